@@ -1,0 +1,1 @@
+"""Profiles, procedures, the run store, file formats and reports."""

@@ -1,0 +1,1 @@
+"""Instrument roles, their drivers, the VISA link and the simulated bench."""

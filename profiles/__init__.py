@@ -1,0 +1,1 @@
+"""Shipped profiles: demos, and templates for real benches."""
