@@ -1,0 +1,1 @@
+"""One driver a file. Each module lists what it offers in DRIVERS."""

@@ -1,0 +1,204 @@
+"""What a procedure may ask of an instrument. Procedures know these roles, never a model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+Role = Literal["bias", "amplifier", "analyzer", "noise_meter", "oscillator", "impedance_meter"]
+
+# A gate or an anode takes the place of the base, a drain that of the collector.
+Terminal = Literal["base", "collector"]
+TERMINALS: tuple[Terminal, ...] = ("base", "collector")
+
+
+class Instrument(Protocol):
+    def identify(self) -> str:
+        """Who answers at this address. Sources nothing; raises if it is another model."""
+
+    def prepare(self) -> None:
+        """Reach a known state with every output off."""
+
+    def settings(self) -> Mapping[str, object]:
+        """The present settings, for the run's record."""
+
+    def make_safe(self) -> None:
+        """Switch every output off now. Works without `prepare`, and any number of times."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A terminal's voltage and the current into it."""
+
+    voltage: float
+    current: float
+    in_compliance: bool = False
+
+
+class BiasSource(Instrument, Protocol):
+    @property
+    def needs_ramp(self) -> bool:
+        """False where the operator turns the knob, and so does the ramping."""
+
+    def force_voltage(self, terminal: Terminal, volts: float, current_limit: float) -> None: ...
+
+    def force_current(self, terminal: Terminal, amps: float, voltage_limit: float) -> None: ...
+
+    def read(self, terminal: Terminal) -> Reading: ...
+
+    def off(self, terminal: Terminal) -> None: ...
+
+
+@dataclass(frozen=True)
+class AmplifierRange:
+    """Nominal figures of one gain setting."""
+
+    gain: float  # V/A for a current amplifier, V/V for a voltage amplifier
+    bandwidth: float
+    input_resistance: float
+    current_noise: float = 0.0  # A/√Hz at the input
+    voltage_noise: float = 0.0  # V/√Hz at the input
+    input_capacitance: float = 0.0
+    high_pass: float = 0.0  # corner of the AC coupling; 0 where DC is passed
+    max_output: float = 5.0
+
+
+class Amplifier(Instrument, Protocol):
+    @property
+    def kind(self) -> Literal["current", "voltage"]: ...
+
+    @property
+    def ranges(self) -> Sequence[AmplifierRange]:
+        """By rising gain."""
+
+    def select(self, setting: AmplifierRange) -> None: ...
+
+
+class BiasingAmplifier(Amplifier, Protocol):
+    """A current amplifier that also supplies the collector, as the SR570 does."""
+
+    @property
+    def needs_ramp(self) -> bool: ...
+
+    def set_bias(self, volts: float) -> None:
+        """Hold the input at this voltage; 0 switches the supply off."""
+
+    def set_offset(self, amps: float) -> float:
+        """Supply this much of the current into the device. Returns what was applied.
+
+        The output is then gain × (device current − offset).
+        """
+
+
+@dataclass(frozen=True)
+class SpectrumSetup:
+    """A Hann-windowed, rms-averaged spectrum from 0 Hz to `span`."""
+
+    span: float
+    averages: int
+    lines: int = 400
+    overlap: float = 0.0  # fraction of a record
+    channels: int = 1
+
+    @property
+    def duration(self) -> float:
+        return self.lines / self.span * (1 + (self.averages - 1) * (1 - self.overlap))
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """One-sided densities in V²/Hz. `cross` is ⟨conj(channel 1) · channel 2⟩."""
+
+    frequency: Floats
+    density: Floats
+    averages: int
+    overloaded: bool = False
+    second: Floats | None = None
+    cross: Complexes | None = None
+
+
+@dataclass(frozen=True)
+class Response:
+    """Channel 2 over channel 1, with the analyzer's source on channel 1."""
+
+    frequency: Floats
+    ratio: Complexes
+    method: Literal["swept sine", "chirp"]
+    overloaded: bool = False
+
+
+@dataclass(frozen=True)
+class TimeRecord:
+    interval: float
+    volts: Floats
+    overloaded: bool = False
+
+
+class Analyzer(Instrument, Protocol):
+    def spans(self, channels: int = 1) -> Sequence[float]:
+        """The spans on offer, rising."""
+
+    def spectrum(
+        self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
+    ) -> Spectrum:
+        """Range, then average. `watch` is shown the average as it builds up."""
+
+    def dc_voltage(self, channel: int = 1) -> float: ...
+
+
+class NetworkAnalyzer(Analyzer, Protocol):
+    """An analyzer with a source and time capture."""
+
+    def response(self, start: float, stop: float, amplitude: float) -> Response:
+        """`amplitude` is the source's peak voltage. The source is off afterwards."""
+
+    def capture(self, span: float, duration: float, channel: int = 1) -> TimeRecord: ...
+
+
+@dataclass(frozen=True)
+class MeterSetup:
+    enr: Sequence[tuple[float, float]]  # (Hz, dB)
+    cold_temperature: float
+    averages: int
+    intermediate_frequency: float | None = None  # set where an external mixer is ahead of the meter
+
+
+@dataclass(frozen=True)
+class NoiseReading:
+    """Corrected for the meter's own noise. NaN, with a reason, where it could not measure."""
+
+    nf_db: float
+    gain_db: float
+    problem: str = ""
+
+
+class NoiseMeter(Instrument, Protocol):
+    def configure(self, setup: MeterSetup) -> None:
+        """Load the ENR table and the settings. A calibration made with the same ones is kept."""
+
+    def calibrate(
+        self, frequencies: Sequence[float], tune: Callable[[float], None] | None = None
+    ) -> None:
+        """With the noise source on the input. `tune` sets the local oscillator for a frequency."""
+
+    def read(self, frequency: float) -> NoiseReading: ...
+
+    def read_uncorrected(self, frequency: float) -> float:
+        """The noise figure in dB of all that follows the noise source, meter included."""
+
+
+class Oscillator(Instrument, Protocol):
+    def tune(self, frequency: float, power_dbm: float) -> None:
+        """Switches the output on; `make_safe` switches it off."""
+
+
+class ImpedanceMeter(Instrument, Protocol):
+    def correct(self, standard: Literal["open", "short"]) -> None: ...
+
+    def admittance(self, frequency: float, level: float) -> complex:
+        """G + jB, with a test signal of `level` volts rms."""

@@ -1,0 +1,1 @@
+"""The simulated bench. It shares no equation with `fit`."""

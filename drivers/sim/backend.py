@@ -1,0 +1,89 @@
+"""The simulated bench as a pyvisa back end, so that the real drivers run on it unchanged."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyvisa import errors, rname
+from pyvisa.constants import ResourceAttribute, StatusCode
+from pyvisa.highlevel import VisaLibraryBase
+from pyvisa.util import LibraryPath
+
+from noisebench.drivers.sim.bench import SimBench
+
+_serial_numbers = itertools.count(1)
+
+
+@dataclass
+class _Session:
+    resource: str
+    attributes: dict[Any, Any] = field(default_factory=dict)
+    unread: bytearray = field(default_factory=bytearray)
+
+
+class SimLibrary(VisaLibraryBase):
+    bench: SimBench
+
+    @classmethod
+    def of(cls, bench: SimBench) -> "SimLibrary":
+        # pyvisa caches libraries by path, so each bench gets a path of its own.
+        library = cls(LibraryPath(f"simulated-{next(_serial_numbers)}"))
+        assert isinstance(library, SimLibrary)
+        library.bench = bench
+        return library
+
+    def _init(self) -> None:
+        self._sessions: dict[int, _Session] = {}
+
+    def open_default_resource_manager(self) -> tuple[Any, StatusCode]:
+        return next(_serial_numbers), StatusCode.success
+
+    def list_resources(self, session: Any, query: str = "?*::INSTR") -> tuple[str, ...]:
+        return rname.filter([name for name in self.bench.twins if "::" in name], query)
+
+    def open(self, session: Any, resource_name: str, *args: Any, **kwargs: Any) -> Any:
+        wanted = rname.to_canonical_name(resource_name)
+        for name in self.bench.twins:
+            if "::" in name and rname.to_canonical_name(name) == wanted:
+                number = next(_serial_numbers)
+                self._sessions[number] = _Session(name)
+                return number, StatusCode.success
+        raise errors.VisaIOError(StatusCode.error_resource_not_found)
+
+    def close(self, session: Any) -> StatusCode:
+        self._sessions.pop(session, None)
+        return StatusCode.success
+
+    def write(self, session: Any, data: bytes) -> tuple[int, StatusCode]:
+        line = self._sessions[session]
+        line.unread += self.bench.deliver(line.resource, data.decode("latin-1").strip())
+        return len(data), StatusCode.success
+
+    def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
+        line = self._sessions[session]
+        if not line.unread:
+            self.bench.time += line.attributes.get(ResourceAttribute.timeout_value, 0) / 1000
+            raise errors.VisaIOError(StatusCode.error_timeout)
+        end = line.unread.find(b"\n", 0, count) + 1
+        data = bytes(line.unread[: end or count])
+        del line.unread[: len(data)]
+        if end:
+            return data, StatusCode.success_termination_character_read
+        return data, StatusCode.success_max_count_read if line.unread else StatusCode.success
+
+    def clear(self, session: Any) -> StatusCode:
+        self._sessions[session].unread.clear()
+        return StatusCode.success
+
+    def get_attribute(self, session: Any, attribute: Any) -> tuple[Any, StatusCode]:
+        return self._sessions[session].attributes.get(attribute, 0), StatusCode.success
+
+    def set_attribute(self, session: Any, attribute: Any, attribute_state: Any) -> StatusCode:
+        self._sessions[session].attributes[attribute] = attribute_state
+        return StatusCode.success
+
+    def disable_event(self, session: Any, event_type: Any, mechanism: Any) -> StatusCode:
+        return StatusCode.success
+
+    def discard_events(self, session: Any, event_type: Any, mechanism: Any) -> StatusCode:
+        return StatusCode.success

@@ -1,0 +1,170 @@
+"""A Gummel-Poon transistor with its emitter grounded: DC, small signal and noise."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.drivers.roles import Complexes, Floats
+from noisebench.drivers.sim.bench import with_defaults
+from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, Drive
+from noisebench.errors import InputError
+
+# SPICE's defaults, but for `ef`, which Gummel-Poon fixes at 1. A zero VAF, IKF or IRB is infinite.
+_DEFAULTS = {
+    **{"is": 1e-16, "bf": 100.0, "br": 1.0, "nf": 1.0, "ise": 0.0, "ne": 1.5, "ikf": 0.0},
+    **{"vaf": 0.0, "rb": 0.0, "rbm": math.nan, "irb": 0.0, "re": 0.0, "rc": 0.0},
+    **{"cje": 0.0, "cjc": 0.0, "cjs": 0.0, "tf": 0.0, "kf": 0.0, "af": 1.0, "ef": 1.0},
+}
+_SMALLEST_RESISTANCE = 1e-2
+_BASE, _COLLECTOR, _INNER_BASE, _INNER_COLLECTOR, _INNER_EMITTER = range(5)
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """Terminal values carry the device's polarity; junction voltages are those of an npn."""
+
+    input_voltage: float
+    input_current: float
+    output_voltage: float
+    output_current: float
+    junctions: tuple[float, float] = (0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class NoisyTwoPort:
+    """Y[n, i, j], and the short-circuit noise currents' density ⟨i_i·conj(i_j)⟩ in A²/Hz."""
+
+    admittance: Complexes
+    noise: Complexes
+
+
+class Bjt:
+    def __init__(self, card: Mapping[str, float], temperature: float, polarity: int = 1) -> None:
+        self.card = with_defaults(card, _DEFAULTS, "sim.device")
+        if math.isnan(self.card["rbm"]):
+            self.card["rbm"] = self.card["rb"]
+        for name, value in self.card.items():
+            if value < 0 or (value == 0 and name in ("is", "bf", "br", "nf", "ne")):
+                raise InputError(
+                    f"sim.device.{name} = {value:g} is not physical. Make it positive."
+                )
+        self.temperature = temperature
+        self.polarity = polarity
+        self._thermal_voltage = BOLTZMANN * temperature / CHARGE
+        self.solve = functools.lru_cache(maxsize=64)(self._solve)
+
+    def _solve(self, base: Drive, collector: Drive) -> OperatingPoint:
+        """The DC point under two ideal sources; compliance is the caller's business."""
+
+        def miss(drive: Drive, voltage: float, current: float) -> float:
+            made = current if drive.kind == "current" else voltage + current * drive.resistance
+            return made - self.polarity * drive.value
+
+        def vbc_at(vbe: float) -> float:
+            return _root(lambda vbc: -miss(collector, *self._terminals(vbe, vbc)[2:]), -200, 1.3)
+
+        vbe = _root(lambda vbe: miss(base, *self._terminals(vbe, vbc_at(vbe))[:2]), -20, 1.3)
+        vbc = vbc_at(vbe)
+        vb, ib, vc, ic = (self.polarity * value for value in self._terminals(vbe, vbc))
+        return OperatingPoint(vb, ib, vc, ic, (vbe, vbc))
+
+    def two_port(self, point: OperatingPoint, frequency: Floats) -> NoisyTwoPort:
+        card, (vbe, vbc), step = self.card, point.junctions, 1e-6
+        ib, ic, _, rb = self._intrinsic(vbe, vbc)
+        # Derivatives of base current, collector current and stored charge by each junction.
+        by_vbe, by_vbc = (
+            np.subtract(self._intrinsic(vbe + a, vbc + b), self._intrinsic(vbe - a, vbc - b))
+            / (2 * step)
+            for a, b in ((step, 0), (0, step))
+        )
+        s = 2j * np.pi * frequency
+        c_be = by_vbe[2] + _depletion(card["cje"], vbe)
+        c_bc = _depletion(card["cjc"], vbc)
+        y = np.zeros((len(frequency), 5, 5), complex)
+        noise = np.zeros_like(y)
+
+        def stamp(matrix: Complexes, rows: Floats, columns: Floats, value: object) -> None:
+            matrix += np.asarray(value).reshape(-1, 1, 1) * np.outer(rows, columns)
+
+        be, bc = _across(_INNER_BASE, _INNER_EMITTER), _across(_INNER_BASE, _INNER_COLLECTOR)
+        ce, substrate = _across(_INNER_COLLECTOR, _INNER_EMITTER), _across(_INNER_COLLECTOR)
+        stamp(y, be, be, by_vbe[0] + s * c_be)
+        stamp(y, be, bc, by_vbc[0] + s * by_vbc[2])
+        stamp(y, ce, be, by_vbe[1])
+        stamp(y, ce, bc, by_vbc[1])
+        stamp(y, bc, bc, s * c_bc)
+        stamp(y, substrate, substrate, s * card["cjs"])
+        for nodes, ohms in (
+            (_across(_BASE, _INNER_BASE), rb),
+            (_across(_COLLECTOR, _INNER_COLLECTOR), card["rc"]),
+            (_across(_INNER_EMITTER), card["re"]),
+        ):
+            conductance = 1 / max(ohms, _SMALLEST_RESISTANCE)
+            stamp(y, nodes, nodes, conductance)
+            stamp(noise, nodes, nodes, 4 * BOLTZMANN * self.temperature * conductance)
+        flicker = card["kf"] * abs(ib) ** card["af"] / frequency ** card["ef"]
+        stamp(noise, be, be, 2 * CHARGE * abs(ib) + flicker)
+        stamp(noise, ce, ce, 2 * CHARGE * abs(ic))
+        return _eliminate_inner_nodes(y, noise)
+
+    def _intrinsic(self, vbe: float, vbc: float) -> tuple[float, float, float, float]:
+        """Base current, collector current, diffusion charge and base resistance."""
+        card, vt = self.card, self._thermal_voltage
+        forward = card["is"] * math.expm1(vbe / (card["nf"] * vt))
+        reverse = card["is"] * math.expm1(vbc / vt)
+        leakage = card["ise"] * math.expm1(vbe / (card["ne"] * vt))
+        early = 1 / (1 - vbc / card["vaf"]) if card["vaf"] else 1.0
+        knee = forward / card["ikf"] if card["ikf"] else 0.0
+        base_charge = early * (1 + math.sqrt(1 + 4 * knee)) / 2
+        ib = forward / card["bf"] + leakage + reverse / card["br"]
+        ic = (forward - reverse) / base_charge - reverse / card["br"]
+        crowding = 1 / base_charge
+        if card["irb"]:
+            ratio = max(ib / card["irb"], 1e-9)
+            z = (math.sqrt(1 + 144 / math.pi**2 * ratio) - 1) / (24 / math.pi**2 * ratio**0.5)
+            crowding = 3 * (math.tan(z) - z) / (z * math.tan(z) ** 2)
+        rb = card["rbm"] + (card["rb"] - card["rbm"]) * crowding
+        return ib, ic, card["tf"] * forward / base_charge, rb
+
+    def _terminals(self, vbe: float, vbc: float) -> tuple[float, float, float, float]:
+        ib, ic, _, rb = self._intrinsic(vbe, vbc)
+        emitter = (ib + ic) * self.card["re"]
+        return vbe + emitter + ib * rb, ib, vbe - vbc + emitter + ic * self.card["rc"], ic
+
+
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Where a rising function crosses zero, or the nearer end where it does not."""
+    from scipy.optimize import brentq
+
+    if rising(low) >= 0:
+        return low
+    if rising(high) <= 0:
+        return high
+    return float(brentq(rising, low, high, xtol=1e-12, maxiter=300))
+
+
+def _depletion(zero_bias: float, voltage: float) -> float:
+    potential, grading, knee = 0.75, 0.33, 0.5
+    if voltage < knee * potential:
+        return float(zero_bias * (1 - voltage / potential) ** -grading)
+    slope = 1 - knee * (1 + grading) + grading * voltage / potential
+    return float(zero_bias * slope / (1 - knee) ** (1 + grading))
+
+
+def _across(plus: int, minus: int | None = None) -> Floats:
+    nodes = np.zeros(5)
+    nodes[plus] = 1
+    if minus is not None:
+        nodes[minus] = -1
+    return nodes
+
+
+def _eliminate_inner_nodes(y: Complexes, noise: Complexes) -> NoisyTwoPort:
+    reach = -y[:, :2, 2:] @ np.linalg.inv(y[:, 2:, 2:])
+    project = np.concatenate([np.broadcast_to(np.eye(2), (len(y), 2, 2)), reach], axis=2)
+    return NoisyTwoPort(
+        y[:, :2, :2] + reach @ y[:, 2:, :2], project @ noise @ project.conj().transpose(0, 2, 1)
+    )

@@ -1,0 +1,74 @@
+"""The simulated operator and the simulated clock.
+
+Both are reached over the bus like an instrument, so they work the same whether the bench is in
+this process or behind `sim serve`.
+"""
+
+import json
+import time
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from noisebench.drivers.clock import Clock
+from noisebench.drivers.link import Link
+
+if TYPE_CHECKING:
+    from noisebench.drivers.sim.bench import SimBench
+
+HANDS_RESOURCE = "TCPIP0::localhost::1::SOCKET"
+
+
+class HandsTwin:
+    termination = b"\n"
+
+    def __init__(self, bench: "SimBench") -> None:
+        self._bench = bench
+        self.rewired_live = False  # a procedure must never let this happen
+
+    def handle(self, message: str) -> str:
+        command, _, argument = message.partition(" ")
+        if command == "WAIT?":
+            self._bench.time += float(argument)
+            return repr(self._bench.time)
+        action = json.loads(argument)
+        if "panel" in action:
+            return json.dumps(self._bench.panels[action["panel"]].operate(action))
+        self.rewired_live |= bool(self._bench.drives) or any(
+            amplifier.bias for amplifier in self._bench.amplifiers.values()
+        )
+        self._bench.rig.rewire(action)
+        return "{}"
+
+    def outputs_on(self) -> list[str]:
+        return []
+
+
+class Hands:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+
+    def do(self, action: Mapping[str, Any]) -> dict[str, str]:
+        """Carry out a question's action. Returns what the operator would read off and type."""
+        return dict(self._link.query(f"DO? {json.dumps(action)}", json.loads))
+
+    def wait(self, seconds: float) -> float:
+        """Let simulated time pass. Returns the bench's time."""
+        return self._link.query(f"WAIT? {float(seconds)!r}", float)
+
+
+class SimClock(Clock):
+    """The bench's time, held back to `speed` simulated seconds a real second."""
+
+    def __init__(self, hands: Hands, speed: float | None, interrupt: Callable[[], None]) -> None:
+        super().__init__(interrupt)
+        self.speed = speed
+        self._hands = hands
+        self._origin = self._paced_to = hands.wait(0)
+
+    def now(self) -> float:
+        return self._hands.wait(0) - self._origin
+
+    def sleep(self, seconds: float) -> None:
+        before, self._paced_to = self._paced_to, self._hands.wait(seconds)
+        delay = (self._paced_to - before) / self.speed if self.speed else 0.0
+        self._wait_until(time.monotonic() + delay)

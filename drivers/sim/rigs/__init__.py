@@ -1,0 +1,1 @@
+"""What lies between the simulated instruments: one module a measurement."""

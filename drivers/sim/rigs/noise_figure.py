@@ -1,0 +1,79 @@
+"""A 346B noise source, bias tees and a transistor in a 50 Ω system."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from noisebench.drivers.roles import Reading, Terminal
+from noisebench.drivers.sim.bench import SimBench, with_defaults
+from noisebench.drivers.sim.compliance import solve_with_compliance
+from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
+from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Rig
+
+_Z0 = 50.0
+_FAULT_DB = 0.3
+_FAULT_RISE_TIME = 30.0
+# The simulated source's true ENR; profiles/demo-346b.csv is its calibration sheet.
+_ENR_HZ = (10e6, 100e6, 1e9, 2e9, 4e9, 6e9, 8e9, 10e9, 12e9, 14e9, 16e9, 18e9)
+_ENR_DB = (15.35, 15.42, 15.21, 15.09, 14.88, 14.79, 14.92, 15.14, 15.33, 15.47, 15.31, 14.86)
+
+
+class NoiseFigureRig(Rig):
+    FAULTS = ("through-offset", "through-drift")
+
+    def __init__(self, bench: SimBench) -> None:
+        super().__init__(bench)
+        config = bench.config
+        with_defaults(config.fixture, {}, "sim.fixture")
+        self._polarity = -1 if config.device_type == "pnp" else 1
+        self._device = Bjt(config.device, config.temperature, self._polarity)
+        self._drift_from: float | None = None
+
+    def rewire(self, action: Mapping[str, Any]) -> None:
+        super().rewire(action)
+        if action["wiring"] == "calibration":
+            self._drift_from = None
+        elif action["wiring"] == "device" and self._drift_from is None:
+            self._drift_from = self.bench.time
+
+    def terminal(self, terminal: Terminal) -> Reading:
+        if self.wiring["wiring"] != "device" or terminal not in self.bench.drives:
+            return super().terminal(terminal)
+        return self._solve()[1][terminal]
+
+    def noise_temperature(self, frequency: float, hot: bool) -> float:
+        ambient = self.bench.config.temperature
+        enr = 10 ** (float(np.interp(frequency, _ENR_HZ, _ENR_DB)) / 10)
+        kelvin = 290.0 * (enr + 1) if hot else ambient
+        transmission = 10 ** (-self._bad_contact_db() / 10)
+        kelvin = kelvin * transmission + ambient * (1 - transmission)
+        return self._amplify(kelvin, frequency) if self.wiring["wiring"] == "device" else kelvin
+
+    def _bad_contact_db(self) -> float:
+        """A lossy connector that the calibration did not see."""
+        if self.wiring["wiring"] == "calibration":
+            return 0.0
+        loss = _FAULT_DB if "through-offset" in self.bench.faults else 0.0
+        if "through-drift" in self.bench.faults and self._drift_from is not None:
+            grown = (self.bench.time - self._drift_from) / _FAULT_RISE_TIME
+            loss += _FAULT_DB * (min(grown, 1) if self.wiring["wiring"] == "device" else 1)
+        return loss
+
+    def _amplify(self, source_kelvin: float, frequency: float) -> float:
+        """The power that the transistor delivers to 50 Ω, as a temperature."""
+        two_port = self._device.two_port(self._solve()[0], np.array([frequency]))
+        to_output = np.linalg.inv(two_port.admittance[0] + np.eye(2) / _Z0)[1]
+        currents = two_port.noise[0] + np.diag([4 * BOLTZMANN * source_kelvin / _Z0, 0])
+        return float((to_output @ currents @ to_output.conj()).real / (_Z0 * BOLTZMANN))
+
+    def _solve(self) -> tuple[OperatingPoint, dict[Terminal, Reading]]:
+        drives = self.bench.drives
+        return solve_with_compliance(
+            self._device.solve,
+            drives.get("base", OPEN),
+            drives.get("collector", Drive("voltage", 0.0)),
+        )
+
+
+RIG = NoiseFigureRig

@@ -1,0 +1,1 @@
+"""Simulated instruments, which parse the real commands."""
