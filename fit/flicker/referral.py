@@ -1,0 +1,57 @@
+"""From collector noise to base noise, through the Gummel plot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.fit.common import BOLTZMANN, CHARGE, Floats, thermal_voltage
+
+
+@dataclass(frozen=True)
+class SmallSignal:
+    beta: float  # dI_c/dI_b
+    input_resistance: float  # dV_be/dI_b
+
+    def transfer(self, source_resistance: float) -> float:
+        """H = β_ac·R_s/(R_s + r_in), so that S_ib = S_ic/H²."""
+        return self.beta / (1 + self.input_resistance / source_resistance)
+
+
+class Gummel:
+    """A forward Gummel plot, in magnitudes. Only its top, where I_b rises steadily, is used."""
+
+    def __init__(self, vbe: Floats, ib: Floats, ic: Floats) -> None:
+        order = np.argsort(vbe)
+        vbe, ib, ic = vbe[order], ib[order], ic[order]
+        faults = np.flatnonzero((np.diff(ib) <= 0) | (ib[:-1] <= 0) | (ic[:-1] <= 0))
+        first = faults[-1] + 1 if len(faults) else 0
+        self.vbe, self.ib, self.ic = vbe[first:], ib[first:], ic[first:]
+
+    def covers(self, ib: float) -> bool:
+        return len(self.ib) >= 4 and bool(self.ib[0] <= ib <= self.ib[-1])
+
+    def voltage_at(self, ib: float) -> float:
+        return float(np.interp(np.log(ib), np.log(self.ib), self.vbe))
+
+    def collector_current_at(self, ib: float) -> float:
+        return float(np.exp(np.interp(np.log(ib), np.log(self.ib), np.log(self.ic))))
+
+    def small_signal(self, ib: float) -> SmallSignal:
+        """Slopes of parabolas through the nearest points, over ln I_b."""
+        distance = np.log(self.ib / ib)
+        near = np.argsort(np.abs(distance))[:5]
+        _, exponent, log_ic = np.polyfit(distance[near], np.log(self.ic[near]), 2)
+        volts_per_e_fold = np.polyfit(distance[near], self.vbe[near], 2)[1]
+        return SmallSignal(float(exponent * np.exp(log_ic) / ib), float(volts_per_e_fold / ib))
+
+
+def ideal_small_signal(ib: float, ic: float, temperature: float) -> SmallSignal:
+    """Without a Gummel plot: β_DC and r_π = kT/qI_b."""
+    return SmallSignal(ic / ib, thermal_voltage(temperature) / ib)
+
+
+def expected_white(
+    ib: float, collector_noise: float, transfer: float, resistor: float, temperature: float
+) -> float:
+    """2qI_b + 4kT/R_s + S/H², where S is the collector's shot noise and the amplifier's."""
+    return 2 * CHARGE * ib + 4 * BOLTZMANN * temperature / resistor + collector_noise / transfer**2
