@@ -1,0 +1,1 @@
+"""Diode shot noise."""

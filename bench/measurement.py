@@ -1,0 +1,52 @@
+"""The kinds of measurement, each a package with a `job` and an `analysis` module."""
+
+import importlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from noisebench.bench.data import Data
+from noisebench.bench.view import Analysis
+
+if TYPE_CHECKING:
+    from noisebench.bench.profile.schema import Profile
+    from noisebench.bench.run import Run
+    from noisebench.drivers.catalog import InstrumentConfig
+
+P = TypeVar("P", bound="Profile")
+
+NAMES = ("noise-figure", "flicker", "diode")
+MAIN_TABLE = "data"  # the table of a run that the analysis is given
+
+
+@dataclass(frozen=True)
+class Measurement(Generic[P]):
+    profile: type[P]
+    slots: Callable[[P], Iterable[str]]  # the instruments that it needs
+    check: Callable[[P, Mapping[str, "InstrumentConfig"]], None]  # raises InputError
+    procedure: Callable[[P, "Run"], None]
+
+
+def find_measurement(name: str) -> "Measurement[Profile]":
+    measurement: Measurement[Profile] = importlib.import_module(_module(name, "job")).MEASUREMENT
+    return measurement
+
+
+def analyse(name: str, data: Data) -> Analysis:
+    """The one analysis: of a live run, a stored run or an imported file.
+
+    Its options (`method`, `model`, …) are header keys, so a run records the ones it used.
+    """
+    analysis: Analysis = importlib.import_module(_module(name, "analysis")).analyse(data)
+    simulated = data.header.get("simulated", "").lower() == "true"
+    warnings = [*data.warnings, *analysis.warnings]
+    result = {**analysis.result, "simulated": simulated, "warnings": warnings}
+    if simulated:
+        cards = tuple(replace(card, text=f"* SIMULATED\n{card.text}") for card in analysis.cards)
+        analysis = replace(analysis, cards=cards)
+    trusted = data.header.get("status") != "uncalibrated"
+    return replace(analysis, result=result, passed=analysis.passed and trusted)
+
+
+def _module(name: str, part: str) -> str:
+    return f"noisebench.bench.{name.replace('-', '_')}.{part}"

@@ -1,0 +1,74 @@
+"""How a run stands, read from its folder alone."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from noisebench.bench.events import Check
+from noisebench.bench.measurement import analyse
+from noisebench.bench.store import RunFolder
+from noisebench.bench.view import Analysis
+from noisebench.errors import InputError
+
+
+@dataclass(frozen=True)
+class Outcome:
+    folder: Path
+    name: str
+    measurement: str
+    device: str
+    started: str
+    status: str
+    simulated: bool
+    bench_time: float
+    checks: tuple[Check, ...]  # every attempt, in order
+    notes: tuple[str, ...]
+    analysis: Analysis | None
+    message: str = ""  # why it is not complete
+    exit_code: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("name", "passed", "value", "limit", "summary")
+        return {
+            "status": self.status,
+            "run": str(self.folder),
+            "simulated": self.simulated,
+            "measurement": self.measurement,
+            "device": self.device,
+            "bench_time_s": self.bench_time,
+            "checks": [{key: getattr(check, key) for key in keys} for check in self.checks],
+            "notes": list(self.notes),
+            "message": self.message or None,
+            "result": self.analysis.result if self.analysis else None,
+        }
+
+
+def read_outcome(folder: RunFolder) -> Outcome:
+    start = folder.start
+    end = (folder.of_kind("end") or [{}])[-1]
+    message = end.get("message", "") if end.get("status") == folder.status else ""
+    analysis = None
+    if data := folder.data():
+        try:
+            analysis = analyse(start["measurement"], data)
+        except InputError as error:
+            message = f"{message} There is no result: {error}".strip()
+    return Outcome(
+        folder.path,
+        start["name"],
+        start["measurement"],
+        start["device"],
+        start["time"],
+        folder.status,
+        start["simulated"],
+        elapsed_bench_time(folder),
+        tuple(Check(**entry["check"]) for entry in folder.of_kind("check")),
+        tuple(entry["text"] for entry in folder.of_kind("note")),
+        analysis,
+        message,
+        end.get("exit_code", 1),
+    )
+
+
+def elapsed_bench_time(folder: RunFolder) -> float:
+    return float(max(entry.get("bench_time_s", 0.0) for entry in folder.entries))

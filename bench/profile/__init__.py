@@ -1,0 +1,1 @@
+"""TOML profiles: their keys, and the checks made before anything is sourced."""

@@ -1,0 +1,1 @@
+"""Whatever switches the bias off."""

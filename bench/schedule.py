@@ -1,0 +1,55 @@
+"""The steps of a run, and how much bench time is left."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Literal
+
+from noisebench.bench.events import Event, Step, Steps
+
+
+class Schedule:
+    def __init__(self, now: Callable[[], float], notify: Callable[[Event], None]) -> None:
+        self._now = now
+        self._notify = notify
+        self._steps: dict[str, Step] = {}
+        self._seconds: dict[str, float] = {}
+        self._running: str | None = None
+        self._due = 0.0
+
+    def plan(self, seconds_by_step: Mapping[str, float]) -> None:
+        self._seconds.update(seconds_by_step)
+        self._steps.update({name: Step(name) for name in seconds_by_step})
+        self._announce()
+
+    def begin(self, name: str) -> None:
+        self._set_state("done")
+        self._running = name
+        self._steps.setdefault(name, Step(name))
+        self.expect(self._seconds.get(name, 0.0))
+        self._set_state("running")
+        self._announce()
+
+    def end(self, state: Literal["done", "failed"]) -> None:
+        self._set_state(state)
+        self._running = None
+        self._announce()
+
+    def describe(self, detail: str) -> None:
+        if self._running:
+            self._steps[self._running] = replace(self._steps[self._running], detail=detail)
+            self._announce()
+
+    def expect(self, seconds: float) -> None:
+        """The running step needs this much longer."""
+        self._due = self._now() + seconds
+
+    def seconds_left(self) -> float:
+        waiting = (name for name, step in self._steps.items() if step.state == "waiting")
+        return max(self._due - self._now(), 0.0) + sum(self._seconds[name] for name in waiting)
+
+    def _set_state(self, state: Literal["running", "done", "failed"]) -> None:
+        if self._running:
+            self._steps[self._running] = replace(self._steps[self._running], state=state)
+
+    def _announce(self) -> None:
+        self._notify(Steps(tuple(self._steps.values())))

@@ -1,0 +1,1 @@
+"""First-day set-up of a real bench."""

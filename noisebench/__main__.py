@@ -1,0 +1,4 @@
+from noisebench.cli import entry
+
+if __name__ == "__main__":
+    entry()

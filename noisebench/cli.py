@@ -1,0 +1,66 @@
+"""The command line. It imports nothing heavy before the arguments are parsed."""
+
+import argparse
+import contextlib
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+
+from noisebench import commands
+from noisebench.errors import NoisebenchError
+from noisebench.version import VERSION
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    modules = {
+        item.name: importlib.import_module(f"{commands.__name__}.{item.name}")
+        for item in pkgutil.iter_modules(commands.__path__)
+        if not item.name.startswith("_")
+    }
+    if not arguments or arguments[0] not in (*modules, "-h", "--help", "--version"):
+        arguments.insert(0, "console")
+    options = _parser(modules).parse_args(arguments)
+    try:
+        return int(modules[options.command].main(options))
+    except NoisebenchError as error:
+        print(f"noisebench: {error}", file=sys.stderr)
+        if getattr(options, "json", False):
+            import json
+
+            print(json.dumps({"error": str(error)}))
+        return error.exit_code
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+
+
+def entry() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    try:
+        code = main()
+        sys.stdout.flush()
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 128 + signal.SIGPIPE
+    sys.exit(code)
+
+
+def _parser(modules: dict[str, ModuleType]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="noisebench",
+        description="A console for a semiconductor noise bench. With no command, it opens.",
+        epilog="Exit status: 0 done, 1 instrument or run failure, 2 bad input, "
+        "3 a calibration check failed, 128 + n after signal n.",
+    )
+    parser.add_argument("--version", action="version", version=f"noisebench {VERSION}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, module in modules.items():
+        module.add_arguments(subparsers.add_parser(name, help=module.HELP, description=module.HELP))
+    return parser

@@ -1,0 +1,1 @@
+"""One module a command. Each has HELP, add_arguments and main, and imports its work late."""

@@ -1,0 +1,44 @@
+"""Options that several commands share."""
+
+import argparse
+from pathlib import Path
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plain", action="store_true", help="plain text, without the console")
+
+
+def add_set(parser: argparse.ArgumentParser, what: str = "a profile key") -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="KEY=VALUE",
+        help=f"override {what}; repeatable",
+    )
+
+
+def add_yes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--yes", "-y", action="store_true", help="confirm prompts")
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    add_output(parser)
+    add_set(parser)
+    add_yes(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the run folder to make")
+    parser.add_argument("--seed", type=int, metavar="N", help="seed of the simulated bench")
+
+
+def overrides(options: argparse.Namespace) -> dict[str, str]:
+    seed = getattr(options, "seed", None)
+    return dict(options.set) | ({} if seed is None else {"sim.seed": str(seed)})
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise argparse.ArgumentTypeError(f'"{text}" must be written as key=value')
+    return key.strip(), value.strip()

@@ -1,0 +1,35 @@
+"""Printing results."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from noisebench.bench.outcome import Outcome
+
+
+def print_json(value: object) -> None:
+    from noisebench.bench.store import to_json
+
+    print(to_json(value, indent=1))
+
+
+def print_parts(parts: Iterable["RenderableType"]) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(highlight=False)
+    for index, part in enumerate(parts):
+        if index:
+            console.print()
+        console.print(part, soft_wrap=isinstance(part, Text))  # a card must paste as it is
+
+
+def print_outcome(outcome: "Outcome", as_json: bool) -> None:
+    if as_json:
+        print_json(outcome.to_dict())
+    else:
+        from noisebench.tui.text import outcome_parts
+
+        print_parts(outcome_parts(outcome))

@@ -1,0 +1,38 @@
+"""Carrying out a run: in the console on a terminal, in plain text elsewhere."""
+
+import argparse
+import contextlib
+import sys
+from typing import TYPE_CHECKING
+
+from noisebench.commands._output import print_outcome
+
+if TYPE_CHECKING:
+    from noisebench.bench.outcome import Outcome
+    from noisebench.bench.session import Request
+
+
+def wants_console(options: argparse.Namespace) -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty() and not (options.plain or options.json)
+
+
+def perform(request: "Request", options: argparse.Namespace) -> "Outcome":
+    from noisebench.bench.events import Controls, Note
+    from noisebench.bench.safety.signals import stop_on_signals
+    from noisebench.bench.session import execute
+    from noisebench.tui.plain import PlainOperator
+
+    controls = Controls()
+    operator = PlainOperator(controls)
+    if request.job.profile.simulated:
+        operator.notify(Note(f"{request.job.name}: SIMULATED bench"))
+    with stop_on_signals(controls.stop):
+        return execute(request, operator, controls)
+
+
+def conclude(outcome: "Outcome", options: argparse.Namespace) -> int:
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        if outcome.message and (options.json or not sys.stdout.isatty()):
+            print(f"noisebench: {outcome.message}", file=sys.stderr)
+        print_outcome(outcome, options.json)
+    return outcome.exit_code
