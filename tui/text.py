@@ -1,59 +1,93 @@
 """Results as rich text, for the console and for plain output alike."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from rich import box
-from rich.console import RenderableType
+from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
+from rich.segment import Segment
 from rich.table import Table as Grid
 from rich.text import Text
 
 from noisebench.bench.events import Check
 from noisebench.bench.outcome import Outcome
-from noisebench.bench.view import Analysis, Table
+from noisebench.bench.view import Analysis, Plot, Table
+from noisebench.tui.charset import ascii_only, legible
 from noisebench.units import format_duration
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(legible(text), style)
 
 
 def check_line(check: Check) -> Text:
     mark, style = ("✔", "green") if check.passed else ("✘ FAILED", "bold red")
-    return Text.assemble(f"{check.name.capitalize()} ", (f"{mark} {check.summary}", style))
+    return plain(f"Check {check.name}: ") + plain(f"{mark} {check.summary}", style)
+
+
+def status_mark(outcome: Outcome) -> Text:
+    return Text(
+        outcome.status.upper(), "bold green" if outcome.status == "complete" else "bold red"
+    )
+
+
+def headline(analysis: Analysis) -> Text:
+    width = max(len(legible(label)) for label, _ in analysis.headline)
+    lines = (f"{legible(label):<{width}} {value}" for label, value in analysis.headline)
+    return plain("\n".join(lines), "bold")
 
 
 def table(view: Table) -> Grid:
-    grid = Grid(box=box.SIMPLE_HEAD, title=Text(view.title, "bold"), title_justify="left")
-    grid.show_edge = grid.pad_edge = False
+    grid = Grid(title=plain(view.title, "bold"), title_justify="left", pad_edge=False)
+    grid.box, grid.show_edge, grid.collapse_padding = box.SIMPLE_HEAD, False, True
     for column in view.columns:
-        grid.add_column(Text(column), overflow="fold")
+        grid.add_column(plain(column), overflow="fold")
     for row in view.rows:
-        grid.add_row(*map(Text, row))
+        grid.add_row(*map(plain, row))
     return grid
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A plot among printed text."""
+
+    plot: Plot
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        from noisebench.tui import chart
+
+        view = chart.Viewpoint()
+        yield Text(chart.title(self.plot, view), "bold")
+        size = min(options.max_width, 110), 18
+        for line in chart.draw(self.plot, view, *size, not ascii_only(), not console.no_color):
+            yield from (*line, Segment.line())
 
 
 def analysis_parts(analysis: Analysis) -> Iterator[RenderableType]:
     if analysis.headline:
-        width = max(len(label) for label, _ in analysis.headline)
-        lines = (f"{label:<{width}}  {value}" for label, value in analysis.headline)
-        yield Text("\n".join(lines), "bold")
+        yield headline(analysis)
     if analysis.warnings:
-        yield Text("\n".join(f"! {warning}" for warning in analysis.warnings), "yellow")
+        yield plain("\n".join(f"! {warning}" for warning in analysis.warnings), "yellow")
     for card in analysis.cards:
-        yield Text.assemble((f"{card.title}\n", "bold"), card.text)
+        yield plain(f"{card.title}\n", "bold") + Text(legible(card.text), "not bold")
     yield from map(table, analysis.tables)
 
 
-def outcome_parts(outcome: Outcome) -> Iterator[RenderableType]:
-    style = "bold green" if outcome.status == "complete" else "bold red"
-    lines = [
-        Text.assemble(
-            (outcome.status.upper(), style),
-            f"  {outcome.name}  {outcome.device}",
-            f"  {format_duration(outcome.bench_time)} on the bench",
-            ("  SIMULATED" if outcome.simulated else "", "bold yellow"),
-        ),
-        *([Text(outcome.message, "red")] if outcome.message else []),
-        Text(f"Stored in {outcome.folder}"),
-        *map(check_line, outcome.checks),
-        *map(Text, outcome.notes),
-    ]
-    yield Text("\n").join(lines)
+def outcome_parts(outcome: Outcome, brief: bool = False) -> Iterator[RenderableType]:
+    """`brief` puts the result first, for a screen whose top lines already say how it ended."""
+    summary = Text.assemble(
+        status_mark(outcome),
+        legible(f"  {outcome.name}  {outcome.device}"),
+        f"  {format_duration(outcome.bench_time)} on the bench",
+        ("  SIMULATED" if outcome.simulated else "", "bold yellow"),
+    )
+    lines = [summary, plain(f"Stored in {outcome.folder}")]
+    record = Text("\n").join([*lines, *map(check_line, outcome.checks), *map(plain, outcome.notes)])
+    if not brief:
+        yield record
+    if outcome.message:
+        yield plain(outcome.message, "bold red")
     if outcome.analysis:
         yield from analysis_parts(outcome.analysis)
+    if brief:
+        yield record

@@ -17,6 +17,10 @@ def wants_console(options: argparse.Namespace) -> bool:
 
 
 def perform(request: "Request", options: argparse.Namespace) -> "Outcome":
+    if wants_console(options):
+        from noisebench.tui.launch import run_in_console
+
+        return run_in_console(request)
     from noisebench.bench.events import Controls, Note
     from noisebench.bench.safety.signals import stop_on_signals
     from noisebench.bench.session import execute

@@ -1,0 +1,61 @@
+"""The profiles and past runs that an operator may pick from.
+
+This is on the way to the first screen, so it only peeks into files, and imports nothing heavy.
+"""
+
+import contextlib
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from noisebench import profiles
+
+_MOST_RUNS = 200
+
+
+@dataclass(frozen=True)
+class Entry:
+    target: str  # a path, or a shipped profile's name
+    name: str
+    description: str
+    simulated: bool = False
+    status: str = ""  # of a run; empty for a profile
+
+
+def own_profiles(folder: Path) -> list[Entry]:
+    paths = sorted([*folder.glob("*.toml"), *folder.glob("profiles/*.toml")])
+    shipped = Path(profiles.__file__).resolve().parent
+    own = (path for path in paths if path.resolve().parent != shipped)
+    return [entry for path in own if (entry := _profile(path, str(path)))]
+
+
+def demo_profiles() -> list[Entry]:
+    paths = sorted(Path(profiles.__file__).parent.glob("demo-*.toml"), key=lambda path: path.stem)
+    return [entry for path in paths if (entry := _profile(path, path.stem))]
+
+
+def past_runs(folder: Path) -> list[Entry]:
+    """The newest first."""
+    runs = []
+    for path in sorted(folder.glob("runs/*/journal.jsonl"), reverse=True)[:_MOST_RUNS]:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            lines = path.read_bytes().splitlines()
+            start, status = json.loads(lines[0]), "interrupted"
+            with contextlib.suppress(ValueError):
+                status = json.loads(lines[-1]).get("status", status)
+            run = path.parent
+            runs.append(Entry(str(run), run.name, start["device"], start["simulated"], status))
+    return runs
+
+
+def _profile(path: Path, target: str) -> Entry | None:
+    """A broken profile is listed too: starting it says what is wrong."""
+    try:
+        text = path.read_bytes().replace(b"\0", b"").decode("utf-8", "ignore").lstrip("\ufeff")
+    except OSError:
+        return None
+    if not re.search(r"^\s*(measurement|extends)\s*=", text, re.MULTILINE):
+        return None
+    description = re.search(r"""^\s*description\s*=\s*(["'])(.*)\1""", text, re.MULTILINE)
+    return Entry(target, path.stem, description[2] if description else "")

@@ -1,0 +1,76 @@
+"""Traces as character cells: braille dots, or one ASCII character a cell.
+
+plotext draws the frame, but needs about 15 ms for each long trace; numpy needs well under 1.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisebench.drivers.roles import Floats
+
+Ints = NDArray[np.int64]
+
+_BRAILLE_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
+_BRAILLE_BLANK = 0x2800
+
+
+class Raster:
+    """Coordinates are fractions of the canvas, from its lower left. What lies outside is cut."""
+
+    def __init__(self, width: int, height: int, braille: bool) -> None:
+        self._across, self._down = (2, 4) if braille else (1, 1)
+        self.dots_wide, self._dots_high = width * self._across, height * self._down
+        self.codes = np.full((height, width), ord(" "))
+        self.colours = np.zeros((height, width), int)
+
+    def line(self, x: Floats, y: Floats, colour: int, character: str, dash: int = 1) -> None:
+        """Join points of rising x. `dash` keeps every so many dots."""
+        columns = np.arange(self.dots_wide)
+        x = x * (self.dots_wide - 1)
+        columns = columns[(columns >= round(x[0])) & (columns <= round(x[-1]))]
+        heights = np.interp(columns, x, y)
+        if dash > 1:
+            keep = columns % dash == 0
+            self._strokes(columns[keep], heights[keep], heights[keep], colour, character)
+            return
+        rows = np.round(heights * (self._dots_high - 1))
+        jump = np.diff(rows, append=rows[-1:])
+        reach = (rows + jump - np.sign(jump)) / (self._dots_high - 1)
+        self._strokes(
+            columns, np.minimum(heights, reach), np.maximum(heights, reach), colour, character
+        )
+
+    def bars(self, x: Floats, low: Floats, high: Floats, colour: int) -> None:
+        inside = (x >= 0) & (x <= 1)
+        columns = np.round(x[inside] * (self.dots_wide - 1)).astype(int)
+        self._strokes(columns, low[inside], high[inside], colour, "|")
+
+    def marks(self, x: Floats, y: Floats, colour: int, character: str) -> None:
+        inside = (x >= 0) & (x <= 1) & (y >= 0) & (y <= 1)
+        columns = np.round(x[inside] * (self.dots_wide - 1)).astype(int) // self._across
+        rows = np.round((1 - y[inside]) * (self._dots_high - 1)).astype(int) // self._down
+        self.codes[rows, columns], self.colours[rows, columns] = ord(character), colour
+
+    def rule(self, x: float, colour: int, character: str) -> None:
+        """A vertical line behind everything else."""
+        column = round(min(max(x, 0), 1) * (self.dots_wide - 1)) // self._across
+        empty = self.codes[:, column] == ord(" ")
+        self.codes[empty, column], self.colours[empty, column] = ord(character), colour
+
+    def _strokes(
+        self, columns: Ints, low: Floats, high: Floats, colour: int, character: str
+    ) -> None:
+        level = np.arange(self._dots_high)[::-1, None]
+        top = self._dots_high - 1
+        dots = np.zeros((self._dots_high, self.dots_wide), bool)
+        dots[:, columns] = (level >= np.round(low * top)) & (level <= np.round(high * top))
+        if self._across == 1:
+            self.codes[dots], self.colours[dots] = ord(character), colour
+            return
+        height, width = self.codes.shape
+        bits = (dots.reshape(height, 4, width, 2) * _BRAILLE_BITS[:, None]).sum(axis=(1, 3))
+        touched = bits > 0
+        before = np.where(self.codes >> 8 == _BRAILLE_BLANK >> 8, self.codes, _BRAILLE_BLANK)
+        # A fit is laid over its data without taking the data's colour away.
+        recolour = touched & ((colour != 0) | (self.codes == ord(" ")))
+        self.codes[touched], self.colours[recolour] = (before | bits)[touched], colour

@@ -1,0 +1,90 @@
+"""Between the run's thread and the console. The run never waits for the screen."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from noisebench.bench.events import Check, Controls, Event, Note, Traffic
+from noisebench.bench.outcome import Outcome
+from noisebench.bench.session import Request, execute
+from noisebench.drivers.questions import Answer, Question
+from noisebench.errors import NoisebenchError
+
+_TRAFFIC_KEPT = 200
+
+
+@dataclass
+class News:
+    """All that happened since the console last looked. Only the newest of each state is kept."""
+
+    events: list[Event] = field(default_factory=list)
+    question: Question | None = None
+
+
+class RunLink:
+    def __init__(self, request: Request, wake: Callable[[], object]) -> None:
+        self.request = request
+        self.controls = Controls()
+        self.traffic: deque[str] = deque(maxlen=_TRAFFIC_KEPT)
+        self.ending: Outcome | NoisebenchError | None = None
+        self._wake = wake
+        self._lock = threading.Lock()
+        self._news: News | None = None
+        self._answer: Answer | None = None
+        self._answered = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="run")
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wait(self) -> None:
+        if self._thread.ident is not None:
+            self._thread.join()
+
+    def take_news(self) -> News:
+        with self._lock:
+            news, self._news = self._news, None
+        return news or News()
+
+    def answer(self, answer: Answer) -> None:
+        self._answer = answer
+        self._answered.set()
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, Traffic):
+            self.traffic.append(event.line)
+            self._post(None)
+        else:
+            self._post(event)
+
+    def ask(self, question: Question) -> Answer:
+        self._answered.clear()
+        self._post(question)
+        while not self._answered.wait(0.05):
+            if self.controls.stopped:
+                raise self.controls.stopped
+        assert self._answer is not None
+        return self._answer
+
+    def _post(self, item: Event | Question | None) -> None:
+        with self._lock:
+            first = self._news is None
+            news = self._news = self._news or News()
+            if isinstance(item, Question):
+                news.question = item
+            elif item is not None:
+                if not isinstance(item, Check | Note):
+                    news.events = [old for old in news.events if type(old) is not type(item)]
+                news.events.append(item)
+        if first:
+            self._wake()
+
+    def _run(self) -> None:
+        try:
+            self.ending = execute(self.request, self, self.controls, in_console=True)
+        except NoisebenchError as error:
+            self.ending = error
+        except Exception as bug:
+            self.ending = NoisebenchError(f"noisebench met an internal error ({bug!r}).")
+        self._post(None)
