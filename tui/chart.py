@@ -73,6 +73,8 @@ def draw(
         text = "Nothing to plot yet." if not traces else "Too small."
         return [[Segment(set_cell_size("" if row else text, width))] for row in range(height)]
     whole = Scale.around(np.concatenate([trace.x for trace in traces]), plot.x.log)
+    if any(trace.series.style == "points" for trace in traces):
+        whole = whole.padded(0.03)
     x_scale = whole.zoomed(view.zoom, view.cursor)
     reading = _read(plot, traces, whole, view) if view.cursor_on else None
     footer = (

@@ -97,7 +97,7 @@ class Page(Screen[None]):
 
 class HelpPage(Page):
     KEYS = (
-        Key("escape,question_mark,enter,q,f1", "app.pop_screen", "or ? Back", "Close the help"),
+        Key("escape,question_mark,q,f1", "app.pop_screen", "or ? Back", "Close the help"),
     )
     BINDINGS = bindings(KEYS)
 

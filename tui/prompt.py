@@ -1,5 +1,7 @@
 """A question to the operator, with its sketch, its fields and its choices."""
 
+import math
+import time
 from collections.abc import Callable
 
 from rich.text import Text
@@ -40,11 +42,12 @@ class _Entry(Input):
 
 
 class Prompt(VerticalScroll):
-    def __init__(self, question: Question, reply: Callable[[Answer], None]) -> None:
+    def __init__(self, question: Question, reply: Callable[[Answer], None], deaf_for: float) -> None:
         super().__init__()
         self.question = question
         self._reply = reply
-        self._answered = False
+        # A doubled Enter must not confirm a prompt that nobody has read yet.
+        self._listening_from = time.monotonic() + deaf_for
         self._by_key = {
             choice.key or str(number): choice
             for number, choice in enumerate(question.choices, 1)
@@ -103,7 +106,6 @@ class Prompt(VerticalScroll):
         entries[(present + step) % len(entries)].focus()
 
     def _choose(self, choice: Choice) -> None:
-        # A second Enter must not confirm a prompt that nobody has read yet.
-        if not self._answered:
-            self._answered = True
+        if time.monotonic() >= self._listening_from:
+            self._listening_from = math.inf
             self._reply(Answer(choice.name, {e.field.name: e.value for e in self.query(_Entry)}))

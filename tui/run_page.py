@@ -21,6 +21,7 @@ from noisebench.tui.run_link import RunLink
 
 _UPDATE_INTERVAL = 0.1
 _LOG_INTERVAL = 0.5
+_READING_TIME = 0.5
 _BELL_AFTER = 2.0  # an operator who answered a moment ago is still there
 
 
@@ -152,7 +153,8 @@ class RunPage(PlotPage):
 
     def _open_prompt(self, question: Question) -> None:
         self._close_prompt()
-        self._prompt = Prompt(question, self._reply)
+        real_hands = question.action and not self._profile.simulated
+        self._prompt = Prompt(question, self._reply, _READING_TIME if real_hands else 0.0)
         self.mount(self._prompt, after="#body")
         self.add_class("asking")
         if time.monotonic() - self._answered > _BELL_AFTER:

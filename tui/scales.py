@@ -34,6 +34,10 @@ class Scale:
             low, high = math.floor(low / step) * step, math.ceil(high / step) * step
         return cls(low, high, log)
 
+    def padded(self, fraction: float) -> "Scale":
+        margin = (self.high - self.low) * fraction
+        return Scale(self.low - margin, self.high + margin, self.log)
+
     def zoomed(self, factor: float, about: float) -> "Scale":
         """`about` is the fraction of the full range to keep in the middle."""
         span = (self.high - self.low) / factor
