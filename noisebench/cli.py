@@ -12,6 +12,7 @@ from types import ModuleType
 
 from noisebench import commands
 from noisebench.errors import NoisebenchError
+from noisebench.tui.charset import adapt_streams
 from noisebench.version import VERSION
 
 
@@ -39,9 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def entry() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="replace")
+    # The matrices are small: BLAS threads cost start-up time, and spin on a shared machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    adapt_streams()
     try:
         code = main()
         sys.stdout.flush()

@@ -1,5 +1,7 @@
 """Plain ASCII for terminals without UTF-8."""
 
+import codecs
+import io
 import locale
 import os
 import sys
@@ -24,6 +26,20 @@ def ascii_only() -> bool:
     if sys.flags.utf8_mode and not os.environ.get("PYTHONUTF8"):
         return True
     return "utf" not in locale.getencoding().lower()
+
+
+def adapt_streams() -> None:
+    """Spell out whatever standard output and error cannot carry."""
+
+    def spell(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return spelled(error.object[error.start : error.end]), error.end
+
+    codecs.register_error("noisebench-spell", spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            narrow = ascii_only() and stream.isatty()
+            stream.reconfigure(encoding="ascii" if narrow else None, errors="noisebench-spell")
 
 
 def legible(text: str) -> str:

@@ -96,9 +96,7 @@ class Page(Screen[None]):
 
 
 class HelpPage(Page):
-    KEYS = (
-        Key("escape,question_mark,q,f1", "app.pop_screen", "or ? Back", "Close the help"),
-    )
+    KEYS = (Key("escape,question_mark,q,f1", "app.pop_screen", "or ? Back", "Close the help"),)
     BINDINGS = bindings(KEYS)
 
     def __init__(self, page: Page) -> None:

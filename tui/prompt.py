@@ -42,7 +42,9 @@ class _Entry(Input):
 
 
 class Prompt(VerticalScroll):
-    def __init__(self, question: Question, reply: Callable[[Answer], None], deaf_for: float) -> None:
+    def __init__(
+        self, question: Question, reply: Callable[[Answer], None], deaf_for: float
+    ) -> None:
         super().__init__()
         self.question = question
         self._reply = reply

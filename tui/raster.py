@@ -14,11 +14,20 @@ _BRAILLE_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
 _BRAILLE_BLANK = 0x2800
 
 
+def dots_a_cell(braille: bool) -> tuple[int, int]:
+    return (2, 4) if braille else (1, 1)
+
+
+def cell(fraction: Floats | float, cells: int, dots: int) -> Ints:
+    """The cell that holds a position, for ticks and traces alike."""
+    return np.asarray(np.round(np.multiply(fraction, cells * dots - 1)).astype(int) // dots)
+
+
 class Raster:
     """Coordinates are fractions of the canvas, from its lower left. What lies outside is cut."""
 
     def __init__(self, width: int, height: int, braille: bool) -> None:
-        self._across, self._down = (2, 4) if braille else (1, 1)
+        self._across, self._down = dots_a_cell(braille)
         self.dots_wide, self._dots_high = width * self._across, height * self._down
         self.codes = np.full((height, width), ord(" "))
         self.colours = np.zeros((height, width), int)
@@ -47,13 +56,13 @@ class Raster:
 
     def marks(self, x: Floats, y: Floats, colour: int, character: str) -> None:
         inside = (x >= 0) & (x <= 1) & (y >= 0) & (y <= 1)
-        columns = np.round(x[inside] * (self.dots_wide - 1)).astype(int) // self._across
-        rows = np.round((1 - y[inside]) * (self._dots_high - 1)).astype(int) // self._down
+        columns = cell(x[inside], self.codes.shape[1], self._across)
+        rows = self.codes.shape[0] - 1 - cell(y[inside], self.codes.shape[0], self._down)
         self.codes[rows, columns], self.colours[rows, columns] = ord(character), colour
 
     def rule(self, x: float, colour: int, character: str) -> None:
         """A vertical line behind everything else."""
-        column = round(min(max(x, 0), 1) * (self.dots_wide - 1)) // self._across
+        column = cell(min(max(x, 0), 1), self.codes.shape[1], self._across)
         empty = self.codes[:, column] == ord(" ")
         self.codes[empty, column], self.colours[empty, column] = ord(character), colour
 

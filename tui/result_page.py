@@ -1,6 +1,5 @@
 """The result of a run, a fit or a comparison."""
 
-
 from rich.console import Group, RenderableType
 from rich.text import Text
 from textual.app import ComposeResult

@@ -1,5 +1,6 @@
 """Printing results."""
 
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from noisebench.bench.outcome import Outcome
+    from noisebench.bench.view import Analysis
 
 
 def print_json(value: object) -> None:
@@ -32,4 +34,22 @@ def print_outcome(outcome: "Outcome", as_json: bool) -> None:
     else:
         from noisebench.tui.text import outcome_parts
 
-        print_parts(outcome_parts(outcome))
+        print_parts([*_picture(outcome.analysis), *outcome_parts(outcome)])
+
+
+def print_analysis(analysis: "Analysis", as_json: bool) -> None:
+    if as_json:
+        print_json(analysis.result)
+    else:
+        from noisebench.tui.text import analysis_parts
+
+        print_parts([*_picture(analysis), *analysis_parts(analysis)])
+
+
+def _picture(analysis: "Analysis | None") -> list["RenderableType"]:
+    """The main plot, for a person at a terminal."""
+    from noisebench.tui.text import Picture
+
+    return (
+        [Picture(analysis.plots[0])] if analysis and analysis.plots and sys.stdout.isatty() else []
+    )
