@@ -2,17 +2,25 @@
 
 import functools
 import importlib
+import math
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from noisebench.drivers import instruments
 from noisebench.drivers.clock import Clock
 from noisebench.drivers.link import Link, LinkSettings
 from noisebench.drivers.questions import Ask
-from noisebench.drivers.roles import Instrument, Role, Terminal
+from noisebench.drivers.roles import Floats, Instrument, Role, Terminal
 from noisebench.errors import InputError, suggest
+from noisebench.units import parse_quantity
+
+ENTRY_POINT_GROUP = "noisebench.drivers"
+
+# A file's columns by their exchange names, and its header.
+TraceReader = Callable[[Path], tuple[Mapping[str, Floats], Mapping[str, str]]]
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,38 @@ class InstrumentConfig:
     timeout: float = 10.0
     options: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.spec.check(self)
+
     @property
     def resources(self) -> list[str]:
         own = [str(value) for value in self.channels.values() if "::" in str(value)]
         return own or ([self.resource] if self.resource else [])
+
+    def option(self, name: str) -> Any:
+        return self.options.get(name, self.spec.options[name])
+
+    def choice(self, name: str, choices: Sequence[str]) -> str:
+        value = str(self.option(name)).lower()
+        if value not in choices:
+            raise self.refusal(name, f"is not on offer. {suggest(value, choices)}")
+        return value
+
+    def quantity(self, name: str, unit: str, low: float = 0.0, high: float = math.inf) -> float:
+        """An option above zero, and from `low` to `high`."""
+        try:
+            value = parse_quantity(self.option(name), unit)
+        except InputError as error:
+            raise self.refusal(name, str(error)) from None
+        if value <= 0:
+            raise self.refusal(name, "must be above zero.")
+        if not low <= value <= high:
+            raise self.refusal(name, f"must be from {low:g} to {high:g} {unit}".rstrip() + ".")
+        return value
+
+    def refusal(self, name: str, problem: str) -> InputError:
+        value = self.option(name)
+        return InputError(f'instruments.{self.slot}.options.{name} = "{value}" {problem}')
 
 
 @dataclass(frozen=True)
@@ -51,6 +87,7 @@ class Connection:
     clock: Clock
     ask: Ask
     open_link: Callable[[str, str, float, LinkSettings], Link]
+    read_trace: TraceReader | None = None  # for an analyzer whose traces come from files
 
     def open(self, settings: LinkSettings, resource: str = "") -> Link:
         config = self.config
@@ -69,20 +106,48 @@ class DriverSpec:
     ratings: Ratings = Ratings()
     manual: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # known options, with defaults
+    resource: str = ""  # the model's usual VISA address; empty for a manual instrument
+    # Raises InputError for channels or options that will not do, as the profile is loaded.
+    check: Callable[[InstrumentConfig], object] = lambda config: None
 
 
 @functools.cache
-def all_drivers() -> tuple[DriverSpec, ...]:
+def _own_drivers() -> tuple[DriverSpec, ...]:
     specs: list[DriverSpec] = []
     for module in pkgutil.iter_modules(instruments.__path__, f"{instruments.__name__}."):
         specs += getattr(importlib.import_module(module.name), "DRIVERS", ())
     return tuple(specs)
 
 
+def _added_drivers() -> tuple[list[DriverSpec], list[str]]:
+    """Those of other packages, and a sentence for each entry point that is broken."""
+    from importlib.metadata import entry_points
+
+    specs: list[DriverSpec] = []
+    problems = []
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            offered = list(entry.load())
+            if not all(isinstance(spec, DriverSpec) for spec in offered):
+                raise TypeError("it is not a list of DriverSpec")
+        except Exception as error:  # another package's fault must not take our drivers with it
+            problems.append(f"The drivers of {entry.value} could not be loaded ({error}).")
+        else:
+            specs += offered
+    return specs, problems
+
+
+def all_drivers() -> tuple[DriverSpec, ...]:
+    return (*_own_drivers(), *_added_drivers()[0])
+
+
 def find_driver(role: Role, name: str) -> DriverSpec:
-    candidates = [spec for spec in all_drivers() if spec.role == role]
-    for spec in candidates:
-        if name.lower() in spec.names:
-            return spec
-    known = (spec.names[0] for spec in candidates)
-    raise InputError(f"is no {role.replace('_', ' ')} driver. {suggest(name, known)}")
+    """Other packages are searched only for a name that is not ours, so they cannot replace one."""
+    for drivers in (_own_drivers, all_drivers):
+        candidates = [spec for spec in drivers() if spec.role == role]
+        for spec in candidates:
+            if name.lower() in spec.names:
+                return spec
+    remedy = suggest(name, (spec.names[0] for spec in candidates))
+    problems = _added_drivers()[1]
+    raise InputError(" ".join([f"is no {role.replace('_', ' ')} driver.", remedy, *problems]))

@@ -155,9 +155,13 @@ class NetworkAnalyzer(Analyzer, Protocol):
     """An analyzer with a source and time capture."""
 
     def response(self, start: float, stop: float, amplitude: float) -> Response:
-        """`amplitude` is the source's peak voltage. The source is off afterwards."""
+        """`amplitude` is the source's peak voltage. The source is off afterwards.
 
-    def capture(self, span: float, duration: float, channel: int = 1) -> TimeRecord: ...
+        The sweep ends at the top span of two channels, if `stop` is above that.
+        """
+
+    def capture(self, span: float, duration: float, channel: int = 1) -> TimeRecord:
+        """DC coupled, without gaps. Shorter than `duration` where the memory ends first."""
 
 
 @dataclass(frozen=True)

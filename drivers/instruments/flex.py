@@ -100,6 +100,7 @@ DRIVERS = (
         partial(FlexSource, Dialect(("4155", "4156"), enter_flex="US", query_mark="?")),
         "noisebench.drivers.sim.twins.flex:HP4156Twin",
         Ratings(max_voltage=100, max_current=0.1),
+        resource="GPIB0::17::INSTR",
     ),
     DriverSpec(
         ("4142b", "4142", "hp4142b"),
@@ -108,5 +109,6 @@ DRIVERS = (
         partial(FlexSource, Dialect(("4142",))),
         "noisebench.drivers.sim.twins.flex:HP4142Twin",
         Ratings(max_voltage=100, max_current=0.1),
+        resource="GPIB0::17::INSTR",
     ),
 )

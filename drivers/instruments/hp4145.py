@@ -83,5 +83,6 @@ DRIVERS = (
         HP4145,
         "noisebench.drivers.sim.twins.hp4145:HP4145Twin",
         Ratings(max_voltage=100, max_current=0.1),
+        resource="GPIB0::17::INSTR",
     ),
 )

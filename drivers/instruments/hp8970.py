@@ -143,5 +143,6 @@ DRIVERS = (
         HP8970,
         "noisebench.drivers.sim.twins.hp8970:HP8970Twin",
         Ratings(min_frequency=10e6, max_frequency=1600e6),
+        resource="GPIB0::8::INSTR",
     ),
 )

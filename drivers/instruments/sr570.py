@@ -183,7 +183,9 @@ def _dials(state: _State) -> list[str]:
 
 _TWIN = "noisebench.drivers.sim.twins.sr570:SR570Twin"
 DRIVERS = (
-    DriverSpec(("sr570",), "SR570", "amplifier", SR570, _TWIN, RATINGS),
+    DriverSpec(
+        ("sr570",), "SR570", "amplifier", SR570, _TWIN, RATINGS, resource="ASRL/dev/ttyUSB0::INSTR"
+    ),
     DriverSpec(
         ("sr570-manual", "manual"), "SR570", "amplifier", ManualSR570, _TWIN, RATINGS, manual=True
     ),

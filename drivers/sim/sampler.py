@@ -12,7 +12,7 @@ from noisebench.drivers.sim.ports import Signal, Telegraph
 
 _GRID_POINTS = 240
 _RECORDS_AT_ONCE = 64
-_OWN_NOISE = (30e-9) ** 2
+OWN_NOISE = (30e-9) ** 2
 
 
 class Sampler:
@@ -24,21 +24,21 @@ class Sampler:
         random: np.random.Generator,
     ) -> None:
         self.rate = 2.56 * span
-        self._grid = np.geomspace(span * 1e-5, self.rate / 2, _GRID_POINTS)
-        self.signal = signal_at(self._grid)
+        self.grid = np.geomspace(span * 1e-5, self.rate / 2, _GRID_POINTS)
+        self.signal = signal_at(self.grid)
         self._channels = channels
         self._random = random
 
     def samples(self, count: int) -> Floats:
         """Volts, by channel and time."""
         frequency = np.fft.rfftfreq(count, 1 / self.rate)
-        where = np.log(np.maximum(frequency, self._grid[0]))
+        where = np.log(np.maximum(frequency, self.grid[0]))
         density = self.signal.density
 
         def spread(values: Floats) -> Floats:
-            return np.asarray(np.interp(where, np.log(self._grid), values))
+            return np.asarray(np.interp(where, np.log(self.grid), values))
 
-        powers = [density[:, i, i].real + _OWN_NOISE for i in range(2)]
+        powers = [density[:, i, i].real + OWN_NOISE for i in range(2)]
         shape = (self._channels, len(frequency))
         white = self._random.standard_normal(shape) + 1j * self._random.standard_normal(shape)
         if self._channels == 2:

@@ -1,9 +1,12 @@
 """What all simulated instruments have in common."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.errors import InputError
 
 if TYPE_CHECKING:
     from noisebench.drivers.sim.bench import SimBench
@@ -18,6 +21,7 @@ class Twin:
         self.config = config
         self.resource = resource
         self.errors: list[str] = []  # commands that the instrument refused
+        self._struck: Counter[str] = Counter()
 
     def handle(self, message: str) -> str | bytes | None:
         """Act on one message. Text is sent back with the terminator, bytes as they are."""
@@ -28,6 +32,20 @@ class Twin:
         for command in action.get("commands", ()):
             self.handle(command)
         return {}
+
+    def strikes(self, fault: str) -> bool:
+        """Whether a fault strikes now: "name" always does, "name:2" the first two times."""
+        if fault not in self.bench.faults:
+            return False
+        self._struck[fault] += 1
+        return self._struck[fault] <= self.fault_figure(fault, math.inf)
+
+    def fault_figure(self, fault: str, default: float) -> float:
+        text = self.bench.faults[fault]
+        try:
+            return float(text) if text else default
+        except ValueError:
+            raise InputError(f'sim.faults: "{fault}:{text}" needs a number after ":".') from None
 
     def outputs_on(self) -> list[str]:
         return []

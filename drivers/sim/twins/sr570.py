@@ -1,6 +1,5 @@
 """A simulated SR570 current amplifier."""
 
-import re
 from typing import Literal
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.roles import Complexes, Floats
 from noisebench.drivers.sim.bench import SimBench
-from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.twins.listener import ListenerTwin
 
-# Each command's lowest, highest and reset value.
 _COMMANDS = {
     **{"SENS": (0, 27, 18), "SUCM": (0, 1, 0), "GNMD": (0, 2, 0), "INVT": (0, 1, 0)},
     **{"BLNK": (0, 1, 0), "FLTT": (0, 5, 5), "LFRQ": (0, 15, 15), "HFRQ": (0, 11, 0)},
@@ -26,30 +24,15 @@ def _amps(code: int) -> float:
     return (1e-12, 2e-12, 5e-12)[code % 3] * 10.0 ** (code // 3)
 
 
-class SR570Twin(Twin):
-    FAULTS = ("amplifier-gain",)
+class SR570Twin(ListenerTwin):
+    COMMANDS = _COMMANDS
+    GAIN_COMMAND = "SENS"
     kind: Literal["current", "voltage"] = "current"
     max_output = 5.0
 
     def __init__(self, bench: SimBench, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
-        self._gain_errors = 1 + bench.random.uniform(-0.005, 0.005, 28)
-        self._state: dict[str, int] = {}
-        self.handle("*RST")
         bench.amplifiers[config.slot] = self
-
-    def handle(self, message: str) -> None:
-        match = re.fullmatch(r"([A-Z]{4}) ?(-?\d+)", message)
-        if message == "*RST":
-            self._state = {name: reset for name, (_, _, reset) in _COMMANDS.items()}
-        elif match and match[1] in _COMMANDS:
-            low, high, _ = _COMMANDS[match[1]]
-            if low <= int(match[2]) <= high:
-                self._state[match[1]] = int(match[2])
-            else:
-                self.errors.append(message)
-        elif message != "ROLD":
-            self.errors.append(message)
 
     def outputs_on(self) -> list[str]:
         names = {"BSON": "SR570 bias", "IOON": "SR570 offset"}
@@ -67,7 +50,7 @@ class SR570Twin(Twin):
 
     def gain(self, frequency: Floats) -> Complexes:
         code = self._state["SENS"]
-        error = self._gain_errors[code] * (1.1 if "amplifier-gain" in self.bench.faults else 1)
+        error = self._gain_error()
         return np.asarray(error / _amps(code) / (1 + 1j * frequency / _BANDWIDTH[code // 3]))
 
     def input_impedance(self, frequency: Floats) -> Complexes:

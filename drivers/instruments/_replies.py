@@ -1,0 +1,78 @@
+"""Strict readers of replies. Each raises ValueError for one that is garbled, or another query's."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from noisebench.drivers.link import Link
+from noisebench.drivers.roles import Floats
+from noisebench.errors import InstrumentError
+
+NOT_DATA = 9e37  # SCPI sends 9.9e37 for an overflow and 9.91e37 for no reading
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_ERROR = re.compile(r'([-+]?\d+), ?"(.*)"')
+_IDENTITY = re.compile(r"[A-Za-z][ -~]*(,[ -~]*){3}")
+
+
+def number(reply: str) -> float:
+    """Unlike `float`, refuses "nan", "inf" and "1_0"."""
+    if not _NUMBER.fullmatch(reply.strip()):
+        raise ValueError(f"{reply[:40]!r} is not a number")
+    return float(reply)
+
+
+def integer(reply: str) -> int:
+    if not re.fullmatch(r"[-+]?\d+", reply):
+        raise ValueError(f"{reply[:40]!r} is not a whole number")
+    return int(reply)
+
+
+def numbers(reply: str, count: int, separator: str = ",") -> list[float]:
+    fields = reply.rstrip(separator).split(separator)
+    if len(fields) != count:
+        raise ValueError(f"{len(fields)} values came, where {count} are due")
+    return [number(field) for field in fields]
+
+
+def matching(pattern: str) -> Callable[[str], str]:
+    def parse(reply: str) -> str:
+        if not re.fullmatch(pattern, reply):
+            raise ValueError(f"unexpected reply {reply[:40]!r}")
+        return reply
+
+    return parse
+
+
+def trace(values: Floats, points: int) -> Floats:
+    if len(values) != points:
+        raise ValueError(f"{len(values)} values came, where {points} are due")
+    if not np.all(np.abs(values) < NOT_DATA):
+        raise ValueError("the trace holds an error code in place of a value")
+    return values
+
+
+def queued_error(reply: str) -> str:
+    """An entry of a SCPI error queue; empty for none."""
+    match = _ERROR.fullmatch(reply)
+    if not match:
+        raise ValueError(f"unexpected reply {reply[:40]!r}")
+    return f"{match[2]} ({int(match[1])})" if int(match[1]) else ""
+
+
+def require_no_error(link: Link, query: str = "SYST:ERR?") -> None:
+    if error := link.query(query, queued_error):
+        raise InstrumentError(
+            f"{link.name} refused a setting: {error}. The run's transcript shows what was sent."
+        )
+
+
+def identity(link: Link, model_pattern: str) -> str:
+    """The reply to *IDN?, whose second field must hold the model."""
+    reply = link.query("*IDN?", matching(_IDENTITY.pattern))
+    if not re.search(model_pattern, reply.split(",")[1], re.IGNORECASE):
+        raise InstrumentError(
+            f'{link.name} calls itself "{reply}". Correct the profile\'s driver or resource.'
+        )
+    return reply
