@@ -43,6 +43,7 @@ class InstrumentSection(Section, frozen=True):
 
 class BenchSection(Section, frozen=True):
     backend: str = SIMULATED_BACKEND  # or what pyvisa takes: "@py", "@ivi", a library's path
+    adapter: str = ""  # a Prologix interface resource, opened before the instruments behind it
 
 
 class Sim(Section, frozen=True):
