@@ -1,0 +1,126 @@
+"""The console's answer to a key, and its traffic, at 120×40."""
+
+import itertools
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.terminal import BARE_APP, Terminal, report
+
+PRESSES = 150
+SLOW_LINK = 256_000 / 8
+STORM = [sys.executable, "-m", "benchmarks.console", "storm"]
+
+
+def storm() -> None:
+    """A run that shows six new 1601-point traces twenty times a second, under bias."""
+    from noisebench.bench.profile.load import load_job
+    from noisebench.bench.session import Request
+    from noisebench.bench.view import Axis, Plot, Series
+    from noisebench.tui.launch import run_in_console
+
+    def procedure(profile, run) -> None:
+        f, random = np.geomspace(1, 1e4, 1601), np.random.default_rng(0)
+        run.bias.voltage("collector", 1.0)
+        for count in itertools.count():
+            densities = (
+                (10.0 ** (n - 21) / f + 1e-24) * random.gamma(4, 0.25, 1601) for n in range(6)
+            )
+            series = tuple(Series(f"{n} µA", f, density) for n, density in enumerate(densities, 1))
+            run.show(Plot("Noise", Axis("f", "Hz", True), Axis("S", "A²/Hz", True), series))
+            run.progress("Averaging", count % 100, 100)
+            run.clock.sleep(0.05)
+
+    job = load_job("demo-nf", {"sim.speed": "1"})
+    run_in_console(Request(replace(job, measurement=replace(job.measurement, procedure=procedure))))
+
+
+def latencies(terminal: Terminal, replies: Iterable[str]) -> np.ndarray:
+    random, times = np.random.default_rng(0), []
+    for reply in itertools.islice(replies, PRESSES):
+        terminal.read_for(random.uniform(0.05, 0.25))
+        pressed = time.perf_counter()
+        terminal.press("u")
+        times.append(terminal.wait_for(reply) - pressed)
+    return np.array(times) * 1e3
+
+
+def stop_time(terminal: Terminal) -> float:
+    pressed = time.perf_counter()
+    terminal.press("s")
+    return terminal.wait_for("Stopping") - pressed
+
+
+def traffic(terminal: Terminal, seconds: int) -> tuple[float, float]:
+    """kB/s: the mean, and the worst five seconds."""
+    counts = [len(terminal.read_for(1)) / 1e3 for _ in range(seconds)]
+    return float(np.mean(counts)), float(np.convolve(counts, np.ones(5) / 5, "valid").max())
+
+
+def main(folder: str) -> None:
+    with Terminal([sys.executable, "-c", BARE_APP], folder) as terminal:
+        terminal.wait_for("first screen")
+        bare = np.percentile(latencies(terminal, (f"pressed {n}." for n in itertools.count(1))), 95)
+    with Terminal(STORM, folder) as terminal:
+        terminal.wait_for("6 µA")
+        # Each press redraws the whole plot in other units.
+        ours = np.percentile(latencies(terminal, itertools.cycle(["√S (", "S·f (", ": S ("])), 95)
+        report(
+            "Key to screen, 95 %",
+            f"{ours:.0f} ms",
+            f"a bare Textual app, {bare:.0f} ms",
+            "≤ 50 ms",
+            ours <= 50,
+        )
+        mean, worst = traffic(terminal, 15)
+        fast = stop_time(terminal)
+    link = f"the link, {SLOW_LINK / 1e3:.0f} kB/s"
+    report(
+        "Traffic, six live traces",
+        f"{mean:.1f} kB/s, at worst {worst:.1f}",
+        link,
+        "≤ 20 kB/s",
+        worst <= 20,
+    )
+    with Terminal(STORM, folder, SLOW_LINK) as terminal:
+        terminal.wait_for("6 µA")
+        terminal.read_for(20)
+        slow = stop_time(terminal)
+    report(
+        "Stop after 20 s at 256 kbit/s",
+        f"{slow * 1e3:.0f} ms",
+        f"a fast link, {fast * 1e3:.0f} ms",
+        "no backlog",
+        slow < fast + 0.5,
+    )
+
+    demo = [sys.executable, "-m", "noisebench", "run", "demo-flicker"]
+    with Terminal([*demo, "--yes"], folder) as terminal:
+        terminal.wait_for("S_ib")
+        mean, worst = traffic(terminal, 25)
+    report(
+        "Traffic, `demo-flicker`",
+        f"{mean:.1f} kB/s, at worst {worst:.1f}",
+        link,
+        "≤ 20 kB/s",
+        worst <= 20,
+    )
+    idle = 0
+    for command, text in ((demo[:3], "demo-nf"), (demo, "Waiting for you")):
+        with Terminal(command, folder) as terminal:
+            terminal.wait_for(text)
+            terminal.read_for(1)
+            idle += len(terminal.read_for(5))
+    report("Traffic, idle at the picker and a prompt", f"{idle} bytes", "–", "none", idle == 0)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["storm"]:
+        storm()
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            main(scratch)

@@ -1,0 +1,57 @@
+"""How soon each command gets going. Medians of interleaved repeats."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+
+from benchmarks.terminal import BARE_APP, ENVIRONMENT, ROOT, Terminal, report
+
+REPEATS = 11
+NOISEBENCH = [sys.executable, "-m", "noisebench"]
+FLICKER = ROOT.parent / "shared/reference/flicker-bjt-a.csv"
+
+
+def whole_process(*command: str) -> float:
+    started = time.perf_counter()
+    subprocess.run(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - started
+
+
+def first_screen(command: list[str], text: str) -> float:
+    with tempfile.TemporaryDirectory() as folder, Terminal(command, folder) as terminal:
+        return terminal.wait_for(text) - terminal.started
+
+
+def compare(
+    what: str, ours: Callable[[], float], name: str, baseline: Callable[[], float], most: float
+) -> None:
+    pairs = [(ours(), baseline()) for _ in range(REPEATS)]
+    own, other = (statistics.median(times) for times in zip(*pairs, strict=True))
+    figure = f"{own * 1e3:.0f} ms, {own / other:.2f} ×"
+    report(what, figure, f"{name}, {other * 1e3:.0f} ms", f"≤ {most:g} ×", own <= most * other)
+
+
+def main() -> None:
+    scipy = "import scipy.optimize"
+
+    def import_scipy() -> float:
+        return whole_process(sys.executable, "-c", scipy)
+
+    compare("`--help`", lambda: whole_process(*NOISEBENCH, "--help"), scipy, import_scipy, 0.5)
+    path = sys.argv[1] if sys.argv[1:] else str(FLICKER)
+    fit = (*NOISEBENCH, "fit", "flicker", path)
+    compare("`fit flicker`", lambda: whole_process(*fit), scipy, import_scipy, 2)
+    compare(
+        "First screen",
+        lambda: first_screen(NOISEBENCH, "demo-nf"),
+        "a bare Textual app",
+        lambda: first_screen([sys.executable, "-c", BARE_APP], "first screen"),
+        1.5,
+    )
+
+
+if __name__ == "__main__":
+    main()
