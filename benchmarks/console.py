@@ -18,10 +18,9 @@ STORM = [sys.executable, "-m", "benchmarks.console", "storm"]
 
 def storm() -> None:
     """A run that shows six new 1601-point traces twenty times a second, under bias."""
-    from noisebench.bench.profile.load import load_job
-    from noisebench.bench.session import Request
+    from noisebench import cli
+    from noisebench.bench.noise_figure import job
     from noisebench.bench.view import Axis, Plot, Series
-    from noisebench.tui.launch import run_in_console
 
     def procedure(profile, run) -> None:
         f, random = np.geomspace(1, 1e4, 1601), np.random.default_rng(0)
@@ -35,8 +34,9 @@ def storm() -> None:
             run.progress("Averaging", count % 100, 100)
             run.clock.sleep(0.05)
 
-    job = load_job("demo-nf", {"sim.speed": "1"})
-    run_in_console(Request(replace(job, measurement=replace(job.measurement, procedure=procedure))))
+    job.MEASUREMENT = replace(job.MEASUREMENT, procedure=procedure)
+    sys.argv[1:] = ["run", "demo-nf", "--set", "sim.speed=1"]
+    cli.entry()
 
 
 def latencies(terminal: Terminal, replies: Iterable[str]) -> np.ndarray:

@@ -42,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def entry() -> None:
     # The matrices are small: BLAS threads cost start-up time, and spin on a shared machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("TEXTUAL_FPS", "240")  # a key waits for the next frame
     adapt_streams()
     try:
         code = main()

@@ -1,5 +1,6 @@
 """The console: which screen is shown, and how it ends."""
 
+import gc
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -66,6 +67,7 @@ class Console(App[None]):
     def start_run(self, request: "Request") -> None:
         from noisebench.tui.run_page import RunPage
 
+        gc.freeze()  # or a full collection of the imports now and then holds a key up
         page = RunPage(request)
         self.link = page.link
         self._show_only(page)
@@ -84,16 +86,15 @@ class Console(App[None]):
             self.bell()
             self._show_only(ResultPage(ending))
 
-    def leave(self, reason: Stopped) -> None:
-        """End the console, once the bias is off."""
-        self._leaving = True
-        if self.link and self.running:
+    def end_run(self, reason: Stopped) -> None:
+        """Stop any run, and wait until its bias is off. Any thread may call this."""
+        if self.link:
             self.link.controls.stop(reason)
-        else:
-            self.exit()
+            self.link.wait()
 
     async def action_quit(self) -> None:
-        self.leave(Stopped("Stopped by the operator."))
+        self._leaving = True
+        self.action_interrupt()
 
     def action_interrupt(self) -> None:
         if self.link and self.running:

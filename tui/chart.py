@@ -97,12 +97,16 @@ def draw(
         x, y = x_scale.fraction(np.array(reading[:1])), y_scale.fraction(np.array(reading[1:2]))
         raster.rule(float(x[0]), FAINT, "│" if braille else "|")
         raster.marks(x, y, PLAIN, "┼" if braille else "X")
-    frame = _frame(columns, rows, margin, tuple(x_ticks), tuple(y_ticks), braille)
-    body = [
-        [Segment(edge[:margin]), *_segments(raster, row), Segment(edge[-1])]
-        for row, edge in enumerate(frame[1 : rows + 1])
-    ]
-    return [[Segment(frame[0])], *body, *([Segment(text)] for text in frame[rows + 1 :]), *footer]
+    top, *bottom = (
+        Segment(" " * (margin - 1) + line) for line in _x_axis(columns, tuple(x_ticks), braille)
+    )
+    labels, (edge, tick) = dict(y_ticks), "│┤" if braille else "|+"
+    body = []
+    for row in range(rows):
+        label = labels.get(rows - 1 - row)
+        left = Segment((label + tick if label else edge).rjust(margin))
+        body.append([left, *_segments(raster, row), Segment(edge)])
+    return [[top], *body, *([line] for line in bottom), *footer]
 
 
 def _read(
@@ -136,45 +140,34 @@ def _legend(traces: list[Trace], width: int, braille: bool, colour: bool) -> lis
 
 
 @functools.lru_cache(maxsize=16)
-def _frame(
-    columns: int,
-    rows: int,
-    margin: int,
-    x_ticks: tuple[tuple[int, str], ...],
-    y_ticks: tuple[tuple[int, str], ...],
-    braille: bool,
-) -> list[str]:
+def _x_axis(columns: int, ticks: tuple[tuple[int, str], ...], braille: bool) -> list[str]:
+    """The frame's top, its bottom and the tick labels, which plotext keeps from colliding."""
     import plotext
 
-    width = margin + columns + 1
     plotext.clear_figure()
     plotext.limit_size(False, False)
-    plotext.plotsize(width, rows + 3)
+    plotext.plotsize(columns + 2, 5)
     plotext.xlim(0, columns - 1)
-    plotext.ylim(0, rows - 1)
-    x_at, y_at = dict(x_ticks or ((0, " "),)), dict(y_ticks or ((0, " "),))
-    plotext.xticks(list(x_at), list(x_at.values()))
-    plotext.yticks(list(y_at), [label.rjust(margin - 1) for label in y_at.values()])
+    labels = dict(ticks or ((0, " "),))
+    plotext.xticks(list(labels), list(labels.values()))
+    plotext.yticks([])
     plotext.scatter([0], [0], marker=" ")
-    lines = plotext.uncolorize(plotext.build()).splitlines()[: rows + 3]
-    return [
-        set_cell_size(line if braille else "".join(map(one_cell, line)), width) for line in lines
-    ]
+    top, _, _, *bottom = plotext.uncolorize(plotext.build()).splitlines()[:5]
+    lines = (line if braille else "".join(map(one_cell, line)) for line in (top, *bottom))
+    return [set_cell_size(line, columns + 2) for line in lines]
 
 
 def _segments(raster: Raster, row: int) -> Line:
     """Blanks take the colour before them, which saves escape codes."""
-    codes, colours = raster.codes[row], raster.colours[row]
-    text = "".join(map(chr, codes.tolist()))
-    inked = np.flatnonzero(codes != ord(" "))
-    if not len(inked):
-        return [Segment(text)]
-    changes = inked[np.diff(colours[inked], prepend=-1) != 0].tolist()
-    edges = [0, *changes[1:], len(text)]
-    return [
-        Segment(text[start:end], STYLES[colours[first]])
-        for start, end, first in zip(edges, edges[1:], changes, strict=False)
-    ]
+    text = "".join(map(chr, raster.codes[row].tolist()))
+    segments, start, present = [], 0, None
+    for column, colour in enumerate(raster.colours[row].tolist()):
+        if colour != present and text[column] != " ":
+            if present is not None:
+                segments.append(Segment(text[start:column], STYLES[present]))
+                start = column
+            present = colour
+    return [*segments, Segment(text[start:], STYLES[present or PLAIN])]
 
 
 def _fit(line: Line, width: int) -> Line:

@@ -34,7 +34,7 @@ def open_console(request: "Request | None" = None) -> "Outcome | None":
         try:
             console.run(mouse=False)  # leaves the mouse to the terminal, for copying a card
         finally:
-            _end_run(console, Stopped("The console was closed.", signal.SIGHUP))
+            console.end_run(Stopped("The console was closed.", signal.SIGHUP))
             watchdog.done.set()
     if console.link is None:
         if watchdog.reason:
@@ -45,12 +45,6 @@ def open_console(request: "Request | None" = None) -> "Outcome | None":
     if isinstance(console.link.ending, NoisebenchError):
         raise console.link.ending
     return console.link.ending
-
-
-def _end_run(console: Console, reason: Stopped) -> None:
-    if link := console.link:
-        link.controls.stop(reason)
-        link.wait()
 
 
 class _Watchdog(threading.Thread):
@@ -76,7 +70,7 @@ class _Watchdog(threading.Thread):
         dead = bool(terminal.poll(0))
         if dead:
             _silence_terminal()
-        _end_run(self._console, self.reason)
+        self._console.end_run(self.reason)
         if not dead:
             threading.Thread(target=self._ask_to_leave, daemon=True).start()
             if self.done.wait(_GRACE):

@@ -19,6 +19,7 @@ _BYTES_A_SECOND = 12_000
 _BYTES_A_SEGMENT = 14
 _SHORTEST_INTERVAL = 0.2
 _MOST_ZOOM = 64
+_TERMINAL_COLOURS = Style()
 
 
 class PlotView(Widget):
@@ -65,7 +66,7 @@ class PlotView(Widget):
     def render_line(self, y: int) -> Strip:
         if y >= len(self._lines):
             return Strip.blank(self.size.width, self.rich_style)
-        return Strip(self._lines[y]).apply_style(self.rich_style)
+        return Strip(self._lines[y], self.size.width).apply_style(_TERMINAL_COLOURS)
 
     def _look(self, **changes: Any) -> None:
         self.view = replace(self.view, **changes)

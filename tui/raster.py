@@ -1,6 +1,6 @@
 """Traces as character cells: braille dots, or one ASCII character a cell.
 
-plotext draws the frame, but needs about 15 ms for each long trace; numpy needs well under 1.
+plotext would need about 15 ms for each long trace, which is too slow between a key and the screen.
 """
 
 import numpy as np
@@ -69,17 +69,18 @@ class Raster:
     def _strokes(
         self, columns: Ints, low: Floats, high: Floats, colour: int, character: str
     ) -> None:
-        level = np.arange(self._dots_high)[::-1, None]
+        """Fill the dots from `low` to `high` in each column."""
         top = self._dots_high - 1
-        dots = np.zeros((self._dots_high, self.dots_wide), bool)
-        dots[:, columns] = (level >= np.round(low * top)) & (level <= np.round(high * top))
-        if self._across == 1:
-            self.codes[dots], self.colours[dots] = ord(character), colour
-            return
-        height, width = self.codes.shape
-        bits = (dots.reshape(height, 4, width, 2) * _BRAILLE_BITS[:, None]).sum(axis=(1, 3))
-        touched = bits > 0
-        before = np.where(self.codes >> 8 == _BRAILLE_BLANK >> 8, self.codes, _BRAILLE_BLANK)
+        first = np.round(np.clip(low * top, 0, top + 1)).astype(int)
+        counts = np.maximum(np.round(np.clip(high * top, -1, top)).astype(int) - first + 1, 0)
+        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        x, y = np.repeat(columns, counts), top - np.repeat(first, counts) - within
+        cells = y // self._down, x // self._across
+        before = self.codes[cells]
         # A fit is laid over its data without taking the data's colour away.
-        recolour = touched & ((colour != 0) | (self.codes == ord(" ")))
-        self.codes[touched], self.colours[recolour] = (before | bits)[touched], colour
+        self.colours[cells] = colour or np.where(before == ord(" "), 0, self.colours[cells])
+        if self._across == 1:
+            self.codes[cells] = ord(character)
+        else:
+            self.codes[cells] = np.where(before >> 8 == _BRAILLE_BLANK >> 8, before, _BRAILLE_BLANK)
+            np.bitwise_or.at(self.codes, cells, _BRAILLE_BITS[y % 4, x % 2])

@@ -1,0 +1,169 @@
+"""The console, driven by keys from the picker to the result."""
+
+import asyncio
+import time
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+from noisebench.bench.profile.library import read_tables, shipped_profiles
+from noisebench.errors import Stopped
+from noisebench.tui.app import Console
+from noisebench.tui.picker import Picker
+from noisebench.tui.prompt import Prompt
+from noisebench.tui.result_page import ResultPage
+
+
+class Desk:
+    def __init__(self, pilot):
+        self.pilot, self.app, self.press = pilot, pilot.app, pilot.press
+
+    def screen(self):
+        return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
+
+    async def until(self, condition, confirming=False):
+        """Wait for a text or a condition, perhaps answering each prompt with Enter."""
+        met = (lambda: condition in self.screen()) if isinstance(condition, str) else condition
+        deadline, answered = time.monotonic() + 90, None
+        while not met():
+            assert time.monotonic() < deadline, self.screen()
+            prompt = next(iter(self.app.screen.query(Prompt)), None)
+            if confirming and prompt is not answered and prompt and prompt.has_focus_within:
+                answered = prompt
+                if not met():
+                    await self.press("enter")
+            await asyncio.sleep(0.05)
+        return self.screen()
+
+    async def result(self):
+        await self.until(lambda: isinstance(self.app.screen, ResultPage), confirming=True)
+        return await self.until("Stored in")
+
+    async def type(self, text):
+        await self.press(*text, "enter")
+
+
+def at_the_desk(story, size=(80, 24)):
+    async def session():
+        console = Console()
+        try:
+            async with console.run_test(size=size) as pilot:
+                desk = Desk(pilot)
+                await desk.until("Demos")
+                await story(desk)
+        finally:
+            console.end_run(Stopped("The test is over."))
+        return console
+
+    return asyncio.run(session())
+
+
+def own_profile(demo, **tables):
+    """Put a copy of a demo first in the picker. It runs at full speed, unless told otherwise."""
+    profile = read_tables(shipped_profiles()[demo])
+    for name, values in ({"sim": {}} | tables).items():
+        profile[name] = profile.get(name, {}) | values
+    profile["sim"] = {"speed": 1e6, "seed": 1} | profile["sim"]
+    Path("mine.toml").write_text(tomli_w.dumps(profile))
+
+
+@pytest.mark.parametrize(
+    ("demo", "check", "figure"),
+    [("demo-nf", "Through ✔", "r_b"), ("demo-flicker", "Floor", "AF")],
+)
+def test_enter_alone_leads_from_the_picker_to_the_result(demo, check, figure):
+    async def story(desk):
+        await desk.press("enter")
+        screen = await desk.result()
+        assert all(text in screen for text in ("COMPLETE", "SIMULATED", check, figure, "┤"))
+        await desk.press("b")
+        assert "complete" in await desk.until("Past runs")
+
+    own_profile(demo)
+    at_the_desk(story)
+
+
+def test_a_failed_check_says_what_to_try_and_can_be_repeated():
+    async def story(desk):
+        await desk.press("enter")
+        screen = await desk.until("Repeat the check", confirming=True)
+        assert all(text in screen for text in ("✘ FAILED", "bias off", "connectors"))
+        await desk.press("enter")
+        await desk.until("for calibration")
+        await desk.until("Repeat the check", confirming=True)
+        await desk.press("e")
+        assert "UNCALIBRATED" in await desk.result()
+
+    own_profile("demo-nf", sim={"faults": ["through-offset"]})
+    outcome = at_the_desk(story).link.ending
+    assert (outcome.exit_code, [check.passed for check in outcome.checks]) == (3, [False, False])
+
+
+def test_pause_skip_redo_log_and_stop():
+    async def story(desk):
+        await desk.press("enter")
+        await desk.until("Connect the transistor", confirming=True)
+        await desk.press("enter")
+        await desk.until("BIAS ON")
+        await desk.press("r")
+        await desk.until("begun again")
+        await desk.press("p", "k")
+        await desk.until("skipped")
+        assert "Paused" in await desk.until("SIMULATED  bias off")
+        await desk.press("l", "p")
+        await desk.until("GPIB0::17::INSTR >")
+        await desk.press("question_mark")
+        assert "Stop the run" in await desk.until("BIAS ON")
+        await desk.press("ctrl+c")
+        assert "INTERRUPTED" in await desk.result()
+
+    own_profile("demo-nf", sim={"speed": 2}, noise_figure={"averages": 1, "points": 200})
+    assert at_the_desk(story).link.ending.exit_code == 130
+
+
+def test_a_refused_answer_is_asked_again_and_s_stops_from_a_field():
+    async def story(desk):
+        await desk.press("enter")
+        await desk.until("Choose the base currents", confirming=True)
+        await desk.type("5 V")
+        await desk.until("wrong unit")
+        await desk.press("s")
+        assert "INTERRUPTED" in await desk.result()
+
+    own_profile("demo-flicker")
+    at_the_desk(story)
+
+
+def test_a_bad_profile_is_explained_in_the_picker():
+    async def story(desk):
+        await desk.press("enter")
+        assert 'Did you mean "ib_max"' in " ".join((await desk.until("ib_mx")).split())
+        assert isinstance(desk.app.screen, Picker)
+
+    own_profile("demo-nf", noise_figure={"ib_mx": "1 mA"})
+    at_the_desk(story)
+
+
+def test_names_show_as_typed_and_screens_survive_a_resize():
+    async def story(desk):
+        await desk.press("enter")
+        await desk.until("<b>=1+1[red]")
+        assert "<b>=1+1[red]" in await desk.result()
+        await desk.pilot.resize_terminal(200, 60)
+        await desk.until(lambda: desk.screen().count("┌") == 2)
+        await desk.pilot.resize_terminal(20, 5)
+        await desk.pilot.resize_terminal(80, 24)
+        await desk.until(lambda: desk.screen().count("┌") == 1)
+        await desk.press("ctrl+p")
+        await desk.press(*"cursor, which")
+        await desk.until("Key: c")
+        await desk.press("enter")
+        await desk.until("I_b = ")
+        await desk.press("b")
+        await desk.until("Past runs")
+        await desk.press("end")
+        await desk.until("<b>=1+1[red]")
+
+    own_profile("demo-nf", device={"name": "<b>=1+1[red]"})
+    at_the_desk(story)
