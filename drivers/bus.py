@@ -1,45 +1,120 @@
 """Opens links through pyvisa, on a real back end or on the simulated bench."""
 
-import contextlib
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import pyvisa
+from pyvisa import rname
 
-from noisebench.drivers.link import BUS_ERRORS, Link, LinkSettings, Transcript
-from noisebench.errors import InstrumentError
+from noisebench.drivers.link import HURRIED_TIMEOUT, Link, LinkSettings, Transcript
+from noisebench.drivers.transport import (
+    BUS_ERRORS,
+    BehindPrologix,
+    PrologixAdapter,
+    Stream,
+    Transport,
+)
+from noisebench.errors import InputError, InstrumentError
+
+_ADAPTER_SERIAL = {"baud_rate": 115200}
 
 
 class Bus:
-    def __init__(self, backend: str | pyvisa.highlevel.VisaLibraryBase, transcript: Transcript):
+    """`adapter` is a Prologix interface, which then carries the GPIB resources of its board.
+
+    `interrupt` is called between the tries of a query. A `hurried` bus is for switching off:
+    its timeouts are short, and an instrument that cannot be opened fails only when it is used.
+    """
+
+    def __init__(
+        self,
+        backend: str | pyvisa.highlevel.VisaLibraryBase,
+        transcript: Transcript,
+        adapter: str = "",
+        interrupt: Callable[[], None] = lambda: None,
+        hurried: bool = False,
+    ) -> None:
         try:
             self._manager = pyvisa.ResourceManager(backend)
-        except (ValueError, pyvisa.Error, OSError) as error:
+        except (ValueError, *BUS_ERRORS) as error:
             raise InstrumentError(
                 f'The VISA back end "{backend}" cannot be loaded ({error}). '
                 'Set bench.backend = "@py" to use pyvisa-py.'
             ) from None
         self._transcript = transcript
-        self._resources: list[Any] = []
+        self._adapter_name = adapter
+        self._adapter: PrologixAdapter | None = None
+        self._interrupt = interrupt
+        self._hurried = hurried
+        self._transports: list[Transport] = []
 
     def open(self, name: str, address: str, timeout: float, settings: LinkSettings) -> Link:
-        serial = settings.serial if address.upper().startswith("ASRL") else {}
+        if self._hurried:
+            timeout = min(timeout, HURRIED_TIMEOUT)
+        transport = self._transport(address, timeout, settings)
+        self._transports.append(transport)
         try:
-            resource = self._manager.open_resource(
-                address,
-                timeout=timeout * 1000,
-                write_termination=settings.write_termination,
-                read_termination="\n",
-                encoding="latin-1",
-                **serial,
-            )
-        except Exception as error:  # pyvisa-py raises bare Exceptions too
-            raise InstrumentError(
-                f"{name} at {address} cannot be opened ({error}). Check the profile's resource."
-            ) from None
-        self._resources.append(resource)
-        return Link(f"{name} at {address}", resource, self._transcript)
+            if not self._hurried:
+                transport.open()
+        except BUS_ERRORS as error:
+            what, key = f"{name} at {address}", "the profile's resource"
+            if isinstance(transport, BehindPrologix):
+                what, key = f"The Prologix adapter at {self._adapter_name}", "bench.adapter"
+            raise InstrumentError(f"{what} cannot be opened ({error}). Check {key}.") from None
+        return Link(
+            f"{name} at {address}",
+            transport,
+            self._transcript,
+            timeout,
+            settings.write_termination,
+            self._interrupt,
+        )
 
     def close(self) -> None:
-        for resource in self._resources:
-            with contextlib.suppress(*BUS_ERRORS):
-                resource.close()
+        for transport in self._transports:
+            transport.close()
+
+    def _transport(self, address: str, timeout: float, settings: LinkSettings) -> Transport:
+        line = line_of(address, self._adapter_name)
+        if line != address:
+            self._adapter = self._adapter or PrologixAdapter(
+                partial(self._open_resource, line, timeout, _ADAPTER_SERIAL)
+            )
+            gpib = rname.GPIBInstr.from_string(address)
+            assert isinstance(gpib, rname.GPIBInstr)
+            secondary = f" {96 + int(gpib.secondary_address)}" if gpib.secondary_address else ""
+            return BehindPrologix(self._adapter, gpib.primary_address + secondary)
+        is_stream = address.upper().startswith("ASRL") or address.upper().endswith("SOCKET")
+        kind = Stream if is_stream else Transport
+        return kind(partial(self._open_resource, address, timeout, settings.serial))
+
+    def _open_resource(self, address: str, timeout: float, serial: Mapping[str, Any]) -> Any:
+        return self._manager.open_resource(
+            address,
+            open_timeout=round(timeout * 1000),
+            read_termination="\n",
+            **(serial if address.upper().startswith("ASRL") else {}),
+        )
+
+
+def line_of(address: str, adapter: str) -> str:
+    """The resource to open for an instrument: its own, or the adapter's socket or serial port."""
+    if not adapter:
+        return address
+    try:
+        interface = rname.parse_resource_name(adapter)
+    except ValueError:
+        interface = None
+    if isinstance(interface, rname.PrlgxTCPIPIntfc):
+        line = f"TCPIP0::{interface.host_address}::{interface.port}::SOCKET"
+    elif isinstance(interface, rname.PrlgxASRLIntfc):
+        line = f"ASRL{interface.serial_device}::INSTR"
+    else:
+        raise InputError(
+            f'bench.adapter = "{adapter}" is no Prologix interface. Write it like '
+            '"PRLGX-TCPIP0::192.168.0.50::1234::INTFC" or "PRLGX-ASRL0::/dev/ttyUSB0::INTFC".'
+        )
+    instrument = rname.parse_resource_name(address)
+    behind = isinstance(instrument, rname.GPIBInstr) and instrument.board == interface.board
+    return line if behind else address

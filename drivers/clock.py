@@ -23,6 +23,11 @@ class Clock:
     def sleep(self, seconds: float) -> None:
         self._wait_until(time.monotonic() + seconds)
 
+    def check(self) -> None:
+        """Raise here what would end a wait."""
+        if not self._shielded:
+            self._interrupt()
+
     @contextmanager
     def uninterrupted(self) -> Iterator[None]:
         """For switching off, which a second Ctrl-C must not cut short."""
@@ -34,8 +39,7 @@ class Clock:
 
     def _wait_until(self, deadline: float) -> None:
         while True:
-            if not self._shielded:
-                self._interrupt()
+            self.check()
             left = deadline - time.monotonic()
             if left <= 0:
                 return

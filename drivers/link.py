@@ -1,18 +1,24 @@
 """One instrument's line on the bus: transcript, bounded retries, and errors that name it."""
 
+import contextlib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-import pyvisa
-
-from noisebench.errors import InstrumentError
+from noisebench.drivers.transport import BUS_ERRORS, Transport, is_broken, is_timeout
+from noisebench.errors import InstrumentError, Stopped
 
 T = TypeVar("T")
+Raw = TypeVar("Raw", str, bytes)
 Transcript = Callable[[str, str, str], None]  # instrument, direction (> < !), text
 
 ATTEMPTS = 3
-BUS_ERRORS = (pyvisa.Error, OSError)
+HURRIED_TIMEOUT = 1.0  # for an instrument that has failed: it must not hold up the switching off
+_TERMINATOR_WAIT = 0.1
+_STRAY = b"\0\r\n "
+_MOST_STRAY_BYTES = 16
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 
 
 @dataclass(frozen=True)
@@ -22,63 +28,154 @@ class LinkSettings:
 
 
 class Link:
-    def __init__(self, name: str, resource: Any, transcript: Transcript) -> None:
+    def __init__(
+        self,
+        name: str,
+        transport: Transport,
+        transcript: Transcript,
+        timeout: float,
+        termination: str = "\n",
+        interrupt: Callable[[], None] = lambda: None,
+    ) -> None:
         self.name = name
-        self._resource = resource
+        self._transport = transport
         self._transcript = transcript
+        self._full_timeout = self._timeout = timeout
+        self._termination = termination
+        self._interrupt = interrupt
+        self._late_replies = 0  # that may yet arrive
+        self._late_terminator = False
+        self._unconfirmed = ""  # the first command written since the last reply
 
     def write(self, command: str) -> None:
+        """Sent once only: a trigger or a table entry must not arrive twice."""
         try:
             self._send(command)
         except BUS_ERRORS as error:
-            raise self.error(f'could not be sent "{command}" ({error})') from None
+            self._recover(error)
+            self._hurry()
+            raise self.error(f'could not be sent "{command}" ({_cause(error)})') from None
+        self._unconfirmed = self._unconfirmed or command
 
     def query(self, command: str, parse: Callable[[str], T]) -> T:
         """Ask, and read the reply with `parse`, whose ValueError marks it as garbled.
 
         The command may be sent again, so it must be harmless to repeat.
         """
-        return self._exchange(command, lambda: parse(self._read_line()))
+        return self._exchange(command, self._read_line, lambda text: parse(_legible(text)))
 
     def query_block(self, command: str, parse: Callable[[bytes], T]) -> T:
         """The same for an IEEE 488.2 block, which is read by its length."""
-        return self._exchange(command, lambda: parse(self._read_block()))
+        return self._exchange(command, self._read_block, parse)
 
     def error(self, problem: str) -> InstrumentError:
         return InstrumentError(f"{self.name} {problem}. Check its power, cable and address.")
 
-    def _exchange(self, command: str, receive: Callable[[], T]) -> T:
-        for _ in range(ATTEMPTS):
+    def _exchange(self, command: str, read: Callable[[float], Raw], parse: Callable[[Raw], T]) -> T:
+        for attempt in range(ATTEMPTS):
+            if attempt:
+                self._heed_a_stop()
             try:
-                self._send(command)
-                return receive()
-            except (ValueError, pyvisa.Error, OSError) as error:
-                cause = str(error).rstrip(".")
-                self._transcript(self.name, "!", cause)
-                self._get_back_in_step()
+                self._send(command, reply_due=True)
+                value = parse(self._newest_reply(read))
+            except (ValueError, *BUS_ERRORS) as error:
+                cause, unconfirmed = _cause(error), self._unconfirmed
+                if self._recover(error) and unconfirmed:
+                    # A retry would succeed, and measure with a setting that never arrived.
+                    raise self.error(
+                        f'lost its connection between "{unconfirmed}" and "{command}" ({cause})'
+                    ) from None
+            else:
+                self._timeout, self._unconfirmed = self._full_timeout, ""
+                return value
+        self._hurry()
         raise self.error(f'gave no usable reply to "{command}" in {ATTEMPTS} tries ({cause})')
 
-    def _get_back_in_step(self) -> None:
+    def _newest_reply(self, read: Callable[[float], Raw]) -> Raw:
+        """After a timeout on a stream, the first reply to arrive may be the one that was late."""
+        reply = read(self._timeout)
+        while self._late_replies:
+            self._late_replies -= 1
+            try:
+                reply = read(2 * self._timeout)
+            except BUS_ERRORS as error:
+                if not is_timeout(error):
+                    raise
+                self._late_replies = 0  # it was lost, not late
+        return reply
+
+    def _recover(self, error: Exception) -> bool:
+        """Get back in step. Returns whether the connection broke, and is to be opened anew."""
+        self._transcript(self.name, "!", _cause(error))
+        if not is_broken(error):
+            self._late_replies += is_timeout(error) and not self._transport.forgets_late_replies
+            try:
+                self._transport.get_in_step(self._timeout)
+                return False
+            except BUS_ERRORS as second:
+                self._transcript(self.name, "!", f"clear failed: {_cause(second)}")
+                if not is_broken(second):
+                    return False
+        self._transport.close()
+        self._late_replies, self._unconfirmed = 0, ""
+        return True
+
+    def _heed_a_stop(self) -> None:
         try:
-            self._resource.clear()
-        except BUS_ERRORS as error:
-            self._transcript(self.name, "!", f"clear failed: {error}")
+            self._interrupt()
+        except Stopped:
+            self._hurry()
+            raise
 
-    def _send(self, command: str) -> None:
+    def _hurry(self) -> None:
+        self._timeout = min(self._full_timeout, HURRIED_TIMEOUT)
+
+    def _send(self, command: str, reply_due: bool = False) -> None:
         self._transcript(self.name, ">", command)
-        self._resource.write(command)
+        message = (command + self._termination).encode("latin-1")
+        self._transport.send(message, self._timeout, reply_due)
 
-    def _read_line(self) -> str:
-        text: str = self._resource.read_raw().decode("latin-1").strip("\0\r\n ")
+    def _read_line(self, timeout: float) -> str:
+        line = self._read_to_terminator(timeout)
+        if self._late_terminator and not line.strip(_STRAY):
+            line = self._read_to_terminator(timeout)
+        self._late_terminator = False
+        text = line.strip(_STRAY).decode("latin-1")
         self._transcript(self.name, "<", text)
         return text
 
-    def _read_block(self) -> bytes:
-        mark = self._resource.read_bytes(2)
-        if mark[:1] != b"#":
+    def _read_to_terminator(self, timeout: float) -> bytes:
+        line = b""
+        while not line.rstrip(b"\0").endswith(b"\n"):
+            if not (fragment := self._transport.read_line(timeout)):
+                raise ValueError("the reply broke off")
+            line += fragment
+        return line
+
+    def _read_block(self, timeout: float) -> bytes:
+        read = self._transport.read_exactly
+        for _ in range(_MOST_STRAY_BYTES):
+            if (mark := read(1, timeout)) not in _STRAY:
+                break
+        if mark != b"#":
             raise ValueError(f"a block cannot start with {mark!r}")
-        length = int(self._resource.read_bytes(int(mark[1:])))
-        data: bytes = self._resource.read_bytes(length)
-        self._resource.read_raw()
+        length = int(read(int(read(1, timeout)), timeout))
+        data = read(length, timeout)
         self._transcript(self.name, "<", f"[block of {length} bytes]")
+        rest, self._late_terminator = b"", True
+        with contextlib.suppress(*BUS_ERRORS):  # some instruments send no terminator
+            rest = self._transport.read_line(min(timeout, _TERMINATOR_WAIT))
+            self._late_terminator = not rest.endswith(b"\n")
+        if rest.strip(_STRAY):
+            raise ValueError("the block is longer than its header says")
         return data
+
+
+def _legible(text: str) -> str:
+    if _CONTROL_CHARACTER.search(text):
+        raise ValueError(f"garbled reply {text[:40]!r}")
+    return text
+
+
+def _cause(error: Exception) -> str:
+    return "timeout" if is_timeout(error) else str(error).rstrip(".")

@@ -1,6 +1,7 @@
 """The simulated bench as a pyvisa back end, so that the real drivers run on it unchanged."""
 
 import itertools
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,7 @@ from pyvisa.highlevel import VisaLibraryBase
 from pyvisa.util import LibraryPath
 
 from noisebench.drivers.sim.bench import SimBench
+from noisebench.drivers.sim.wire import Undelivered
 
 _serial_numbers = itertools.count(1)
 
@@ -18,7 +20,7 @@ _serial_numbers = itertools.count(1)
 class _Session:
     resource: str
     attributes: dict[Any, Any] = field(default_factory=dict)
-    unread: bytearray = field(default_factory=bytearray)
+    unread: deque[bytes] = field(default_factory=deque)  # in the fragments that it arrives in
 
 
 class SimLibrary(VisaLibraryBase):
@@ -56,7 +58,10 @@ class SimLibrary(VisaLibraryBase):
 
     def write(self, session: Any, data: bytes) -> tuple[int, StatusCode]:
         line = self._sessions[session]
-        line.unread += self.bench.deliver(line.resource, data.decode("latin-1").strip())
+        try:
+            line.unread += self.bench.wire.carry(line.resource, data)
+        except Undelivered:
+            raise errors.VisaIOError(StatusCode.error_no_listeners) from None
         return len(data), StatusCode.success
 
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
@@ -64,15 +69,19 @@ class SimLibrary(VisaLibraryBase):
         if not line.unread:
             self.bench.time += line.attributes.get(ResourceAttribute.timeout_value, 0) / 1000
             raise errors.VisaIOError(StatusCode.error_timeout)
-        end = line.unread.find(b"\n", 0, count) + 1
-        data = bytes(line.unread[: end or count])
-        del line.unread[: len(data)]
+        fragment = line.unread.popleft()
+        end = fragment.find(b"\n", 0, count) + 1
+        data, rest = fragment[: end or count], fragment[end or count :]
+        if rest:
+            line.unread.appendleft(rest)
         if end:
             return data, StatusCode.success_termination_character_read
-        return data, StatusCode.success_max_count_read if line.unread else StatusCode.success
+        return data, StatusCode.success_max_count_read if rest else StatusCode.success
 
     def clear(self, session: Any) -> StatusCode:
-        self._sessions[session].unread.clear()
+        line = self._sessions[session]
+        line.unread.clear()
+        self.bench.wire.clear(line.resource)
         return StatusCode.success
 
     def get_attribute(self, session: Any, attribute: Any) -> tuple[Any, StatusCode]:

@@ -12,6 +12,7 @@ from noisebench.drivers.roles import Terminal
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, HandsTwin
 from noisebench.drivers.sim.ports import AmplifierPort, Drive, Rig
 from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.wire import Wire
 from noisebench.errors import InputError, suggest
 
 _MESSAGE_TIME = 0.003
@@ -48,6 +49,12 @@ class SimBench:
                 twin = pkgutil.resolve_name(instrument.spec.twin)(self, instrument, resource)
                 self.twins[resource] = self.panels[instrument.slot] = twin
         self._check_faults()
+        self.wire = Wire(self.deliver, self.faults)
+
+    def reseed(self, sitting: int) -> None:
+        """New noise for a resumed run. What was drawn for the instruments' own errors stays."""
+        seed = None if self.config.seed is None else [self.config.seed, sitting]
+        self.random.bit_generator.state = np.random.default_rng(seed).bit_generator.state
 
     def deliver(self, resource: str, message: str) -> bytes:
         """Pass one message to an instrument, and return its reply, if any."""
@@ -72,6 +79,7 @@ class SimBench:
 
     def _check_faults(self) -> None:
         known = {*self.rig.FAULTS, *(name for twin in self.panels.values() for name in twin.FAULTS)}
+        known.update(Wire.FAULTS)
         for name in self.faults:
             if name not in known:
                 raise InputError(

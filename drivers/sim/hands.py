@@ -70,5 +70,7 @@ class SimClock(Clock):
 
     def sleep(self, seconds: float) -> None:
         before, self._paced_to = self._paced_to, self._hands.wait(seconds)
-        delay = (self._paced_to - before) / self.speed if self.speed else 0.0
+        # Time that the instruments took is made up for here, but never ahead of switching off.
+        passed = seconds if self._shielded else self._paced_to - before
+        delay = passed / self.speed if self.speed else 0.0
         self._wait_until(time.monotonic() + delay)

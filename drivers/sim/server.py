@@ -1,0 +1,112 @@
+"""Simulated instruments on loopback sockets, served by one thread."""
+
+import contextlib
+import os
+import select
+import socket
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+HOST = "127.0.0.1"
+
+Answerer = Callable[[bytes], Sequence[bytes]]  # a message, to the fragments of what comes back
+
+_FRAGMENT_GAP = 0.001
+_LONGEST_MESSAGE = 1 << 16
+_SEND_TIMEOUT = 2.0
+
+
+@dataclass
+class _Peer:
+    answer: Answerer
+    last: bool
+    connection: socket.socket | None = None  # None for a terminal
+    unread: bytes = b""
+    gone: bool = False
+
+
+class Server:
+    def __init__(self) -> None:
+        self._listeners: dict[socket.socket, tuple[Answerer, bool]] = {}
+        self._peers: dict[int, _Peer] = {}
+
+    def listen(self, answer: Answerer, last: bool = False) -> int:
+        """Returns the port. What was sent to any other port is acted on before a `last` one's."""
+        listener = socket.create_server((HOST, 0))
+        self._listeners[listener] = (answer, last)
+        return int(listener.getsockname()[1])
+
+    def attach(self, descriptor: int, answer: Answerer) -> None:
+        """Serve the master side of a pseudo-terminal, which is the server's to close."""
+        self._peers[descriptor] = _Peer(answer, last=False)
+
+    def serve(self, stopped: Callable[[], object]) -> None:
+        try:
+            while not stopped():
+                self._gather()
+                for descriptor, peer in sorted(self._peers.items(), key=lambda item: item[1].last):
+                    self._act(descriptor, peer)
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+        for descriptor in list(self._peers):
+            self._drop(descriptor)
+
+    def _gather(self) -> None:
+        """Take in all that has been sent, so that the clock never overtakes a command."""
+        wait = 0.05
+        while True:
+            open_peers = [descriptor for descriptor, peer in self._peers.items() if not peer.gone]
+            sources: list[socket.socket | int] = [*self._listeners, *open_peers]
+            ready = select.select(sources, [], [], wait)[0]
+            if not ready:
+                return
+            wait = 0.0
+            for source in ready:
+                if isinstance(source, int):
+                    self._receive(source, self._peers[source])
+                else:
+                    self._accept(source)
+
+    def _accept(self, listener: socket.socket) -> None:
+        with contextlib.suppress(OSError):
+            connection = listener.accept()[0]
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            connection.settimeout(_SEND_TIMEOUT)
+            self._peers[connection.fileno()] = _Peer(*self._listeners[listener], connection)
+
+    def _receive(self, descriptor: int, peer: _Peer) -> None:
+        data = b""
+        with contextlib.suppress(OSError):
+            data = os.read(descriptor, _LONGEST_MESSAGE)
+            if peer.connection and hasattr(socket, "TCP_QUICKACK"):
+                # Else a write and then a query stall 44 ms. The option does not last.
+                peer.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        peer.unread += data
+        peer.gone = not data or len(peer.unread) > _LONGEST_MESSAGE
+
+    def _act(self, descriptor: int, peer: _Peer) -> None:
+        *messages, peer.unread = peer.unread.split(b"\n")
+        for message in messages:
+            for index, fragment in enumerate(peer.answer(message)):
+                if index:
+                    time.sleep(_FRAGMENT_GAP)
+                try:
+                    if peer.connection:
+                        peer.connection.sendall(fragment)
+                    else:
+                        os.write(descriptor, fragment)
+                except OSError:
+                    peer.gone = True
+        if peer.gone:
+            self._drop(descriptor)
+
+    def _drop(self, descriptor: int) -> None:
+        if connection := self._peers.pop(descriptor).connection:
+            connection.close()
+        else:
+            os.close(descriptor)

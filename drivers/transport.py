@@ -1,0 +1,167 @@
+"""How bytes reach an instrument, and how each kind of line gets back in step."""
+
+import contextlib
+import re
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pyvisa
+from pyvisa.constants import StatusCode
+
+BUS_ERRORS = (pyvisa.Error, OSError)
+
+_QUIET = 0.1  # seconds of silence after which a stream counts as empty
+_LONGEST_DRAIN = 5.0
+
+
+def is_timeout(error: BaseException) -> bool:
+    return getattr(error, "error_code", None) == StatusCode.error_timeout
+
+
+def is_broken(error: BaseException) -> bool:
+    lost = getattr(error, "error_code", None) == StatusCode.error_connection_lost
+    return lost or isinstance(error, OSError)
+
+
+class Transport:
+    """A bus with a device clear: GPIB, USB, VXI-11. It opens on first use, and after `close`."""
+
+    forgets_late_replies = True  # whether `get_in_step` also removes a reply still to come
+
+    def __init__(self, open_resource: Callable[[], Any]) -> None:
+        self._open_resource = open_resource
+        self._resource: Any = None
+        self._timeout: float | None = None
+
+    def open(self) -> None:
+        if self._resource is None:
+            try:
+                self._resource, self._timeout = self._open_resource(), None
+            except Exception as error:  # pyvisa-py raises bare Exceptions too
+                raise ConnectionError(" ".join(str(error).split())) from None
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with contextlib.suppress(*BUS_ERRORS):
+                resource.close()
+
+    def send(self, message: bytes, timeout: float, reply_due: bool = False) -> None:
+        self._ready(timeout).write_raw(message)
+
+    def read_line(self, timeout: float) -> bytes:
+        """Up to a line feed, or less where the line marks an end."""
+        return bytes(self._ready(timeout).read_raw())
+
+    def read_exactly(self, count: int, timeout: float) -> bytes:
+        return bytes(self._ready(timeout).read_bytes(count))
+
+    def get_in_step(self, timeout: float) -> None:
+        self._ready(timeout).clear()
+
+    def _ready(self, timeout: float) -> Any:
+        self.open()
+        if timeout != self._timeout:
+            self._resource.timeout = timeout * 1000
+            self._timeout = timeout
+        return self._resource
+
+
+class Stream(Transport):
+    """A socket or a serial port, where nothing can call back a reply that is on its way."""
+
+    forgets_late_replies = False
+
+    def get_in_step(self, timeout: float) -> None:
+        # Not `clear`: on a socket whose peer has closed, pyvisa-py's never returns.
+        deadline = time.monotonic() + _LONGEST_DRAIN
+        while time.monotonic() < deadline:
+            try:
+                self.read_line(min(timeout, _QUIET))
+            except pyvisa.VisaIOError as error:
+                if is_timeout(error):
+                    return
+                raise
+
+
+class PrologixAdapter(Stream):
+    """The socket or serial port of a Prologix adapter, shared by the instruments behind it.
+
+    pyvisa-py's own Prologix resources give up on a reply after 50 ms, and their `write` never
+    returns once the adapter has closed its socket, which would leave the bias on.
+    """
+
+    _SETUP = b"++savecfg 0\n++mode 1\n++auto 0\n++eos 3\n++eoi 1\n++eot_enable 0\n"
+    selection = b""  # the commands that chose the present instrument
+
+    def open(self) -> None:
+        if self._resource is None:
+            super().open()
+            self.selection = b""
+            try:
+                self.send(self._SETUP, _LONGEST_DRAIN)
+                self.get_in_step(_QUIET)
+            except BUS_ERRORS:
+                self.close()
+                raise
+
+
+class BehindPrologix(Transport):
+    """One GPIB address behind an adapter."""
+
+    _READ = b"++read eoi\n"
+    _LONGEST_READ = 3.0  # the adapter's limit
+
+    def __init__(self, adapter: PrologixAdapter, address: str) -> None:
+        self._adapter = adapter
+        self._address = address
+        self._reply_due = False
+
+    def open(self) -> None:
+        self._adapter.open()
+
+    def close(self) -> None:
+        self._adapter.close()
+
+    def send(self, message: bytes, timeout: float, reply_due: bool = False) -> None:
+        escaped = re.sub(rb"[\x1b\r\n+]", b"\x1b\\g<0>", message.rstrip(b"\r\n"))
+        self._command(escaped + b"\n" + (self._READ if reply_due else b""), timeout)
+        self._reply_due = reply_due
+
+    def read_line(self, timeout: float) -> bytes:
+        first = self._await_reply(timeout)
+        return first if first == b"\n" else first + self._adapter.read_line(timeout)
+
+    def read_exactly(self, count: int, timeout: float) -> bytes:
+        first = self._await_reply(timeout)
+        return first + self._adapter.read_exactly(count - len(first), timeout)
+
+    def get_in_step(self, timeout: float) -> None:
+        self._command(b"++clr\n", timeout)
+        self._adapter.get_in_step(timeout)
+
+    def _command(self, lines: bytes, timeout: float) -> None:
+        self.open()
+        milliseconds = max(round(self._patience(timeout) * 1000), 1)
+        selection = f"++addr {self._address}\n++read_tmo_ms {milliseconds}\n".encode()
+        known, self._adapter.selection = self._adapter.selection, b""
+        self._adapter.send(lines if selection == known else selection + lines, timeout)
+        self._adapter.selection = selection
+
+    def _await_reply(self, timeout: float) -> bytes:
+        """The reply's first byte. The adapter gives up on a slow instrument, so it is polled."""
+        if not self._reply_due:
+            return b""
+        self._reply_due = False
+        deadline = time.monotonic() + timeout
+        while True:
+            try:
+                return self._adapter.read_exactly(1, self._patience(timeout) + _QUIET)
+            except pyvisa.VisaIOError as error:
+                if not is_timeout(error) or time.monotonic() >= deadline:
+                    raise
+            self._adapter.send(self._READ, timeout)
+
+    def _patience(self, timeout: float) -> float:
+        return min(timeout / 3, self._LONGEST_READ)
