@@ -1,102 +1,201 @@
-"""`fit flicker`: KF, AF and EF, and the model card."""
+"""`fit flicker`: KF, AF and EF, the model card, and its verification."""
 
 import math
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from noisebench.bench.data import Data
-from noisebench.bench.flicker.spectra import Trace, read_traces
-from noisebench.bench.view import Analysis, Axis, Card, Estimate, Plot, Series, Table
+from noisebench.bench.flicker import findings
+from noisebench.bench.flicker.burst_analysis import analyse_capture, is_capture
+from noisebench.bench.flicker.cards import Target, read_target
+from noisebench.bench.flicker.fitting import CardLaw, Fits, fit_all, systematic_covariance
+from noisebench.bench.flicker.options import read_options, without_blanks
+from noisebench.bench.flicker.plots import TERMINALS, flicker_plots
+from noisebench.bench.flicker.spectra import read_spectra
+from noisebench.bench.flicker.tables import flicker_tables, with_percent
+from noisebench.bench.flicker.verification import verify
+from noisebench.bench.view import Analysis, Card, Estimate
 from noisebench.errors import InputError
-from noisebench.fit.flicker.joint import FlickerFit, fit_flicker
+from noisebench.fit.common import Floats
+from noisebench.fit.flicker.law import PowerLaw
+from noisebench.fit.flicker.published import corner_constant
 from noisebench.units import format_quantity, format_uncertain
 
-_WINDOW_CORRELATION = {"hann": 1.944, "uniform": 1.0}
+_EF_ALLOWANCE = 0.03
 
 
 def analyse(data: Data) -> Analysis:
+    data = without_blanks(data)
+    if is_capture(data):
+        return analyse_capture(data)
+    return _with_capture(data, _analyse_spectra(data))
+
+
+def _analyse_spectra(data: Data) -> Analysis:
     warnings: list[str] = []
-    traces, mains = read_traces(data, warnings)
-    spectra = [trace.unmasked() for trace in traces]
-    correlation = _WINDOW_CORRELATION.get(data.header.get("window", "").lower(), 1.0)
-    try:
-        fit, card_fit = (fit_flicker(spectra, correlation, ef) for ef in (None, 1.0))
-    except np.linalg.LinAlgError:
-        raise InputError(f"{data.source}: the spectra do not fix a 1/f model.") from None
-    if math.isnan(fit.af):
-        warnings.append("One bias cannot tell KF from AF. Measure at two or more.")
-    if fit.widening > 1:
-        warnings.append(
-            f"The model does not fit: the misfit is {fit.widening:.1f} times the scatter, "
-            "and the intervals are widened by as much."
-        )
-    device = data.header.get("device", "npn")
-    card = f".model dut {device} (KF={card_fit.kf:.4g} AF={card_fit.af:.4f})"
-    biases = [_bias(trace, white, fit) for trace, white in zip(traces, fit.whites, strict=True)]
+    options = read_options(data)
+    spectra = read_spectra(data, options, warnings)
+    target = read_target(data, options, warnings)
+    fits = fit_all(data, options, spectra, target)
+    points, law, card = fits.points, fits.law, fits.card
+    warnings += findings.concerns(fits, options.family)
+    gms: list[float | None] = [None] * len(points)
+    if options.family == "mos":
+        gms = findings.transconductances(points, warnings)
+    biases = [findings.describe_bias(point, gm) for point, gm in zip(points, gms, strict=True)]
+
+    text, values, overlays = None, [], []
+    if card:
+        warnings += _card_concerns(fits, card, target)
+        text = target.write(card.law, _card_notes(data, fits, card, options.method))
+        values = list(target.values(card.law).values())
+        overlays = verify(data, target, card, text, points, warnings)
+    for bias, overlay in zip_longest(biases, overlays):
+        bias["card_error_dB"] = overlay and overlay.error_db(overlay.own)
+        bias["ngspice_error_dB"] = overlay and overlay.error_db(overlay.ngspice)
+
+    estimators = {name: _describe(own, target) for name, own in fits.estimators.items()}
+    wls = fits.estimators["wls"]
+    estimators["wls"] |= {"f_l_Hz": wls and corner_constant(wls.kf), "gamma": wls and wls.af}
+    main = _describe(law, target)
+    if card and target.model.by_gm and not card.nudged:
+        main |= {"kf": values[0], "kf_sigma": values[0] * card.law.kf_relative_sigma}
     result = {
-        "model": "gummel-poon",
-        "kf": fit.kf,
-        "kf_sigma": fit.kf * fit.kf_relative_sigma,
-        "af": fit.af,
-        "af_sigma": math.nan if math.isnan(fit.af) else fit.sigma(1),
-        "ef": fit.ef,
-        "ef_sigma": fit.sigma(2),
-        "card": None if math.isnan(fit.af) else card,
-        "mains_Hz": mains,
+        "device": options.device,
+        "model": target.key,
+        "method": options.method,
+        **main,
+        "level_A2_per_Hz": law.level,
+        "level_sigma_A2_per_Hz": law.level * law.level_relative_sigma,
+        "level_current_A": law.current,
+        "level_frequency_Hz": law.frequency,
+        **_systematic(systematic_covariance(data, options, points), law, main["kf"]),
+        "misfit": fits.joint.widening,
+        "card": text,
+        "card_kf": values[0] if card else None,
+        "card_af": values[1] if card else None,
+        "set_by_operator": list(card.nudged) if card else [],
+        "dropped_A": spectra.dropped,
+        "estimators": estimators,
+        "mains_Hz": spectra.mains,
         "biases": biases,
+        "burst": None,
         "warnings": warnings,
     }
-    if math.isnan(fit.af):
-        return Analysis(result, plots=(_plot(traces, fit),))
-    headline = (
-        ("AF", format_uncertain(fit.af, fit.sigma(1))),
-        ("KF", f"{fit.kf:.2e} ± {100 * fit.kf_relative_sigma:.0f} %"),
-        ("EF", format_uncertain(fit.ef, fit.sigma(2))),
-    )
+    labels = [point.trace.label for point in points]
     return Analysis(
         result,
-        headline,
-        (_plot(traces, fit),),
-        (_table(biases),),
-        (Card("Gummel-Poon, fitted with EF = 1", card),),
-        {"af": Estimate(fit.af, fit.sigma(1)), "ef": Estimate(fit.ef, fit.sigma(2))},
+        _headline(result),
+        tuple(flicker_plots(fits, options.family, gms, overlays)),
+        tuple(flicker_tables(result, labels, TERMINALS[options.family][1])),
+        (Card(_card_title(target, card), text),) if card and text else (),
+        _estimates(result),
     )
 
 
-def _bias(trace: Trace, white: float, fit: FlickerFit) -> dict[str, Any]:
-    at_one_hertz = float(fit.flicker(trace.current, np.ones(1))[0])
-    corner = (at_one_hertz / white) ** (1 / fit.ef) if fit.ef > 0.1 else math.nan
-    seen = corner < 3 * trace.frequency[-1]
+def _with_capture(data: Data, analysis: Analysis) -> Analysis:
+    """A bad capture must not cost the spectra their result."""
+    try:
+        if (table := data.linked("capture")) is None:
+            return analysis
+        capture = analyse_capture(replace(table, header={**data.header, **table.header}))
+    except InputError as error:
+        capture = Analysis({"warnings": [f"The capture was not analysed. {error}"]})
+    warnings = analysis.warnings + capture.warnings
+    return replace(
+        analysis,
+        result={**analysis.result, **capture.result, "warnings": warnings},
+        plots=analysis.plots + capture.plots,
+        tables=analysis.tables + capture.tables,
+    )
+
+
+def _describe(law: PowerLaw | None, target: Target) -> dict[str, Any]:
+    """KF is in the model's own units, and NaN where it cannot be told."""
+    if law is None:
+        return dict.fromkeys(("kf", "kf_sigma", "af", "af_sigma", "ef", "ef_sigma"))
+    # KF of a model that rests on g_m has no part in a law of the current.
+    kf = math.nan if target.model.by_gm else law.kf * (target.normalisation or math.nan)
     return {
-        "current_A": trace.current,
-        "white_A2_per_Hz": white if seen else None,
-        "expected_white_A2_per_Hz": trace.expected_white,
-        "corner_Hz": corner if seen else None,
-        "lorentzians": [],
+        "kf": kf,
+        "kf_sigma": kf * law.kf_relative_sigma,
+        "af": law.af,
+        "af_sigma": math.nan if math.isnan(law.af) else law.af_sigma,
+        "ef": law.ef,
+        "ef_sigma": law.ef_sigma,
     }
 
 
-def _table(biases: list[dict[str, Any]]) -> Table:
-    units = {
-        "current_A": "A",
-        "white_A2_per_Hz": "A²/Hz",
-        "expected_white_A2_per_Hz": "A²/Hz",
-        "corner_Hz": "Hz",
+def _systematic(covariance: Floats | None, law: PowerLaw, kf: float) -> dict[str, float | None]:
+    keys = ("level_systematic_A2_per_Hz", "af_systematic", "kf_systematic")
+    if covariance is None:
+        return dict.fromkeys(keys)
+    slopes = np.array([[law.level, 0], [0, 1 + 0 * law.af], [kf, -kf * math.log(law.current)]])
+    return dict(zip(keys, np.sqrt(np.diag(slopes @ covariance @ slopes.T)).tolist(), strict=True))
+
+
+def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    lines = {
+        "AF": format_uncertain(result["af"], result["af_sigma"]),
+        "KF": with_percent(result["kf"], result["kf_sigma"]),
+        "EF": format_uncertain(result["ef"], result["ef_sigma"]),
+        "Level": with_percent(result["level_A2_per_Hz"], result["level_sigma_A2_per_Hz"]),
     }
-    rows = (tuple(format_quantity(b[key], unit) for key, unit in units.items()) for b in biases)
-    return Table("Biases", ("I_b", "White", "Expected", "Corner"), tuple(rows))
+    if result["method"] == "wls":
+        lines["f_L"] = with_percent(result["estimators"]["wls"]["f_l_Hz"], None)
+    return tuple((label, text) for label, text in lines.items() if text != "–")
 
 
-def _plot(traces: list[Trace], fit: FlickerFit) -> Plot:
-    series = []
-    for colour, (trace, white) in enumerate(zip(traces, fit.whites, strict=True)):
-        f, masked = trace.frequency, trace.masked
-        grid = np.geomspace(f[0], f[-1], 60)
-        label = format_quantity(trace.current, "A", 2)
-        series += [
-            Series(label, f[~masked], trace.density[~masked], colour=colour),
-            Series("masked", f[masked], trace.density[masked], "masked"),
-            Series("fit", grid, fit.flicker(trace.current, grid) + white, "fit"),
+def _estimates(result: dict[str, Any]) -> dict[str, Estimate]:
+    found = {key: Estimate(result[key], result[f"{key}_sigma"]) for key in ("af", "kf", "ef")}
+    found["level"] = Estimate(result["level_A2_per_Hz"], result["level_sigma_A2_per_Hz"], "A²/Hz")
+    return {key: own for key, own in found.items() if math.isfinite(own.value + own.sigma)}
+
+
+def _card_title(target: Target, card: CardLaw) -> str:
+    parts = [target.model.title]
+    if target.user:
+        parts.append("merged into your card")
+    if card.nudged:
+        parts.append("adjusted by the operator")
+    elif not target.model.has_ef:
+        parts.append("fitted with EF = 1")
+    return ", ".join(parts)
+
+
+def _card_notes(data: Data, fits: Fits, card: CardLaw, method: str) -> list[str]:
+    """What someone who has only the card must know. No text of the user's goes into these."""
+    spectra = [point.trace.spectrum for point in fits.points]
+    low, high = min(s.frequency[0] for s in spectra), max(s.frequency[-1] for s in spectra)
+    ends = ((spectra[0].current, "A"), (spectra[-1].current, "A"), (low, "Hz"), (high, "Hz"))
+    texts = (format_quantity(*end).replace("µ", "u") for end in ends)
+    notes = ["Fitted from {} to {}, {} to {}".format(*texts) + f", method {method}"]
+    if card.nudged:
+        notes.append(f"{' and '.join(map(str.upper, card.nudged))} set by the operator")
+    elif card.widening > 1:
+        notes.append(f"The model misfits by {card.widening:.1f} times the scatter")
+    if method == "likelihood" and any(point.fit.lorentzians for point in fits.points):
+        notes.append("The device has burst noise, which is not in this card")
+    if data.header.get("status") == "uncalibrated":
+        notes.append("UNCALIBRATED: a check of the bench failed")
+    return notes
+
+
+def _card_concerns(fits: Fits, card: CardLaw, target: Target) -> list[str]:
+    law, model = fits.joint.law, target.model
+    if card.nudged:
+        return [f"The card's {key.upper()} was set by the operator." for key in card.nudged]
+    if model.by_gm and card.widening > 1:
+        return [
+            f"The noise does not follow g_m², as {model.title} has it: the misfit is "
+            f"{card.widening:.1f} times the scatter. Try --model nlev0 or bsim3."
         ]
-    return Plot("Base noise", Axis("f", "Hz", True), Axis("S_ib", "A²/Hz", True), tuple(series))
+    if not model.has_ef and abs(law.ef - 1) > max(3 * law.ef_sigma, _EF_ALLOWANCE):
+        return [
+            f"EF is {format_uncertain(law.ef, law.ef_sigma)}, but {model.title} has it at 1, so "
+            "the card tilts against the data. Narrow the band, or choose a model with EF."
+        ]
+    return []

@@ -1,148 +1,236 @@
 """From a table of raw spectra to one joined, masked and referred spectrum for each bias."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from noisebench.bench.data import Data
+from noisebench.bench.flicker import blocks
+from noisebench.bench.flicker.densities import per_row, read_density
+from noisebench.bench.flicker.options import WINDOWS, Options
 from noisebench.errors import InputError
 from noisebench.fit.common import CHARGE, Floats, Mask
-from noisebench.fit.flicker.joint import BiasSpectrum
-from noisebench.fit.flicker.referral import Gummel, expected_white, ideal_small_signal
-from noisebench.fit.lines import estimate_averages, find_lines
+from noisebench.fit.flicker import referral
+from noisebench.fit.flicker.law import BiasSpectrum
+from noisebench.fit.flicker.overlap import Block
+from noisebench.fit.flicker.referral import Gummel
 from noisebench.units import format_quantity
 
-LEAKAGE_BINS = 3
+LEAKAGE_BINS = WINDOWS["hann"].leakage_bins
+
+_CURRENT = {"bjt": "ib_A", "mos": "id_A", "diode": "i_A"}
+_CONDITIONS = ("ic_A", "vce_V", "vgs_V", "vds_V", "gm_S", "gds_S", "gain_V_per_A")
+_LEAST_BINS = 5
+_DROP_REACH = 0.06  # a current typed with two digits still finds its bias
 
 
 @dataclass(frozen=True)
 class Trace:
-    """One bias, referred to the base."""
+    """One bias. A bipolar transistor's noise is referred to its base."""
 
     current: float
-    frequency: Floats
-    density: Floats
-    averages: Floats
-    masked: Mask
-    expected_white: float | None
+    conditions: dict[str, float]  # magnitudes of those of _CONDITIONS that are known
+    bins: Block
+    used: Mask  # neither a line nor outside the band
+    overlaps: tuple[blocks.Overlap, ...]
+    transfer: float | None = None  # H
+    expected_white: float | None = None
+    resistor_sensitivity: float = 0.0  # d ln(density) / d ln R_s, in magnitude
+    label: str = ""
 
-    def unmasked(self) -> BiasSpectrum:
-        keep = ~self.masked
+    @property
+    def white_floor(self) -> float:
+        """The part of the front end's noise that counts as white."""
+        return float(self.bins.floor[self.used].min())
+
+    @cached_property
+    def spectrum(self) -> BiasSpectrum:
+        own = blocks.select(self.bins, self.used)
         return BiasSpectrum(
-            self.current, self.frequency[keep], self.density[keep], self.averages[keep]
+            self.current, own.frequency, own.density, own.averages, own.floor - self.white_floor
         )
 
 
-def read_traces(data: Data, warnings: list[str]) -> tuple[list[Trace], float | None]:
-    """The traces by rising current, and the mains frequency if its lines were seen."""
-    referred = "s_ib_A2_per_Hz" in data.columns
-    density = data.column("s_ib_A2_per_Hz" if referred else "s_ic_A2_per_Hz")
-    currents, frequency = np.abs(data.column("ib_A")), data.column("f_Hz")
-    usable = (density > 0) & (frequency > 0) & (currents > 0)
-    usable &= np.isfinite(density + frequency + currents)
+@dataclass(frozen=True)
+class Spectra:
+    traces: list[Trace]  # by rising current
+    dropped: list[float]
+    correlation: float
+    mains: float | None
+
+
+def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
+    frequency, name = data.column("f_Hz"), _CURRENT[options.family]
+    if (signed := per_row(data, name)) is None:
+        raise InputError(
+            f"{data.source} does not give the bias. Add a column {name}, or --set {name}=…."
+        )
+    currents = np.abs(signed)
+    density = read_density(data, options.family, currents, warnings)
+    averages = per_row(data, "averages")
+    usable = np.ones(len(data), bool)
+    for values in (frequency, currents, density.values, *([] if averages is None else [averages])):
+        usable &= np.isfinite(values) & (values > 0)
     if bad := int(np.sum(~usable & (frequency != 0))):
         warnings.append(f"{bad} rows with a zero, negative or missing value were left out.")
-    biases = [
-        _joined(data, np.flatnonzero(usable & (currents == current)))
-        for current in np.unique(currents[usable])
-    ]
-    if not biases or min(map(len, biases)) < 5:
-        raise InputError(f"{data.source} has a bias with fewer than 5 usable bins. Remove it.")
-    averages = [_averages(data, rows, density) for rows in biases]
-    if "averages" not in data.columns and "averages" not in data.header:
+    if averages is None:
         warnings.append("The number of averages is not given; it was estimated from the scatter.")
-    masks, mains = _masks(frequency, density, biases, averages)
-    referral = None if referred else _Referral(data, warnings)
+
+    known = {key: np.abs(v) for key in _CONDITIONS if (v := per_row(data, key)) is not None}
+    keys = [currents, *(known[key] for key in ("vds_V", "vce_V") if key in known)]
+    biases = blocks.groups(
+        np.flatnonzero(usable), *([data.columns["bias"]] if "bias" in data.columns else keys)
+    )
+    biases = [rows for rows in biases if _enough(data, rows, currents, warnings)]
+    linear = bool(biases) and blocks.is_linear(frequency[biases[0]])
+    # An FFT's window is most likely Hann's; points read off a plot have none.
+    window = options.window or WINDOWS["hann" if linear else "uniform"]
+    span, gain = data.columns.get("span_Hz"), known.get("gain_V_per_A")
+    bins = blocks.Bins(frequency, density.values, density.floor, averages, span, gain)
+    joined, mains = blocks.join_biases(bins, biases, window.leakage_bins, window.correlation)
+
     traces = []
-    for rows, count, masked in zip(biases, averages, masks, strict=True):
-        current = float(currents[rows[0]])
-        transfer, white = referral.at(current, rows[0]) if referral else (1.0, None)
-        traces.append(
-            Trace(current, frequency[rows], density[rows] / transfer**2, count, masked, white)
-        )
-    return traces, mains
+    for rows, (block, overlaps) in zip(biases, joined, strict=True):
+        weights = None if averages is None else averages[rows]
+        means = {key: float(np.average(v[rows], weights=weights)) for key, v in known.items()}
+        conditions = {key: value for key, value in means.items() if 0 < value < math.inf}
+        current = float(f"{np.average(currents[rows], weights=weights):.12g}")
+        used = ~block.masked & (block.frequency >= options.f_min)
+        used &= block.frequency <= options.f_max
+        traces.append(Trace(current, conditions, block, used, tuple(overlaps)))
+    traces, dropped = _chosen(data, sorted(traces, key=lambda t: t.current), options, warnings)
+    physics = _Physics(data, options, density.at_base, warnings)
+    traces = _labelled([physics.complete(trace) for trace in traces])
+    return Spectra(traces, dropped, window.correlation, mains)
 
 
 def read_gummel(table: Data) -> Gummel:
     vbe, ib, ic = (table.column(name) for name in ("vbe_V", "ib_A", "ic_A"))
-    polarity = np.sign(ib[np.argmax(np.abs(vbe) + vbe * 1e-6)])
+    polarity = np.sign(ib[np.nanargmax(np.abs(vbe) + vbe * 1e-6)])
     return Gummel(polarity * vbe, polarity * ib, polarity * ic)
 
 
-def _joined(data: Data, rows: np.ndarray) -> np.ndarray:
-    """The rows to use, by rising frequency: the finest span that covers each, less leakage."""
-    frequency = data.column("f_Hz")
-    if "span_Hz" in data.columns:
-        kept, covered = [], 0.0
-        for span in np.unique(data.column("span_Hz")[rows]):
-            own = rows[data.column("span_Hz")[rows] == span]
-            spacing = np.median(np.diff(frequency[own])) if len(own) > 1 else 0.0
-            kept.append(own[frequency[own] > max(covered, (LEAKAGE_BINS + 0.5) * spacing)])
-            covered = frequency[own].max()
-        rows = np.concatenate(kept)
-    return np.asarray(rows[np.argsort(frequency[rows], kind="stable")])
+def _enough(data: Data, rows: blocks.Rows, currents: Floats, warnings: list[str]) -> bool:
+    if len(np.unique(data.column("f_Hz")[rows])) > _LEAST_BINS + LEAKAGE_BINS:
+        return True
+    if len(warnings) < 10:
+        warnings.append(f"{format_quantity(currents[rows[0]], 'A')} has too few bins to be used.")
+    return False
 
 
-def _averages(data: Data, rows: np.ndarray, density: Floats) -> Floats:
-    if "averages" in data.columns:
-        return np.asarray(np.maximum(data.column("averages")[rows], 1))
-    if "averages" in data.header:
-        return np.full(len(rows), data.positive("averages"))
-    return np.full(len(rows), estimate_averages(density[rows]))
-
-
-def _masks(
-    frequency: Floats, density: Floats, biases: list[np.ndarray], averages: list[Floats]
-) -> tuple[list[Mask], float | None]:
-    groups: dict[bytes, list[int]] = {}
-    for index, rows in enumerate(biases):
-        groups.setdefault(frequency[rows].tobytes(), []).append(index)
-    masks: dict[int, Mask] = {}
-    mains = None
-    for members in groups.values():
-        lines = find_lines(
-            frequency[biases[members[0]]],
-            [density[biases[index]] for index in members],
-            [float(averages[index].min()) for index in members],
+def _chosen(
+    data: Data, traces: list[Trace], options: Options, warnings: list[str]
+) -> tuple[list[Trace], list[float]]:
+    """The traces to fit, and the currents that the operator dropped."""
+    if not traces:
+        raise InputError(
+            f"{data.source} has no bias with a usable spectrum. The rows of one bias must have "
+            "the same current, or the same number in a column named bias."
         )
-        masks.update(zip(members, lines.masks, strict=True))
-        mains = mains or lines.mains
-    return [masks[index] for index in range(len(biases))], mains
+    currents = np.array([trace.current for trace in traces])
+    dropped = np.zeros(len(traces), bool)
+    for current in options.drop:
+        distance = np.abs(current / currents - 1)
+        if distance.min() > _DROP_REACH:
+            raise InputError(
+                f"{data.source}: drop names {format_quantity(current, 'A')}, but the biases are "
+                f"{', '.join(format_quantity(own, 'A') for own in currents)}."
+            )
+        dropped |= distance <= distance.min() + 0.01
+    kept = []
+    for trace, unwanted in zip(traces, dropped, strict=True):
+        if unwanted or trace.used.sum() < _LEAST_BINS:
+            reason = "dropped by the operator" if unwanted else "too few bins lie in the band"
+            warnings.append(f"{format_quantity(trace.current, 'A')} is left out: {reason}.")
+        else:
+            kept.append(trace)
+    if not kept:
+        raise InputError(
+            f"{data.source}: nothing is left to fit. Widen f_min_Hz to f_max_Hz, or drop less."
+        )
+    return kept, currents[dropped].tolist()
 
 
-class _Referral:
-    def __init__(self, data: Data, warnings: list[str]) -> None:
-        self._data = data
-        self._warnings = warnings
-        self._temperature = data.temperature(warnings)
-        self._resistor = data.positive("source_resistor_ohm")
-        table = data.linked("gummel")
-        self._gummel = read_gummel(table) if table else None
-        if not table:
-            warnings.append(
+def _labelled(traces: list[Trace]) -> list[Trace]:
+    drains = [format_quantity(trace.conditions.get("vds_V"), "V", 2) for trace in traces]
+    several = len(set(drains)) > 1
+    return [
+        replace(trace, label=format_quantity(trace.current, "A") + several * f", {drain}")
+        for trace, drain in zip(traces, drains, strict=True)
+    ]
+
+
+class _Physics:
+    """Our small-signal model: it refers a trace to the input, and says what white to expect."""
+
+    def __init__(self, data: Data, options: Options, at_base: bool, warnings: list[str]) -> None:
+        self._data, self._family = data, options.family
+        self._at_base, self._warnings = at_base, warnings
+
+    def complete(self, trace: Trace) -> Trace:
+        if self._family == "bjt":
+            return self._bipolar(trace)
+        known = trace.conditions
+        if self._family == "diode":
+            white = 2 * CHARGE * trace.current
+        elif "gm_S" in known:
+            white = referral.expected_channel_white(
+                trace.current, known["gm_S"], known.get("gds_S", 0.0), self._temperature
+            )
+        else:
+            return trace
+        return replace(trace, expected_white=white + trace.white_floor)
+
+    def _bipolar(self, trace: Trace) -> Trace:
+        data, ib = self._data, trace.current
+        modelled = "gummel" in data.header or "ic_A" in trace.conditions
+        if self._at_base and not (modelled and "source_resistor_ohm" in data.header):
+            return replace(trace, resistor_sensitivity=2.0 * ("source_resistor_ohm" in data.header))
+        resistor = data.positive("source_resistor_ohm")
+        small_signal, ic = self._operating_point(trace)
+        transfer = small_signal.transfer(resistor)
+        sensitivity = 2.0
+        if not self._at_base:
+            own = trace.bins
+            own = replace(own, density=own.density / transfer**2, floor=own.floor / transfer**2)
+            trace = replace(trace, bins=own)
+            sensitivity = 2 / (1 + resistor / small_signal.input_resistance)
+        white = referral.expected_white(ib, 2 * CHARGE * ic, transfer, resistor, self._temperature)
+        return replace(
+            trace,
+            transfer=transfer,
+            expected_white=white + trace.white_floor,
+            resistor_sensitivity=sensitivity,
+        )
+
+    def _operating_point(self, trace: Trace) -> tuple[referral.SmallSignal, float]:
+        ib, gummel = trace.current, self._gummel
+        if gummel and gummel.covers(ib):
+            return gummel.small_signal(ib), gummel.collector_current_at(ib)
+        where = format_quantity(ib, "A")
+        if "ic_A" not in trace.conditions:
+            raise InputError(
+                f"{self._data.source}: the gain at {where} is not known. Give ic_A, or a Gummel "
+                "plot that reaches it with --set gummel=FILE."
+            )
+        if gummel:
+            self._warnings.append(f"The Gummel plot does not reach {where}; H rests on β_DC there.")
+        ic = trace.conditions["ic_A"]
+        return referral.ideal_small_signal(ib, ic, self._temperature), ic
+
+    @cached_property
+    def _temperature(self) -> float:
+        return self._data.temperature(self._warnings)
+
+    @cached_property
+    def _gummel(self) -> Gummel | None:
+        if table := self._data.linked("gummel"):
+            return read_gummel(table)
+        if not self._at_base:
+            self._warnings.append(
                 "There is no Gummel plot, so H rests on β_DC and r_π = kT/qI_b. "
                 "Name one with --set gummel=FILE."
             )
-
-    def at(self, ib: float, row: int) -> tuple[float, float]:
-        """H, and the white level that shot and thermal noise lead one to expect."""
-        columns = self._data.columns
-        if self._gummel and self._gummel.covers(ib):
-            small_signal = self._gummel.small_signal(ib)
-            ic = self._gummel.collector_current_at(ib)
-        else:
-            if self._gummel:
-                self._warnings.append(
-                    f"The Gummel plot does not reach {format_quantity(ib, 'A')}; "
-                    "H rests on β_DC there."
-                )
-            ic = abs(float(self._data.column("ic_A")[row]))
-            if not ic > 0:
-                raise InputError(f"{self._data.source}: ic_A is zero at a bias. Give its value.")
-            small_signal = ideal_small_signal(ib, ic, self._temperature)
-        transfer = small_signal.transfer(self._resistor)
-        amplifier = columns["floor_A2_per_Hz"][row] if "floor_A2_per_Hz" in columns else 0.0
-        collector_noise = 2 * CHARGE * ic + float(amplifier)
-        return transfer, expected_white(
-            ib, collector_noise, transfer, self._resistor, self._temperature
-        )
+        return None

@@ -1,4 +1,4 @@
-"""The joint likelihood fit of S = KF·I^AF/f^EF + white to the spectra of all biases."""
+"""The joint likelihood fit of S = KF·I^AF/f^EF + white + Lorentzians to all biases."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,136 +6,120 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisebench.fit.common import Floats
+from noisebench.fit.flicker import lorentzians, whittle
+from noisebench.fit.flicker.law import BiasSpectrum, PowerLaw, level_frequency, log_spread
+from noisebench.fit.flicker.lorentzians import Lorentzian
+from noisebench.fit.flicker.whittle import CORNERS, EF, LEVEL, PLATEAUS, WHITE
 
-_MISFIT_SIGMAS = 4.0
+_MISFIT_SIGMAS = 3.3
 
 
 @dataclass(frozen=True)
-class BiasSpectrum:
-    current: float
-    frequency: Floats
-    density: Floats
-    averages: Floats  # effective, for each bin
+class BiasFit:
+    """One bias with a 1/f level of its own, at the law's frequency."""
+
+    level: float
+    level_sigma: float
+    white: float
+    white_sigma: float
+    lorentzians: tuple[Lorentzian, ...]
 
 
 @dataclass(frozen=True)
 class FlickerFit:
-    """`level` is the 1/f density at `current` and `frequency`, where it is known best.
-
-    `covariance` is that of (ln level, AF, EF). AF is NaN when there is one bias only.
-    """
-
-    level: float
-    af: float
-    ef: float
-    current: float
-    frequency: float
-    covariance: Floats
-    whites: tuple[float, ...]
+    law: PowerLaw  # its covariance is widened already
     widening: float  # over 1 where the misfit exceeds the statistics
-
-    @property
-    def kf(self) -> float:
-        return float(self.level * self.frequency**self.ef / self.current**self.af)
-
-    @property
-    def kf_relative_sigma(self) -> float:
-        slope = np.array([1, -np.log(self.current), np.log(self.frequency)])
-        return float(np.sqrt(slope @ self.covariance @ slope))
-
-    def sigma(self, index: int) -> float:
-        return float(np.sqrt(self.covariance[index, index]))
-
-    def flicker(self, current: float, frequency: Floats) -> Floats:
-        scale = 1.0 if np.isnan(self.af) else (current / self.current) ** self.af
-        return np.asarray(self.level * scale * (self.frequency / frequency) ** self.ef)
+    biases: tuple[BiasFit, ...]
 
 
-def fit_flicker(
-    spectra: Sequence[BiasSpectrum], correlation: float, ef: float | None = None
-) -> FlickerFit:
-    """Minimise Whittle's Σ m·(S/M − 1 − ln(S/M)) by Fisher scoring.
+class JointFit:
+    """Minimises Whittle's Σ m·(S/M − 1 − ln(S/M)). `correlation` is the window's factor."""
 
-    `correlation` is the window's factor on variances; `ef` fixes the frequency exponent.
-    Raises `np.linalg.LinAlgError` where the data cannot determine the model.
-    """
-    currents = np.array([spectrum.current for spectrum in spectra])
-    middle, pivot = float(np.exp(np.log(currents).mean())), 10.0
-    bias = np.concatenate([np.full(len(s.density), n) for n, s in enumerate(spectra)])
-    density, weight, frequency = (
-        np.concatenate([getattr(s, name) for s in spectra])
-        for name in ("density", "averages", "frequency")
-    )
-    design = np.column_stack(
-        [np.ones(len(bias)), np.log(currents / middle)[bias], -np.log(frequency / pivot)]
-    )
-    free = np.array([True, np.ptp(currents) > 0, ef is None] + [True] * len(spectra))
-    membership = np.eye(len(spectra))[bias]
+    def __init__(
+        self, spectra: Sequence[BiasSpectrum], correlation: float, bursts: bool = True
+    ) -> None:
+        self._currents = np.array([spectrum.current for spectrum in spectra])
+        self._pivot = level_frequency(list(spectra))
+        self._cells = whittle.pool(spectra, self._pivot, correlation)
+        self._start = (lorentzians.search if bursts else whittle.first_guess)(self._cells)
 
-    def evaluate(parameters: Floats) -> tuple[float, Floats, Floats]:
-        flicker, white = np.exp(design @ parameters[:3]), np.exp(parameters[3:])[bias]
-        model = flicker + white
-        ratio = density / model
-        slopes = np.hstack([design * flicker[:, None], membership * white[:, None]])
-        cost = float(weight @ (ratio - 1 - np.log(ratio)))
-        return cost, ratio - 1, slopes[:, free] / model[:, None]
+    def fit(
+        self, ef: float | None = None, af: float | None = None, drive: Floats | None = None
+    ) -> FlickerFit:
+        """`ef` and `af` fix an exponent; `drive` stands in for the currents, as g_m does."""
+        cells = self._cells
+        middle, spread = log_spread(self._currents if drive is None else drive)
+        fitted = np.array([True, af is None and spread.any(), ef is None])
+        tie = np.zeros((*self._start.shape, 3))
+        tie[:, LEVEL, 0], tie[:, LEVEL, 1], tie[:, EF, 2] = 1, spread, 1
 
-    parameters = _first_guess(spectra, middle, pivot, ef or 1.0)
-    cost, residual, slopes = evaluate(parameters)
-    for _ in range(200):
-        # The ridge holds a white level that the band does not reach.
-        information = (slopes.T * weight) @ slopes + 1e-6 * np.eye(slopes.shape[1])
-        step = np.zeros(len(parameters))
-        step[free] = np.linalg.solve(information, slopes.T @ (weight * residual))
-        step[3:] = np.clip(step[3:], -2, 2)
-        step /= max(1.0, np.abs(step[:3]).max())
-        while (trial := evaluate(parameters + step))[0] > cost and np.abs(step).max() > 1e-9:
-            step /= 2
-        gain, parameters = cost - trial[0], parameters + step
-        cost, residual, slopes = trial
-        if gain < 1e-7:
-            break
+        start = self._start.copy()
+        start[:, EF] = np.median(start[:, EF]) if ef is None else ef
+        free, slope_tie = whittle.own_parameters(start, EF), tie[:, :, 2:][:, :, fitted[2:]]
+        apart = whittle.minimise(cells, start, free, slope_tie if ef is None else None)
+        own = whittle.covariances(cells, apart, free, slope_tie)[1]
 
-    covariance = np.zeros((len(free), len(free)))
-    covariance[np.ix_(free, free)] = np.linalg.inv(information) * correlation
-    half_decades = np.floor(2 * np.log10(frequency / frequency.min())).astype(int)
-    evidence = weight * slopes[:, 0] ** 2 / correlation
-    pull = weight * slopes[:, 0] * residual / correlation
-    widening = max(
-        _excess(pull, evidence, bias, 2),
-        _excess(pull, evidence, bias * (half_decades.max() + 1) + half_decades, len(free)),
-    )
-    return FlickerFit(
-        float(np.exp(parameters[0])),
-        float(parameters[1]) if free[1] else np.nan,
-        float(parameters[2]),
-        middle,
-        pivot,
-        covariance[:3, :3] * widening**2,
-        tuple(np.exp(parameters[3:]).tolist()),
-        widening,
-    )
+        start = apart.parameters.copy()
+        line = np.column_stack([np.ones(len(spread)), spread])[:, fitted[:2]]
+        fixed, trust = (af or 0.0) * spread, 1 / np.sqrt(own[:, LEVEL, LEVEL] + 0.01)
+        guess = np.linalg.lstsq(line * trust[:, None], (start[:, LEVEL] - fixed) * trust)[0]
+        start[:, LEVEL] = line @ guess + fixed
+        free = whittle.own_parameters(start, LEVEL, EF)
+        tied = whittle.minimise(cells, start, free, tie[:, :, fitted])
+        covariance = np.zeros((3, 3))
+        covariance[np.ix_(fitted, fitted)] = whittle.covariances(
+            cells, tied, free, tie[:, :, fitted]
+        )[0]
+
+        shape_excess = _excess(*self._shape_misfit(apart))
+        level_misfit = float(tied.deviance.sum() - apart.deviance.sum())
+        widening = max(shape_excess, _excess(level_misfit, len(spread) - int(fitted[:2].sum())))
+        levels = tied.parameters[:, LEVEL]
+        if af is None:
+            af = float(levels @ spread / (spread @ spread)) if spread.any() else np.nan
+        law = PowerLaw(
+            float(np.exp(levels.mean())),
+            af,
+            float(tied.parameters[0, EF]),
+            middle,
+            self._pivot,
+            covariance * widening**2,
+        )
+        sigmas = shape_excess * np.sqrt(np.abs(np.diagonal(own, axis1=1, axis2=2)))
+        biases = map(self._bias, apart.parameters, sigmas, cells.scale[:, 0])
+        return FlickerFit(law, widening, tuple(biases))
+
+    def _shape_misfit(self, solution: whittle.Solution) -> tuple[float, int]:
+        """χ² of the mean residual in each half decade, and its degrees of freedom."""
+        cells = self._cells
+        half_decade = ((cells.log_frequency - cells.band[0][:, None]) / np.log(10) * 2).astype(int)
+        group = half_decade + (half_decade.max() + 1) * np.arange(len(half_decade))[:, None]
+        weights = np.bincount(group.ravel(), cells.weight.ravel())
+        sums = np.bincount(group.ravel(), (cells.weight * cells.density / solution.model).ravel())
+        used = weights > 0
+        ratio = sums[used] / weights[used]
+        parameters = int(whittle.own_parameters(solution.parameters, EF).sum()) + 1
+        return 2 * float(weights[used] @ (ratio - 1 - np.log(ratio))), int(used.sum()) - parameters
+
+    def _bias(self, parameters: Floats, sigmas: Floats, scale: float) -> BiasFit:
+        plateaus, corners = np.exp(parameters[PLATEAUS]), self._pivot * np.exp(parameters[CORNERS])
+        table = np.column_stack(
+            [plateaus, corners, plateaus * sigmas[PLATEAUS], corners * sigmas[CORNERS]]
+        )
+        present = table[parameters[PLATEAUS] > whittle.ABSENT]
+        level = float(np.exp(parameters[LEVEL]))
+        return BiasFit(
+            level,
+            level * float(sigmas[LEVEL]),
+            float(parameters[WHITE] * scale),
+            float(sigmas[WHITE] * scale),
+            tuple(Lorentzian(*row) for row in present[np.argsort(present[:, 1])].tolist()),
+        )
 
 
-def _first_guess(spectra: Sequence[BiasSpectrum], middle: float, pivot: float, ef: float) -> Floats:
-    levels, whites = [], []
-    for spectrum in spectra:
-        few = max(3, len(spectrum.density) // 20)
-        low = spectrum.density[:few] * (spectrum.frequency[:few] / pivot) ** ef
-        levels.append(np.log(low.mean()))
-        whites.append(np.log(spectrum.density[-few:].mean() / 2))
-    spread = np.log([spectrum.current / middle for spectrum in spectra])
-    af = np.polyfit(spread, levels, 1)[0] if np.ptp(spread) > 0 else 0.0
-    return np.array([np.mean(levels), af, ef, *whites])
-
-
-def _excess(pull: Floats, evidence: Floats, group: np.ndarray, fitted: int) -> float:
-    """√(χ²/dof) of each group's own 1/f level about the model, where that is significant."""
-    pulls, evidences = np.bincount(group, pull), np.bincount(group, evidence)
-    used = evidences > 0
-    freedom = int(used.sum()) - fitted
+def _excess(chi_squared: float, freedom: int) -> float:
+    """√(χ²/dof) where that is significant (by Wilson and Hilferty's quantile), and else 1."""
     if freedom < 1:
         return 1.0
-    reduced = float(np.sum(pulls[used] ** 2 / evidences[used])) / freedom
-    spread = 2 / (9 * freedom)
+    reduced, spread = chi_squared / freedom, 2 / (9 * freedom)
     return reduced**0.5 if reduced > (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3 else 1.0

@@ -55,3 +55,8 @@ def expected_white(
 ) -> float:
     """2qI_b + 4kT/R_s + S/H², where S is the collector's shot noise and the amplifier's."""
     return 2 * CHARGE * ib + 4 * BOLTZMANN * temperature / resistor + collector_noise / transfer**2
+
+
+def expected_channel_white(current: float, gm: float, gds: float, temperature: float) -> float:
+    """A long channel's 4kT·(⅔·g_m + g_ds), which meets 2qI_d in weak inversion."""
+    return min(4 * BOLTZMANN * temperature * (2 / 3 * gm + gds), 2 * CHARGE * current)

@@ -1,0 +1,165 @@
+"""The fits that the analysis makes: the estimators, and the law that the card is written from."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from noisebench.bench.data import Data
+from noisebench.bench.flicker.cards import Target
+from noisebench.bench.flicker.options import Options, optional_positive
+from noisebench.bench.flicker.spectra import Spectra, Trace
+from noisebench.errors import InputError
+from noisebench.fit.common import Floats
+from noisebench.fit.flicker import published
+from noisebench.fit.flicker.joint import BiasFit, FlickerFit, JointFit
+from noisebench.fit.flicker.law import PowerLaw, log_spread
+
+_NO_FLICKER = 1.0  # σ of ln level, before any widening
+_EXPONENTS = (0.0, 5.0)
+
+
+@dataclass(frozen=True)
+class Point:
+    """One bias: what was measured, and its own fit."""
+
+    trace: Trace
+    fit: BiasFit
+    law: PowerLaw  # with its own level
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Frequencies to draw a curve at."""
+        frequency = self.trace.spectrum.frequency
+        return np.geomspace(float(frequency[0]), float(frequency[-1]), 60)
+
+    def flicker(self, frequency: Floats) -> Floats:
+        return self.law.density(self.trace.current, frequency)
+
+    def bursts(self, frequency: Floats) -> Floats:
+        return sum((own.density(frequency) for own in self.fit.lorentzians), 0 * frequency)
+
+    def background(self, frequency: Floats) -> Floats:
+        spectrum = self.trace.spectrum
+        return np.interp(
+            frequency, spectrum.frequency, spectrum.background + 0 * spectrum.frequency
+        )
+
+    def beside_flicker(self, frequency: Floats) -> Floats:
+        return self.fit.white + self.bursts(frequency) + self.background(frequency)
+
+    def density(self, frequency: Floats) -> Floats:
+        return self.flicker(frequency) + self.beside_flicker(frequency)
+
+
+@dataclass(frozen=True)
+class CardLaw:
+    law: PowerLaw  # of the current, or of g_m
+    drives: Floats  # that quantity at each bias
+    widening: float
+    nudged: tuple[str, ...]  # "kf" and "af", where the operator set them
+
+
+@dataclass(frozen=True)
+class Fits:
+    joint: FlickerFit
+    points: list[Point]
+    estimators: dict[str, PowerLaw | None]
+    law: PowerLaw  # by the chosen method
+    card: CardLaw | None
+
+
+def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> Fits:
+    own, correlation = [trace.spectrum for trace in spectra.traces], spectra.correlation
+    try:
+        problem = JointFit(own, correlation, options.lorentzians)
+        joint = problem.fit()
+        found = joint.law.level_relative_sigma / joint.widening < _NO_FLICKER and joint.law.ef > 0.2
+    except np.linalg.LinAlgError:
+        found = False
+    if not found:
+        raise InputError(
+            f"{data.source}: no 1/f noise stands out in this band. Measure at lower frequencies "
+            "or higher currents, or check that the device is connected."
+        )
+    top = options.f_max if options.f_max < math.inf else published.MEAN_BAND_TOP
+    estimators = {
+        "likelihood": joint.law,
+        "mean": published.fit_mean(own, correlation, top),
+        "wls": published.fit_wls(own, correlation),
+    }
+    if (law := estimators[options.method]) is None:
+        raise InputError(
+            f"{data.source}: the method {options.method} finds no 1/f level at some bias. Set the "
+            "band with f_min_Hz and f_max_Hz, or use the default method."
+        )
+    points = [
+        Point(trace, fit, replace(joint.law, level=fit.level, current=trace.current))
+        for trace, fit in zip(spectra.traces, joint.biases, strict=True)
+    ]
+    card = _card_law(data, options, spectra.traces, target, problem, replace(joint, law=law))
+    return Fits(joint, points, estimators, law, card)
+
+
+def _card_law(
+    data: Data,
+    options: Options,
+    traces: list[Trace],
+    target: Target,
+    problem: JointFit,
+    chosen: FlickerFit,
+) -> CardLaw | None:
+    """Fitted again in the model's own form; with AF alone set by the operator, KF is refitted."""
+    model, by_likelihood = target.model, options.method == "likelihood"
+    kf, af = optional_positive(data, "kf"), data.optional_number("af")
+    if af is not None and not _EXPONENTS[0] < af < _EXPONENTS[1]:
+        raise InputError(
+            f"{data.source}: af = {af:g} is no plausible exponent. It is often 1 to 2."
+        )
+    drives, fit = np.array([trace.current for trace in traces]), chosen
+    if model.by_gm:
+        if not by_likelihood or any("gm_S" not in trace.conditions for trace in traces):
+            raise InputError(
+                f"{data.source}: {model.title} needs a column gm_S and the default method. "
+                "Or choose --model nlev0 or nlev1, which rest on the current."
+            )
+        drives = np.array([trace.conditions["gm_S"] for trace in traces])
+        fit = problem.fit(ef=af, af=2.0, drive=drives)
+    elif by_likelihood and (af is not None or not model.has_ef):
+        fit = problem.fit(ef=None if model.has_ef else 1.0, af=af)
+    elif af is not None:
+        fit = replace(fit, law=replace(fit.law, af=af))
+    law = fit.law
+    if math.isnan(law.af) or target.normalisation is None:
+        return None
+    if kf is not None:
+        law = replace(law, level=law.level * kf / (law.kf * target.normalisation))
+    nudged = tuple(key for key, value in (("kf", kf), ("af", af)) if value is not None)
+    return CardLaw(law, drives, fit.widening, nudged)
+
+
+def systematic_covariance(data: Data, options: Options, points: list[Point]) -> Floats | None:
+    """Of (ln level, AF), from the tolerances taken as 1σ. None where none is given.
+
+    The gain's error may be common to all biases, or differ from range to range: the level takes
+    the first and AF the second, which is the worse case for each.
+    """
+    if options.gain_tolerance is None and options.resistor_tolerance is None:
+        return None
+    traces = [point.trace for point in points]
+    spread = log_spread(np.array([trace.current for trace in traces]))[1]
+    trust = np.array([point.fit.level / point.fit.level_sigma for point in points])
+    line = np.linalg.pinv(np.column_stack([trust, trust * spread])) * trust
+    gain, resistor = 2 * (options.gain_tolerance or 0.0), options.resistor_tolerance or 0.0
+    ranges = [f"{trace.conditions.get('gain_V_per_A', 0):.2g}" for trace in traces]
+    by_range = np.bincount(np.unique(ranges, return_inverse=True)[1], line[1])
+    shifts = np.array(
+        [
+            [gain, 0],
+            [0, gain * np.linalg.norm(by_range)],
+            resistor * line @ [trace.resistor_sensitivity for trace in traces],
+            [2 * resistor * ("load_resistor_ohm" in data.header), 0],
+        ]
+    )
+    return np.asarray(shifts.T @ shifts)

@@ -1,0 +1,77 @@
+"""The power law that every estimator gives, and the spectra that it is given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.fit.common import Floats
+
+_LEVEL_FREQUENCY = 10.0
+_LEAST_CURRENT_RATIO = 1.1
+
+
+@dataclass(frozen=True)
+class BiasSpectrum:
+    current: float
+    frequency: Floats  # rising
+    density: Floats
+    averages: Floats  # effective, for each bin
+    background: Floats | float = 0.0  # known noise that is neither the device's nor white
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """S = level·(I/current)^AF·(frequency/f)^EF: KF·I^AF/f^EF, about where it is known best.
+
+    `covariance` is that of (ln level, AF, EF). AF is NaN when there is one current only.
+    """
+
+    level: float
+    af: float
+    ef: float
+    current: float
+    frequency: float
+    covariance: Floats
+
+    @property
+    def kf(self) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(self._towards_kf @ [np.log(self.level), self.af, self.ef]))
+
+    @property
+    def kf_relative_sigma(self) -> float:
+        return float(np.sqrt(self._towards_kf @ self.covariance @ self._towards_kf))
+
+    @property
+    def level_relative_sigma(self) -> float:
+        return float(np.sqrt(self.covariance[0, 0]))
+
+    @property
+    def af_sigma(self) -> float:
+        """NaN where AF was not fitted; so too for EF."""
+        return float(np.sqrt(self.covariance[1, 1])) or np.nan
+
+    @property
+    def ef_sigma(self) -> float:
+        return float(np.sqrt(self.covariance[2, 2])) or np.nan
+
+    def density(self, current: Floats | float, frequency: Floats | float) -> Floats:
+        scale = (current / self.current) ** np.nan_to_num(self.af)
+        return np.asarray(self.level * scale * (self.frequency / frequency) ** self.ef)
+
+    @property
+    def _towards_kf(self) -> Floats:
+        return np.array([1, -np.log(self.current), np.log(self.frequency)])
+
+
+def level_frequency(spectra: list[BiasSpectrum]) -> float:
+    """10 Hz, or the nearest frequency that was measured."""
+    low, high = min(s.frequency[0] for s in spectra), max(s.frequency[-1] for s in spectra)
+    return float(np.clip(_LEVEL_FREQUENCY, low, high))
+
+
+def log_spread(currents: Floats) -> tuple[float, Floats]:
+    """The geometric mean, and ln(I/mean): all zero where the currents are too close to give AF."""
+    middle = float(np.exp(np.log(currents).mean()))
+    distinct = currents.max() >= _LEAST_CURRENT_RATIO * currents.min()
+    return middle, np.log(currents / middle) * distinct

@@ -1,0 +1,180 @@
+"""Whittle's likelihood for many spectra at once, in a time linear in their bins and their number.
+
+Each spectrum is a row, with parameters of its own in these columns:
+
+    S = exp(LEVEL)·(pivot/f)^EF + WHITE·scale + Σ exp(PLATEAU)/(1 + (f/exp(CORNER))²) + background
+
+Parameters that rows share (a `tie`) are solved for through the Schur complement.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisebench.fit.common import Floats, Mask
+from noisebench.fit.flicker.law import BiasSpectrum
+
+LEVEL, EF, WHITE = range(3)
+PLATEAUS, CORNERS = slice(3, None, 2), slice(4, None, 2)
+ABSENT = -300.0  # the PLATEAU of a Lorentzian that a row does not have
+
+_CELLS_A_DECADE = 24
+_EF_RANGE = (0.5, 1.6)  # of one spectrum alone; steeper or flatter is a Lorentzian's doing
+_LONGEST_STEP = 1.5
+_RIDGE = 1e-8
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Bins pooled into narrow cells of log f, a row for each spectrum, padded with zero weight.
+
+    A mean of Gamma variates is one too, so pooling loses nothing. A cell stands at the harmonic
+    mean of its frequencies, which is exact for 1/f and for white noise, and within 0.1 % for 1/f².
+    """
+
+    log_frequency: Floats  # ln(f/pivot)
+    density: Floats
+    weight: Floats  # averages, over the window's factor on variances
+    background: Floats
+    scale: Floats  # the least density of each row, as a column
+
+    def rows(self, index: NDArray[np.intp]) -> "Cells":
+        return Cells(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @property
+    def band(self) -> tuple[Floats, Floats]:
+        return self.log_frequency[:, 0], self.log_frequency[:, -1]
+
+
+def pool(spectra: Sequence[BiasSpectrum], pivot: float, correlation: float) -> Cells:
+    rows = []
+    for spectrum in spectra:
+        place = np.floor(_CELLS_A_DECADE * np.log10(spectrum.frequency))
+        starts = np.flatnonzero(np.diff(place, prepend=-np.inf))
+        weight = np.add.reduceat(spectrum.averages, starts)
+        period, density, background = (
+            np.add.reduceat(spectrum.averages * values, starts) / weight
+            for values in (1 / spectrum.frequency, spectrum.density, spectrum.background)
+        )
+        rows.append(np.array([-np.log(period * pivot), density, weight / correlation, background]))
+    table = np.empty((4, len(rows), max(row.shape[1] for row in rows)))
+    for index, row in enumerate(rows):
+        count = row.shape[1]
+        table[:, index, :count], table[:, index, count:] = row, row[:, -1:]
+        table[2, index, count:] = 0
+    return Cells(table[0], table[1], table[2], table[3], table[1].min(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Solution:
+    parameters: Floats
+    model: Floats
+    slopes: Floats  # d ln(model) / d parameter
+    deviance: Floats  # of each row: twice the cost, which is χ² for many averages
+
+
+def evaluate(cells: Cells, parameters: Floats) -> Solution:
+    columns, log_f = parameters.T[:, :, None], cells.log_frequency
+    flicker = np.exp(np.clip(columns[LEVEL] - columns[EF] * log_f, ABSENT, -ABSENT))
+    beyond = np.exp(2 * (log_f - columns[CORNERS]))
+    bumps = np.exp(columns[PLATEAUS]) / (1 + beyond)
+    model = flicker + columns[WHITE] * cells.scale + bumps.sum(axis=0) + cells.background
+    slopes = np.empty((len(columns), *model.shape))
+    slopes[LEVEL], slopes[EF], slopes[WHITE] = flicker, -log_f * flicker, cells.scale
+    slopes[PLATEAUS], slopes[CORNERS] = bumps, 2 * bumps * beyond / (1 + beyond)
+    ratio = cells.density / model
+    deviance = 2 * np.sum(cells.weight * (ratio - 1 - np.log(ratio)), axis=1)
+    return Solution(parameters, model, (slopes / model).transpose(1, 0, 2), deviance)
+
+
+def first_guess(cells: Cells) -> Floats:
+    level = np.log(cells.density[:, :5] * np.exp(cells.log_frequency[:, :5])).mean(axis=1)
+    return np.column_stack([level, np.ones(len(level)), np.full(len(level), 0.5)])
+
+
+def own_parameters(parameters: Floats, *held: int) -> Mask:
+    """What each row may vary by itself: all but `held` and the Lorentzians that it lacks."""
+    free = np.ones(parameters.shape, bool)
+    free[:, PLATEAUS] = free[:, CORNERS] = parameters[:, PLATEAUS] > ABSENT
+    free[:, list(held)] = False
+    return free
+
+
+def minimise(cells: Cells, start: Floats, free: Mask, tie: Floats | None = None) -> Solution:
+    """Fisher scoring with Marquardt's damping, keeping white ≥ 0 and corners near the band.
+
+    `tie[row, column, shared]` is how a row's parameter moves with a shared one.
+    """
+    low, high = np.full(start.shape, -np.inf), np.full(start.shape, np.inf)
+    low[:, WHITE], low[:, PLATEAUS] = 0, ABSENT + 1
+    low[:, EF], high[:, EF] = _EF_RANGE
+    low[:, CORNERS], high[:, CORNERS] = cells.band[0][:, None] - 1, cells.band[1][:, None]
+    low[~free], high[~free] = -np.inf, np.inf
+    alone = tie is None
+    tie = np.zeros((*start.shape, 0)) if tie is None else tie
+
+    def over_problem(values: Floats) -> Floats:
+        return values if alone else np.full(len(values), values.sum())
+
+    best, damping = evaluate(cells, start), np.full(len(start), 1e-4)
+    done = np.zeros(len(start), bool)
+    for _ in range(100):
+        now = best.parameters
+        information, score = information_and_score(cells, best)
+        moving = free & ~((now <= low) & (score < 0)) & ~((now >= high) & (score > 0))
+        damped = information * (1 + damping[:, None, None] * np.eye(start.shape[1]))
+        step = _step(damped, score, moving, tie)
+        trial = evaluate(cells, np.clip(now + step, low, high))
+        gain = over_problem(best.deviance - trial.deviance)
+        better = gain > 0
+        done |= (np.abs(gain) < 1e-4) & (damping < 1) | (damping > 1e6)
+        best = _choose(better, trial, best)
+        damping = np.where(better, damping / 5, np.minimum(10 * damping + 1e-3, 1e7))
+        if done.all():
+            break
+    return best
+
+
+def information_and_score(cells: Cells, solution: Solution) -> tuple[Floats, Floats]:
+    weighted = solution.slopes * cells.weight[:, None]
+    residual = cells.density / solution.model - 1
+    return weighted @ solution.slopes.mT, (weighted @ residual[:, :, None])[:, :, 0]
+
+
+def covariances(cells: Cells, solution: Solution, free: Mask, tie: Floats) -> tuple[Floats, Floats]:
+    """Of the shared parameters, and of each row's."""
+    own, carried, shared = _eliminate(information_and_score(cells, solution)[0], free, tie)
+    return shared, own + carried @ shared @ carried.mT
+
+
+def own_inverse(information: Floats, free: Mask) -> Floats:
+    """The inverse over each row's free parameters, and zero elsewhere."""
+    pairs = free[:, :, None] & free[:, None, :]
+    identity = np.eye(free.shape[1])
+    regular = information * pairs * (1 + _RIDGE * identity) + _RIDGE * identity
+    return np.asarray(np.linalg.inv(regular) * pairs)
+
+
+def _eliminate(information: Floats, free: Mask, tie: Floats) -> tuple[Floats, Floats, Floats]:
+    """The rows' own inverses, how rows follow the shared parameters, and the shared inverse."""
+    own = own_inverse(information, free)
+    carried = tie - own @ information @ tie
+    reduced = np.sum(carried.mT @ information @ carried, axis=0)
+    return own, carried, np.asarray(np.linalg.inv(reduced + _RIDGE * np.eye(len(reduced))), float)
+
+
+def _step(information: Floats, score: Floats, free: Mask, tie: Floats) -> Floats:
+    own, carried, shared = _eliminate(information, free, tie)
+    common = shared @ np.sum(carried.mT @ score[:, :, None], axis=0)
+    step = (own @ score[:, :, None] + carried @ common)[:, :, 0]
+    # An ill-determined Lorentzian must not hold back the rest, so each is cut by itself.
+    step[:, WHITE + 1 :] = np.clip(step[:, WHITE + 1 :], -_LONGEST_STEP, _LONGEST_STEP)
+    longest = np.abs(step[:, :WHITE]).max(axis=None if tie.size else 1, keepdims=True)
+    return np.asarray(step / np.maximum(1, longest / _LONGEST_STEP))
+
+
+def _choose(rows: Mask, chosen: Solution, other: Solution) -> Solution:
+    pairs = ((getattr(chosen, f.name), getattr(other, f.name)) for f in fields(Solution))
+    return Solution(*(np.where(rows, one.T, two.T).T for one, two in pairs))
