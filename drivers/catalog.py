@@ -109,6 +109,7 @@ class DriverSpec:
     resource: str = ""  # the model's usual VISA address; empty for a manual instrument
     # Raises InputError for channels or options that will not do, as the profile is loaded.
     check: Callable[[InstrumentConfig], object] = lambda config: None
+    one_resource_each: bool = False  # each terminal has an instrument, named in `channels`
 
 
 @functools.cache

@@ -49,7 +49,8 @@ class BiasSource(Instrument, Protocol):
 
     def force_current(self, terminal: Terminal, amps: float, voltage_limit: float) -> None: ...
 
-    def read(self, terminal: Terminal) -> Reading: ...
+    def read(self, terminal: Terminal) -> Reading:
+        """Both quantities are checked for compliance. An output that is off reads zero."""
 
     def off(self, terminal: Terminal) -> None: ...
 
