@@ -111,11 +111,12 @@ class SourceUnit(ABC):
                 f"{corners}. Change the profile's limits."
             )
         present = self._outputs.pop(terminal, None)  # unknown, should a step below fail
-        if present is None or present.unit != output.unit:
-            self._switch_on(terminal, replace(output, level=0.0), was_on=present is not None)
-        elif present.limit != output.limit:
-            self._set_limit(terminal, replace(output, level=present.level))
-        self._set_level(terminal, output)
+        with self._clock.uninterrupted():
+            if present is None or present.unit != output.unit:
+                self._switch_on(terminal, replace(output, level=0.0), was_on=present is not None)
+            elif present.limit != output.limit:
+                self._set_limit(terminal, replace(output, level=present.level))
+            self._set_level(terminal, output)
         self._outputs[terminal] = output
 
     def _require_within_limit(self, terminal: Terminal, output: Output, value: float) -> None:

@@ -30,11 +30,12 @@ OPEN = Drive("current", 0.0)
 
 @dataclass(frozen=True)
 class Telegraph:
-    """Burst noise at channel 1: its step in volts, and the mean time in each state."""
+    """Burst noise at one input: its step in volts, and the mean time in each state."""
 
     step: float
     time_high: float
     time_low: float
+    channel: int = 1
 
 
 @dataclass(frozen=True)

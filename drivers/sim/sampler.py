@@ -54,8 +54,8 @@ class Sampler:
             if tone < self.rate / 2:
                 wave = np.sin(2 * np.pi * (tone * time + self._random.random()))
                 volts += np.sqrt(2) * np.outer(heights[: self._channels], wave)
-        if self.signal.telegraph:
-            volts[0] += self._telegraph(self.signal.telegraph, count)
+        if (burst := self.signal.telegraph) and burst.channel <= self._channels:
+            volts[burst.channel - 1] += self._telegraph(burst, count)
         return np.asarray(volts)
 
     def _telegraph(self, burst: Telegraph, count: int) -> Floats:

@@ -121,7 +121,7 @@ class AnalyzerTwin(Twin):
             tones = math.sqrt(2) * sum(abs(tone[1 + channel]) for tone in signal.tones)
             peaks.append(abs(signal.dc[channel]) + 5 * noise + tones)
         if signal.telegraph:
-            peaks[0] += abs(signal.telegraph.step)
+            peaks[signal.telegraph.channel - 1] += abs(signal.telegraph.step)
         if self.source_volts:
             gain = float(np.abs(self.bench.rig.source_response(grid[grid <= span])).max())
             peaks = [self.source_volts, peaks[1] + self.source_volts * gain]
