@@ -1,24 +1,28 @@
 """From a profile's name to a job that is safe to start."""
 
+import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import msgspec
+from msgspec import structs
 
 from noisebench.bench.measurement import NAMES, Measurement, find_measurement
 from noisebench.bench.profile.decode import decode
+from noisebench.bench.profile.files import locate, rename_files
 from noisebench.bench.profile.instruments import instrument_configs
 from noisebench.bench.profile.library import (
     RUN_PROFILE,
-    SHIPPED,
-    apply_overrides,
+    Layers,
     find_profile,
-    read_tables,
+    override_tables,
+    read_layers,
 )
-from noisebench.bench.profile.schema import Profile
+from noisebench.bench.profile.schema import Lot, Profile
+from noisebench.bench.store import RunFolder, is_run_folder
+from noisebench.bench.verdict import read_bounds
 from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.questions import Question
 from noisebench.drivers.sim.bench import SimBench, SimConfig
 from noisebench.errors import InputError, suggest
 
@@ -29,10 +33,31 @@ class Job:
     profile: Profile
     measurement: Measurement[Any]
     instruments: Mapping[str, InstrumentConfig]
+    repeats: RunFolder | None = field(default=None, compare=False)  # whose choices are offered
 
-    def simulated_bench(self) -> SimBench:
+    @property
+    def sites(self) -> list[str]:
+        return [str(site) for site in self.profile.lot.sites]
+
+    def at_site(self, site: str) -> "Job":
+        """The plain job that measures one site of this lot."""
         profile, sim = self.profile, self.profile.sim
-        config = SimConfig(
+        device = structs.replace(profile.device, name=site)
+        sim = structs.replace(sim, device={**sim.device, **sim.sites.get(site, {})}, sites={})
+        return replace(self, profile=structs.replace(profile, device=device, lot=Lot(), sim=sim))
+
+    def offered_again(self, question: Question) -> Question:
+        """A repeat offers what the operator chose before, but never an instrument's reading."""
+        answers = self.repeats.of_kind("answer") if self.repeats and not question.action else []
+        chosen = [entry["values"] for entry in answers if entry["title"] == question.title]
+        if not chosen:
+            return question
+        fields = (replace(f, default=chosen[-1].get(f.name, f.default)) for f in question.fields)
+        return replace(question, fields=tuple(fields))
+
+    def sim_config(self) -> SimConfig:
+        profile, sim = self.profile, self.profile.sim
+        return SimConfig(
             profile.measurement,
             profile.device.type,
             sim.device,
@@ -41,42 +66,73 @@ class Job:
             profile.device.temperature,
             sim.seed,
         )
-        return SimBench(config, list(self.instruments.values()))
+
+    def simulated_bench(self) -> SimBench:
+        return SimBench(self.sim_config(), list(self.instruments.values()))
 
 
 def load_job(name: str, overrides: Mapping[str, str] | None = None) -> Job:
     path = find_profile(name)
-    tables = read_tables(path)
-    apply_overrides(tables, overrides or {})
+    layers, changes = read_layers(path), override_tables(overrides or {})
+    layers.lay(changes, None)
     try:
-        return _checked_job(path, tables)
+        job = _checked_job(layers)
     except InputError as error:
-        raise InputError(f"{path.name if path.parent == SHIPPED else path}: {error}") from None
+        raise layers.blame(error) from None
+    if path.name != RUN_PROFILE or not is_run_folder(path.parent):
+        return job
+    stored = RunFolder(path.parent)
+    replanned = _table_name(job.profile.measurement) in changes or "limits" in changes
+    return replace(job, name=stored.start["name"], repeats=None if replanned else stored)
 
 
-def _checked_job(path: Path, tables: dict[str, Any]) -> Job:
-    kind = tables.get("measurement")
+def _checked_job(layers: Layers) -> Job:
+    kind = layers.tables.get("measurement")
     if kind not in NAMES:
         problem = "is missing" if kind is None else f'= "{kind}" is not known'
         raise InputError(f"measurement {problem}. {suggest(str(kind), NAMES)}")
     measurement = find_measurement(kind)
-
-    def locate(file: str) -> str:
-        for folder in (path.parent, Path.cwd(), SHIPPED):
-            if (found := folder / Path(file).expanduser()).exists():
-                return str(found.resolve())
-        raise InputError(f"is not found in {path.parent}. Give its path from there.")
-
-    profile = decode(tables, measurement.profile, locate)
+    tables = _without_other_measurements(layers, kind)
+    tables = rename_files(tables, measurement.profile, functools.partial(locate, layers))
+    tables["accept"] = read_bounds(tables.get("accept", {}))
+    profile = decode(tables, measurement.profile, str)
     if profile.simulated and profile.sim.seed is None:  # so that the stored run can be repeated
         import secrets
 
-        seeded = msgspec.structs.replace(profile.sim, seed=secrets.randbelow(2**31))
-        profile = msgspec.structs.replace(profile, sim=seeded)
+        seeded = structs.replace(profile.sim, seed=secrets.randbelow(2**31))
+        profile = structs.replace(profile, sim=seeded)
     instruments = instrument_configs(profile, measurement.slots(profile))
     measurement.check(profile, instruments)
-    name = path.resolve().parent.name if path.name == RUN_PROFILE else path.stem
-    job = Job(name, profile, measurement, instruments)
+    job = Job(layers.path.stem, profile, measurement, instruments)
     if profile.simulated:
         job.simulated_bench()  # refuses unknown faults and device parameters
+    _check_lot(job)
     return job
+
+
+def _without_other_measurements(layers: Layers, kind: str) -> dict[str, Any]:
+    """A bench file may hold a table for each measurement, such as the ENR file's name."""
+    others = {_table_name(name) for name in NAMES if name != kind}
+    return {
+        name: table
+        for name, table in layers.tables.items()
+        if name not in others or layers.origins[name] in (layers.path, None)
+    }
+
+
+def _table_name(measurement: str) -> str:
+    return measurement.replace("-", "_")
+
+
+def _check_lot(job: Job) -> None:
+    seen = set()
+    for site in job.sites:
+        if not site.strip() or site in seen:
+            raise InputError(f'lot.sites has "{site}" twice or empty. Give each site its own name.')
+        seen.add(site)
+    for site in job.profile.sim.sites if job.profile.simulated else ():
+        if site in seen:
+            try:
+                job.at_site(site).simulated_bench()
+            except InputError as error:
+                raise InputError(str(error).replace("sim.device", f"sim.sites.{site}")) from None

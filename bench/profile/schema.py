@@ -46,8 +46,19 @@ class BenchSection(Section, frozen=True):
     adapter: str = ""  # a Prologix interface resource, opened before the instruments behind it
 
 
+class Lot(Section, frozen=True):
+    sites: list[str | int] = msgspec.field(default_factory=list)  # or loose devices, by name
+    check_every: Count = 5
+
+
+class Bounds(Section, frozen=True):
+    min: Number | None = None
+    max: Number | None = None
+
+
 class Sim(Section, frozen=True):
     device: dict[str, Number] = msgspec.field(default_factory=dict)
+    sites: dict[str, dict[str, Number]] = msgspec.field(default_factory=dict)  # over `device`
     fixture: dict[str, Number] = msgspec.field(default_factory=dict)
     faults: list[str] = msgspec.field(default_factory=list)
     seed: Annotated[int, msgspec.Meta(ge=0)] | None = None
@@ -63,6 +74,8 @@ class Profile(Section, frozen=True):
     device: Device = Device()
     limits: Limits = Limits()
     instruments: dict[str, InstrumentSection] = msgspec.field(default_factory=dict)
+    lot: Lot = msgspec.field(default_factory=Lot)
+    accept: dict[str, Bounds] = msgspec.field(default_factory=dict)  # by the estimate's name
     sim: Sim = msgspec.field(default_factory=Sim)
 
     @property
