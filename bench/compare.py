@@ -1,0 +1,159 @@
+"""Run against run: do they differ by more than their uncertainty?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noisebench.bench.lot_summary import is_lot, open_outcome, read_sites
+from noisebench.bench.outcome import Outcome
+from noisebench.bench.overlay import overlay
+from noisebench.bench.store import RunFolder
+from noisebench.bench.verdict import format_estimate
+from noisebench.bench.view import Analysis, Estimate, Table
+from noisebench.errors import InputError
+from noisebench.fit.spread import Agreement, agreement
+
+_RISK = 0.05  # of calling equal runs different, over all their estimates together
+_UNKNOWN = Estimate(math.nan, math.nan)
+_VERDICTS = {True: "DIFFER", False: "agree", None: "not compared"}
+
+
+@dataclass(frozen=True)
+class _Entry:
+    label: str
+    outcome: Outcome
+    analysis: Analysis
+
+    def estimate(self, name: str) -> Estimate:
+        return self.analysis.estimates.get(name, _UNKNOWN)
+
+
+def compare_runs(paths: Sequence[Path]) -> Analysis:
+    """Runs side by side. A lot alone is compared site by site; among others, by its medians."""
+    entries = _entries(_outcomes(paths))
+    names = list(dict.fromkeys(name for entry in entries for name in entry.analysis.estimates))
+    tests = {name: test for name in names if (test := _test(entries, name))}
+    differ = {name: test.p_value < _RISK / len(tests) for name, test in tests.items()}
+    overall = any(differ.values()) if differ else None
+    result = {
+        "runs": [_entry_result(entry, names) for entry in entries],
+        "estimates": {
+            name: {"mean": t.mean, "sigmas": t.sigmas, "p_value": t.p_value, "differ": differ[name]}
+            for name, t in tests.items()
+        },
+        "differ": overall,
+        "simulated": any(entry.outcome.simulated for entry in entries),
+        "warnings": _warnings(entries, bool(tests)),
+    }
+    findings = {name: f"{_VERDICTS[differ[name]]}, {t.sigmas:.1f} σ" for name, t in tests.items()}
+    farthest = sorted(tests, key=lambda name: -tests[name].sigmas)[:4]
+    headline = (f"{len(entries)} runs", _VERDICTS[overall]), *((n, findings[n]) for n in farthest)
+    return Analysis(
+        result,
+        headline,
+        overlay([(entry.label, part) for entry in entries for part in _measured(entry)]),
+        (_estimate_table(entries, names, findings), _run_table(entries)),
+        passed=all(entry.analysis.passed for entry in entries),
+    )
+
+
+def _outcomes(paths: Sequence[Path]) -> list[Outcome]:
+    paths = list({path.resolve(): path for path in paths}.values())
+    if len(paths) == 1 and is_lot(lot := RunFolder(paths[0])):
+        outcomes = [s.outcome for s in read_sites(lot) if s.outcome and s.outcome.analysis]
+    else:
+        outcomes = [open_outcome(path) for path in paths]
+    if len(outcomes) < 2:
+        raise InputError("There is nothing to compare with. Name two runs or more, or a lot.")
+    first = outcomes[0]
+    for outcome in outcomes:
+        if outcome.measurement != first.measurement:
+            raise InputError(
+                f"{first.folder} is a {first.measurement} run and {outcome.folder} a "
+                f"{outcome.measurement} run. Compare runs of one measurement."
+            )
+    return outcomes
+
+
+def _entries(outcomes: list[Outcome]) -> list[_Entry]:
+    """Each run goes by the first kind of name that tells them all apart."""
+    namings = (
+        [outcome.device.partition(" ")[2] for outcome in outcomes],
+        [outcome.folder.resolve().name for outcome in outcomes],
+        [str(outcome.folder) for outcome in outcomes],
+    )
+    labels = next(names for names in namings if all(names) and len(set(names)) == len(names))
+    entries = []
+    for label, outcome in zip(labels, outcomes, strict=True):
+        if outcome.analysis is None:
+            raise InputError(f"{outcome.folder} has no result. `noisebench show` says why.")
+        entries.append(_Entry(label, outcome, outcome.analysis))
+    return entries
+
+
+def _measured(entry: _Entry) -> list[Analysis]:
+    folder = RunFolder(entry.outcome.folder)
+    if not is_lot(folder):
+        return [entry.analysis]
+    return [site.analysis for site in read_sites(folder) if site.status == "complete"]
+
+
+def _test(entries: list[_Entry], name: str) -> Agreement | None:
+    estimates = (entry.estimate(name) for entry in entries)
+    known = [(e.value, e.sigma) for e in estimates if math.isfinite(e.value + e.sigma) and e.sigma]
+    return agreement(*np.array(known).T) if len(known) > 1 else None
+
+
+def _warnings(entries: list[_Entry], tested: bool) -> list[str]:
+    warnings = [
+        f"{entry.label} is {entry.outcome.status}: do not rely on its numbers."
+        for entry in entries
+        if entry.outcome.status != "complete"
+    ]
+    simulated = [entry.label for entry in entries if entry.outcome.simulated]
+    if 0 < len(simulated) < len(entries):
+        warnings.append(f"Measured runs are compared with simulated ones: {', '.join(simulated)}.")
+    if not tested:
+        warnings.append("The runs have no estimate in common; only their plots are overlaid.")
+    return warnings
+
+
+def _entry_result(entry: _Entry, names: list[str]) -> dict[str, Any]:
+    return {
+        "run": str(entry.outcome.folder),
+        "device": entry.outcome.device,
+        "status": entry.outcome.status,
+        "simulated": entry.outcome.simulated,
+        "estimates": {
+            name: {"value": entry.estimate(name).value, "sigma": entry.estimate(name).sigma}
+            for name in names
+        },
+    }
+
+
+def _estimate_table(entries: list[_Entry], names: list[str], findings: dict[str, str]) -> Table:
+    """The longer of the two lists runs down the page."""
+    grid = [("", *(entry.label for entry in entries), "Verdict")]
+    for name in names:
+        values = (format_estimate(entry.estimate(name)) for entry in entries)
+        grid.append((name, *values, findings.get(name, _VERDICTS[None])))
+    if len(entries) > max(len(names), 2):
+        grid = list(zip(*grid, strict=True))
+    return Table("Estimates, ± 1σ", grid[0], tuple(grid[1:]))
+
+
+def _run_table(entries: list[_Entry]) -> Table:
+    rows = (
+        (
+            str(outcome.folder),
+            outcome.device,
+            outcome.started[:16].replace("T", " "),
+            outcome.status + ", SIMULATED" * outcome.simulated,
+        )
+        for outcome in (entry.outcome for entry in entries)
+    )
+    return Table("Runs", ("Folder", "Device", "Started", "Status"), tuple(rows))

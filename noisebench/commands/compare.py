@@ -1,0 +1,28 @@
+import argparse
+from pathlib import Path
+
+from noisebench.commands import _options
+from noisebench.commands._output import print_analysis, print_parts
+
+HELP = "say whether runs differ by more than their uncertainty"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "runs",
+        nargs="+",
+        type=Path,
+        metavar="RUN",
+        help="two run or lot folders or more, or one lot",
+    )
+    _options.add_output(parser)
+
+
+def main(options: argparse.Namespace) -> int:
+    from noisebench.bench.compare import compare_runs
+
+    comparison = compare_runs(options.runs)
+    if comparison.result["simulated"] and not options.json:
+        print_parts(["SIMULATED"])
+    print_analysis(comparison, options.json)
+    return 0
