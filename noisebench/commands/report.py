@@ -1,0 +1,32 @@
+import argparse
+from pathlib import Path
+
+from noisebench.commands._output import print_json
+
+HELP = "write a run, a lot or a comparison as HTML, PNG, SVG, CSV or .mdm"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "runs",
+        nargs="+",
+        type=Path,
+        metavar="RUN",
+        help="a run or lot folder; several are compared",
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="its suffix sets the format (RUN/report.html)"
+    )
+    parser.add_argument("--format", default="", help="html, png, svg, csv or mdm")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def main(options: argparse.Namespace) -> int:
+    from noisebench.bench.report.export import write_report
+
+    path = write_report(options.runs, options.out, options.format)
+    if options.json:
+        print_json({"report": str(path)})
+    else:
+        print(path)
+    return 0
