@@ -1,21 +1,75 @@
-"""The DC curves that the noise measurement rests on."""
+"""A BJT's DC curves, and the biases chosen on them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from noisebench.bench.data import Data, make_data
+from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.run import Run
 from noisebench.bench.view import Axis, Plot, Series
+from noisebench.drivers.questions import Field
 from noisebench.errors import NoisebenchError
+from noisebench.fit.flicker.referral import Gummel
 from noisebench.units import format_quantity
 
 _POINTS_A_DECADE = 6
 _MARGIN = 2.0
+_OUTPUT_CURVES = 4
 
 
-def measure_gummel(profile: FlickerProfile, run: Run) -> Data:
+def find_bjt_biases(
+    profile: FlickerProfile, run: Run, most_current: Callable[[float], float]
+) -> list[BiasPoint]:
+    """`most_current` is what the front end can supply at a collector voltage."""
+    plan = profile.flicker
+    table = _measure_gummel(profile, run)
+    run.record("all", table, "gummel")
+    vbe, ib, ic = (profile.device.polarity * table.column(n) for n in ("vbe_V", "ib_A", "ic_A"))
+    series = (Series("I_b", vbe, ib), Series("I_c", vbe, ic))
+    run.show(Plot("Gummel plot", Axis("V_be", "V"), Axis("I", "A", True), series))
+    gummel, most_ic = Gummel(vbe, ib, ic), most_current(plan.vce)
+    if len(gummel.ib) < 5 or np.max(ic / ib) < 1:
+        raise NoisebenchError(
+            f"The Gummel plot is no transistor's: I_c/I_b is {np.median(ic / ib):.2g}. "
+            "Check the probes and device.type."
+        )
+    run.schedule.describe(f"β {np.median(ic / ib):.0f}")
+    if gummel.ic[0] > most_ic:
+        raise NoisebenchError(
+            f"The front end supplies {format_quantity(most_ic, 'A')}, and the collector takes "
+            f"{format_quantity(gummel.ic[0], 'A')} or more. Lower flicker.ib_min."
+        )
+    currents = np.geomspace(gummel.ib[0], gummel.ib[-1], _OUTPUT_CURVES)
+    curves = _measure_output_curves(profile, run, currents.tolist())
+    run.record("all", curves, "output")
+    run.bias.off()
+
+    low, high = 1.05 * gummel.ib[0], 0.97 * float(np.interp(most_ic, gummel.ic, gummel.ib))
+    top = min(plan.ib_max, high)
+    offered = np.geomspace(min(plan.ib_min, top), top, plan.points).tolist()
+    if top < 0.95 * plan.ib_max:
+        run.note(f"I_b ends at {format_quantity(top, 'A')}: the limits allow no more.", True)
+    field = Field("ib", "I_b", "A")
+    chosen = choose_biases(run, "Choose the base currents", field, offered, (low, high))
+    return [
+        BiasPoint(
+            format_quantity(ib, "A"),
+            ib,
+            gummel.voltage_at(ib),
+            plan.vce,
+            gummel.collector_current_at(ib),
+            _output_conductance(curves, ib),
+            gummel.small_signal(ib).input_resistance,
+            gummel.small_signal(ib).transfer(plan.source_resistor),
+        )
+        for ib in chosen
+    ]
+
+
+def _measure_gummel(profile: FlickerProfile, run: Run) -> Data:
     """Base current is forced, which keeps an unknown device safe and spaces the points evenly."""
     plan, sign = profile.flicker, profile.device.polarity
     low, high = plan.ib_min / _MARGIN**2, min(plan.ib_max * _MARGIN, profile.limits.base_current)
@@ -38,31 +92,30 @@ def measure_gummel(profile: FlickerProfile, run: Run) -> Data:
     return make_data({"vce_V": sign * plan.vce}, vbe_V=vbe, ib_A=ib, ic_A=ic)
 
 
-def measure_output_curves(profile: FlickerProfile, run: Run, currents: list[float]) -> Data:
+def _measure_output_curves(profile: FlickerProfile, run: Run, currents: list[float]) -> Data:
     plan, sign = profile.flicker, profile.device.polarity
-    voltages = plan.vce * np.array([0.5, 0.75, 1.0])
+    voltages = plan.vce * np.array([0.8, 0.9, 1.0])
     rows = []
     for done, current in enumerate(currents):
         run.progress("Output curves", done, len(currents))
+        run.bias.current("base", sign * current)
         for volts in voltages[:: -1 if done % 2 == 0 else 1]:
             run.bias.voltage("collector", sign * volts)
-            run.bias.current("base", sign * current)
-            rows.append((sign * current, sign * volts, run.bias.read("collector").current))
+            collector = run.bias.read("collector")
+            if collector.in_compliance:
+                raise NoisebenchError(
+                    f"The collector reached its limit at I_b = {format_quantity(current, 'A')}, "
+                    "which it did not in the Gummel plot. Check the probes."
+                )
+            rows.append((sign * current, sign * volts, collector.current))
     ib, vce, ic = np.array(rows).T
     return make_data({}, ib_A=ib, vce_V=vce, ic_A=ic)
 
 
-def output_conductance(curves: Data, ib: float) -> float:
+def _output_conductance(curves: Data, ib: float) -> float:
     """g_o at a base current, between the output curves on either side."""
     currents = np.abs(curves.column("ib_A"))
     known = np.unique(currents)
     vce, ic = curves.column("vce_V"), curves.column("ic_A")
     slopes = [np.polyfit(vce[currents == own], ic[currents == own], 1)[0] for own in known]
     return max(float(np.interp(ib, known, slopes)), 0.0)
-
-
-def gummel_plot(table: Data) -> Plot:
-    vbe = np.abs(table.column("vbe_V"))
-    names = {"I_b": "ib_A", "I_c": "ic_A"}
-    series = (Series(label, vbe, np.abs(table.column(name))) for label, name in names.items())
-    return Plot("Gummel plot", Axis("V_be", "V"), Axis("I", "A", True), tuple(series))

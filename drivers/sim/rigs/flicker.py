@@ -1,17 +1,33 @@
-"""A transistor, first on two source units, then between a filtered base supply and an amplifier."""
+"""A transistor on two source units, or between a filtered supply and an amplifier.
+
+The wirings are "floor" (a resistor on the amplifier), "dc" and "noise". With a `load_resistor`
+a source unit feeds the collector through it; without one the amplifier does.
+"""
 
 import math
 
 import numpy as np
 
-from noisebench.drivers.roles import Floats, Reading, Terminal
+from noisebench.drivers.roles import Complexes, Floats, Reading, Terminal
 from noisebench.drivers.sim.bench import SimBench, with_defaults
 from noisebench.drivers.sim.compliance import solve_with_compliance
 from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
-from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Rig, Signal
+from noisebench.drivers.sim.devices.mosfet import Mosfet
+from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Rig, Signal, Telegraph
+from noisebench.errors import InputError
 
 _FIXTURE = {"mains": 50.02, "pickup": 3e-11, "filter_resistance": 1e3, "filter_time": 0.16}
+# One trap: its step as a share of the base or drain current, its mean dwell times, and the
+# currents between which it is active.
+_BURST = {
+    **{"burst_step": 0.0, "burst_time_high": 5e-3, "burst_time_low": 10e-3},
+    **{"burst_min_current": 0.0, "burst_max_current": math.inf},
+}
 _HARMONICS = {1: 1.0, 2: 0.15, 3: 0.4, 5: 0.2, 7: 0.1}
+_DRAIN_PICKUP = 20.0  # times the fixture's figure, which is a current into a base
+_WIRE = 1e-3  # ohms
+_GROUNDED = Drive("voltage", 0.0)
+_WHOLE_BAND = np.geomspace(0.1, 3e6, 24)  # all that fills the amplifier's output range
 
 
 class FlickerRig(Rig):
@@ -19,8 +35,20 @@ class FlickerRig(Rig):
         super().__init__(bench)
         config = bench.config
         self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture")
-        polarity = -1 if config.device_type == "pnp" else 1
-        self._device = Bjt(config.device, config.temperature, polarity)
+        burst = {name: value for name, value in config.device.items() if name.startswith("burst")}
+        card = {name: value for name, value in config.device.items() if name not in burst}
+        self._burst = with_defaults(burst, _BURST, "sim.device")
+        times = {name: self._burst[name] for name in ("burst_time_high", "burst_time_low")}
+        for name, value in times.items():
+            if value < 1e-4:
+                raise InputError(f"sim.device.{name} = {value:g} is too short. Give 100u or more.")
+        for name in ("mains", "filter_resistance", "filter_time"):
+            if self._fixture[name] <= 0:
+                raise InputError(f"sim.fixture.{name} must be above zero.")
+        self._mos = config.device_type.endswith("mos")
+        polarity = -1 if config.device_type.startswith("p") else 1
+        self._device = (Mosfet if self._mos else Bjt)(card, config.temperature, polarity)
+        self._thermal = 4 * BOLTZMANN * config.temperature
         self._filter_start = (0.0, 0.0)  # time and voltage at the last change of the source
 
     def before_source_change(self) -> None:
@@ -29,51 +57,114 @@ class FlickerRig(Rig):
     def terminal(self, terminal: Terminal) -> Reading:
         drives, wiring = self.bench.drives, self.wiring["wiring"]
         if wiring == "dc" and terminal in drives:
-            collector = drives.get("collector", Drive("voltage", 0.0))
-            base = drives.get("base", OPEN)
+            base, collector = drives.get("base", OPEN), drives.get("collector", _GROUNDED)
             return solve_with_compliance(self._device.solve, base, collector)[1][terminal]
         if wiring == "noise" and terminal == "base" and terminal in drives:
-            volts = drives["base"].value
-            charging = (volts - self._filtered_voltage()) / self._fixture["filter_resistance"]
-            return Reading(volts, self._noise_point().input_current + charging)
+            drive = drives["base"]
+            charging = (drive.value - self._filtered_voltage()) / self._fixture["filter_resistance"]
+            current = self._noise_point()[0].input_current + charging
+            return Reading(drive.value, current, abs(current) > drive.limit)
+        if wiring == "noise" and terminal in drives and "load_resistor" in self.wiring:
+            return self._noise_point()[1]
         return super().terminal(terminal)
 
     def signal(self, frequency: Floats) -> Signal:
-        if self.wiring["wiring"] != "noise":
+        if self.wiring["wiring"] not in ("floor", "noise"):
             return super().signal(frequency)
-        amplifier, point = self.bench.amplifiers["amplifier"], self._noise_point()
-        direct = amplifier.gain(np.zeros(1))[0].real * (point.output_current - amplifier.offset)
-        if abs(direct) > amplifier.max_output:
-            clipped = math.copysign(amplifier.max_output, direct)
-            return Signal(Signal.one_channel(np.zeros(len(frequency))), (clipped, 0.0))
-        lines = self._fixture["mains"] * np.array(list(_HARMONICS), float)
-        pickup = self._fixture["pickup"] * np.array(list(_HARMONICS.values()))
-        heights = pickup * np.sqrt(self._output(point, lines)[1])
-        tones = tuple((float(f), float(v), 0.0) for f, v in zip(lines, heights, strict=True))
-        return Signal(Signal.one_channel(self._output(point, frequency)[0]), (direct, 0.0), tones)
+        mains = self._fixture["mains"] * np.array(list(_HARMONICS), float)
+        density, volts_per_amp = self._output(np.concatenate([frequency, mains, _WHOLE_BAND]))
+        direct, squeeze = self._clipping(density[-len(_WHOLE_BAND) :])
+        on_device = self.wiring["wiring"] == "noise"
+        at_mains = np.abs(volts_per_amp[len(frequency) :][: len(mains)]) * squeeze
+        # A base takes the pickup and the bursts; on a MOSFET, or a resistor, the output node does.
+        reach = at_mains[:, int(self._mos or not on_device)]
+        pickup = self._fixture["pickup"] * (_DRAIN_PICKUP if self._mos and on_device else 1)
+        heights = pickup * np.array(list(_HARMONICS.values())) * reach
 
-    def _output(self, point: OperatingPoint, frequency: Floats) -> tuple[Floats, Floats]:
-        """The amplifier's output density, and its power gain from a current into the base."""
-        amplifier, resistor = self.bench.amplifiers["amplifier"], self.wiring["source_resistor"]
-        two_port = self._device.two_port(point, frequency)
-        z_in = amplifier.input_impedance(frequency)
-        y, noise = two_port.admittance.copy(), two_port.noise.copy()
-        y[:, 0, 0] += 1 / resistor
-        y[:, 1, 1] += 1 / z_in
-        noise[:, 0, 0] += 4 * BOLTZMANN * self.bench.config.temperature / resistor
-        noise[:, 1, 1] += amplifier.current_noise(frequency)
-        to_output = np.linalg.inv(y)[:, 1] * (amplifier.gain(frequency) / z_in)[:, None]
-        density = np.einsum("ni,nij,nj->n", to_output, noise, to_output.conj()).real
-        return density, np.abs(to_output[:, 0]) ** 2
+        channel = self.wiring.get("channel", 1)
+        first, second = float(channel == 1), float(channel == 2)
+        matrix = np.zeros((len(frequency), 2, 2), complex)
+        matrix[:, channel - 1, channel - 1] = density[: len(frequency)] * squeeze**2
+        tones = tuple((f, v * first, v * second) for f, v in zip(mains, heights, strict=True))
+        telegraph = self._telegraph(float(reach[0]), channel) if on_device else None
+        return Signal(matrix, (direct * first, direct * second), tones, telegraph)
 
-    def _noise_point(self) -> OperatingPoint:
+    def source_response(self, frequency: Floats) -> Complexes:
+        if self.wiring["wiring"] != "noise" or self.wiring.get("channel") != 2:
+            return super().source_response(frequency)
+        density, volts_per_amp = self._output(np.concatenate([frequency, _WHOLE_BAND]))
+        _, squeeze = self._clipping(density[len(frequency) :])
+        return np.asarray(volts_per_amp[: len(frequency), 0] * squeeze / self._source_resistor())
+
+    def _output(self, frequency: Floats) -> tuple[Floats, Complexes]:
+        """The amplifier's output density, and its volts for an ampere into either node."""
         amplifier = self.bench.amplifiers["amplifier"]
-        r_in = float(amplifier.input_impedance(np.zeros(1))[0].real)
-        series = self.wiring["source_resistor"] + self._fixture["filter_resistance"]
-        return self._device.solve(
-            Drive("voltage", round(self._filtered_voltage(), 9), resistance=series),
-            Drive("voltage", amplifier.bias + amplifier.offset * r_in, resistance=r_in),
-        )
+        if self.wiring["wiring"] == "noise":
+            two_port = self._device.two_port(self._noise_point()[0], frequency)
+            y, noise = two_port.admittance.copy(), two_port.noise.copy()
+        else:
+            y, noise = np.zeros((2, len(frequency), 2, 2), complex)
+        for node, ohms in enumerate((self._source_resistor(), self._load_resistor())):
+            y[:, node, node] += 1 / ohms
+            noise[:, node, node] += self._thermal / ohms
+        z_in, gain = amplifier.input_impedance(frequency), amplifier.gain(frequency)
+        y[:, 1, 1] += 1 / z_in
+        noise[:, 1, 1] += amplifier.current_noise(frequency)
+        to_input = np.linalg.inv(y)[:, 1]
+        per_volt = gain / z_in if amplifier.kind == "current" else gain
+        volts_per_amp = to_input * per_volt[:, None]
+        density = np.einsum("ni,nij,nj->n", volts_per_amp, noise, volts_per_amp.conj()).real
+        series_noise = np.abs(per_volt * (1 - to_input[:, 1] / z_in)) ** 2
+        return density + series_noise * amplifier.voltage_noise(frequency), volts_per_amp
+
+    def _clipping(self, whole_band: Floats) -> tuple[float, float]:
+        """The DC output, and the share of the gain that a limiter leaves to Gaussian noise."""
+        amplifier, on_device = self.bench.amplifiers["amplifier"], self.wiring["wiring"] == "noise"
+        gain = amplifier.gain(np.zeros(1))[0].real
+        if amplifier.kind == "voltage":
+            direct = gain * self._noise_point()[0].output_voltage if on_device else 0.0
+        elif on_device:
+            direct = gain * (self._noise_point()[0].output_current - amplifier.offset)
+        else:
+            load, r_in = self._load_resistor(), self._input_resistance()
+            direct = gain * (amplifier.bias / load - amplifier.offset) * load / (load + r_in)
+        top = amplifier.max_output
+        spread = math.sqrt(2 * float(np.trapezoid(whole_band * _WHOLE_BAND, np.log(_WHOLE_BAND))))
+        spread = max(spread, 1e-9)
+        squeeze = (math.erf((top - direct) / spread) + math.erf((top + direct) / spread)) / 2
+        return min(max(direct, -top), top), squeeze
+
+    def _telegraph(self, volts_per_amp: float, channel: int) -> Telegraph | None:
+        burst, point = self._burst, self._noise_point()[0]
+        current = point.output_current if self._mos else point.input_current
+        active = burst["burst_min_current"] <= abs(current) <= burst["burst_max_current"]
+        if not (burst["burst_step"] and active):
+            return None
+        step = burst["burst_step"] * current * volts_per_amp
+        return Telegraph(step, burst["burst_time_high"], burst["burst_time_low"], channel)
+
+    def _noise_point(self) -> tuple[OperatingPoint, Reading]:
+        """The device's DC point, and what the collector's supply sees."""
+        amplifier = self.bench.amplifiers["amplifier"]
+        series = self._source_resistor() + self._fixture["filter_resistance"]
+        base = Drive("voltage", round(self._filtered_voltage(), 9), resistance=series)
+        if "load_resistor" in self.wiring:
+            drive = self.bench.drives.get("collector", _GROUNDED)
+            collector = Drive(drive.kind, drive.value, drive.limit, self._load_resistor())
+        else:
+            r_in = self._input_resistance()
+            collector = Drive("voltage", amplifier.bias + amplifier.offset * r_in, resistance=r_in)
+        point, readings = solve_with_compliance(self._device.solve, base, collector)
+        return point, readings["collector"]
+
+    def _source_resistor(self) -> float:
+        return float(self.wiring.get("source_resistor", _WIRE))
+
+    def _load_resistor(self) -> float:
+        return float(self.wiring.get("load_resistor", math.inf))
+
+    def _input_resistance(self) -> float:
+        return float(self.bench.amplifiers["amplifier"].input_impedance(np.zeros(1))[0].real)
 
     def _filtered_voltage(self) -> float:
         drive = self.bench.drives.get("base")
