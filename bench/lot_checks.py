@@ -9,7 +9,7 @@ from pathlib import Path
 
 from noisebench.bench.events import Check
 from noisebench.bench.run import CheckPolicy
-from noisebench.bench.session import _write_results as write_results
+from noisebench.bench.session import write_results
 from noisebench.bench.store import RunFolder
 from noisebench.errors import CheckFailed, Stopped
 

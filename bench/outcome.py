@@ -45,8 +45,8 @@ class Outcome:
 
 def read_outcome(folder: RunFolder) -> Outcome:
     start = folder.start
-    end = (folder.of_kind("end") or [{}])[-1]
-    message = end.get("message", "") if end.get("status") == folder.status else ""
+    end = folder.of_kind("end")[-1] if folder.ended else {}
+    message = end.get("message", "")
     analysis = None
     if data := folder.data():
         try:

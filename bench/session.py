@@ -1,27 +1,33 @@
 """One run from start to end: whatever happens, the bias goes off and the folder says what."""
 
 import contextlib
-import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from noisebench.bench.events import Controls, Note, Operator, Traffic
+from noisebench.bench.events import Controls, Note, Operator
 from noisebench.bench.formats.exchange import format_exchange
 from noisebench.bench.measurement import MAIN_TABLE
 from noisebench.bench.outcome import Outcome, read_outcome
 from noisebench.bench.profile.decode import encode
 from noisebench.bench.profile.library import RUN_PROFILE
 from noisebench.bench.profile.load import Job
+from noisebench.bench.profile.schema import SIMULATED_BACKEND
 from noisebench.bench.run import CheckPolicy, Run
+from noisebench.bench.safety.guardian import Guardian
+from noisebench.bench.safety.locks import Locks
+from noisebench.bench.safety.signals import stop_on_thread_errors
+from noisebench.bench.safety.switch_off import live_warning
+from noisebench.bench.safety.watch import Watch
 from noisebench.bench.station import Station
-from noisebench.bench.store import FORMAT_VERSION, RunFolder, to_json
+from noisebench.bench.store import FORMAT_VERSION, BusLog, RunFolder, to_json
 from noisebench.drivers.sim.bench import SimBench
-from noisebench.errors import CheckFailed, NoisebenchError, Stopped
+from noisebench.drivers.sim.wire import DEAD_TERMINAL
+from noisebench.errors import CheckFailed, InputError, NoisebenchError, Stopped
 
 
 @dataclass(frozen=True)
@@ -32,40 +38,82 @@ class Request:
     resume: bool = False  # go on with the run in `out`
     sim: SimBench | None = None  # a simulated bench to use in place of a new one
     policy: CheckPolicy = field(default_factory=CheckPolicy)
+    changes: Mapping[str, str] = field(default_factory=dict)  # a resume's --set, for the record
 
 
 def execute(
     request: Request, operator: Operator, controls: Controls, in_console: bool = False
 ) -> Outcome:
-    job, sim = request.job, request.job.profile.sim
-    folder = _open_folder(request)
-    speed = sim.speed or (sim.console_speed if in_console else None)
+    """Raises only where no run could begin. Every later failure is in the outcome."""
+    job, profile = request.job, request.job.profile
+    in_process = profile.bench.backend == SIMULATED_BACKEND
+    speed = profile.sim.speed or (profile.sim.console_speed if in_console else None)
     with contextlib.ExitStack() as cleanup:
-        transcript = cleanup.enter_context(contextlib.closing(_Transcript(folder, operator)))
-        run = None
+        locks = cleanup.enter_context(contextlib.closing(Locks(job.name)))
+        if not in_process:
+            resources = (own for config in job.instruments.values() for own in config.resources)
+            locks.take_instruments(resources, profile.bench.adapter)
+        folder = _reopen(request, locks) if request.resume else _create(request, locks)
+        log = cleanup.enter_context(contextlib.closing(BusLog(folder)))
+        kill_terminal = profile.simulated and DEAD_TERMINAL in profile.sim.faults
+        watch = Watch(operator, controls, log, kill_terminal)
+        cleanup.enter_context(stop_on_thread_errors(controls.stop))
+        run, connected = None, False
+        error: NoisebenchError | None = NoisebenchError("The run was cut short.")
         try:
-            station = Station(job, transcript, controls.interrupt, speed, request.sim)
+            guardian = None if in_process else Guardian(job, folder.path, locks)
+            if guardian:
+                cleanup.callback(guardian.dismiss)
+            sim = _simulated_bench(request, folder) if in_process else None
+            station = Station(job, watch.transcribe, watch.interrupt, speed, sim)
             cleanup.callback(station.close)
-            run = Run(folder, station, operator, controls, request.unattended, request.policy)
+            run = Run(folder, station, watch, controls, request.unattended, request.policy)
             run.connect()
-            job.measurement.procedure(job.profile, run)
+            connected, watch.guardian = True, guardian
+            watch.interrupt()  # waits for the guardian
+            if request.resume:
+                _note_resumption(run)
+            job.measurement.procedure(profile, run)
+            run.bias.off()
             error = None
         except NoisebenchError as known:
             error = known
+        except KeyboardInterrupt:
+            error = Stopped("Stopped by Ctrl-C.")
         except Exception as bug:
             error = _report_bug(folder, bug)
         finally:
-            live = _switch_off(run, operator) if run else ""
+            watch.ending = True
+            # An instrument that could not even be connected has had no bias from this run.
+            live = _switch_off(run, watch, connected or request.resume) if run else ""
         return _finish(folder, run, error, live)
 
 
-def _open_folder(request: Request) -> RunFolder:
+def restate(folder: RunFolder) -> Outcome:
+    """The outcome of a run that cannot be resumed, with its result files made good."""
+    with contextlib.closing(Locks(folder.start["name"])) as locks:
+        locks.take_folder(folder.path)
+        outcome = write_results(folder)
+    if outcome.status == "complete":
+        return replace(outcome, notes=(*outcome.notes, "There was nothing left to resume."))
+    try:
+        folder.require_resumable()
+    except InputError as refusal:
+        outcome = replace(outcome, message=str(refusal), exit_code=CheckFailed.exit_code)
+    return outcome
+
+
+def _reopen(request: Request, locks: Locks) -> RunFolder:
+    assert request.out is not None
+    folder = RunFolder(request.out)
+    locks.take_folder(folder.path)
+    folder.require_resumable()
+    folder.log("resume", set=dict(request.changes))
+    return folder
+
+
+def _create(request: Request, locks: Locks) -> RunFolder:
     job, profile = request.job, request.job.profile
-    if request.resume:
-        assert request.out is not None
-        folder = RunFolder(request.out)
-        folder.log("resume")
-        return folder
     folder = RunFolder.create(
         request.out,
         job.name,
@@ -73,21 +121,42 @@ def _open_folder(request: Request) -> RunFolder:
         device=f"{profile.device.type} {profile.device.name}".strip(),
         simulated=profile.simulated,
     )
+    locks.take_folder(folder.path)
     mark = "# SIMULATED\n" if profile.simulated else ""
     folder.write(RUN_PROFILE, mark + tomli_w.dumps(encode(profile, folder.keep_copy)))
     return folder
 
 
-def _switch_off(run: Run, operator: Operator) -> str:
+def _simulated_bench(request: Request, folder: RunFolder) -> SimBench:
+    if request.sim:
+        return request.sim
+    sim = request.job.simulated_bench()
+    if request.resume:
+        sim.reseed(len(folder.of_kind("resume")))
+    return sim
+
+
+def _note_resumption(run: Run) -> None:
+    if stored := len(run.folder.keys(MAIN_TABLE)):
+        run.note(
+            f"Resumed with {stored} point{'s' * (stored > 1)} stored. Checks made from here on "
+            "cannot show a drift before the interruption."
+        )
+        run.analyse()
+
+
+def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> str:
     """Returns a warning about whatever may still be live."""
-    with contextlib.suppress(Exception):  # the gentle way; the sure one follows
-        run.bias.off()
-    unreached = run.station.make_safe()
-    if not unreached:
+    try:
+        with contextlib.suppress(Exception, KeyboardInterrupt):
+            run.bias.off(hands=False)  # the gentle way; the sure one follows
+    finally:
+        unreached = run.station.make_safe()
+    warning = live_warning(unreached if may_be_live else [], run.bias.remove_by_hand())
+    if warning:
+        operator.notify(Note(warning, warning=True))
+    else:
         run.bias.forget()
-        return ""
-    warning = f"BIAS MAY STILL BE ON: switch off the {' and the '.join(unreached)} by hand."
-    operator.notify(Note(warning, warning=True))
     return warning
 
 
@@ -96,8 +165,7 @@ def _finish(
 ) -> Outcome:
     if live and not error:
         error = NoisebenchError("")
-    checks = folder.of_kind("check")
-    if isinstance(error, CheckFailed) or (error and checks and not checks[-1]["check"]["passed"]):
+    if isinstance(error, CheckFailed) or (error and folder.status == "uncalibrated"):
         status = "uncalibrated"
     else:
         status = "interrupted" if isinstance(error, Stopped) else "failed" if error else "complete"
@@ -112,13 +180,17 @@ def _finish(
             end["bench_time_s"] = run.bench_time
     try:
         folder.log("end", **end)
-        return _write_results(folder)
+        return write_results(folder)
     except NoisebenchError as disk:
         message = f"{end['message']} {disk}" if str(disk) not in end["message"] else end["message"]
-        return replace(read_outcome(folder), status="failed", message=message.strip(), exit_code=1)
+        message = f"{message} Then go on with: noisebench resume {folder.path}".strip()
+        status = status if status == "uncalibrated" else "failed"
+        return replace(read_outcome(folder), status=status, message=message, exit_code=1)
+    except Exception as bug:  # in the analysis; the points are safe, and a warning must get out
+        raise NoisebenchError(f"{live} {_report_bug(folder, bug)}".strip()) from None
 
 
-def _write_results(folder: RunFolder) -> Outcome:
+def write_results(folder: RunFolder) -> Outcome:
     tables = folder.tables()
     if data := folder.data():
         tables[f"{MAIN_TABLE}.csv"] = data
@@ -139,23 +211,3 @@ def _report_bug(folder: RunFolder, bug: Exception) -> NoisebenchError:
         f"noisebench met an internal error ({bug!r}). Please report it with "
         f"{folder.path / 'traceback.txt'}."
     )
-
-
-class _Transcript:
-    """The bus log. A full disk must not keep a command from its instrument."""
-
-    def __init__(self, folder: RunFolder, operator: Operator) -> None:
-        self._file = (folder.path / "bus.log").open("a", encoding="utf-8", buffering=1)
-        self._notify: Callable[[Traffic], None] = operator.notify
-        if folder.start["simulated"]:
-            self("noisebench", "#", "SIMULATED")
-
-    def __call__(self, instrument: str, direction: str, text: str) -> None:
-        line = f"{time.strftime('%H:%M:%S')} {instrument} {direction} {text[:200]}"
-        with contextlib.suppress(OSError):
-            self._file.write(line + "\n")
-        self._notify(Traffic(line))
-
-    def close(self) -> None:
-        with contextlib.suppress(OSError):
-            self._file.close()

@@ -1,19 +1,21 @@
 """The run folder. A point counts once its file is whole and the journal names it."""
 
-import json
-import math
-import os
+import contextlib
+import errno
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from noisebench.bench.data import Data, concatenate
+from noisebench.bench.files import to_json as to_json
+from noisebench.bench.files import write_whole as write_whole
 from noisebench.bench.formats.exchange import format_exchange, parse_exchange
 from noisebench.bench.formats.text import read_text
+from noisebench.bench.journal import Entry, Journal
 from noisebench.bench.measurement import MAIN_TABLE
 from noisebench.errors import InputError, NoisebenchError
 from noisebench.version import VERSION
@@ -21,6 +23,7 @@ from noisebench.version import VERSION
 FORMAT_VERSION = 1
 RUNS = Path("runs")
 _JOURNAL = "journal.jsonl"
+_CACHE_BYTES = 8 << 20  # of parsed points; any more are read again when needed
 _DOUBTS = {
     "uncalibrated": "A calibration check of this run failed: do not rely on these numbers.",
     "interrupted": "This run was not completed; `noisebench resume` goes on with it.",
@@ -37,11 +40,21 @@ class RunFolder:
         if not is_run_folder(path):
             raise InputError(f"{path} is no run folder: it has no {_JOURNAL}. Check the path.")
         self.path = path
-        self.entries = _read_journal(path / _JOURNAL)
-        self.start = self.entries[0]
+        self._journal = Journal(path / _JOURNAL)
+        try:
+            self.start = next(self._journal.read(), {})
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        if not isinstance(self.start.get("format_version"), int):
+            raise InputError(
+                f"{path / _JOURNAL}, line 1 is damaged. `fit` can still read the files in points/."
+            )
         if self.start["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was made by a newer noisebench. Upgrade to open it.")
-        self._points: dict[str, Data] = {}
+        self._cache: dict[str, Data] = {}
+        self._cached_bytes = 0
+        self._last_number: int | None = None
+        self._copies: dict[str, Path] = {}
 
     @classmethod
     def create(cls, path: Path | None, name: str, **facts: Any) -> "RunFolder":
@@ -55,22 +68,37 @@ class RunFolder:
 
     @property
     def status(self) -> str:
-        last = [entry for entry in self.entries if entry["kind"] in ("end", "resume")][-1:]
-        return str(last[0].get("status", "interrupted")) if last else "interrupted"
+        return self._journal.standing()[0]
 
-    def of_kind(self, kind: str) -> list[dict[str, Any]]:
-        return [entry for entry in self.entries if entry["kind"] == kind]
+    @property
+    def resumable(self) -> bool:
+        return not self._journal.standing()[1]
+
+    @property
+    def ended(self) -> bool:
+        """Whether the last sitting has written its end."""
+        return [entry["kind"] for entry in self._journal.read("end", "resume")][-1:] == ["end"]
+
+    @property
+    def entries(self) -> Iterator[Entry]:
+        return self._journal.read()
+
+    def require_resumable(self) -> None:
+        status, final = self._journal.standing()
+        if final and status == "complete":
+            raise InputError(f"{self.path} is complete, so there is nothing to resume.")
+        if final:
+            raise InputError(
+                f"{self.path} cannot be resumed: a check failed after its points were measured, "
+                f"and no later check can vouch for them. Measure again: noisebench run {self.path}"
+            )
+
+    def of_kind(self, kind: str) -> list[Entry]:
+        return list(self._journal.read(kind))
 
     def log(self, kind: str, **facts: Any) -> None:
-        time = datetime.now().astimezone().isoformat(timespec="seconds")
-        line = to_json({"kind": kind, "time": time, **facts})
-        with _disk_errors(self.path), (self.path / _JOURNAL).open("ab+") as journal:
-            journal.seek(-1, os.SEEK_END)
-            fresh_line = b"" if journal.read(1) == b"\n" else b"\n"  # after a torn write
-            journal.write(fresh_line + line.encode() + b"\n")
-            journal.flush()
-            os.fsync(journal.fileno())
-        self.entries.append(json.loads(line))
+        with _disk_errors(self.path):
+            self._journal.append(kind, **facts)
 
     def write(self, name: str, text: str) -> None:
         with _disk_errors(self.path):
@@ -80,6 +108,9 @@ class RunFolder:
         """Copy a file or folder that the profile names. Returns its name within the run."""
         source = Path(original)
         name = f"inputs/{source.name}"
+        if self._copies.setdefault(name, source) != source:  # the same name from another folder
+            name = f"inputs/{len(self._copies)}-{source.name}"
+            self._copies[name] = source
         with _disk_errors(self.path):
             (self.path / "inputs").mkdir(exist_ok=True)
             if source.is_dir():
@@ -90,22 +121,24 @@ class RunFolder:
 
     def add_point(self, table: str, key: str, rows: Data, **facts: Any) -> None:
         """A later point with the same table and key replaces the earlier, whose file stays."""
-        name = f"points/{len(self.of_kind('point')) + 1:04d}-{table}.csv"
-        self.write(name, format_exchange(rows))
-        self.log("point", table=table, key=key, file=name, **facts)
+        if self._last_number is None:
+            stored = (Path(entry["file"]).name for entry in self._journal.read("point"))
+            self._last_number = max((int(name.partition("-")[0]) for name in stored), default=0)
+        self._last_number += 1
+        name, text = f"points/{self._last_number:04d}-{table}.csv", format_exchange(rows)
+        self.write(name, text)
+        self.log("point", table=table, key=key, file=name, bytes=len(text.encode()), **facts)
 
     def keys(self, table: str) -> list[str]:
-        return list(self._files().get(table, {}))
+        return list(self._files()[0].get(table, {}))
 
     def table(self, name: str) -> Data | None:
-        return self.tables().get(f"{name}.csv")
+        files = self._files()[0].get(name)
+        return self._joined(files) if files else None
 
     def tables(self) -> dict[str, Data]:
         """Every table, by the name of the file that it gets when the run ends."""
-        return {
-            f"{table}.csv": concatenate([self._point(file) for file in files.values()])
-            for table, files in self._files().items()
-        }
+        return {f"{table}.csv": self._joined(files) for table, files in self._files()[0].items()}
 
     def data(self, live: bool = False) -> Data | None:
         """The main table, with the changes that the operator made to the analysis."""
@@ -116,19 +149,59 @@ class RunFolder:
         for entry in self.of_kind("adjustment"):
             data = data.with_header(entry["header"])
         data = replace(data, source=str(self.path), folder=self.path, siblings=tables)
+        torn = (f"{file} is missing or cut short, and is left out." for file in self._files()[1])
+        data = replace(data, warnings=(*data.warnings, *torn))
         return data if live else with_status(data.with_header({"status": self.status}))
 
-    def _files(self) -> dict[str, dict[str, str]]:
+    def _files(self) -> tuple[dict[str, dict[str, str]], list[str]]:
+        """Each table's files by key, and the files that are no longer whole."""
+        newest = {
+            (entry["table"], entry["key"]): (entry["file"], entry.get("bytes", 1))
+            for entry in self._journal.read("point")
+        }
         files: dict[str, dict[str, str]] = {}
-        for entry in self.of_kind("point"):
-            files.setdefault(entry["table"], {})[entry["key"]] = entry["file"]
-        return files
+        torn = []
+        for (table, key), (file, size) in newest.items():
+            path = self.path / file
+            if path.is_file() and path.stat().st_size >= size:
+                files.setdefault(table, {})[key] = file
+            else:
+                torn.append(file)
+        return files, torn
+
+    def _joined(self, files: dict[str, str]) -> Data:
+        return concatenate([self._point(file) for file in files.values()])
 
     def _point(self, file: str) -> Data:
-        if file not in self._points:
-            path = self.path / file
-            self._points[file] = parse_exchange(read_text(path), str(path))
-        return self._points[file]
+        if file in self._cache:
+            return self._cache[file]
+        path = self.path / file
+        point = parse_exchange(read_text(path), str(path))
+        if self._cached_bytes < _CACHE_BYTES:
+            self._cache[file] = point
+            self._cached_bytes += 2048 + sum(column.nbytes for column in point.columns.values())
+        return point
+
+
+class BusLog:
+    """The bus transcript. A full disk must not keep a command from its instrument."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        with _disk_errors(folder.path):
+            self._file = (folder.path / "bus.log").open("ab", buffering=0)
+        if folder.start["simulated"]:
+            self.write("noisebench", "#", "SIMULATED")
+
+    def write(self, instrument: str, direction: str, text: str) -> str:
+        shown = text[:200] if text.isprintable() else repr(text[:200])[1:-1]
+        line = f"{time.strftime('%H:%M:%S')} {instrument} {direction} {shown}"
+        with contextlib.suppress(OSError):
+            self._file.write(line.encode() + b"\n")
+        return line
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.close()
 
 
 def with_status(data: Data) -> Data:
@@ -137,48 +210,12 @@ def with_status(data: Data) -> Data:
     return replace(data, warnings=(doubt, *data.warnings)) if doubt else data
 
 
-def to_json(value: Any, indent: int | None = None) -> str:
-    """JSON with null for whatever is not finite."""
-
-    def plain(item: Any) -> Any:
-        item = item.tolist() if hasattr(item, "tolist") else item
-        if isinstance(item, dict):
-            return {key: plain(inner) for key, inner in item.items()}
-        if isinstance(item, list | tuple):
-            return [plain(inner) for inner in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    return json.dumps(plain(value), indent=indent, allow_nan=False, default=str)
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Replace a file so that it is never seen half written."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-
-
-def _read_journal(path: Path) -> list[dict[str, Any]]:
-    entries = []
-    for line in path.read_bytes().splitlines():
-        try:
-            entries.append(json.loads(line))
-        except ValueError:
-            continue  # a torn write; the entry never counted
-    if not entries or not isinstance(entries[0], dict) or "format_version" not in entries[0]:
-        raise InputError(f"{path}, line 1 is damaged. `fit` can still read the files in points/.")
-    return entries
-
-
 def _claim(path: Path) -> Path:
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path} exists, and a run never overwrites. Choose another --out.")
-    (path / "points").mkdir(parents=True)
-    return path
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        with contextlib.suppress(FileExistsError):  # another run was quicker
+            (path / "points").mkdir(parents=True)
+            return path
+    raise InputError(f"{path} exists, and a run never overwrites. Choose another --out.")
 
 
 def _claim_new(stem: Path) -> Path:
@@ -194,11 +231,11 @@ def _claim_new(stem: Path) -> Path:
             return _claim(path)
 
 
-@contextmanager
+@contextlib.contextmanager
 def _disk_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise NoisebenchError(
-            f"Cannot write to {path}: {error.strerror}. Free some space, or choose another --out."
-        ) from None
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space." if full else "Check the path and its permissions."
+        raise NoisebenchError(f"Cannot write to {path}: {error.strerror}. {remedy}") from None

@@ -1,8 +1,10 @@
 """Every source of bias in a run: held to the limits, ramped, and switched off together."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from noisebench.bench.events import BiasState, Event
@@ -43,6 +45,8 @@ class Bias:
         self._levels: dict[Terminal, _Level] = {}
         self._amplifier: BiasingAmplifier | None = None
         self._amplifier_volts = 0.0
+        self._by_hand: dict[str, tuple[str, Callable[[], object]]] = {}
+        self._switching_off = False
 
     def voltage(self, terminal: Terminal, volts: float, through: float = 0.0) -> None:
         """`through` is a series resistor, whose drop may come on top of the terminal's limit."""
@@ -65,17 +69,33 @@ class Bias:
         assert self._source is not None
         return self._source.read(terminal)
 
-    def off(self) -> None:
-        """Ramp everything down, the base first. One failure does not keep the rest on."""
-        failures = []
-        with self._clock.uninterrupted():
-            for action in (self._base_off, self._amplifier_off, self._collector_off):
-                try:
-                    action()
-                except NoisebenchError as error:
-                    failures.append(error)
-        if failures:
-            raise failures[0]
+    def by_hand(self, name: str, level: str, switch_off: Callable[[], object]) -> None:
+        """Count a source such as a battery as live. `switch_off` asks the operator to remove it."""
+        self._by_hand[name] = (level, switch_off)
+        self._announce()
+
+    def off(self, hands: bool = True) -> None:
+        """Ramp everything down, the base first. One failure does not keep the rest on.
+
+        Without `hands`, whatever would need a prompt is left as it is.
+        """
+        if self._switching_off:  # a prompt to disconnect takes the bias off, as any rewiring does
+            return
+        source = hands or (self._source and self._source.needs_ramp)
+        amplifier = hands or (self._amplifier and self._amplifier.needs_ramp)
+        steps: tuple[tuple[object, Callable[[], None]], ...] = (
+            (source, partial(self._terminal_off, "base")),
+            (amplifier, self._amplifier_off),
+            (source, partial(self._terminal_off, "collector")),
+            *((hands, partial(self._hand_off, name)) for name in self._by_hand),
+        )
+        self._attempt_all(action for due, action in steps if due)
+
+    def remove_by_hand(self) -> list[str]:
+        """Have the batteries taken off. Returns those that may still be connected."""
+        with contextlib.suppress(Exception):
+            self._attempt_all([partial(self._hand_off, name) for name in self._by_hand])
+        return list(self._by_hand)
 
     def forget(self) -> None:
         """After the instruments were switched off by other means."""
@@ -83,16 +103,33 @@ class Bias:
         self._amplifier, self._amplifier_volts = None, 0.0
         self._announce()
 
-    def _base_off(self) -> None:
-        self._terminal_off("base")
+    def _attempt_all(self, actions: Iterable[Callable[[], None]]) -> None:
+        failures = []
+        self._switching_off = True
+        try:
+            with self._clock.uninterrupted():
+                for action in actions:
+                    try:
+                        action()
+                    except NoisebenchError as error:
+                        failures.append(error)
+        finally:
+            self._switching_off = False
+        if failures:
+            raise failures[0]
 
-    def _collector_off(self) -> None:
-        self._terminal_off("collector")
+    def _hand_off(self, name: str) -> None:
+        self._by_hand[name][1]()
+        del self._by_hand[name]
+        self._announce()
 
     def _terminal_off(self, terminal: Terminal) -> None:
         if self._source and (level := self._levels.get(terminal)):
-            self._ramp(terminal, _Level(level.kind, 0.0, level.limit))
-            self._source.off(terminal)
+            try:
+                if self._source.needs_ramp:
+                    self._ramp(terminal, _Level(level.kind, 0.0, level.limit))
+            finally:  # an instrument that no longer answers may still listen
+                self._source.off(terminal)
             del self._levels[terminal]
             self._announce()
 
@@ -113,6 +150,7 @@ class Bias:
         start = present.value if present and present.kind == target.kind else 0.0
         force = self._source.force_voltage if target.kind == "V" else self._source.force_current
         for value in _steps(target.kind, start, target.value, self._source.needs_ramp):
+            self._clock.check()
             self._levels[terminal] = _Level(target.kind, value, target.limit)
             self._announce()  # before the command: it may arrive though its write fails
             force(terminal, value, target.limit)
@@ -120,6 +158,7 @@ class Bias:
 
     def _ramp_amplifier(self, amplifier: BiasingAmplifier, volts: float) -> None:
         for value in _steps("V", self._amplifier_volts, volts, amplifier.needs_ramp):
+            self._clock.check()
             self._amplifier_volts = value
             self._announce()
             amplifier.set_bias(value)
@@ -137,6 +176,7 @@ class Bias:
         }
         if self._amplifier:
             levels["collector"] = format_quantity(self._amplifier_volts, "V")
+        levels |= {name: level for name, (level, _) in self._by_hand.items()}
         self._notify(BiasState(levels))
 
 

@@ -1,0 +1,26 @@
+import argparse
+from pathlib import Path
+
+from noisebench.commands import _options
+from noisebench.commands._running import conclude, perform
+
+HELP = "go on with a run from its last stored point"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run", type=Path, help="a run folder")
+    _options.add_output(parser)
+    _options.add_set(parser, "an address, a limit or a timeout of the profile")
+    _options.add_yes(parser)
+
+
+def main(options: argparse.Namespace) -> int:
+    from noisebench.bench.resume import resume_request
+    from noisebench.bench.session import restate
+    from noisebench.bench.store import RunFolder
+
+    folder = RunFolder(options.run)
+    if not folder.resumable:
+        return conclude(restate(folder), options)
+    request = resume_request(options.run, _options.overrides(options), options.yes)
+    return conclude(perform(request, options), options)

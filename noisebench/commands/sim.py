@@ -1,0 +1,49 @@
+import argparse
+import sys
+from pathlib import Path
+
+from noisebench.commands import _options
+
+HELP = "serve the simulated instruments on loopback sockets"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+    serve = actions.add_parser("serve", help=HELP, description=HELP)
+    serve.add_argument("profile", help="a TOML file or a shipped name")
+    serve.add_argument(
+        "--write-profile",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="where to write the profile that reaches them, once they listen",
+    )
+    serve.add_argument(
+        "--state", type=Path, metavar="FILE", help="keep JSON there that lists outputs_on"
+    )
+    _options.add_set(serve)
+    serve.add_argument("--seed", type=int, metavar="N", help="seed of the simulated bench")
+
+
+def main(options: argparse.Namespace) -> int:
+    from noisebench.bench.events import Controls
+    from noisebench.bench.profile.library import find_profile
+    from noisebench.bench.profile.load import load_job
+    from noisebench.bench.safety.signals import stop_on_signals
+    from noisebench.bench.served import ServedBench
+    from noisebench.errors import InputError
+
+    files = [find_profile(options.profile), options.write_profile, *filter(None, [options.state])]
+    if len({file.resolve() for file in files}) < len(files):
+        raise InputError("The profile, --write-profile and --state must be different files.")
+    job = load_job(options.profile, _options.overrides(options) | {"bench.backend": "sim"})
+    controls = Controls()
+    with stop_on_signals(controls.stop):
+        bench = ServedBench(job, options.state)
+        bench.write_profile(options.write_profile)
+        for name, address in bench.listing():
+            print(f"SIMULATED {name} at {address}", file=sys.stderr)
+        print(f"Use them with: noisebench run {options.write_profile}", file=sys.stderr)
+        bench.server.serve(lambda: controls.stopped)
+    assert controls.stopped is not None
+    return controls.stopped.exit_code
