@@ -7,6 +7,7 @@ from typing import Any
 from noisebench.bench.events import Check
 from noisebench.bench.measurement import analyse
 from noisebench.bench.store import RunFolder
+from noisebench.bench.verdict import with_verdict
 from noisebench.bench.view import Analysis
 from noisebench.errors import InputError
 
@@ -50,7 +51,7 @@ def read_outcome(folder: RunFolder) -> Outcome:
     analysis = None
     if data := folder.data():
         try:
-            analysis = analyse(start["measurement"], data)
+            analysis = with_verdict(analyse(start["measurement"], data), folder)
         except InputError as error:
             message = f"{message} There is no result: {error}".strip()
     return Outcome(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from noisebench.bench.lot import resumable
 from noisebench.bench.profile.library import RUN_PROFILE
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.session import Request
@@ -19,6 +20,7 @@ def resume_request(
     path: Path, overrides: Mapping[str, str] | None = None, unattended: bool = False
 ) -> Request:
     """`overrides` hold for this and every later resume. Raises InputError if there can be none."""
+    path = resumable(path)
     folder = RunFolder(path)
     folder.require_resumable()
     if not (path / RUN_PROFILE).is_file():

@@ -2,7 +2,7 @@
 
 import contextlib
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,7 @@ class Request:
     sim: SimBench | None = None  # a simulated bench to use in place of a new one
     policy: CheckPolicy = field(default_factory=CheckPolicy)
     changes: Mapping[str, str] = field(default_factory=dict)  # a resume's --set, for the record
+    locks: Locks | None = None  # already held, by the lot that this run is part of
 
 
 def execute(
@@ -49,11 +50,7 @@ def execute(
     in_process = profile.bench.backend == SIMULATED_BACKEND
     speed = profile.sim.speed or (profile.sim.console_speed if in_console else None)
     with contextlib.ExitStack() as cleanup:
-        locks = cleanup.enter_context(contextlib.closing(Locks(job.name)))
-        if not in_process:
-            resources = (own for config in job.instruments.values() for own in config.resources)
-            locks.take_instruments(resources, profile.bench.adapter)
-        folder = _reopen(request, locks) if request.resume else _create(request, locks)
+        folder, locks = cleanup.enter_context(claim(request))
         log = cleanup.enter_context(contextlib.closing(BusLog(folder)))
         kill_terminal = profile.simulated and DEAD_TERMINAL in profile.sim.faults
         watch = Watch(operator, controls, log, kill_terminal)
@@ -64,7 +61,7 @@ def execute(
             guardian = None if in_process else Guardian(job, folder.path, locks)
             if guardian:
                 cleanup.callback(guardian.dismiss)
-            sim = _simulated_bench(request, folder) if in_process else None
+            sim = simulated_bench(request, folder) if in_process else None
             station = Station(job, watch.transcribe, watch.interrupt, speed, sim)
             cleanup.callback(station.close)
             run = Run(folder, station, watch, controls, request.unattended, request.policy)
@@ -87,6 +84,17 @@ def execute(
             # An instrument that could not even be connected has had no bias from this run.
             live = _switch_off(run, watch, connected or request.resume) if run else ""
         return _finish(folder, run, error, live)
+
+
+@contextlib.contextmanager
+def claim(request: Request, **facts: Any) -> Iterator[tuple[RunFolder, Locks]]:
+    """Lock the instruments, then make or reopen the folder. `facts` go in its first entry."""
+    job, bench = request.job, request.job.profile.bench
+    with contextlib.closing(Locks(job.name, request.locks)) as locks:
+        if bench.backend != SIMULATED_BACKEND:
+            resources = (own for config in job.instruments.values() for own in config.resources)
+            locks.take_instruments(resources, bench.adapter)
+        yield _reopen(request, locks) if request.resume else _create(request, locks, facts), locks
 
 
 def restate(folder: RunFolder) -> Outcome:
@@ -112,22 +120,21 @@ def _reopen(request: Request, locks: Locks) -> RunFolder:
     return folder
 
 
-def _create(request: Request, locks: Locks) -> RunFolder:
+def _create(request: Request, locks: Locks, facts: Mapping[str, Any]) -> RunFolder:
     job, profile = request.job, request.job.profile
-    folder = RunFolder.create(
-        request.out,
-        job.name,
-        measurement=profile.measurement,
-        device=f"{profile.device.type} {profile.device.name}".strip(),
-        simulated=profile.simulated,
-    )
+    usual = {
+        "measurement": profile.measurement,
+        "device": f"{profile.device.type} {profile.device.name}".strip(),
+        "simulated": profile.simulated,
+    }
+    folder = RunFolder.create(request.out, job.name, **{**usual, **facts})
     locks.take_folder(folder.path)
     mark = "# SIMULATED\n" if profile.simulated else ""
     folder.write(RUN_PROFILE, mark + tomli_w.dumps(encode(profile, folder.keep_copy)))
     return folder
 
 
-def _simulated_bench(request: Request, folder: RunFolder) -> SimBench:
+def simulated_bench(request: Request, folder: RunFolder) -> SimBench:
     if request.sim:
         return request.sim
     sim = request.job.simulated_bench()

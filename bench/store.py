@@ -72,7 +72,8 @@ class RunFolder:
 
     @property
     def resumable(self) -> bool:
-        return not self._journal.standing()[1]
+        """A lot always is: it measures a doubtful site anew, in a folder of its own."""
+        return "sites" in self.start or not self._journal.standing()[1]
 
     @property
     def ended(self) -> bool:
@@ -84,14 +85,14 @@ class RunFolder:
         return self._journal.read()
 
     def require_resumable(self) -> None:
-        status, final = self._journal.standing()
-        if final and status == "complete":
+        if self.resumable:
+            return
+        if self.status == "complete":
             raise InputError(f"{self.path} is complete, so there is nothing to resume.")
-        if final:
-            raise InputError(
-                f"{self.path} cannot be resumed: a check failed after its points were measured, "
-                f"and no later check can vouch for them. Measure again: noisebench run {self.path}"
-            )
+        raise InputError(
+            f"{self.path} cannot be resumed: a check failed after its points were measured, "
+            f"and no later check can vouch for them. Measure again: noisebench run {self.path}"
+        )
 
     def of_kind(self, kind: str) -> list[Entry]:
         return list(self._journal.read(kind))

@@ -24,9 +24,11 @@ _WAIT_FOR_GUARDIAN = 30.0
 
 
 class Locks:
-    def __init__(self, purpose: str) -> None:
-        self.descriptors: list[int] = []
-        self.paths: list[Path] = []
+    def __init__(self, purpose: str, within: "Locks | None" = None) -> None:
+        """Those `within` count as taken, and stay so after `close`."""
+        self.descriptors: list[int] = list(within.descriptors) if within else []
+        self.paths: list[Path] = list(within.paths) if within else []
+        self._inherited = len(self.paths)
         self._purpose = purpose
         self._held = contextlib.ExitStack()
 
@@ -35,7 +37,7 @@ class Locks:
         try:
             _make_shared(_lock_dir())
             for path, resource in sorted(by_path.items()):
-                if not self._take(path):
+                if path not in self.paths and not self._take(path):
                     raise InstrumentError(
                         f"The instrument at {resource} is in use by {_describe(path)}. "
                         "Wait for that run to end, or ask them to stop it."
@@ -60,7 +62,7 @@ class Locks:
             )
 
     def close(self) -> None:
-        forget_holder(self.paths)
+        forget_holder(self.paths[self._inherited :])
         self._held.close()
 
     def _take(self, path: Path) -> bool:

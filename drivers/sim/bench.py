@@ -38,7 +38,7 @@ class SimBench:
         self.drives: dict[Terminal, Drive] = {}
         self.amplifiers: dict[str, AmplifierPort] = {}  # by profile slot
         self.oscillator: tuple[float, float] | None = None  # Hz and dBm, while its RF is on
-        self.panels: dict[str, Twin] = {}  # by profile slot
+        self.panels: dict[str, Twin] = {}  # by profile slot; a slot's second, by its resource
         self.twins: dict[str, Twin | HandsTwin] = {HANDS_RESOURCE: HandsTwin(self)}
         rigs = importlib.import_module(
             f"noisebench.drivers.sim.rigs.{config.measurement.replace('-', '_')}"
@@ -47,7 +47,8 @@ class SimBench:
         for instrument in instruments:
             for resource in instrument.resources or [instrument.slot]:
                 twin = pkgutil.resolve_name(instrument.spec.twin)(self, instrument, resource)
-                self.twins[resource] = self.panels[instrument.slot] = twin
+                panel = resource if instrument.slot in self.panels else instrument.slot
+                self.twins[resource] = self.panels[panel] = twin
         self._check_faults()
         self.wire = Wire(self.deliver, self.faults)
 

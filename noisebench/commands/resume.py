@@ -15,11 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
+    from noisebench.bench.lot import resumable
     from noisebench.bench.resume import resume_request
     from noisebench.bench.session import restate
     from noisebench.bench.store import RunFolder
 
-    folder = RunFolder(options.run)
+    folder = RunFolder(resumable(options.run))
     if not folder.resumable:
         return conclude(restate(folder), options)
     request = resume_request(options.run, _options.overrides(options), options.yes)
