@@ -11,7 +11,7 @@ from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.run import Run
 from noisebench.drivers.roles import AmplifierRange, Floats
 from noisebench.errors import NoisebenchError
-from noisebench.fit.common import BOLTZMANN, CHARGE
+from noisebench.fit.common import CHARGE
 from noisebench.units import format_quantity
 
 _START = 10.0  # Hz; a sweep from 1 Hz would take ten times as long
@@ -98,13 +98,12 @@ def _doubts(profile: FlickerProfile, point: BiasPoint, swing: float) -> list[str
             f"At {point.label} the source swings the base current by {100 * swing:.0f} %, which "
             "is no small signal. Take a larger R_s."
         )
-    thermal = 4 * BOLTZMANN * profile.device.temperature / resistor
-    current_noise = (2 * CHARGE * point.current + thermal) ** 0.5 * resistor
+    current_noise = (2 * CHARGE * point.current) ** 0.5 * resistor
     voltage_noise = (2 * CHARGE * point.output_current) ** 0.5 / point.transfer * resistor
     if voltage_noise > current_noise:
         doubts.append(
             f"At {point.label} the device's voltage noise, {format_quantity(voltage_noise, 'V')}"
-            f"/√Hz, is over the {format_quantity(current_noise, 'V')}/√Hz of the base current in "
-            "R_s, so the white level is not the base's. Take a larger R_s."
+            f"/√Hz, is over the {format_quantity(current_noise, 'V')}/√Hz of the base's shot "
+            "noise in R_s, so not all of S_ib is the base current's. Take a larger R_s."
         )
     return doubts
