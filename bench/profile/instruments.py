@@ -5,6 +5,7 @@ from typing import get_args
 
 from noisebench.bench.profile.quantities import Quantity
 from noisebench.bench.profile.schema import InstrumentSection, Profile
+from noisebench.drivers.bus import line_of
 from noisebench.drivers.catalog import InstrumentConfig, find_driver
 from noisebench.drivers.roles import Role, Terminal
 from noisebench.errors import InputError, suggest
@@ -30,6 +31,7 @@ def instrument_configs(profile: Profile, slots: Iterable[str]) -> dict[str, Inst
         configs[slot] = _config(slot, profile.instruments[slot])
     resources = [resource for config in configs.values() for resource in config.resources]
     for resource in resources:
+        line_of(resource, profile.bench.adapter)  # refuses a bad adapter
         if resources.count(resource) > 1:
             raise InputError(f"two instruments are at {resource}. Give each its own resource.")
     if "bias" in configs:
