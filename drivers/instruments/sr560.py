@@ -71,7 +71,8 @@ class SR560(_Panel):
 
     def select(self, setting: AmplifierRange) -> None:
         self._code = _GAINS.index(setting.gain)
-        self._port.send(*self._commands())  # all of it, since nothing can be read back
+        # Nothing can be read back, so all is sent each time, and the gain twice.
+        self._port.send(*self._commands(), f"GAIN {self._code}")
 
 
 class ManualSR560(_Panel):

@@ -40,15 +40,22 @@ class AnalyzerTwin(Twin):
         self.ac_coupled = [False, False]
         self.overloads = 0  # a latch, with a bit for each channel
         self.source_volts: float | None = None  # peak, while it is on
-        self._started = self._ends = -math.inf
+        self._started = self.ends = -math.inf
         self._averager: Averager | None = None
 
     def outputs_on(self) -> list[str]:
         return [] if self.source_volts is None else [f"{self.config.spec.model} source"]
 
     def start(
-        self, span: float, lines: int, channels: int, averages: int = 1, overlap: float = 0.0
+        self,
+        span: float,
+        lines: int,
+        channels: int,
+        averages: int = 1,
+        overlap: float = 0.0,
+        spikes: bool = False,
     ) -> None:
+        """`spikes` lets the overload fault strike, which it does in noise spectra alone."""
         self.lines, self.record_time = lines, lines / span
         self._averages, self._overlap = averages, overlap
         self.sampler = Sampler(self._at_inputs, span, channels, self.bench.random)
@@ -59,14 +66,14 @@ class AnalyzerTwin(Twin):
             wanted = math.ceil(10 * math.log10(max(peak / _LOWEST_RANGE, 1)))
             if self.autorange[channel]:
                 self.range_steps[channel] = min(wanted, _TOP_STEP)
-            if averages > 1 and "analyzer-overload" in self.bench.faults:
+            if spikes and "analyzer-overload" in self.bench.faults:
                 # A spike this many dB over the range that suits the noise, which ranging misses.
                 peak = _volts(wanted) * 10 ** (self.fault_figure("analyzer-overload", 60) / 20)
             if peak > _volts(self.range_steps[channel]) * _OVERLOAD_MARGIN:
                 self.overloads |= 1 << channel
 
     def last_for(self, seconds: float) -> None:
-        self._ends = self._started + seconds
+        self.ends = self._started + seconds
 
     def step_range_up(self, channel: int) -> None:
         self.range_steps[channel] = min(self.range_steps[channel] + 1, _TOP_STEP)
@@ -81,7 +88,7 @@ class AnalyzerTwin(Twin):
 
     @property
     def finished(self) -> bool:
-        return self.bench.time >= self._ends
+        return self.bench.time >= self.ends
 
     def records_done(self) -> int:
         records = (self.bench.time - self._started) / self.record_time

@@ -164,7 +164,8 @@ class HP35670ATwin(AnalyzerTwin):
             return
         lines = int(self._number("FREQ:RES"))
         averages = int(self._number("AVER:COUN")) if self._settings["AVER"] == "ON" else 1
-        self.start(self._span(), lines, self._channels, averages, self._number("SWE:OVER") / 100)
+        overlap, hann = self._number("SWE:OVER") / 100, self._settings["WIND"] == "HANN"
+        self.start(self._span(), lines, self._channels, averages, overlap, spikes=hann)
         self._axis = np.linspace(0, self._span(), lines + 1)
         if "RAT" in self._settings["CALC1:FEED"]:
             self._response = self.ratio(self._axis, averages * self.record_time / lines)

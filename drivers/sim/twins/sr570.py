@@ -50,7 +50,7 @@ class SR570Twin(ListenerTwin):
 
     def gain(self, frequency: Floats) -> Complexes:
         code = self._state["SENS"]
-        error = self._gain_error()
+        error = self._gain_error() * (-1 if self._state["INVT"] else 1)
         return np.asarray(error / _amps(code) / (1 + 1j * frequency / _BANDWIDTH[code // 3]))
 
     def input_impedance(self, frequency: Floats) -> Complexes:
