@@ -1,5 +1,6 @@
 """What a procedure may ask of an instrument. Procedures know these roles, never a model."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -67,6 +68,7 @@ class AmplifierRange:
     input_capacitance: float = 0.0
     high_pass: float = 0.0  # corner of the AC coupling; 0 where DC is passed
     max_output: float = 5.0
+    max_input_current: float = math.inf  # DC, where the output does not show it
 
 
 class Amplifier(Instrument, Protocol):

@@ -51,7 +51,7 @@ class ManualAnalyzer:
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
     ) -> Spectrum:
         frequency = np.linspace(0, setup.span, setup.lines + 1)
-        files = {"first": ("Channel 1 file", _DENSITY)}
+        files: dict[str, tuple[str, Sequence[str]]] = {"first": ("Channel 1 file", _DENSITY)}
         if setup.channels == 2:
             files |= {"second": ("Channel 2 file", _DENSITY), "cross": ("Cross file", _COMPLEX)}
         text = (

@@ -45,7 +45,8 @@ class ManualAnalyzerTwin(AnalyzerTwin):
 
     def _spectrum(self, setup: SpectrumSetup) -> dict[str, str]:
         self._run(setup.span, setup.lines, setup.channels, setup.averages, setup.overlap)
-        frequency, typed = np.linspace(0, setup.span, setup.lines + 1), {}
+        frequency = np.linspace(0, setup.span, setup.lines + 1)
+        typed: dict[str, str] = {}
         for n, name in enumerate(("first", "second")[: setup.channels]):
             density = self.density(n, n, per_hertz=True, rms=True).real
             typed |= self._save(name, f_Hz=frequency, s_v_V2_per_Hz=density)
