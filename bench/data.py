@@ -1,6 +1,7 @@
 """Measured data in memory: a header and columns, as in the exchange format."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,10 +13,37 @@ from noisebench.errors import InputError
 from noisebench.units import parse_quantity
 
 DEFAULT_TEMPERATURE = 300.15
+_FOLDERS = ("s_parameters",)
 _UNIT_OF_SUFFIX = {
     "ohm": "Ω",
     **{unit: unit for unit in ("A", "V", "Hz", "K", "F", "m", "s", "dB")},
 }
+
+
+class Header(Mapping[str, str]):
+    """Header keys, some of them given with --set. It notes each key that is asked for.
+
+    A given key that nothing asked for was mistyped, and one that was asked for is the likely cure.
+    """
+
+    def __init__(self, values: Mapping[str, str], origin: "Header | None" = None) -> None:
+        self.values_by_key = dict(values)
+        self.given: frozenset[str] = frozenset(values) if origin is None else origin.given
+        self.asked: set[str] = set() if origin is None else origin.asked
+
+    def __getitem__(self, key: str) -> str:
+        self.asked.add(key)
+        return self.values_by_key[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.values_by_key)
+
+    def __len__(self) -> int:
+        return len(self.values_by_key)
+
+
+def _unwatched(header: Mapping[str, str]) -> Mapping[str, str]:
+    return header.values_by_key if isinstance(header, Header) else header
 
 
 @dataclass(frozen=True)
@@ -44,6 +72,7 @@ class Data:
             return None
         try:
             unit = _UNIT_OF_SUFFIX.get(key.rpartition("_")[2], "")
+            unit = "V/A" if key.endswith("_V_per_A") else unit
             return parse_quantity(self.header[key], unit)
         except InputError as error:
             raise InputError(f'{self.source}: {key} = "{self.header[key]}" {error}') from None
@@ -71,7 +100,22 @@ class Data:
         return self.positive("temperature_K", DEFAULT_TEMPERATURE)
 
     def linked_path(self, key: str) -> Path | None:
-        return self.folder / Path(self.header[key]).expanduser() if self.header.get(key) else None
+        return self._path(key) if self.header.get(key) else None
+
+    def links(self) -> dict[str, Path]:
+        """The header keys that name a file or a folder that exists."""
+        named = (key for key, value in self.stated().items() if "." in value or key in _FOLDERS)
+        return {key: path for key in named if os.path.exists(path := self._path(key))}  # noqa: PTH110
+
+    def _path(self, key: str) -> Path:
+        """Relative to the file; but a path typed with --set is first sought where it was typed."""
+        path = Path(os.path.expanduser(self.stated()[key]))  # noqa: PTH111 (it never raises)
+        typed = isinstance(self.header, Header) and key in self.header.given
+        return path if typed and os.path.exists(path) else self.folder / path  # noqa: PTH110
+
+    def stated(self) -> Mapping[str, str]:
+        """The header, for copying it without counting its keys as used."""
+        return _unwatched(self.header)
 
     def linked(self, key: str) -> "Data | None":
         """The table that a header key names, such as `gummel`."""
@@ -80,10 +124,13 @@ class Data:
         if self.header.get(key) in self.siblings:
             return self.siblings[self.header[key]]
         path = self.linked_path(key)
-        return read_file(path) if path else None
+        table = read_file(path) if path else None
+        return table.siblings.get(key, table) if table else None  # a capture, not its spectrum
 
     def with_header(self, values: Mapping[str, str]) -> "Data":
-        return replace(self, header={**self.header, **values})
+        merged = {**self.stated(), **_unwatched(values)}
+        origin = next((h for h in (values, self.header) if isinstance(h, Header)), None)
+        return replace(self, header=merged if origin is None else Header(merged, origin))
 
 
 def make_data(header: Mapping[str, object], **columns: ArrayLike) -> Data:

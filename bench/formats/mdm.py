@@ -1,17 +1,17 @@
 """IC-CAP .mdm files: a header of inputs and outputs, then one block for each outer sweep step."""
 
 import math
-import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from noisebench.bench.data import Data
+from noisebench.bench.formats.columns import name_arrays, requested_names
 from noisebench.bench.formats.terminals import Variable, name_columns
 from noisebench.drivers.roles import Floats
 from noisebench.errors import InputError
 
-_BEGIN = re.compile(r"^[ \t]*BEGIN_HEADER\b", re.MULTILINE)
 _CUT_SHORT = "The file may be cut short; copy it again."
 _DESCRIPTIONS = {"DEV_NAME": "name", "LOT": "lot", "WAFER": "wafer", "CHIP": "chip"}
 _SECTIONS = ("ICCAP_INPUTS", "USER_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES")
@@ -26,11 +26,7 @@ class _Header:
     steps: list[int] = field(default_factory=list)  # of each sweep that states its length
 
 
-def is_mdm(text: str) -> bool:
-    return bool(_BEGIN.search(text, 0, 20_000))
-
-
-def parse_mdm(text: str, source: str) -> Data:
+def parse_mdm(text: str, source: str, overrides: Mapping[str, str]) -> Data:
     stripped = enumerate((line.strip() for line in text.split("\n")), 1)
     lines = [(number, line) for number, line in stripped if line and not line.startswith("!")]
     end = next((i for i, (_, line) in enumerate(lines) if line.startswith("END_HEADER")), None)
@@ -47,6 +43,11 @@ def parse_mdm(text: str, source: str) -> Data:
             "The sweep was stopped, or the file is cut short."
         )
     columns, device = name_columns(raw, header.variables)
+    if names := requested_names(overrides):
+        names = [new or old for new, old in zip(names, columns, strict=False)] + names[
+            len(columns) :
+        ]
+        columns = name_arrays(list(columns.values()), names, source)
     facts = ({"device": device} if device else {}) | _facts(header.values, raw)
     return Data(source, facts, columns, warnings=tuple(warnings))
 

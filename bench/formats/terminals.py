@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisebench.bench.formats.column_units import Unit
+from noisebench.bench.formats.headings import parse_heading
 from noisebench.drivers.roles import Floats
 
 Columns = dict[str, Floats]
@@ -66,6 +68,8 @@ def _other_name(name: str, variable: Variable) -> str:
         return f"{stem.lower()}{row}{column}_{'re' if part == 'R' else 'im'}"
     if density := _DENSITY.fullmatch(name.lower()):
         return f"s_{density[1]}_{'V2' if density[1] == 'v' else 'A2'}_per_Hz"
+    if not name.islower() and (heading := parse_heading(name)).unit == Unit("dB"):
+        return heading.name  # NF_dB
     if variable.mode in ("F", "T"):
         return variable.mode.lower() + _UNIT_OF_MODE[variable.mode]
     unit = _UNIT_OF_MODE.get(variable.mode, "")

@@ -1,9 +1,14 @@
 import argparse
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from noisebench.commands import _options
-from noisebench.commands._output import print_json, print_parts
+from noisebench.commands._output import print_analysis, print_json, print_parts
 from noisebench.errors import CheckFailed
+
+if TYPE_CHECKING:
+    from noisebench.bench.batch import Fitted
 
 HELP = "analyse files or run folders"
 _MEASUREMENTS = {"flicker": "flicker", "rbb": "noise-figure", "diode": "diode"}
@@ -11,7 +16,14 @@ _MEASUREMENTS = {"flicker": "flicker", "rbb": "noise-figure", "diode": "diode"}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", choices=_MEASUREMENTS)
-    parser.add_argument("path", type=Path, help="a data file or a run folder")
+    parser.add_argument(
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="a data file, a run folder, or a folder with one file for each bias",
+    )
+    parser.add_argument("--join", action="store_true", help="fit the files as one data set")
     parser.add_argument("--method", help="the estimator")
     parser.add_argument("--model", help="the device model")
     _options.add_set(parser, "a header key of the data")
@@ -19,18 +31,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.measurement import analyse
-    from noisebench.bench.sources import open_data
+    from noisebench.bench.sources import fit_paths
 
     chosen = {key: value for key in ("method", "model") if (value := getattr(options, key))}
-    data = open_data(options.path, _options.overrides(options) | chosen)
-    analysis = analyse(_MEASUREMENTS[options.kind], data)
-    if options.json:
-        print_json(analysis.result)
-    else:
-        from noisebench.tui.text import analysis_parts
-
-        print_parts(
-            [*(["SIMULATED"] if analysis.result["simulated"] else []), *analysis_parts(analysis)]
-        )
+    measurement, overrides = _MEASUREMENTS[options.kind], _options.overrides(options) | chosen
+    if len(options.paths) > 1 and not options.join:
+        return _fit_many(measurement, options.paths, overrides, options.json)
+    analysis = fit_paths(measurement, options.paths, overrides)
+    if analysis.result["simulated"] and not options.json:
+        print("SIMULATED\n")
+    print_analysis(analysis, options.json)
     return 0 if analysis.passed else CheckFailed.exit_code
+
+
+def _fit_many(measurement: str, paths: list[Path], overrides: dict[str, str], as_json: bool) -> int:
+    from noisebench.bench.batch import fit_each
+
+    done = []
+    for fitted in fit_each(measurement, paths, overrides):
+        done.append(fitted)
+        named = not fitted.error or str(fitted.path) in fitted.error
+        what = fitted.error or fitted.path if named else f"{fitted.path}: {fitted.error}"
+        print(f"[{len(done)}/{len(paths)}] {what}", file=sys.stderr, flush=True)
+    done.sort(key=lambda fitted: fitted.index)
+    results = [fitted.analysis.result if fitted.analysis else None for fitted in done]
+    warnings = []
+    if all(len((result or {}).get("biases", ())) == 1 for result in results):
+        warnings.append("Each file holds one bias. To fit them as one data set, add --join.")
+    if as_json:
+        entries = [
+            {"path": str(fitted.path), "result": result, "error": fitted.error}
+            for fitted, result in zip(done, results, strict=True)
+        ]
+        print_json({"results": entries, "warnings": warnings})
+    else:
+        _print_summary(done, warnings)
+    return min((fitted.exit_code for fitted in done if fitted.exit_code), default=0)
+
+
+def _print_summary(done: list["Fitted"], warnings: list[str]) -> None:
+    from noisebench.bench.view import Table
+    from noisebench.tui.text import plain, table
+
+    headlines = [dict(fitted.analysis.headline if fitted.analysis else ()) for fitted in done]
+    labels = tuple(dict.fromkeys(label for headline in headlines for label in headline))
+    rows = tuple(
+        (str(fitted.path), *(headline.get(label, "–") for label in labels), _remark(fitted))
+        for fitted, headline in zip(done, headlines, strict=True)
+    )
+    count = sum(bool(fitted.analysis) for fitted in done)
+    notes = [
+        f"{fitted.path}: {warning}"
+        for fitted in done
+        for warning in (fitted.analysis.warnings if fitted.analysis else ())
+    ]
+    parts = {"yellow": [f"! {note}" for note in (*notes, *warnings)]}
+    parts["bold red"] = [f"✘ {fitted.error}" for fitted in done if fitted.error]
+    summary = Table(f"{count} of {len(done)} fitted", ("Path", *labels, ""), rows)
+    print_parts([table(summary), *(plain("\n".join(v), style) for style, v in parts.items() if v)])
+
+
+def _remark(fitted: "Fitted") -> str:
+    if not fitted.analysis:
+        return "NOT FITTED"
+    marks = {"FAILED": not fitted.analysis.passed, "SIMULATED": fitted.analysis.result["simulated"]}
+    return " ".join(mark for mark, applies in marks.items() if applies)

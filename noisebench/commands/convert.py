@@ -1,0 +1,40 @@
+import argparse
+import sys
+from pathlib import Path
+
+from noisebench.commands import _options
+
+HELP = "print any data file in the exchange format"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="a data file or a run folder; several files, or a folder of them, are joined",
+    )
+    parser.add_argument("--to", choices=("csv", "mdm"), default="csv", help="the format to print")
+    _options.add_set(parser, "a header key of the data")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def main(options: argparse.Namespace) -> int:
+    from noisebench.bench.formats.exchange import format_exchange
+    from noisebench.bench.formats.mdm_writer import format_mdm
+    from noisebench.bench.sources import open_for_export
+    from noisebench.commands._output import print_json
+
+    data = open_for_export(options.paths, _options.overrides(options))
+    for warning in data.warnings:
+        print(f"noisebench: {warning}", file=sys.stderr)
+    if options.json:
+        print_json({"header": data.header, "columns": data.columns, "warnings": data.warnings})
+        return 0
+    text = format_mdm(data) if options.to == "mdm" else format_exchange(data)
+    if hasattr(sys.stdout, "buffer"):  # a file is UTF-8, whatever the terminal can show
+        sys.stdout.buffer.write(text.encode(errors="replace"))
+    else:
+        sys.stdout.write(text)
+    return 0
