@@ -90,6 +90,7 @@ class Run:
         self._operator.notify(Note(text, warning))
 
     def ask(self, question: Question) -> Answer:
+        question = self.station.job.offered_again(question)
         if question.rewires:
             self.bias.off()
         if question.action and self.station.hands:

@@ -70,7 +70,11 @@ def own_profile(demo, **tables):
 
 @pytest.mark.parametrize(
     ("demo", "check", "figure"),
-    [("demo-nf", "Through ✔", "r_b"), ("demo-flicker", "Floor", "AF")],
+    [
+        ("demo-nf", "Through ✔", "r_b"),
+        ("demo-flicker", "Floor ✔", "AF"),
+        ("demo-mos", "Floor ✔", "AF"),
+    ],
 )
 def test_enter_alone_leads_from_the_picker_to_the_result(demo, check, figure):
     async def story(desk):

@@ -84,7 +84,7 @@ class Console(App[None]):
             self._show_only(Picker(str(ending)))
         else:
             self.bell()
-            self._show_only(ResultPage(ending))
+            self._show_only(ResultPage(ending, just_ended=True))
 
     def end_run(self, reason: Stopped) -> None:
         """Stop any run, and wait until its bias is off. Any thread may call this."""

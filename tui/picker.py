@@ -1,36 +1,45 @@
 """The first screen: profiles to run, and past runs to look at."""
 
-from collections.abc import Callable
+import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.text import Text
-from textual.app import ComposeResult
-from textual.widgets import OptionList
 from textual.widgets.option_list import Option
 
 from noisebench.bench import listing
-from noisebench.errors import NoisebenchError
+from noisebench.errors import InputError
 from noisebench.tui.charset import legible
-from noisebench.tui.page import HELP, QUIT, Key, KeyBar, Label, Page, bindings
+from noisebench.tui.list_page import ListPage
+from noisebench.tui.page import HELP, QUIT, Key, bindings
+
+if TYPE_CHECKING:
+    from noisebench.bench.outcome import Outcome
+    from noisebench.bench.view import Analysis
 
 
-class Picker(Page):
+class Picker(ListPage):
     ABOUT = (
         "Your profiles are the TOML files in this folder and in ./profiles; `noisebench init` "
         "writes one. The demos need no hardware. Runs are stored in ./runs."
     )
     KEYS = (
         Key("enter", "open", "Open", "Run the profile, or show the run"),
+        Key("e", "edit", "Edit", "Edit the settings, to run them or save them as a new profile"),
+        Key("r", "resume", "Resume", "Go on with a run from its last stored point"),
+        Key("space", "mark", "Mark", "Mark a run for comparison"),
+        Key("c", "compare", "Compare", "Overlay the marked runs, and say whether they differ"),
+        Key("o", "file", "File", "Open a data file and fit it"),
+        Key("i", "spot", "Spot", "Spot mode on a noise-figure profile: step I_b and read r_b"),
+        Key("a", "again", "Again", "Run a stored run again, with the same settings"),
         HELP,
         QUIT,
     )
     BINDINGS = bindings(KEYS)
 
     def __init__(self, message: str = "") -> None:
-        super().__init__()
-        self._message = Label(message, id="message", classes="error")
         self._entries: list[listing.Entry | None] = []
-        self._marked: set[str] = set()
+        self._marked: set[Path] = set()
         options = []
         for title, entries in (
             ("Your profiles", listing.own_profiles(Path())),
@@ -41,43 +50,84 @@ class Picker(Page):
                 self._entries += [None, *entries]
                 options += [Option(Text(f"\n{title}"), disabled=True)]
                 options += [Option(self._line(entry)) for entry in entries]
-        self._list = OptionList(*options)
-
-    def compose(self) -> ComposeResult:
-        yield Label(Text.assemble(("noisebench", "bold"), "  Choose what to do"), id="heading")
-        yield self._list
-        yield self._message
-        yield KeyBar(self.KEYS)
-
-    def on_mount(self) -> None:
-        self._list.highlighted = 1
-
-    def on_option_list_option_selected(self) -> None:
-        self.action_open()
+        super().__init__("Choose what to do", options, message)
 
     def action_open(self) -> None:
         entry = self._chosen()
-        self._attempt(lambda: self._show_run(entry) if entry.status else self._run(entry))
+        self._attempt(lambda: self._show_run(entry) if entry.status else self._run(entry, {}))
 
-    def _run(self, entry: listing.Entry) -> None:
+    def action_again(self) -> None:
+        self._attempt(lambda: self._run(self._chosen(), {}))
+
+    def action_spot(self) -> None:
+        self._attempt(lambda: self._run(self._chosen(), {"noise_figure.spot": "true"}))
+
+    def action_edit(self) -> None:
+        from noisebench.tui.settings_page import SettingsPage
+
+        self._attempt(lambda: self.app.push_screen(SettingsPage(self._chosen().target)))
+
+    def action_resume(self) -> None:
+        from noisebench.bench.resume import resume_request
+
+        self._attempt(lambda: self.console.start_run(resume_request(self._chosen_run())))
+
+    def action_mark(self) -> None:
+        def toggle() -> None:
+            self._marked ^= {self._chosen_run()}
+            index = self._list.highlighted or 1
+            self._list.replace_option_prompt_at_index(index, self._line(self._chosen()))
+            if index < len(self._entries) - 1:
+                self._list.action_cursor_down()
+
+        self._attempt(toggle)
+
+    def action_compare(self) -> None:
+        from noisebench.bench.compare import compare_runs
+
+        def compare() -> None:
+            if len(self._marked) < 2:
+                raise InputError("Mark two or more past runs with Space first.")
+            self._show(compare_runs(sorted(self._marked)), "Comparison")
+
+        self._attempt(compare)
+
+    def action_file(self) -> None:
+        self._entry.ask("Data file:", "", lambda name: self._attempt(lambda: self._fit(name)))
+
+    def _run(self, entry: listing.Entry, overrides: dict[str, str]) -> None:
         from noisebench.bench.profile.load import load_job
         from noisebench.bench.session import Request
 
-        self.console.start_run(Request(load_job(entry.target)))
+        if overrides and load_job(entry.target).profile.measurement != "noise-figure":
+            raise InputError("Spot mode needs a noise-figure profile.")
+        self.console.start_run(Request(load_job(entry.target, overrides)))
 
     def _show_run(self, entry: listing.Entry) -> None:
-        from noisebench.bench.outcome import read_outcome
-        from noisebench.bench.store import RunFolder
+        from noisebench.bench.lot_summary import open_outcome
+
+        self._show(open_outcome(Path(entry.target)), entry.name)
+
+    def _fit(self, name: str) -> None:
+        from noisebench.bench.sources import fit_paths, measurement_of, open_data
+
+        path = Path(os.path.expanduser(name))  # noqa: PTH111 (it never raises)
+        if not (measurement := measurement_of(open_data(path))):
+            raise InputError(
+                f"{path} does not show which measurement it is for. `noisebench convert` prints "
+                "what it holds, and `noisebench fit` takes what it lacks through --set."
+            )
+        self._show(fit_paths(measurement, [path], {}), path.name)
+
+    def _show(self, subject: "Outcome | Analysis", name: str) -> None:
         from noisebench.tui.result_page import ResultPage
 
-        self.app.push_screen(ResultPage(read_outcome(RunFolder(Path(entry.target)))))
+        self.app.push_screen(ResultPage(subject, name))
 
-    def _attempt(self, action: Callable[[], object]) -> None:
-        self._message.show("")
-        try:
-            action()
-        except NoisebenchError as error:
-            self._message.show(str(error))
+    def _chosen_run(self) -> Path:
+        if not self._chosen().status:
+            raise InputError("That is a profile. Move down to a past run.")
+        return Path(self._chosen().target)
 
     def _chosen(self) -> listing.Entry:
         entry = self._entries[self._list.highlighted or 1]
@@ -85,7 +135,7 @@ class Picker(Page):
         return entry
 
     def _line(self, entry: listing.Entry) -> Text:
-        mark = "*" if entry.target in self._marked else " "
+        mark = "*" if Path(entry.target) in self._marked else " "
         if not entry.status:
             return Text(legible(f"{mark} {entry.name:<22} {entry.description}"))
         return Text.assemble(

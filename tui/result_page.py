@@ -1,5 +1,7 @@
 """The result of a run, a fit or a comparison."""
 
+from pathlib import Path
+
 from rich.console import Group, RenderableType
 from rich.text import Text
 from textual.app import ComposeResult
@@ -8,6 +10,7 @@ from textual.widgets import Static
 
 from noisebench.bench.outcome import Outcome
 from noisebench.bench.view import Analysis
+from noisebench.errors import NoisebenchError
 from noisebench.tui import status, text
 from noisebench.tui.page import HELP, QUIT, Key, KeyBar, Label, bindings
 from noisebench.tui.plot_page import PLOT_KEYS, PlotPage
@@ -20,6 +23,7 @@ class ResultPage(PlotPage):
     )
     KEYS = (
         Key("t", "text", "Text", "Give the whole screen to the text, to the plot, or to both"),
+        Key("w", "report", "Write report", "Write the run's HTML report into its folder"),
         Key("b,escape", "app.back", "Back", "Back to the profiles and runs"),
         *PLOT_KEYS,
         HELP,
@@ -28,11 +32,14 @@ class ResultPage(PlotPage):
     BINDINGS = bindings(KEYS)
     AUTO_FOCUS = "#text"
 
-    def __init__(self, subject: Outcome | Analysis, name: str = "") -> None:
+    def __init__(
+        self, subject: Outcome | Analysis, name: str = "", just_ended: bool = False
+    ) -> None:
         super().__init__()
         self._outcome = subject if isinstance(subject, Outcome) else None
         self._analysis = subject.analysis if isinstance(subject, Outcome) else subject
         self._subject_name = name
+        self._just_ended = just_ended
 
     def compose(self) -> ComposeResult:
         parts: list[RenderableType] = []
@@ -63,6 +70,10 @@ class ResultPage(PlotPage):
         if outcome := self._outcome:
             name = f"{outcome.name}  {outcome.device}"
             mark = text.status_mark(outcome)
+            if "MAY STILL BE ON" in outcome.message:
+                mark += Text.assemble(" ", (" BIAS MAY BE ON ", "bold reverse red"))
+            elif self._just_ended:
+                mark += Text("  ") + status.bias_mark({})
             strip = status.calibration_strip(outcome.measurement, outcome.checks, ended=True)
             return status.heading(name, outcome.simulated, mark, width) + "\n" + strip
         simulated = bool(self._analysis and self._analysis.result.get("simulated"))
@@ -74,3 +85,18 @@ class ResultPage(PlotPage):
         self.remove_class(*order[1:3])
         self.add_class(*filter(None, [order[order.index(present) + 1]]))
         self.query_one("#text").focus()
+
+    def action_report(self) -> None:
+        if self._outcome:
+            folder = self._outcome.folder
+            self.query_one("#note", Label).show("Writing the report")
+            self.run_worker(lambda: self._write_report(folder), thread=True, exclusive=True)
+
+    def _write_report(self, folder: Path) -> None:
+        from noisebench.bench.report.export import write_report
+
+        try:
+            message = f"Wrote {write_report(folder)}"
+        except NoisebenchError as error:
+            message = str(error)
+        self.app.call_from_thread(self.query_one("#note", Label).show, message)

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from noisebench.bench.events import Check, Controls, Event, Note, Traffic
+from noisebench.bench.lot import execute_job
 from noisebench.bench.outcome import Outcome
-from noisebench.bench.session import Request, execute
+from noisebench.bench.session import Request
 from noisebench.drivers.questions import Answer, Question
 from noisebench.errors import NoisebenchError
 
@@ -82,7 +83,7 @@ class RunLink:
 
     def _run(self) -> None:
         try:
-            self.ending = execute(self.request, self, self.controls, in_console=True)
+            self.ending = execute_job(self.request, self, self.controls, in_console=True)
         except NoisebenchError as error:
             self.ending = error
         except Exception as bug:

@@ -11,8 +11,8 @@ from noisebench.drivers.roles import Role, Terminal
 from noisebench.errors import InputError, suggest
 from noisebench.units import format_quantity
 
-_ROLE_OF_SLOT: dict[str, Role] = {role: role for role in get_args(Role)}
-_ROLE_OF_SLOT["second_amplifier"] = "amplifier"
+ROLE_OF_SLOT: dict[str, Role] = {role: role for role in get_args(Role)}
+ROLE_OF_SLOT["second_amplifier"] = "amplifier"
 _TERMINAL_OF: dict[str, Terminal] = {
     **dict.fromkeys(("base", "gate", "anode"), "base"),
     **dict.fromkeys(("collector", "drain"), "collector"),
@@ -22,8 +22,8 @@ _TERMINAL_OF: dict[str, Terminal] = {
 def instrument_configs(profile: Profile, slots: Iterable[str]) -> dict[str, InstrumentConfig]:
     """The instruments in `slots`. A bench file may list more, which are left alone."""
     for slot in profile.instruments:
-        if slot not in _ROLE_OF_SLOT:
-            raise InputError(f"instruments.{slot} is no role. {suggest(slot, _ROLE_OF_SLOT)}")
+        if slot not in ROLE_OF_SLOT:
+            raise InputError(f"instruments.{slot} is no role. {suggest(slot, ROLE_OF_SLOT)}")
     configs = {}
     for slot in slots:
         if slot not in profile.instruments:
@@ -57,7 +57,7 @@ def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
 
     key = f"instruments.{slot}"
     try:
-        spec = find_driver(_ROLE_OF_SLOT[slot], section.driver)
+        spec = find_driver(ROLE_OF_SLOT[slot], section.driver)
     except InputError as error:
         raise InputError(f'{key}.driver = "{section.driver}" {error}') from None
     channels: dict[Terminal, int | str] = {}

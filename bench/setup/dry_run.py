@@ -61,7 +61,8 @@ class _Observer:
 
 def dry_run(job: Job, controls: Controls) -> tuple[Analysis, int]:
     """The plan, and the exit status that the run had. No instrument is opened."""
-    job = _on_simulated_bench(job)
+    sites = len(job.sites)
+    job = _on_simulated_bench(job.at_site(job.sites[0]) if sites else job)
     sim = job.simulated_bench()
     observer = _Observer(sim)
     with tempfile.TemporaryDirectory() as scratch:
@@ -75,7 +76,7 @@ def dry_run(job: Job, controls: Controls) -> tuple[Analysis, int]:
         max((v[key] for v in highest.values()), default=0.0) for key in ("voltage_V", "current_A")
     )
     warnings = [
-        *filter(None, [outcome.message]),
+        *filter(None, [outcome.message, sites and f"This is one site of {sites}."]),
         "These figures are those of a simulated device. Yours may take more, up to the "
         "profile's [limits]. The time leaves out the operator's.",
     ]

@@ -22,8 +22,8 @@ def perform(request: "Request", options: argparse.Namespace) -> "Outcome":
 
         return run_in_console(request)
     from noisebench.bench.events import Controls, Note
+    from noisebench.bench.lot import execute_job
     from noisebench.bench.safety.signals import stop_on_signals
-    from noisebench.bench.session import execute
     from noisebench.tui.plain import PlainOperator
 
     controls = Controls()
@@ -31,7 +31,7 @@ def perform(request: "Request", options: argparse.Namespace) -> "Outcome":
     if request.job.profile.simulated:
         operator.notify(Note(f"{request.job.name}: SIMULATED bench"))
     with stop_on_signals(controls.stop):
-        return execute(request, operator, controls)
+        return execute_job(request, operator, controls)
 
 
 def conclude(outcome: "Outcome", options: argparse.Namespace) -> int:
