@@ -1,0 +1,127 @@
+"""What a front end does to a current-noise source at its input, and what it adds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from noisebench.fit.common import BOLTZMANN, Complexes, Floats
+
+Kind = Literal["current", "voltage"]
+
+
+@dataclass(frozen=True)
+class Amplifier:
+    """Each figure by frequency. e_a is in series with the input and i_a across it."""
+
+    kind: Kind
+    gain: Complexes  # V/A or V/V
+    input_impedance: Complexes
+    voltage_noise: Floats  # S_ea
+    current_noise: Floats  # S_ia
+    correlation: Complexes  # ⟨conj(e_a)·i_a⟩
+
+    @property
+    def transimpedance(self) -> Complexes:
+        """Output volts for each ampere that enters Z_in. It makes the two kinds one circuit."""
+        return self.gain if self.kind == "current" else self.gain * self.input_impedance
+
+    def transfer(self, admittance: Complexes) -> Complexes:
+        """Output volts for each ampere of a source with this admittance."""
+        return self.transimpedance / (1 + self.input_impedance * admittance)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The analyzer reads transfer·S_i + from_current + from_voltage + from_resistor."""
+
+    transfer: Complexes
+    from_current: Complexes
+    from_voltage: Complexes  # with the correlation
+    from_resistor: Complexes
+
+    @property
+    def floor(self) -> Complexes:
+        return self.from_current + self.from_voltage + self.from_resistor
+
+    def output(self, device_noise: Floats) -> Complexes:
+        return self.transfer * device_noise + self.floor
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """One amplifier on a device, or one on each of its terminals."""
+
+    frequency: Floats
+    amplifiers: tuple[Amplifier, ...]
+    stray_capacitance: float  # C_p, from each amplifier's input to ground
+    bias_conductance: float  # of a resistor across the device, for the signal
+    temperature: float
+
+    def terms(self, device: Complexes, channels: tuple[int, int] = (0, -1)) -> Terms:
+        """Of ⟨conj(v_first)·v_last⟩, for a device of this admittance.
+
+        With one amplifier, and Y all that is at its input,
+
+            S_v = |G|²/|1 + Z_in·Y|² · (S_i + S_ia + |Y|²·S_ea + 2·Re(conj(Y)·C))
+
+        for a current amplifier; a voltage amplifier has |G|²/|Y + 1/Z_in|² in front. With two,
+        the currents I into their inputs obey (1 + Y·Z_in)·I = (i, −i) + i_a + Y·e_a, where Y is
+        the nodal matrix of the device and the strays.
+        """
+        signal, by_current, by_voltage = self._paths(device + self.bias_conductance)
+        p, q = channels
+        zero = np.zeros(len(self.frequency), complex)
+        from_current, from_voltage = zero, zero
+        for k, amplifier in enumerate(self.amplifiers):
+            i_p, e_p = by_current[p][k].conj(), by_voltage[p][k].conj()
+            i_q, e_q, shared = by_current[q][k], by_voltage[q][k], amplifier.correlation
+            from_current = from_current + i_p * i_q * amplifier.current_noise
+            from_voltage = from_voltage + e_p * (e_q * amplifier.voltage_noise + i_q * shared)
+            from_voltage = from_voltage + i_p * e_q * shared.conj()
+        transfer = signal[p].conj() * signal[q]
+        resistor = 4 * BOLTZMANN * self.temperature * self.bias_conductance
+        return Terms(transfer, from_current, from_voltage, transfer * resistor)
+
+    def deembed(self, measured: Complexes, device: Complexes) -> Floats:
+        """The device's S_i. It scatters below zero where the amplifier swamps it."""
+        terms = self.terms(device)
+        return np.asarray(((measured - terms.floor) / terms.transfer).real)
+
+    def scatter(self, device: Complexes, device_noise: Floats) -> Floats:
+        """1σ of one unaveraged reading, along the phase of the device's own signal.
+
+        The variance is (S_11·S_22 + Re S_12²)/2, which for one channel is S².
+        """
+        first, last = (self.terms(device, (k, k)).output(device_noise).real for k in (0, -1))
+        terms = self.terms(device)
+        along = terms.output(device_noise) * abs(terms.transfer) / terms.transfer
+        return np.asarray(np.sqrt(abs(first * last + (along**2).real) / 2))
+
+    def _paths(
+        self, across: Complexes
+    ) -> tuple[list[Complexes], list[list[Complexes]], list[list[Complexes]]]:
+        """To each output: from the device's current, from each i_a, and from each e_a."""
+        own = across + 2j * np.pi * self.frequency * self.stray_capacitance
+        if len(self.amplifiers) == 1:
+            transfer = self.amplifiers[0].transfer(own)
+            return [transfer], [[transfer]], [[transfer * own]]
+        z1, z2 = (amplifier.input_impedance for amplifier in self.amplifiers)
+        determinant = (1 + own * z1) * (1 + own * z2) - across**2 * z1 * z2
+        g1, g2 = (amplifier.transimpedance / determinant for amplifier in self.amplifiers)
+        rows = [[g1 * (1 + own * z2), g1 * across * z2], [g2 * across * z1, g2 * (1 + own * z1)]]
+        by_voltage = [[a * own - b * across, b * own - a * across] for a, b in rows]
+        return [a - b for a, b in rows], rows, by_voltage
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A spectrum as the analyzer gave it, with the front end that it came through."""
+
+    front_end: FrontEnd
+    density: Complexes  # S_v, or the cross spectrum
+    averages: Floats  # independent ones, in each point
+
+    @property
+    def frequency(self) -> Floats:
+        return self.front_end.frequency

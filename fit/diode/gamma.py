@@ -1,0 +1,111 @@
+"""γ(f), the de-embedded noise over the expected noise, and the verdict on an RC cell."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.fit.common import Floats, Mask
+from noisebench.fit.diode.frontend import Measured
+from noisebench.fit.diode.junction import Junction
+
+SWAMPED = 10.0  # the front end's noise over the device's
+_DECADE_SIGMAS = 3.0
+
+
+@dataclass(frozen=True)
+class Gamma:
+    frequency: Floats
+    value: Floats
+    sigma: Floats
+    floor: Floats  # what was subtracted for the front end, on the scale of γ
+    swamped: Mask
+
+    def where(self, kept: Mask) -> "Gamma":
+        parts = (self.frequency, self.value, self.sigma, self.floor, self.swamped)
+        return Gamma(*(part[kept] for part in parts))  # type: ignore[arg-type]
+
+    def mean(self) -> tuple[float, float]:
+        """With its 1σ."""
+        weights = self.sigma**-2
+        return float(np.average(self.value, weights=weights)), float(weights.sum() ** -0.5)
+
+    def banded(self, per_decade: float) -> "Gamma":
+        _, band = np.unique(np.floor(np.log10(self.frequency) * per_decade), return_inverse=True)
+        weights = self.sigma**-2
+        total = np.bincount(band, weights)
+
+        def average(values: Floats) -> Floats:
+            return np.asarray(np.bincount(band, weights * values) / total)
+
+        centre = np.exp(average(np.log(self.frequency)))
+        swamped = average(self.swamped.astype(float)) > 0.5
+        return Gamma(
+            centre, average(self.value), np.asarray(total**-0.5), average(self.floor), swamped
+        )
+
+
+def gamma_of(measured: Measured, device: Junction) -> Gamma:
+    """The device's 1/f term is taken off. Errors come from the model, so they bias no mean."""
+    front_end, f = measured.front_end, measured.frequency
+    admittance, expected = device.admittance(f), device.noise(f)
+    terms = front_end.terms(admittance)
+    noise = front_end.deembed(measured.density, admittance) - device.flicker / f
+    scatter = front_end.scatter(admittance, expected) / abs(terms.transfer)
+    floor: Floats = np.abs(terms.floor / terms.transfer)
+    return Gamma(
+        f,
+        noise / device.white,
+        scatter / np.sqrt(measured.averages) / device.white,
+        floor / device.white,
+        floor > SWAMPED * expected,
+    )
+
+
+@dataclass(frozen=True)
+class Decade:
+    start: float
+    stop: float
+    gamma: float
+    sigma: float
+    gain_error: float  # that which alone would give this γ
+    passed: bool
+
+
+@dataclass(frozen=True)
+class Verdict:
+    gamma: float
+    sigma: float
+    decades: tuple[Decade, ...]
+    conclusive: bool  # False where the scatter could hide an error as large as the limit
+    passed: bool
+
+
+def judge_cell(gamma: Gamma, limit: float) -> Verdict:
+    """γ must be within `limit` of 1 in the mean, and within `limit` + 3σ in each decade."""
+    seen = gamma.where(~gamma.swamped)
+    if not len(seen.frequency):
+        return Verdict(math.nan, math.nan, (), conclusive=False, passed=False)
+    decades = []
+    exponents = np.floor(np.log10(seen.frequency))
+    for exponent in np.unique(exponents):
+        part = seen.where(exponents == exponent)
+        value, sigma = part.mean()
+        within = abs(value - 1) <= limit + _DECADE_SIGMAS * sigma
+        ends = float(part.frequency.min()), float(part.frequency.max())
+        floor = float(np.average(part.floor, weights=part.sigma**-2))
+        gain_error = math.sqrt(abs(value + floor) / (1 + floor)) - 1
+        decades.append(Decade(*ends, value, sigma, gain_error, within))
+    value, sigma = seen.mean()
+    conclusive = sigma <= limit / 2
+    passed = conclusive and abs(value - 1) <= limit and all(item.passed for item in decades)
+    return Verdict(value, sigma, tuple(decades), conclusive, passed)
+
+
+def widening(frequency: Floats, residuals: Floats, parameters: int) -> float:
+    """By how much a fit's misfit exceeds its scatter, from residuals summed over sixth-decades."""
+    _, band = np.unique(np.floor(6 * np.log10(frequency)), return_inverse=True)
+    chi_square = float(np.sum(np.bincount(band, residuals) ** 2 / np.bincount(band)))
+    freedom = max(int(band.max()) + 1 - parameters, 1)
+    beyond_chance = chi_square > freedom + 4 * math.sqrt(2 * freedom)
+    return math.sqrt(chi_square / freedom) if beyond_chance else 1.0

@@ -1,0 +1,82 @@
+"""The small-signal junction, with R_add in series with C_add across it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.fit.common import BOLTZMANN, CHARGE, Complexes, Floats, thermal_voltage
+
+
+@dataclass(frozen=True)
+class Junction:
+    """S_i = white + 4kT·Re Y_add + flicker/f. An RC cell is one with no branch."""
+
+    white: float  # 2q(I + 2I_s), or 4kT/R: what γ is measured against
+    r_d: float
+    c_d: float
+    temperature: float
+    r_add: float = math.inf
+    corner: float = 1.0  # 1/(2π·R_add·C_add)
+    flicker: float = 0.0  # A², the density at 1 Hz
+
+    @property
+    def c_add(self) -> float:
+        return 1 / (2 * math.pi * self.r_add * self.corner)
+
+    @property
+    def plateau(self) -> float:
+        """γ far above the corner: 1 + 2R_d/(n·R_add) where I ≫ I_s."""
+        return 1 + 4 * BOLTZMANN * self.temperature / (self.r_add * self.white)
+
+    def branch(self, frequency: Floats) -> Complexes:
+        return np.asarray(1j * frequency / (self.corner + 1j * frequency) * (1 / self.r_add))
+
+    def admittance(self, frequency: Floats) -> Complexes:
+        return np.asarray(1 / self.r_d + 2j * np.pi * frequency * self.c_d + self.branch(frequency))
+
+    def noise(self, frequency: Floats) -> Floats:
+        thermal = 4 * BOLTZMANN * self.temperature * self.branch(frequency).real
+        return np.asarray(self.white + thermal + self.flicker / frequency)
+
+    def gamma(self, frequency: Floats) -> Floats:
+        """Without the 1/f term."""
+        return np.asarray((self.noise(frequency) - self.flicker / frequency) / self.white)
+
+
+def shot_noise(current: float, saturation: float) -> float:
+    return 2 * CHARGE * (current + 2 * saturation)
+
+
+def dynamic_resistance(
+    current: float, saturation: float, ideality: float, temperature: float
+) -> float:
+    return ideality * thermal_voltage(temperature) / (current + saturation)
+
+
+def rc_cell(resistance: float, capacitance: float, temperature: float) -> Junction:
+    return Junction(4 * BOLTZMANN * temperature / resistance, resistance, capacitance, temperature)
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    value: float
+    sigma: float  # statistical
+    systematic: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.sigma, self.systematic)
+
+
+def current_exponent(currents: list[float], resistances: list[Uncertain]) -> Uncertain | None:
+    """p in R_add ∝ I^p. Its error is widened where the points stray from a power law."""
+    if len(set(currents)) < 2:
+        return None
+    x, y = np.log(currents), np.log([r.value for r in resistances])
+    weights = np.array([(r.value / r.total) ** 2 for r in resistances])
+    x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+    spread = float(weights @ x**2)
+    slope = float(weights @ (x * y)) / spread
+    misfit = float(weights @ (y - slope * x) ** 2) / max(len(x) - 2, 1)
+    return Uncertain(slope, math.sqrt(max(misfit, 1) / spread))
