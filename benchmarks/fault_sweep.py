@@ -1,0 +1,161 @@
+"""One fault at each of many places in the bus traffic of simulated runs.
+
+Every run must give the right result, or stop cleanly and then give it on `resume`.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from noisebench.bench.events import Controls, Traffic
+from noisebench.bench.profile.load import load_job
+from noisebench.bench.resume import resume_request
+from noisebench.bench.session import Request, execute
+from noisebench.bench.store import RunFolder
+from noisebench.bench.view import Analysis
+from noisebench.errors import Stopped
+
+SURVIVABLE = ("late-reply", "lost-reply", "garbled-reply", "cut-reply", "stray-nul", "fragments")
+FATAL = ("failed-write", "mute-instrument", "dead-instrument", "stop")
+
+_FLICKER = {"flicker.points": "3", "flicker.averages": "16", "flicker.spans": "[400, 12800]"}
+
+
+def _on_sockets(*slots: str) -> dict[str, str]:
+    """Addresses of a kind that has no device clear. They exist on the simulated bench alone."""
+    return {
+        f"instruments.{slot}.resource": f"TCPIP0::127.0.0.1::{port}::SOCKET"
+        for port, slot in enumerate(slots, 2)
+    }
+
+
+BENCHES = {
+    "noise figure, GPIB": ("demo-nf", {}),
+    "noise figure, sockets": ("demo-nf", _on_sockets("bias", "noise_meter")),
+    "1/f, GPIB": ("demo-flicker", _FLICKER),
+    "1/f, sockets": ("demo-flicker", _FLICKER | _on_sockets("bias", "analyzer")),
+}
+# How far a stored column may be from that of the run without a fault: (relative, absolute).
+# A retry draws other random numbers, so these are about five times the scatter between seeds.
+_CLOSE = {
+    "ib_A": (0.01, 1e-11),
+    "ic_A": (0.01, 1e-11),
+    "vbe_V": (0, 1e-3),
+    "nf_dB": (0, 0.25),
+    "gain_dB": (0, 0.25),
+    "f_Hz": (1e-9, 0),
+}
+_SPECTRUM_RATIO = 1.15
+
+
+@dataclass
+class _Observer:
+    sim: object
+    out: Path
+    stop_at: int | None = None
+    controls: Controls = field(default_factory=Controls)
+    shown: dict[Path, bytes] = field(default_factory=dict)  # the files stored when last shown
+
+    def notify(self, event) -> None:
+        if isinstance(event, Analysis):
+            self.shown = {file: file.read_bytes() for file in self.out.glob("points/*.csv")}
+        if isinstance(event, Traffic) and self.sim.wire.messages + 1 == self.stop_at:
+            self.controls.stop(Stopped("Stopped."))
+
+
+class Sweep:
+    def __init__(self, bench: str, scratch: Path, settings=None) -> None:
+        self._profile, own = BENCHES[bench]
+        self._settings = {**own, "sim.seed": "1", **(settings or {})}
+        self._scratch = scratch
+        outcome, observer = self._play("clean", [])
+        assert outcome.status == "complete", outcome.message
+        self.messages = observer.sim.wire.messages
+        self._right = RunFolder(outcome.folder).data()
+
+    def plan(self, places: int, seed: int) -> list[tuple[str, int]]:
+        """Different places, with each fault as often as the others."""
+        faults = (*SURVIVABLE, *FATAL)
+        chosen = random.Random(seed).sample(range(1, self.messages + 1), min(places, self.messages))
+        return [(faults[index % len(faults)], place) for index, place in enumerate(chosen)]
+
+    def judge(self, fault: str, place: int) -> str:
+        """Returns "right" or "stopped". Raises AssertionError for anything else."""
+        faults, stop_at = ([], place) if fault == "stop" else ([f"{fault}:{place}"], None)
+        outcome, observer = self._play(f"{fault}-{place}", faults, stop_at)
+        sim, message = observer.sim, outcome.message
+        assert not (outcome.folder / "traceback.txt").exists(), message
+        for resource, twin in sim.twins.items():
+            assert not getattr(twin, "rewired_live", False), "rewired under bias"
+            if twin.outputs_on():
+                assert resource in sim.wire.dead, f"{twin.outputs_on()} left on"
+                assert resource in message.partition("MAY STILL BE ON")[2], "nobody was told"
+        stopped = outcome.status != "complete"
+        if stopped:
+            assert fault in FATAL, message
+            if fault != "stop":
+                assert outcome.exit_code == 1, message
+                assert "::" in message, f"names no instrument: {message}"
+                assert '"' in message or "MAY STILL BE ON" in message, f"no command: {message}"
+            request = resume_request(outcome.folder, {"sim.faults": "[]"}, unattended=True)
+            outcome = execute(request, replace(observer, stop_at=None), Controls())
+            assert outcome.status == "complete", outcome.message
+        folder = RunFolder(outcome.folder)
+        assert all(file.read_bytes() == text for file, text in observer.shown.items())
+        keys = Counter(e["key"] for e in folder.of_kind("point") if e["table"] == "data")
+        assert set(keys.values()) == {1}, "a stored point was measured again"
+        self._compare(folder.data())
+        return "stopped" if stopped else "right"
+
+    def _play(self, name: str, faults: list[str], stop_at: int | None = None):
+        job = load_job(self._profile, {**self._settings, "sim.faults": str(faults)})
+        observer = _Observer(job.simulated_bench(), self._scratch / name, stop_at)
+        request = Request(job, observer.out, unattended=True, sim=observer.sim)
+        return execute(request, observer, observer.controls), observer
+
+    def _compare(self, data) -> None:
+        assert len(data) == len(self._right), "points are missing"
+        for name, right in self._right.columns.items():
+            if name in _CLOSE:
+                np.testing.assert_allclose(data.column(name), right, *_CLOSE[name], err_msg=name)
+        if "f_Hz" in data.columns:
+            with np.errstate(all="ignore"):
+                ratios = data.column("s_v_V2_per_Hz") / self._right.column("s_v_V2_per_Hz")
+            starts = np.flatnonzero(np.diff(data.column("f_Hz")) < 0) + 1
+            for ratio in map(np.nanmedian, np.split(ratios, starts)):
+                assert 1 / _SPECTRUM_RATIO < ratio < _SPECTRUM_RATIO, f"a spectrum is ×{ratio:.2f}"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--places", type=int, default=150, help="for each of the four benches")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    total: Counter[str] = Counter()
+    for number, bench in enumerate(BENCHES):
+        counts: Counter[str] = Counter()
+        with tempfile.TemporaryDirectory() as scratch:
+            sweep = Sweep(bench, Path(scratch))
+            for fault, place in sweep.plan(options.places, options.seed * len(BENCHES) + number):
+                try:
+                    counts[sweep.judge(fault, place)] += 1
+                except AssertionError as failure:
+                    counts["WRONG"] += 1
+                    print(f"{bench}, {fault}:{place}: {failure}", flush=True)
+        print(f"{bench}: {sweep.messages} messages; {dict(counts)}", flush=True)
+        total += counts
+    print(
+        f"{total.total()} places: {total['right']} right at once, {total['stopped']} stopped "
+        f"cleanly and right after resume, {total['WRONG']} wrong"
+    )
+    return int(total["WRONG"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
