@@ -16,30 +16,35 @@ RECIPES = {"To the target": {}, "Customary": {"flicker.averages": 50, "flicker.o
 
 
 def measure(seed: int, recipe: dict) -> list[float]:
-    """Bench time, then the error and 1σ of AF, and the same of the level."""
+    """Bench time, then the error, the statistical and the systematic 1σ of AF and of the level."""
     device = random_bjt(seed)
     with tempfile.TemporaryDirectory() as folder:
         played = play("demo-flicker", device | recipe, seed=seed, out=Path(folder, "run"))
     assert played.outcome.status == "complete", played.outcome.message
     result, kf, af = played.result, device["sim.device.kf"], device["sim.device.af"]
-    level = level_error(result, kf, af), level_sigma(result)
-    return [played.outcome.bench_time, result["af"] - af, result["af_sigma"], *level]
+    systematic = result["level_systematic_A2_per_Hz"] / result["level_A2_per_Hz"]
+    return [
+        played.outcome.bench_time,
+        *(result["af"] - af, result["af_sigma"], result["af_systematic"]),
+        *(level_error(result, kf, af), level_sigma(result), systematic),
+    ]
 
 
 def main(count: int) -> None:
     print(f"{count} SIMULATED npn transistors, whole runs; median (worst)")
     times = []
     for name, recipe in RECIPES.items():
-        time, af, af_sigma, level, sigma = np.array([measure(n, recipe) for n in range(count)]).T
+        table = np.array([measure(seed, recipe) for seed in range(count)]).T
+        time, af, level = table[0], table[1:4], 100 * table[4:]
         times.append(time)
         print(f"{name}: {np.median(time):.0f} s ({time.max():.0f} s)")
-        print(f"  reached the target: {np.sum((af_sigma <= 0.02) & (sigma <= 0.03))} of {count}")
-        for what, error, own, scale in (("AF", af, af_sigma, 1), ("level, %", level, sigma, 100)):
-            rms = np.mean(error**2) ** 0.5
+        print(f"  reached the target: {np.sum((af[1] <= 0.02) & (level[1] <= 3))} of {count}")
+        for what, (error, sigma, systematic) in (("AF", af), ("level, %", level)):
+            alone, both = (np.abs(error) < 1.96 * s for s in (sigma, np.hypot(sigma, systematic)))
             print(
-                f"  {what}: 1σ {scale * np.median(own):.2g} ({scale * own.max():.2g}), "
-                f"mean error {scale * error.mean():+.2g}, rms {scale * rms:.2g}"
-                f"; the 95 % interval holds in {np.sum(np.abs(error) < 1.96 * own)}"
+                f"  {what}: 1σ {np.median(sigma):.2g} ({sigma.max():.2g}), mean error "
+                f"{error.mean():+.2g}, rms {np.mean(error**2) ** 0.5:.2g}; the 95 % interval "
+                f"holds in {alone.sum()}, and with the systematic part in {both.sum()}"
             )
     share = times[0] / times[1]
     print(

@@ -25,6 +25,7 @@ from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.errors import InputError
 from noisebench.units import format_quantity
 
+_AMPLE_SOURCE = 20e3  # ohms
 _MOST_OVERLAP = 0.5  # with a Hann window, more would save under 6 % of the time
 
 
@@ -32,6 +33,7 @@ class FlickerPlan(Section, frozen=True):
     # Unset: "current" or "voltage", as the amplifier is.
     front_end: Literal["current", "voltage", "transfer"] | None = None
     source_resistor: Ohms = Ohms(50e3)
+    base_resistance: Ohms | None = None  # the device's r_b + R_E, where it is known
     load_resistor: Ohms = Ohms(50)
     floor_resistor: Ohms = Ohms(100e3)
     floor_limit: Decibels = Decibels(0.4)
@@ -83,10 +85,11 @@ def analysis_options(profile: FlickerProfile) -> dict[str, object]:
     keys = ("method", "model", "card", "card_name", "gain_tolerance", "resistor_tolerance")
     sizes = ("width", "length", "tox") if profile.mos else ()
     options = {key: getattr(plan, key) for key in keys}
+    options["base_resistance_ohm"] = None if profile.mos else plan.base_resistance
     return options | {f"{key}_m": getattr(plan, key) for key in sizes}
 
 
-def card_warnings(profile: FlickerProfile) -> list[str]:
+def early_warnings(profile: FlickerProfile) -> list[str]:
     """Try the analysis's options now, so that no bench time is spent before they are refused."""
     from noisebench.bench.flicker.cards import read_target
     from noisebench.bench.flicker.options import read_options
@@ -94,6 +97,13 @@ def card_warnings(profile: FlickerProfile) -> list[str]:
     header = {"device": profile.device.type, **analysis_options(profile)}
     data, warnings = replace(make_data(header), source="[flicker]"), list[str]()
     read_target(data, read_options(data), warnings)
+    plan = profile.flicker
+    if not (profile.mos or plan.base_resistance) and plan.source_resistor < _AMPLE_SOURCE:
+        warnings.append(
+            f"With R_s = {format_quantity(plan.source_resistor, 'Ω')}, 100 Ω of base resistance "
+            f"raise the level by {100 * ((1 + 100 / plan.source_resistor) ** 2 - 1):.1f} %. "
+            "Give flicker.base_resistance, or take a larger R_s."
+        )
     return warnings
 
 
@@ -114,7 +124,7 @@ def check(profile: FlickerProfile, instruments: Mapping[str, InstrumentConfig]) 
         raise InputError(f'flicker.overlap = {plan.overlap:g} is out of range. Give 0 to "50 %".')
     if plan.floor_limit <= 0:
         raise InputError('flicker.floor_limit must be above zero. Give one such as "0.4 dB".')
-    card_warnings(profile)
+    early_warnings(profile)
 
 
 def _check_bjt(profile: FlickerProfile) -> None:

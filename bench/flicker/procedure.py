@@ -11,7 +11,7 @@ from noisebench.bench.flicker.dc import find_bjt_biases
 from noisebench.bench.flicker.dc_mos import find_mos_biases
 from noisebench.bench.flicker.floor_check import floor_check, measure_background
 from noisebench.bench.flicker.front_ends import FrontEnd, make_front_end
-from noisebench.bench.flicker.plan import FlickerProfile, card_warnings
+from noisebench.bench.flicker.plan import FlickerProfile, early_warnings
 from noisebench.bench.flicker.review import review
 from noisebench.bench.flicker.time_capture import capture_bursts
 from noisebench.bench.flicker.visit import Visits
@@ -21,7 +21,7 @@ from noisebench.bench.run import Run
 def measure_flicker(profile: FlickerProfile, run: Run) -> None:
     front_end = make_front_end(profile, run)
     _plan_steps(profile, run, front_end)
-    for warning in card_warnings(profile):
+    for warning in early_warnings(profile):
         run.note(warning, warning=True)
 
     run.step("Floor check")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.data import Data
+from noisebench.bench.flicker.budget import FIRST_BIN
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.measurement import analyse
 from noisebench.bench.run import Run
@@ -27,7 +28,7 @@ _CHOICES = (
     Choice("af up", "AF+", "]"),
     Choice("af down", "AF−", "["),
     Choice("type", "Type", "t"),
-    Choice("undo", "Fit anew", "f"),
+    Choice("reset", "Reset", "x"),
 )
 _APPLY = (Choice("apply", "Apply"), Choice("back", "Back", "b"))
 
@@ -68,7 +69,7 @@ def _summary(result: Mapping[str, Any], header: Mapping[str, str]) -> str:
 
 
 def _changes(run: Run, choice: str, result: Mapping[str, Any], data: Data) -> Changes:
-    if choice == "undo":
+    if choice == "reset":
         return {key: "" for key in _KEYS if data.header.get(key)}
     if choice == "band":
         return _ask_band(run, data)
@@ -96,7 +97,8 @@ def _changes(run: Run, choice: str, result: Mapping[str, Any], data: Data) -> Ch
 
 def _ask_band(run: Run, data: Data) -> Changes:
     frequency = data.column("f_Hz")
-    whole = {"f_min_Hz": frequency[frequency > 0].min(), "f_max_Hz": frequency.max()}
+    lowest = FIRST_BIN * frequency[frequency > 0].min()
+    whole = {"f_min_Hz": lowest, "f_max_Hz": frequency.max()}
     fields = tuple(
         Field(key, label, "Hz", format_quantity(float(data.header.get(key) or whole[key]), "Hz"))
         for key, label in zip(whole, ("From", "To"), strict=True)
