@@ -4,18 +4,14 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import tomli_w
-
 from noisebench.bench.events import Controls, Note, Operator, Step, Steps
 from noisebench.bench.lot_checks import AwaitingCheck, CheckLedger, awaits_check
 from noisebench.bench.lot_summary import is_lot, open_outcome, site_folders
 from noisebench.bench.outcome import Outcome, elapsed_bench_time
-from noisebench.bench.profile.decode import encode
-from noisebench.bench.profile.library import RUN_PROFILE
 from noisebench.bench.profile.load import Job
 from noisebench.bench.profile.schema import SIMULATED_BACKEND, Profile
 from noisebench.bench.run import CheckPolicy, Run
-from noisebench.bench.session import Request, execute
+from noisebench.bench.session import Request, claim, execute, simulated_bench
 from noisebench.bench.store import FORMAT_VERSION, RunFolder, is_run_folder, to_json
 from noisebench.drivers.questions import Choice, Question
 from noisebench.errors import CheckFailed, NoisebenchError, Stopped
@@ -32,7 +28,10 @@ def execute_job(
     """Carry out a plain profile or a lot. Resuming a lot measures each site not yet complete."""
     if not request.job.sites:
         return execute(request, operator, controls, in_console)
-    return _Lot(request, operator, controls, in_console).carry_out()
+    device = f"{request.job.profile.device.type} lot of {len(request.job.sites)}"
+    with claim(request, device=device, sites=request.job.sites) as (folder, locks):
+        request = replace(request, locks=locks)
+        return _Lot(request, folder, operator, controls, in_console).carry_out()
 
 
 def resumable(path: Path) -> Path:
@@ -43,14 +42,19 @@ def resumable(path: Path) -> Path:
 
 class _Lot:
     def __init__(
-        self, request: Request, operator: Operator, controls: Controls, in_console: bool
+        self,
+        request: Request,
+        folder: RunFolder,
+        operator: Operator,
+        controls: Controls,
+        in_console: bool,
     ) -> None:
         self._request, self._job = request, request.job
         self._operator, self._controls, self._in_console = operator, controls, in_console
-        self._folder = _open_folder(request)
+        self._folder = folder
         self._ledger = CheckLedger(self._folder, self._job.profile.lot.check_every)
         embedded = self._job.profile.bench.backend == SIMULATED_BACKEND
-        self._sim = request.sim or (self._job.simulated_bench() if embedded else None)
+        self._sim = simulated_bench(request, folder) if embedded else None
         self._failed: list[str] = []
 
     def carry_out(self) -> Outcome:
@@ -182,25 +186,6 @@ class _Lot:
             raise Stopped("A lot needs hands to change the device. Run without --yes.", None)
         self._operator.notify(Note(f"{question.title}: answered by --yes"))
         return question.default_answer().choice
-
-
-def _open_folder(request: Request) -> RunFolder:
-    job, profile = request.job, request.job.profile
-    if request.resume and request.out:
-        folder = RunFolder(request.out)
-        folder.log("resume")
-        return folder
-    folder = RunFolder.create(
-        request.out,
-        job.name,
-        measurement=profile.measurement,
-        device=f"{profile.device.type} lot of {len(job.sites)}",
-        simulated=profile.simulated,
-        sites=job.sites,
-    )
-    mark = "# SIMULATED\n" if profile.simulated else ""
-    folder.write(RUN_PROFILE, mark + tomli_w.dumps(encode(profile, folder.keep_copy)))
-    return folder
 
 
 def _with_code(error: NoisebenchError, exit_code: int) -> NoisebenchError:

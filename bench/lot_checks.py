@@ -14,6 +14,8 @@ from noisebench.bench.store import RunFolder
 from noisebench.errors import CheckFailed, Stopped
 
 _AWAITING = "This site is measured, but no calibration check has followed to prove it."
+# Their runs are checked only at the start, so a site has no later check to wait for.
+_NO_CLOSING_CHECK = ("flicker",)
 
 
 class AwaitingCheck(Stopped):
@@ -36,7 +38,12 @@ class CheckLedger:
     exposed: dict[str, Path] = field(default_factory=dict)
 
     def policy(self, last: bool) -> CheckPolicy:
-        return CheckPolicy(self.standing, last or len(self.waiting) + 1 >= self.every)
+        if len(self.exposed) >= self.every:
+            self.standing = ()
+        closing = last or len(self.waiting) + 1 >= self.every
+        return CheckPolicy(
+            self.standing, closing or self.lot.start["measurement"] in _NO_CLOSING_CHECK
+        )
 
     def enter(self, site: str, run: RunFolder) -> None:
         """Take in a site's run that has just ended, and settle the sites before it."""
@@ -54,10 +61,7 @@ class CheckLedger:
             self.standing, self.waiting, self.exposed = (), {}, {}
         elif run.status == "complete":
             self._settle(self.waiting, site, closing, "complete", "", 0)
-            if closing:
-                self.exposed = {}
-            else:
-                self.standing, self.exposed = (), self.exposed | self.waiting | {site: run.path}
+            self.exposed = {} if closing else self.exposed | self.waiting | {site: run.path}
             self.waiting = {}
         elif awaits_check(run):
             self.waiting[site] = run.path
