@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from noisebench.bench.report.subject import Subject, read_subject
+from noisebench.bench.store import RunFolder
 from noisebench.errors import InputError, NoisebenchError, suggest
 
-FORMATS = ("html", "png", "svg", "csv")
+FORMATS = ("html", "png", "svg", "csv", "mdm")
 _MAY_BE_DATA = ("csv", "mdm")
 
 
@@ -44,6 +45,8 @@ def _content(subject: Subject, kind: str) -> bytes:
         from noisebench.bench.report.page import format_page
 
         return format_page(subject).encode(errors="replace")
+    if kind == "mdm":
+        return _mdm(subject).encode(errors="replace")
     if not subject.analysis.plots:
         raise InputError(f"There is no result to write as {kind}. `noisebench show` says why.")
     if kind == "csv":
@@ -53,3 +56,15 @@ def _content(subject: Subject, kind: str) -> bytes:
     from noisebench.bench.report.figure import draw, render
 
     return render(draw(subject.analysis.plots, subject.title, subject.stamp), kind)
+
+
+def _mdm(subject: Subject) -> str:
+    from noisebench.bench.formats.mdm_writer import format_mdm
+    from noisebench.bench.sources import open_for_export
+
+    if subject.outcome is None or RunFolder(subject.outcome.folder).data() is None:
+        raise InputError(
+            "An .mdm file holds the points of one run, and there are none here. Name one run "
+            "with points; a lot has a folder for each site."
+        )
+    return format_mdm(open_for_export([subject.outcome.folder], {}))
