@@ -1,0 +1,119 @@
+"""The functions that `import noisebench` offers. Bad input raises InputError."""
+
+import json
+import os
+import signal
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from noisebench.bench import measurement
+from noisebench.bench.compare import compare_runs
+from noisebench.bench.data import Data
+from noisebench.bench.lot_summary import open_outcome
+from noisebench.bench.outcome import Outcome
+from noisebench.bench.report import export
+from noisebench.bench.report.subject import Subject
+from noisebench.bench.sources import FIT_NAMES, fit_paths, open_data
+from noisebench.bench.view import Analysis
+from noisebench.bench.view import Estimate as Estimate
+from noisebench.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PathLike = str | os.PathLike[str]
+RunLike = PathLike | Outcome
+Settings = Mapping[str, object]  # as for --set, with Python's numbers, booleans and lists too
+
+_MEASUREMENTS = {kind: name for name, kind in FIT_NAMES.items()}
+
+
+def load_run(path: PathLike) -> Outcome:
+    """A stored run or lot, analysed from its raw points."""
+    return open_outcome(_path(path))
+
+
+def load_data(source: RunLike, settings: Settings | None = None) -> Data:
+    """The header and columns of a data file, or of a run."""
+    return open_data(_path(source), _texts(settings))
+
+
+def analyse(
+    kind: Literal["flicker", "rbb", "diode"],
+    source: RunLike | Data,
+    settings: Settings | None = None,
+) -> Analysis:
+    """What `noisebench fit KIND` does. `method` and `model` are among the settings."""
+    if kind not in _MEASUREMENTS:
+        raise InputError(f'"{kind}" is no analysis. {suggest(kind, _MEASUREMENTS)}')
+    if isinstance(source, Data):
+        return measurement.analyse(_MEASUREMENTS[kind], source.with_header(_texts(settings)))
+    return fit_paths(_MEASUREMENTS[kind], [_path(source)], _texts(settings))
+
+
+def run_profile(
+    profile: RunLike,
+    settings: Settings | None = None,
+    *,
+    out: PathLike | None = None,
+    yes: bool = False,
+) -> Outcome:
+    """What `noisebench run` does. Prompts use `input()`; `yes` confirms them, quietly.
+
+    A run that fails returns too: look at its `status`. A signal is raised once the bias is off.
+    """
+    from noisebench.bench.events import Controls
+    from noisebench.bench.lot import execute_job
+    from noisebench.bench.profile.load import load_job
+    from noisebench.bench.safety.signals import stop_on_signals
+    from noisebench.bench.session import Request
+    from noisebench.tui.notebook import NotebookOperator
+
+    job = load_job(str(_path(profile)), _texts(settings))
+    request, controls = Request(job, _path(out) if out else None, yes), Controls()
+    with stop_on_signals(controls.stop):
+        outcome = execute_job(request, NotebookOperator(controls, quiet=yes), controls)
+    if stopped := controls.stopped:  # a loop must not go on to bias the next device
+        if stopped.exit_code == 128 + signal.SIGINT:
+            raise KeyboardInterrupt(f"{outcome.message} Stored in {outcome.folder}.")
+        raise SystemExit(stopped.exit_code)
+    return outcome
+
+
+def compare(runs: Iterable[RunLike]) -> Analysis:
+    """What `noisebench compare` does."""
+    return compare_runs([_path(run) for run in runs])
+
+
+def write_report(runs: RunLike | Iterable[RunLike], out: PathLike | None = None) -> Path:
+    """What `noisebench report` does. Returns the file's path."""
+    several = [runs] if isinstance(runs, str | os.PathLike | Outcome) else runs
+    return export.write_report([_path(run) for run in several], _path(out) if out else None)
+
+
+def plot(subject: Analysis | Outcome) -> "Figure":
+    """All the plots of a result, as one matplotlib figure."""
+    from noisebench.bench.report.figure import draw
+
+    outcome = subject if isinstance(subject, Outcome) else None
+    analysis = subject.analysis if isinstance(subject, Outcome) else subject
+    if analysis is None or not analysis.plots:
+        raise InputError("There is no result to plot.")
+    return draw(
+        analysis.plots, outcome.device if outcome else "", Subject("", analysis, outcome).stamp
+    )
+
+
+def _path(source: RunLike) -> Path:
+    return source.folder if isinstance(source, Outcome) else Path(source).expanduser()
+
+
+def _texts(settings: Settings | None) -> dict[str, str]:
+    def text(value: object) -> str:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, list | tuple):
+            return json.dumps(value, ensure_ascii=False, default=float)
+        return str(value).lower() if isinstance(value, bool) else str(value)
+
+    return {key: text(value) for key, value in (settings or {}).items()}
