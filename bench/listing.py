@@ -12,6 +12,7 @@ from pathlib import Path
 from noisebench import profiles
 
 _MOST_RUNS = 200
+_MAIN_DEMOS = ("demo-flicker", "demo-mos", "demo-nf", "demo-diode")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ def own_profiles(folder: Path) -> list[Entry]:
 
 def demo_profiles() -> list[Entry]:
     paths = sorted(Path(profiles.__file__).parent.glob("demo-*.toml"), key=lambda path: path.stem)
+    paths.sort(key=lambda path: (*_MAIN_DEMOS, path.stem).index(path.stem))
     return [entry for path in paths if (entry := _profile(path, path.stem))]
 
 

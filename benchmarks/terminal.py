@@ -51,6 +51,13 @@ class Terminal:
         self._process.wait()
         os.close(self._master)
 
+    def resident_megabytes(self) -> float | None:
+        """None once the program has ended."""
+        if self._process.poll() is not None:
+            return None
+        pages = int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
     def press(self, keys: str) -> None:
         os.write(self._master, keys.encode())
 
@@ -72,7 +79,7 @@ class Terminal:
     def _read(self, timeout: float) -> bytes:
         data = b""
         if select.select([self._master], [], [], timeout)[0]:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError):  # the program has ended
                 data = os.read(self._master, 512 if self._rate else 65536)
         if self._rate:
             time.sleep(len(data) / self._rate)

@@ -7,12 +7,16 @@ from pathlib import Path
 import pytest
 import tomli_w
 
+from noisebench.bench.events import Controls
 from noisebench.bench.profile.library import read_tables, shipped_profiles
+from noisebench.bench.profile.load import load_job
+from noisebench.bench.view import Analysis
 from noisebench.errors import Stopped
 from noisebench.tui.app import Console
 from noisebench.tui.picker import Picker
 from noisebench.tui.prompt import Prompt
 from noisebench.tui.result_page import ResultPage
+from tests.support import ScriptedOperator, play
 
 
 class Desk:
@@ -171,3 +175,50 @@ def test_names_show_as_typed_and_screens_survive_a_resize():
 
     own_profile("demo-nf", device={"name": "<b>=1+1[red]"})
     at_the_desk(story)
+
+
+def test_edited_settings_are_checked_saved_and_run():
+    async def story(desk):
+        await desk.press("e")
+        await desk.until("Settings of mine")
+        await desk.press("down", "down", "enter")
+        await desk.type("5 V")
+        await desk.until("wrong unit")
+        await desk.press("enter")
+        await desk.type("20 C")
+        await desk.until("293.15 K")
+        await desk.press("w", "enter")
+        await desk.until("Wrote my-mine.toml")
+        await desk.press("r")
+        await desk.result()
+
+    own_profile("demo-nf")
+    outcome = at_the_desk(story).link.ending
+    assert "temperature_K = 293.15" in (outcome.folder / "data.csv").read_text()
+    assert load_job("my-mine.toml").profile.device.temperature == 293.15
+
+
+def test_past_runs_are_resumed_reported_compared_and_opened_as_files():
+    async def story(desk):
+        await desk.press("end", "r")
+        assert "COMPLETE" in await desk.result()
+        await desk.press("w")
+        await desk.until("Wrote runs/a/")
+        await desk.press("b")
+        await desk.until("Past runs")
+        await desk.press("end", "c")
+        await desk.until("Mark two or more")
+        await desk.press("space", "up", "space", "c")
+        assert "DIFFER" in await desk.until("Comparison")
+        await desk.press("b", "o")
+        await desk.type("runs/b/data.csv")
+        assert "SIMULATED" in await desk.until("r_b")
+
+    controls = Controls()
+    stopper = ScriptedOperator(
+        watch=lambda e: isinstance(e, Analysis) and controls.stop(Stopped(""))
+    )
+    play("demo-nf", {"sim.speed": 1e6}, operator=stopper, controls=controls, out=Path("runs/a"))
+    play("demo-nf", {"sim.device.rb": 80}, out=Path("runs/b"))
+    at_the_desk(story)
+    assert list(Path("runs/a").glob("*.html"))

@@ -51,6 +51,16 @@ def hints(pairs: Iterable[tuple[str, str]]) -> Text:
     return Text("  ").join(parts)
 
 
+def wrapped_hints(pairs: Iterable[tuple[str, str]], width: int) -> Text:
+    """On as many lines as they need, with no key parted from its label."""
+    lines: list[list[tuple[str, str]]] = [[]]
+    for pair in pairs:
+        if lines[-1] and hints([*lines[-1], pair]).cell_len > width:
+            lines.append([])
+        lines[-1].append(pair)
+    return Text("\n").join(map(hints, lines))
+
+
 class Label(Static):
     """Plain text that is sent to the terminal only when it changes."""
 

@@ -12,7 +12,7 @@ from textual.widgets import Digits, Input
 
 from noisebench.drivers.questions import Answer, Choice, Field, Question
 from noisebench.tui.charset import ascii_only, legible, one_cell
-from noisebench.tui.page import Label, hints
+from noisebench.tui.page import Label, wrapped_hints
 
 _NEVER_IN_A_NUMBER = "q?"
 
@@ -79,7 +79,7 @@ class Prompt(VerticalScroll):
             yield Label(question.error, classes="error")
         first = question.choices[0]
         others = ((key, choice.label) for key, choice in self._by_key.items() if choice != first)
-        yield Label(hints([("Enter", first.label), *others]), classes="choices")
+        yield Label(wrapped_hints([("Enter", first.label), *others], self.app.size.width - 6))
 
     def on_mount(self) -> None:
         (next(iter(self.query(_Entry)), None) or self).focus(scroll_visible=False)

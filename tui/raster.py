@@ -49,10 +49,16 @@ class Raster:
             columns, np.minimum(heights, reach), np.maximum(heights, reach), colour, character
         )
 
-    def bars(self, x: Floats, low: Floats, high: Floats, colour: int) -> None:
+    def bars(self, x: Floats, low: Floats, high: Floats, colour: int, character: str = "|") -> None:
         inside = (x >= 0) & (x <= 1)
         columns = np.round(x[inside] * (self.dots_wide - 1)).astype(int)
-        self._strokes(columns, low[inside], high[inside], colour, "|")
+        self._strokes(columns, low[inside], high[inside], colour, character)
+
+    def crowded_by(self, x: Floats) -> bool:
+        return bool(np.sum((x >= 0) & (x <= 1)) > max(self.codes.shape[1] / 4, 20))
+
+    def dots(self, x: Floats, y: Floats, colour: int, character: str) -> None:
+        self.bars(x, y, y, colour, character)
 
     def marks(self, x: Floats, y: Floats, colour: int, character: str) -> None:
         inside = (x >= 0) & (x <= 1) & (y >= 0) & (y <= 1)

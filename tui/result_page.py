@@ -46,7 +46,7 @@ class ResultPage(PlotPage):
         if self._outcome:
             parts += text.outcome_parts(self._outcome, brief=True)
         elif self._analysis:
-            parts += text.analysis_parts(self._analysis)
+            parts += text.analysis_parts(self._analysis, brief=True)
         yield Label(id="status")
         with Container(id="result"):
             yield from self.plot_area()

@@ -1,5 +1,6 @@
 """A profile's settings, to change for one run or to keep as a new profile."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from noisebench.bench.profile.load import load_job
 from noisebench.bench.profile.quantities import Quantity
 from noisebench.bench.profile.save import save_profile
 from noisebench.bench.session import Request
+from noisebench.errors import InputError
 from noisebench.tui.charset import legible
 from noisebench.tui.list_page import ListPage
 from noisebench.tui.page import HELP, QUIT, Key, bindings
@@ -66,7 +68,11 @@ class SettingsPage(ListPage):
 
     def _change(self, key: str, text: str) -> None:
         changes = {**self._changes, key: text}
-        self._values[key] = _settings(load_job(self._target, changes).profile).get(key, text)
+        try:
+            profile = load_job(self._target, changes).profile
+        except InputError as error:
+            raise InputError(re.sub("^--set on .*?: ", "", str(error))) from None
+        self._values[key] = _settings(profile).get(key, text)
         self._changes = changes
         self._list.replace_option_prompt(key, self._line(key))
 

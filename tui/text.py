@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rich import box
+from rich.columns import Columns
 from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 from rich.segment import Segment
 from rich.table import Table as Grid
@@ -63,8 +64,11 @@ class Picture:
             yield from (*line, Segment.line())
 
 
-def analysis_parts(analysis: Analysis) -> Iterator[RenderableType]:
-    if analysis.headline:
+def analysis_parts(analysis: Analysis, brief: bool = False) -> Iterator[RenderableType]:
+    if analysis.headline and brief:
+        figures = (plain(" ".join(pair), "bold") for pair in analysis.headline)
+        yield Columns(figures, padding=(0, 4))
+    elif analysis.headline:
         yield headline(analysis)
     if analysis.warnings:
         yield plain("\n".join(f"! {warning}" for warning in analysis.warnings), "yellow")
@@ -88,6 +92,6 @@ def outcome_parts(outcome: Outcome, brief: bool = False) -> Iterator[RenderableT
     if outcome.message:
         yield plain(outcome.message, "bold red")
     if outcome.analysis:
-        yield from analysis_parts(outcome.analysis)
+        yield from analysis_parts(outcome.analysis, brief)
     if brief:
         yield record

@@ -52,12 +52,14 @@ class Trace:
                 raster.line(x, edge, FAINT, ":", dash=2)
         if style == "masked":
             raster.marks(x, np.minimum(y, 1), self.colour, self.mark)
+        elif style == "points" and raster.crowded_by(x):  # symbols would hide what lies behind
+            raster.dots(x, y, self.colour, self.mark)
         elif style == "points" or len(x) == 1:
             raster.marks(x, y, self.colour, self.mark)
         else:
             raster.line(x, y, self.colour, self.mark, {"line": 1, "fit": 2, "floor": 3}[style])
-            if label_ends and style == "line":
-                raster.marks(x[:1], y[:1], self.colour, self.mark)
+        if (label_ends and style == "line") or style == "points":
+            raster.marks(x[:1], y[:1], self.colour, self.mark)
 
 
 def traces_of(plot: Plot, braille: bool) -> list[Trace]:
