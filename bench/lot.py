@@ -17,8 +17,8 @@ from noisebench.drivers.questions import Choice, Question
 from noisebench.errors import CheckFailed, NoisebenchError, Stopped
 
 _END = Choice("end", "End the lot", "e")
-_BEFORE_SITE = (Choice("measure", "Measure it"), Choice("skip", "Skip it", "n"), _END)
-_AFTER_FAILURE = (Choice("again", "Measure it again"), Choice("next", "Next site", "n"), _END)
+_BEFORE_SITE = (Choice("measure", "Measure it"), Choice("skip", "Skip it", "x"), _END)
+_AFTER_FAILURE = (Choice("again", "Measure it again"), Choice("next", "Next site", "x"), _END)
 _STEPS_SHOWN = 6
 
 

@@ -117,7 +117,8 @@ def _summarise(lot: RunFolder) -> Analysis:
     headline = [("Sites", f"{len(complete)} of {len(sites)} complete")]
     if bounds:
         result["verdict"] = "fail" if "fail" in verdicts else None if None in verdicts else "pass"
-        headline += [("Limits", f"{verdicts.count('pass')} pass, {verdicts.count('fail')} FAIL")]
+        failed = f", {verdicts.count('fail')} FAIL" if "fail" in verdicts else ""
+        headline += [("Limits", f"{verdicts.count('pass')} pass{failed}")]
     headline += [
         (q.name, f"median {q.format(q.spread.median)}") for q in quantities[:_MOST_COLUMNS]
     ]

@@ -27,11 +27,12 @@ _PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def draw(plots: Sequence[Plot], caption: str = "", stamp: str = "") -> Figure:
+def draw(plots: Sequence[Plot], caption: str = "", stamp: str = "", scale: float = 1.0) -> Figure:
     """`stamp`, such as SIMULATED, goes on every plot, so that cropping does not lose it."""
     columns = 1 if len(plots) < 3 else 2
     rows = -(-len(plots) // columns)
-    figure = Figure((_SIZE[0] * columns, _SIZE[1] * rows), dpi=150, layout="constrained")
+    size = _SIZE[0] * columns * scale, _SIZE[1] * rows * scale
+    figure = Figure(size, dpi=150, layout="constrained")
     if caption:
         figure.suptitle(caption, parse_math=False, fontsize=10)
     for number, plot in enumerate(plots, 1):

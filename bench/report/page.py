@@ -19,6 +19,7 @@ from noisebench.version import VERSION
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _ALARMS = ("FAIL", "DIFFER")  # as the checks, the limits and a comparison write them
+_PAIRED_SCALE = 0.82  # of plots that stand two in a row, so that their text stays legible
 
 
 class _Html(str):
@@ -78,7 +79,11 @@ def _facts(outcome: Outcome) -> str:
 
 def _results(subject: Subject) -> Iterator[_Html]:
     analysis = subject.analysis
-    pictures = [_picture(plot, subject.stamp) for plot in analysis.plots]
+    scale = _PAIRED_SCALE if len(analysis.plots) > 2 else 1.0
+    pictures = [
+        _picture(plot, subject.stamp, scale if index else 1.0)
+        for index, plot in enumerate(analysis.plots)
+    ]
     yield from pictures[:1]
     for card in analysis.cards:
         yield _section(card.title, _tag("pre", card.text, class_="card"))
@@ -110,8 +115,8 @@ def _record(folder: RunFolder) -> Iterator[_Html]:
         )
 
 
-def _picture(plot: Plot, stamp: str) -> _Html:
-    svg = base64.b64encode(figure.render(figure.draw([plot], stamp=stamp), "svg")).decode()
+def _picture(plot: Plot, stamp: str, scale: float) -> _Html:
+    svg = base64.b64encode(figure.render(figure.draw([plot], "", stamp, scale), "svg")).decode()
     description = f"{plot.title}: {plot.y.label} against {plot.x.label}"
     return _tag("img", src=f"data:image/svg+xml;base64,{svg}", alt=description)
 
