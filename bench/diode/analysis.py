@@ -36,7 +36,8 @@ def analyse(data: Data) -> Analysis:
         return analyse_impedance(data)
     if device == "rc-cell":
         return analyse_cell(data)
-    return _with_cell(_analyse_junction(data), data.linked("rc_cell"))
+    analysis, cell = _analyse_junction(data), data.linked("rc_cell")
+    return _with_cell(analysis, replace(cell, siblings=data.siblings)) if cell else analysis
 
 
 def _analyse_junction(data: Data) -> Analysis:
@@ -74,9 +75,7 @@ def _analyse_junction(data: Data) -> Analysis:
     )
 
 
-def _with_cell(analysis: Analysis, data: Data | None) -> Analysis:
-    if data is None:
-        return analysis
+def _with_cell(analysis: Analysis, data: Data) -> Analysis:
     cell = analyse_cell(data)
     result = {
         **analysis.result,

@@ -60,11 +60,11 @@ def analyse_standards(data: Data) -> Analysis:
     made = characterise(data)
     table, gains, rows, compared = made.table, [], [], {}
     for setting in table.settings:
-        f = np.clip([_QUOTED_AT], *table.band(setting))
+        f = np.clip([_QUOTED_AT, np.inf], *table.band(setting))  # C_in shows best at the top
         at = table.at(f, setting)
-        admittance, gain = complex(1 / at.input_impedance[0]), float(abs(at.gain[0]))
+        admittance, gain = 1 / at.input_impedance, float(abs(at.gain[0]))
         s_ea, s_ia = float(at.voltage_noise[0]), float(at.current_noise[0])
-        r_in, c_in = 1 / admittance.real, admittance.imag / (2 * np.pi * float(f[0]))
+        r_in, c_in = float(1 / admittance[0].real), float(admittance[1].imag / (2 * np.pi * f[1]))
         gains.append(
             {
                 "nominal_gain": setting,
@@ -94,7 +94,7 @@ def analyse_standards(data: Data) -> Analysis:
         result,
         (("Amplifier", header.get("instrument", "–")), ("Gains", str(len(gains)))),
         _plots(table),
-        (Table("At 1 kHz", columns, tuple(rows)),),
+        (Table("At 1 kHz; C_in at the top of the band", columns, tuple(rows)),),
         estimates=compared,
     )
 

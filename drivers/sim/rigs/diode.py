@@ -1,0 +1,142 @@
+"""A junction, an RC cell or a standard, on one or two amplifiers or on an impedance meter."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from noisebench.drivers.roles import Complexes, Floats, Reading, Terminal
+from noisebench.drivers.sim.bench import SimBench, with_defaults
+from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, AmplifierPort, Rig, Signal
+from noisebench.errors import InputError
+
+# R_add is vadd/I, and there is no branch where vadd or cadd is 0.
+_DEVICE = {"is": 1e-14, "n": 1.0, "cjo": 22e-12, "tt": 0.0, "kf": 0.0, "af": 1.0}
+_BRANCH = {"vadd": 0.0129, "cadd": 15e-12}
+_FIXTURE = {"cp": 60e-12, "mains": 50.02, "pickup": 1e-13}
+_HARMONICS = {1: 1.0, 3: 0.5, 5: 0.3}
+
+
+class DiodeRig(Rig):
+    def __init__(self, bench: SimBench) -> None:
+        super().__init__(bench)
+        self._device = with_defaults(bench.config.device, _DEVICE | _BRANCH, "sim.device")
+        self._fixture = with_defaults(bench.config.fixture, _FIXTURE, "sim.fixture")
+        if min(self._device.values()) < 0 or not (self._device["is"] and self._device["n"]):
+            raise InputError("sim.device: is and n must be above zero, and nothing below it.")
+        self._four_kt = 4 * BOLTZMANN * bench.config.temperature
+        self._slope = self._device["n"] * self._four_kt / (4 * CHARGE)
+
+    def terminal(self, terminal: Terminal) -> Reading:
+        drive = self.bench.drives.get(terminal)
+        if terminal != "base" or drive is None or self.wiring["wiring"] != "junction":
+            return super().terminal(terminal)
+        if drive.kind == "current":
+            current = max(drive.value, 0.0)
+            if self._volts(current) <= drive.limit:
+                return Reading(self._volts(current), current)
+            return Reading(drive.limit, self._amps(drive.limit), in_compliance=True)
+        if (current := self._amps(drive.value)) <= drive.limit:
+            return Reading(drive.value, current)
+        return Reading(self._volts(drive.limit), drive.limit, in_compliance=True)
+
+    def admittance(self, frequency: float) -> complex:
+        f = np.array([frequency])
+        return complex((self._element(f)[0] + 2j * np.pi * f * self._stray())[0])
+
+    def source_response(self, frequency: Floats) -> Complexes:
+        if not (feed := self.wiring.get("feed")):
+            return super().source_response(frequency)
+        return np.asarray(self._outputs(frequency)[1][:, 0] / feed)
+
+    def signal(self, frequency: Floats) -> Signal:
+        if self.wiring["wiring"] == "nothing":
+            return super().signal(frequency)
+        own, _ = self._outputs(frequency)
+        density = np.zeros((len(frequency), 2, 2), complex)
+        first = 1 if self.wiring.get("feed") else 0  # the source has channel 1 then
+        last = first + own.shape[1]
+        density[:, first:last, first:last] = own
+        lines = self._fixture["mains"] * np.array(list(_HARMONICS), float)
+        pickup = self._fixture["pickup"] * np.array(list(_HARMONICS.values()))
+        heights = np.zeros((len(lines), 2))
+        heights[:, first:last] = abs(self._outputs(lines)[1]) * pickup[:, None]
+        tones = tuple((f, one, two) for f, (one, two) in zip(lines, heights.tolist(), strict=True))
+        return Signal(density, (self._direct(0), self._direct(1)), tones)
+
+    def _outputs(self, f: Floats) -> tuple[Complexes, Complexes]:
+        """The outputs' noise matrix, and their volts for an ampere across the element.
+
+        Nodal analysis, with each source of noise as a current into the nodes.
+        """
+        amplifiers = self._amplifiers()
+        ends = np.array([1, -1])[: len(amplifiers)]
+        admittance, noise = self._element(f)
+        if resistor := self.wiring.get("bias_resistor") or self.wiring.get("feed"):
+            admittance, noise = admittance + 1 / resistor, noise + self._four_kt / resistor
+        nodal = admittance[:, None, None] * np.outer(ends, ends)
+        read = np.zeros((len(f), len(ends)), complex)  # output volts for a volt at the node
+        for k, amplifier in enumerate(amplifiers):
+            z_in = amplifier.input_impedance(f)
+            nodal[:, k, k] += 1 / z_in + 2j * np.pi * f * self._stray()
+            read[:, k] = amplifier.gain(f) / (z_in if amplifier.kind == "current" else 1)
+        to_output = read[:, :, None] * np.linalg.inv(nodal)
+        sources = [(to_output @ ends, noise)]
+        for k, amplifier in enumerate(amplifiers):
+            # A current amplifier's e_n drives its input; a voltage amplifier's lies behind it.
+            drawn = 2j * np.pi * f * getattr(amplifier, "gate_capacitance", 0.0)
+            if amplifier.kind == "current":
+                drawn = drawn - 1 / amplifier.input_impedance(f)
+            path = to_output[:, :, k] * drawn[:, None]
+            path[:, k] += read[:, k]
+            sources.append((path, amplifier.voltage_noise(f)))
+            sources.append((to_output[:, :, k], amplifier.current_noise(f)))
+        matrices = [np.einsum("ni,nj,n->nij", path.conj(), path, level) for path, level in sources]
+        return np.sum(matrices, axis=0), sources[0][0]
+
+    def _element(self, f: Floats) -> tuple[Complexes, Floats]:
+        """The admittance and the current noise of what is plugged in."""
+        s, device = 2j * np.pi * f, self._device
+        if self.wiring["wiring"] != "junction":
+            conductance = self.wiring.get("conductance", 0.0)
+            admittance = conductance + s * self.wiring.get("capacitance", 0.0)
+            return np.asarray(admittance), np.full(len(f), self._four_kt * conductance)
+        current = max(self.terminal("base").current, 0.0)
+        conductance = (current + device["is"]) / self._slope
+        admittance = conductance + s * (device["cjo"] + device["tt"] * conductance)
+        flicker = device["kf"] * current ** device["af"] / f
+        noise = 2 * CHARGE * (current + 2 * device["is"]) + flicker
+        if device["vadd"] and device["cadd"] and current:
+            r_add = device["vadd"] / current
+            series = r_add + 1 / (s * device["cadd"])
+            admittance = admittance + 1 / series
+            noise = noise + self._four_kt * r_add / abs(series) ** 2
+        return admittance, noise
+
+    def _amplifiers(self) -> Sequence[AmplifierPort]:
+        return [self.bench.amplifiers[slot] for slot in self.wiring["amplifiers"]]
+
+    def _direct(self, channel: int) -> float:
+        amplifiers = self._amplifiers()
+        if channel >= len(amplifiers) or amplifiers[channel].kind == "voltage":
+            return 0.0
+        gain = float(amplifiers[channel].gain(np.zeros(1))[0].real)
+        return (1, -1)[channel] * gain * self.terminal("base").current
+
+    def _stray(self) -> float:
+        """Standards sit on the amplifier's own socket, and all else at the end of the cable."""
+        return 0.0 if self.wiring["wiring"] == "standard" else self._fixture["cp"]
+
+    def _volts(self, current: float) -> float:
+        drop = current * (self.wiring.get("bias_resistor") or 0.0)
+        return float(self._slope * math.log1p(current / self._device["is"]) + drop)
+
+    def _amps(self, volts: float) -> float:
+        low, high = -70.0, 3.0
+        for _ in range(50):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._volts(math.exp(middle)) < volts else (low, middle)
+        return math.exp(low)
+
+
+RIG = DiodeRig
