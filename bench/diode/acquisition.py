@@ -1,7 +1,7 @@
 """Choosing gains and spans, and taking a spectrum while showing its γ(f)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -15,6 +15,7 @@ from noisebench.bench.diode.spectra import (
     CROSS,
     DENSITY,
     SECOND_SETTING,
+    Segment,
     Setup,
     join,
     read_segments,
@@ -64,15 +65,15 @@ def amplifier_in(run: Run, slot: str) -> Amplifier:
     return cast(Amplifier, run.station.instruments[slot])
 
 
-def independent_averages(spectrum: Spectrum) -> float:
-    return max(spectrum.averages / _OVERLAP_COST, 1.0)
-
-
-def require_no_overload(overloaded: bool) -> None:
-    if overloaded:
+def average(run: Run, shot: Shot, watch: Callable[[Spectrum], None]) -> Data:
+    # On a clock with no limit there is no time in which to watch.
+    spectrum = run.station.analyzer.spectrum(shot.setup, watch if run.clock.speed else None)
+    if spectrum.overloaded:
         raise NoisebenchError(
             "The analyzer overloaded. Check the shield for pickup, and the amplifier's batteries."
         )
+    watch(spectrum)
+    return _rows(shot, spectrum)
 
 
 class Acquisition:
@@ -95,23 +96,22 @@ class Acquisition:
     def take(self, label: str, shots: Sequence[Shot], device: Junction) -> Data:
         """Until it is fitted, γ is de-embedded with no branch in Y."""
         parts: list[Data] = []
+        done: list[Segment] = []  # the narrowest first
         for shot in shots:
 
             def watch(spectrum: Spectrum, shot: Shot = shot) -> None:
                 span = format_quantity(shot.setup.span, "Hz")
                 text = f"{label}: averaging, {span} span"
                 self._run.progress(text, spectrum.averages, shot.setup.averages)
-                rows = concatenate([*parts, spectrum_rows(shot, spectrum)])
-                segments = [self._chain.covered(part) for part in join(read_segments(rows))]
+                so_far = join([*read_segments(_rows(shot, spectrum)), *done])
+                segments = [self._chain.covered(part) for part in so_far]
                 gamma = gamma_of(self._chain.measured([part.merged() for part in segments]), device)
                 series = plots.gamma_series(label, gamma, 0)
                 self._run.show(plots.gamma_plot(f"{label}, before the fit", series))
 
             self.select(shot.ranges)
-            spectrum = self._run.station.analyzer.spectrum(shot.setup, watch)
-            require_no_overload(spectrum.overloaded)
-            watch(spectrum)
-            parts.append(spectrum_rows(shot, spectrum))
+            parts.append(average(self._run, shot, watch))
+            done[:0] = read_segments(parts[-1])
         return concatenate(parts)
 
     def _quietest(
@@ -155,7 +155,7 @@ def _most_direct(amplifier: Amplifier, setting: AmplifierRange) -> float:
     return min(setting.max_input_current, by_output)
 
 
-def spectrum_rows(shot: Shot, spectrum: Spectrum) -> Data:
+def _rows(shot: Shot, spectrum: Spectrum) -> Data:
     gains = dict(zip((SETTING, SECOND_SETTING), (item.gain for item in shot.ranges), strict=False))
     densities = {DENSITY: spectrum.density}
     if spectrum.cross is not None and spectrum.second is not None:
@@ -165,7 +165,7 @@ def spectrum_rows(shot: Shot, spectrum: Spectrum) -> Data:
         {},
         **gains,
         span_Hz=shot.setup.span,
-        averages=independent_averages(spectrum),
+        averages=max(spectrum.averages / _OVERLAP_COST, 1.0),
         f_Hz=spectrum.frequency,
         **densities,
     )

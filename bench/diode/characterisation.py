@@ -11,8 +11,7 @@ from noisebench.bench.diode import prompts
 from noisebench.bench.diode.acquisition import (
     Shot,
     amplifier_in,
-    require_no_overload,
-    spectrum_rows,
+    average,
     spectrum_setups,
     with_columns,
 )
@@ -127,10 +126,7 @@ class _Bench:
                     axis = Axis("S_v", "V²/Hz", log=True)
                     run.show(Plot(f"Output noise, {standard.name}", FREQUENCY, axis, tuple(shown)))
 
-                spectrum = run.station.analyzer.spectrum(setup, watch)
-                require_no_overload(spectrum.overloaded)
-                watch(spectrum)
-                parts.append(spectrum_rows(shot, spectrum))
+                parts.append(average(run, shot, watch))
         header = {
             "device": "amplifier",
             "instrument": self._config.spec.model,
