@@ -19,6 +19,11 @@ from noisebench.errors import InputError
 class ServedBench:
     def __init__(self, job: Job, state: Path | None = None) -> None:
         self.sim = job.simulated_bench()
+        if "failed-write" in self.sim.faults:
+            raise InputError(
+                'sim.faults: "failed-write" cannot be served: TCP loses no message in silence. '
+                'Use "dead-instrument", or the in-process bench.'
+            )
         self.server = Server()
         self._job = job
         self._state = state

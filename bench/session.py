@@ -55,12 +55,12 @@ def execute(
         kill_terminal = profile.simulated and DEAD_TERMINAL in profile.sim.faults
         watch = Watch(operator, controls, log, kill_terminal)
         cleanup.enter_context(stop_on_thread_errors(controls.stop))
-        run, connected = None, False
+        run, guardian, connected = None, None, False
         error: NoisebenchError | None = NoisebenchError("The run was cut short.")
         try:
             guardian = None if in_process else Guardian(job, folder.path, locks)
             if guardian:
-                cleanup.callback(guardian.dismiss)
+                cleanup.callback(guardian.close)
             sim = simulated_bench(request, folder) if in_process else None
             station = Station(job, watch.transcribe, watch.interrupt, speed, sim)
             cleanup.callback(station.close)
@@ -68,7 +68,7 @@ def execute(
             run.connect()
             connected, watch.guardian = True, guardian
             watch.interrupt()  # waits for the guardian
-            if request.resume:
+            if request.resume and not request.policy.inherited:
                 _note_resumption(run)
             job.measurement.procedure(profile, run)
             run.bias.off()
@@ -83,6 +83,9 @@ def execute(
             watch.ending = True
             # An instrument that could not even be connected has had no bias from this run.
             live = _switch_off(run, watch, connected or request.resume) if run else ""
+        if guardian:  # not reached, and so left to act, if even the switching off was cut short
+            watch.guardian = None
+            guardian.dismiss()
         return _finish(folder, run, error, live)
 
 

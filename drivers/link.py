@@ -45,7 +45,7 @@ class Link:
         self._interrupt = interrupt
         self._late_replies = 0  # that may yet arrive
         self._late_terminator = False
-        self._unconfirmed = ""  # the first command written since the last reply
+        self._line = transport.line
 
     def write(self, command: str) -> None:
         """Sent once only: a trigger or a table entry must not arrive twice."""
@@ -55,7 +55,7 @@ class Link:
             self._recover(error)
             self._hurry()
             raise self.error(f'could not be sent "{command}" ({_cause(error)})') from None
-        self._unconfirmed = self._unconfirmed or command
+        self._line.unconfirmed = self._line.unconfirmed or command
 
     def query(self, command: str, parse: Callable[[str], T]) -> T:
         """Ask, and read the reply with `parse`, whose ValueError marks it as garbled.
@@ -79,14 +79,14 @@ class Link:
                 self._send(command, reply_due=True)
                 value = parse(self._newest_reply(read))
             except (ValueError, *BUS_ERRORS) as error:
-                cause, unconfirmed = _cause(error), self._unconfirmed
+                cause, unconfirmed = _cause(error), self._line.unconfirmed
                 if self._recover(error) and unconfirmed:
                     # A retry would succeed, and measure with a setting that never arrived.
                     raise self.error(
                         f'lost its connection between "{unconfirmed}" and "{command}" ({cause})'
                     ) from None
             else:
-                self._timeout, self._unconfirmed = self._full_timeout, ""
+                self._timeout, self._line.unconfirmed = self._full_timeout, ""
                 return value
         self._hurry()
         raise self.error(f'gave no usable reply to "{command}" in {ATTEMPTS} tries ({cause})')
@@ -117,7 +117,7 @@ class Link:
                 if not is_broken(second):
                     return False
         self._transport.close()
-        self._late_replies, self._unconfirmed = 0, ""
+        self._late_replies, self._line.unconfirmed = 0, ""
         return True
 
     def _heed_a_stop(self) -> None:

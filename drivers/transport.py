@@ -33,6 +33,8 @@ class Transport:
         self._open_resource = open_resource
         self._resource: Any = None
         self._timeout: float | None = None
+        self.line = self  # the connection, which an adapter's instruments share
+        self.unconfirmed = ""  # the first command written to it since the last reply
 
     def open(self) -> None:
         if self._resource is None:
@@ -114,7 +116,7 @@ class BehindPrologix(Transport):
     _LONGEST_READ = 3.0  # the adapter's limit
 
     def __init__(self, adapter: PrologixAdapter, address: str) -> None:
-        self._adapter = adapter
+        self.line = self._adapter = adapter
         self._address = address
         self._reply_due = False
 

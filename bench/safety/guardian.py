@@ -73,7 +73,14 @@ class Guardian:
 
     def dismiss(self) -> None:
         self._process.kill()
-        self._process.communicate()
+        self.close()
+
+    def close(self) -> None:
+        """Unless it was dismissed, it now switches off. Returns when it has ended."""
+        if self._process.returncode is None:
+            self._process.communicate()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            pipe.close()
 
     def _start(self) -> None:
         try:

@@ -5,12 +5,13 @@ import select
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from noisebench.errors import Stopped
 
 # Ctrl-Z is among them: a suspended run would hold the bias on, with nothing watching it.
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+_BLOCKED_AFTER = 1.0
 
 Stop = Callable[[Stopped], None]
 
@@ -24,15 +25,26 @@ def stop_on_signals(stop: Stop) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = {
-        number: signal.signal(number, lambda number, _: stop(stopped_by(number)))
-        for number in STOP_SIGNALS
-    }
+
+    def handle(number: int, frame: object) -> None:
+        stop(stopped_by(number))
+        _abandon_blocked_output()
+
+    before = {number: signal.signal(number, handle) for number in STOP_SIGNALS}
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _abandon_blocked_output() -> None:
+    """After Ctrl-S, or on a stalled link, the run would sit in a `print` with the bias on."""
+    with suppress(OSError):
+        if not select.select([], [2], [], _BLOCKED_AFTER)[1]:
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, 2)
+            os.close(nowhere)
 
 
 @contextmanager

@@ -69,6 +69,7 @@ class Running:
         )
         if terminal:
             os.close(slave)
+            self._master = master
             self._open.set()
             self._reader = threading.Thread(target=self._read, args=(master,))
             self._reader.start()
@@ -90,6 +91,9 @@ class Running:
             os.killpg(self.process.pid, signal.Signals[way])
         else:
             self.close_terminal()
+
+    def press(self, keys):
+        os.write(self._master, keys)
 
     def close_terminal(self):
         self._open.clear()

@@ -138,11 +138,12 @@ def test_a_setting_lost_with_its_connection_stops_the_run_but_not_the_switching_
         address = "GPIB0::5::INSTR" if prologix else f"TCPIP0::{HOST}::{port}::SOCKET"
         with contextlib.closing(Bus("@py", lambda *line: None, adapter)) as bus:
             link = bus.open("Source", address, TIMEOUT, LinkSettings())
+            meter = bus.open("Meter", "GPIB0::6::INSTR", 1, LinkSettings()) if prologix else link
             with listener.accept()[0] as first:
                 link.write("LEVEL 1")
                 first.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             with pytest.raises(InstrumentError, match='lost its connection between "LEVEL 1"'):
-                link.query("READ?", float)
+                meter.query("READ?", float)
             link.write("OFF")
             with listener.accept()[0] as second, second.makefile("rb") as lines:
                 second.settimeout(5)

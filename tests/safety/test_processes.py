@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import time
 import tomllib
 from pathlib import Path
 
@@ -87,6 +88,16 @@ def test_an_ssh_link_that_dies_without_a_signal_stops_a_plain_run(served, tmp_pa
         assert run.process.wait(60) == 129
     assert served.outputs_on() == []
     assert json.loads((run.out / "result.json").read_text())["status"] == "interrupted"
+
+
+def test_a_signal_is_heeded_while_the_terminal_takes_no_output(served, tmp_path):
+    with Running(served.profile, tmp_path / "run", "--plain", terminal="bare") as run:
+        run.wait_for_a_point()
+        run.press(b"\x13")  # Ctrl-S
+        time.sleep(1)  # the run's next line blocks
+        assert served.outputs_on()
+        run.end_by("SIGTERM")
+        wait_until(lambda: not served.outputs_on(), timeout=5)
 
 
 def test_the_served_profile_is_simulated_takes_time_and_works_from_anywhere(served):
