@@ -1,7 +1,7 @@
 """Run against run: do they differ by more than their uncertainty?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.lot_summary import is_lot, open_outcome, read_sites
+from noisebench.bench.nested import flatten
 from noisebench.bench.outcome import Outcome
 from noisebench.bench.overlay import overlay
 from noisebench.bench.store import RunFolder
-from noisebench.bench.verdict import format_estimate
+from noisebench.bench.verdict import format_estimate, stored_profile
 from noisebench.bench.view import Analysis, Estimate, Table
 from noisebench.errors import InputError
 from noisebench.fit.spread import Agreement, agreement
@@ -20,6 +21,7 @@ from noisebench.fit.spread import Agreement, agreement
 _RISK = 0.05  # of calling equal runs different, over all their estimates together
 _UNKNOWN = Estimate(math.nan, math.nan)
 _VERDICTS = {True: "DIFFER", False: "agree", None: "not compared"}
+_INCIDENTAL = ("description", "device.name", "lot.", "sim.seed", "sim.sites.", "sim.console_speed")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ def compare_runs(paths: Sequence[Path]) -> Analysis:
     tests = {name: test for name in names if (test := _test(entries, name))}
     differ = {name: test.p_value < _RISK / len(tests) for name, test in tests.items()}
     overall = any(differ.values()) if differ else None
+    settings = _differing_settings(entries)
     result = {
         "runs": [_entry_result(entry, names) for entry in entries],
         "estimates": {
@@ -46,17 +49,19 @@ def compare_runs(paths: Sequence[Path]) -> Analysis:
             for name, t in tests.items()
         },
         "differ": overall,
+        "settings": settings,
         "simulated": any(entry.outcome.simulated for entry in entries),
-        "warnings": _warnings(entries, bool(tests)),
+        "warnings": _warnings(entries, bool(tests), settings),
     }
     findings = {name: f"{_VERDICTS[differ[name]]}, {t.sigmas:.1f} σ" for name, t in tests.items()}
     farthest = sorted(tests, key=lambda name: -tests[name].sigmas)[:4]
     headline = (f"{len(entries)} runs", _VERDICTS[overall]), *((n, findings[n]) for n in farthest)
+    tables = _estimate_table(entries, names, findings), _setting_table(entries, settings)
     return Analysis(
         result,
         headline,
         overlay([(entry.label, part) for entry in entries for part in _measured(entry)]),
-        (_estimate_table(entries, names, findings), _run_table(entries)),
+        (*(table for table in tables if table.rows), _run_table(entries)),
         passed=all(entry.analysis.passed for entry in entries),
     )
 
@@ -108,7 +113,15 @@ def _test(entries: list[_Entry], name: str) -> Agreement | None:
     return agreement(*np.array(known).T) if len(known) > 1 else None
 
 
-def _warnings(entries: list[_Entry], tested: bool) -> list[str]:
+def _differing_settings(entries: list[_Entry]) -> dict[str, list[Any]]:
+    """The profile keys that are not the same in all runs, with each run's value."""
+    profiles = [flatten(stored_profile(entry.outcome.folder)) for entry in entries]
+    keys = dict.fromkeys(key for own in profiles for key in own if not key.startswith(_INCIDENTAL))
+    values = {key: [profile.get(key) for profile in profiles] for key in keys}
+    return {key: own for key, own in values.items() if len(set(own)) > 1}
+
+
+def _warnings(entries: list[_Entry], tested: bool, settings: Iterable[str]) -> list[str]:
     warnings = [
         f"{entry.label} is {entry.outcome.status}: do not rely on its numbers."
         for entry in entries
@@ -117,6 +130,11 @@ def _warnings(entries: list[_Entry], tested: bool) -> list[str]:
     simulated = [entry.label for entry in entries if entry.outcome.simulated]
     if 0 < len(simulated) < len(entries):
         warnings.append(f"Measured runs are compared with simulated ones: {', '.join(simulated)}.")
+    conditions = ("device.", f"{entries[0].outcome.measurement.replace('-', '_')}.")
+    if unlike := ", ".join(key for key in settings if key.startswith(conditions)):
+        warnings.append(
+            f"The runs were not measured alike, which may part their results: {unlike}."
+        )
     if not tested:
         warnings.append("The runs have no estimate in common; only their plots are overlaid.")
     return warnings
@@ -144,6 +162,16 @@ def _estimate_table(entries: list[_Entry], names: list[str], findings: dict[str,
     if len(entries) > max(len(names), 2):
         grid = list(zip(*grid, strict=True))
     return Table("Estimates, ± 1σ", grid[0], tuple(grid[1:]))
+
+
+def _setting_table(entries: list[_Entry], settings: dict[str, list[Any]]) -> Table:
+    rows = []
+    for key, values in settings.items():
+        labels: dict[str, list[str]] = {}
+        for entry, value in zip(entries, values, strict=True):
+            labels.setdefault("–" if value is None else str(value), []).append(entry.label)
+        rows.append((key, "; ".join(f"{v} in {', '.join(own)}" for v, own in labels.items())))
+    return Table("Profile keys that differ", ("Key", "Values"), tuple(rows))
 
 
 def _run_table(entries: list[_Entry]) -> Table:

@@ -4,6 +4,7 @@ import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from noisebench.bench.store import RunFolder
@@ -41,13 +42,15 @@ def read_bounds(table: object) -> dict[str, dict[str, float]]:
     return bounds
 
 
-def stored_bounds(folder: RunFolder) -> Bounds:
-    path = folder.path / "profile.toml"
+def stored_profile(run: Path) -> dict[str, Any]:
     try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):  # the data still opens, with no verdict
+        return tomllib.loads((run / "profile.toml").read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError):  # the data opens without it
         return {}
-    return read_bounds(tables.get("accept", {}))
+
+
+def stored_bounds(folder: RunFolder) -> Bounds:
+    return read_bounds(stored_profile(folder.path).get("accept", {}))
 
 
 def with_verdict(analysis: Analysis, folder: RunFolder) -> Analysis:

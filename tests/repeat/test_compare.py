@@ -64,6 +64,14 @@ def test_a_lot_is_compared_by_its_median_and_a_doubtful_run_is_named():
     assert "A is uncalibrated" in found["warnings"][0]
 
 
+def test_runs_that_were_not_measured_alike_say_in_what():
+    short_run("a")
+    short_run("b", {"noise_figure.vce": "1 V", "device.name": "other"}, seed=2)
+    found = cli("compare", "a", "b", "--json").json
+    assert found["settings"] == {"noise_figure.vce": ["2.0 V", "1.0 V"]}
+    assert "noise_figure.vce" in found["warnings"][0]
+
+
 def test_what_cannot_be_compared_is_refused():
     short_run("nf")
     short_run("flicker", demo="demo-flicker")

@@ -67,6 +67,7 @@ def test_the_page_holds_the_whole_run_and_shows_a_name_as_typed(demo):
     for plot, texts in zip(analysis.plots, page.pictures(), strict=True):
         assert {plot.title, "SIMULATED"} <= set(texts)
     assert ODD_NAME in cli("show", "run").out
+    assert {row["device"] for row in sheet(report("run", "--format", "csv"))} == {outcome.device}
     exported = report("run", "--out", "elsewhere/run.mdm")
     assert ODD_NAME in exported.read_text()
     again = noisebench.analyse(FIT_NAMES[outcome.measurement], exported)
