@@ -1,7 +1,7 @@
 """Measured data in memory: a header and columns, as in the exchange format."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -126,6 +126,12 @@ class Data:
         path = self.linked_path(key)
         table = read_file(path) if path else None
         return table.siblings.get(key, table) if table else None  # a capture, not its spectrum
+
+    def without(self, keys: Container[str]) -> "Data":
+        kept = {key: value for key, value in self.stated().items() if key not in keys}
+        return replace(
+            self, header=Header(kept, self.header) if isinstance(self.header, Header) else kept
+        )
 
     def with_header(self, values: Mapping[str, str]) -> "Data":
         merged = {**self.stated(), **_unwatched(values)}

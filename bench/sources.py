@@ -49,6 +49,8 @@ def fit_paths(measurement: str, paths: Sequence[Path], overrides: Mapping[str, s
     """Analyse one path, or several joined into one data set."""
     given = Header(overrides)
     data = _open_joined(paths, given)
+    if measurement == "flicker" and _is_bare_capture(data):
+        data = replace(data.siblings["capture"], header=data.header)
     _require_kind(data, measurement)
     try:
         analysis = analyse(measurement, data)
@@ -79,6 +81,11 @@ def _open_joined(paths: Sequence[Path], given: Header) -> Data:
     if folder := next(filter(os.path.isdir, paths), None):
         raise InputError(f"{folder} is a folder, and only files can be joined. Name the files.")
     return with_status(read_files(paths, given, f"{paths[0]} and {len(paths) - 1} more"))
+
+
+def _is_bare_capture(data: Data) -> bool:
+    """With no bias there is no 1/f law to fit, but there may be bursts to find."""
+    return "capture" in data.siblings and not data.columns.keys() & {"ib_A", "id_A", "i_A"}
 
 
 def _require_kind(data: Data, measurement: str) -> None:

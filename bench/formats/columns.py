@@ -9,6 +9,7 @@ import numpy as np
 from noisebench.bench.formats.column_units import PREFIXES, Unit, parse_unit
 from noisebench.bench.formats.headings import Heading, parse_heading, split_name
 from noisebench.bench.formats.rows import Body, Column
+from noisebench.bench.formats.text import excerpt
 from noisebench.drivers.roles import Floats
 from noisebench.errors import InputError
 
@@ -124,7 +125,7 @@ def _in_si(heading: Heading, column: Column, body: Body, source: str) -> Floats:
 
     if column.words:
         row, word = next(iter(column.words.items()))
-        raise refuse(row, f'"{word[:30]}" is not a number. Mend it, or start the line with #.')
+        raise refuse(row, f'"{excerpt(word)}" is not a number. Mend it, or start the line with #.')
     if column.doubtful:
         row, text = column.doubtful
         raise refuse(

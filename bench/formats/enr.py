@@ -6,6 +6,7 @@ import numpy as np
 
 from noisebench.bench.data import Data
 from noisebench.bench.formats.column_units import parse_unit
+from noisebench.bench.formats.text import excerpt
 from noisebench.errors import InputError
 
 _KEYS = {"model": "model", "serialnumber": "serial_number", "caldate": "calibrated"}
@@ -42,7 +43,7 @@ def _row(line: str, where: str) -> tuple[float, float]:
     unit = parse_unit((found[2] or "Hz").upper()) if found else None
     if not found or not unit:
         raise InputError(
-            f'{where}: "{line[:40]}" is not a frequency and an ENR. '
+            f'{where}: "{excerpt(line)}" is not a frequency and an ENR. '
             "The file may be cut short; copy it again, or mend the line."
         )
     return float(unit.to_si(np.array(float(found[1])))), float(found[3])

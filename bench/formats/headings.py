@@ -9,6 +9,7 @@ from noisebench.bench.formats.column_units import PREFIXES, Unit, parse_unit, pl
 
 DENSITY_UNITS = ("V2_per_Hz", "A2_per_Hz")
 BIASES = ("ib_A", "ic_A", "id_A", "i_A", "vgs_V", "vds_V", "vbe_V", "vce_V")
+AT_FREQUENCY = r"(?:@|\bat\b) *(\d+(?:\.\d+)? *[kMG]?Hz)"  # as in "NF @ 200 MHz (dB)"
 
 # Each column's other names, in lower case and without spaces. The first is matched by its stem.
 _ALIASES = {
@@ -112,7 +113,7 @@ def find_biases(text: str) -> tuple[dict[str, float], str]:
 
 
 def _quantity(text: str) -> Heading:
-    splits = _splits(text)
+    splits = _splits(re.sub(AT_FREQUENCY, "", text).strip())
     for label, unit_text in splits:
         if (unit := parse_unit(unit_text)) and (name := _known_name(label, unit)):
             return Heading(text, name, label, True, unit)

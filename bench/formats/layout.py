@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from noisebench.bench.formats.cells import is_missing, is_number
 from noisebench.bench.formats.column_units import parse_unit, plain
 from noisebench.bench.formats.headings import find_biases, parse_heading
+from noisebench.bench.formats.text import excerpt
 from noisebench.errors import InputError
 
 MAX_COLUMNS = 2000
@@ -114,13 +115,9 @@ def _first_row(lines: list[str], source: str) -> tuple[int, str]:
         )
     index, line = candidates[0]
     raise InputError(
-        f'{source}, line {index + 1}: "{_printable(line)}" starts no table of numbers, '
+        f'{source}, line {index + 1}: "{excerpt(line)}" starts no table of numbers, '
         "nor any other format that noisebench reads. Check that it is the right file."
     )
-
-
-def _printable(line: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in line.strip()[:40])
 
 
 def _separator(line: str) -> str | None:
@@ -131,10 +128,14 @@ def _separator(line: str) -> str | None:
 
 
 def _widest(separator: str, rows: list[str]) -> str:
-    """`1 2,5` could be cut at its comma; the other rows show whether it should be."""
-    if separator == "," and all(re.fullmatch(r"\s*(\S*\d\s+)+\S*\d\s*", row) for row in rows):
+    """`1,5 200,5` could be cut at its commas, into 1, 5 200 and 5."""
+    if separator == "," and all(_is_spaced(row) for row in rows):
         return " "
     return separator
+
+
+def _is_spaced(row: str) -> bool:
+    return len(row.split()) > 1 and all(is_number(cell) and cell[-1] != "," for cell in row.split())
 
 
 def _is_row(line: str, separator: str) -> bool:
@@ -158,17 +159,18 @@ def _heading_row(above: list[str], separator: str, width: int) -> tuple[int, lis
         if not line.strip(' \t,;|"-=:+') or (comment and re.match(r"\W*[\w. ]+=", line)):
             continue
         cells = _heading_cells(line.lstrip("#!%/ \t") if comment else line, separator, width)
-        known = sum(parse_heading(cell).known for cell in cells[:50])
+        known = [cell for cell in cells[:50] if parse_heading(cell).known]
         if (comment and not (known and len(cells) == width)) or _is_row(line, separator):
             continue
         filled = sum(map(bool, cells))
-        labelled = any(parse_heading(cell).label and not parse_unit(cell) for cell in cells[:50])
         numbers = sum(map(is_number, cells))
         fact = filled == 2 and numbers == 1  # as in "Temperature,300"
+        if fact and width > 2:
+            continue
         score = (
             filled >= min(2, width),
             not fact,
-            labelled and known > 0,
+            not all(map(parse_unit, known)),  # more than a row of units
             filled >= width - 1,
             index,
         )
@@ -217,9 +219,8 @@ def _with_row_below(line: str, separator: str, headings: list[str]) -> list[str]
     ):
         return None
     pairs = list(zip(headings, cells + [""] * len(headings), strict=False))
-    if not any(map(is_number, filled)) and 2 * sum(bool(parse_unit(c)) for c in filled) >= len(
-        filled
-    ):
+    mostly_units = 2 * sum(bool(parse_unit(cell)) for cell in filled) >= len(filled)
+    if mostly_units and not any(map(is_number, filled)):
         units = [(h, c[1:-1] if c[:1] + c[-1:] in ("()", "[]") else c) for h, c in pairs]
         return [h if not u.strip("-") or parse_heading(h).unit else f"{h} ({u})" for h, u in units]
     if (

@@ -9,6 +9,7 @@ import numpy as np
 from noisebench.bench.data import Data
 from noisebench.bench.formats.columns import name_arrays, requested_names
 from noisebench.bench.formats.terminals import Variable, name_columns
+from noisebench.bench.formats.text import excerpt
 from noisebench.drivers.roles import Floats
 from noisebench.errors import InputError
 
@@ -89,7 +90,7 @@ def _read_blocks(lines: Lines, source: str, last: int) -> dict[str, Floats]:
                 )
         elif begin is None or line.startswith("BEGIN_DB"):
             raise InputError(
-                f'{source}, line {number}: "{line[:30]}" is out of place. Data must stand '
+                f'{source}, line {number}: "{excerpt(line)}" is out of place. Data must stand '
                 f"between BEGIN_DB and END_DB. {_CUT_SHORT}"
             )
     if begin is not None or not blocks:
@@ -119,7 +120,7 @@ def _read_block(lines: Lines, source: str, end: int) -> dict[str, Floats]:
                     )
         except ValueError:
             raise InputError(
-                f'{source}, line {number}: "{line[:40]}" is not all numbers. Mend it.'
+                f'{source}, line {number}: "{excerpt(line)}" is not all numbers. Mend it.'
             ) from None
     if not rows or any(len(row) != len(names) for row in rows):
         raise InputError(f"{source}, line {end}: the block holds no table. {_CUT_SHORT}")

@@ -1,13 +1,14 @@
 """The body of a table: from lines to one array of numbers for each column."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from noisebench.bench.formats import cells
 from noisebench.bench.formats.layout import Layout, is_comment, split_cells
+from noisebench.bench.formats.text import excerpt
 from noisebench.drivers.roles import Floats
 from noisebench.errors import InputError
 
@@ -97,7 +98,7 @@ def _split_rows(
     numbers: list[int] = []
     notes: list[tuple[int, str]] = []
     stray = None  # text that is harmless below the table, but not within it
-    for number, line in enumerate(lines[layout.start :], layout.start + 1):
+    for number, line in _records(lines, layout.start):
         row = split_cells(line, layout.separator)
         if not any(row) or line.strip() in heading_lines:
             continue
@@ -109,7 +110,7 @@ def _split_rows(
             continue
         if stray:
             raise InputError(
-                f'{source}, line {stray[0]}: "{stray[1].strip()[:40]}" stands within the table. '
+                f'{source}, line {stray[0]}: "{excerpt(stray[1])}" stands within the table. '
                 "Keep one table in a file, or start that line with #."
             )
         if len(row) < named or any(row[width:]):
@@ -127,6 +128,18 @@ def _split_rows(
             "Check that it was saved whole."
         )
     return rows, numbers, notes
+
+
+def _records(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
+    """Each row with its line number. A quoted note may run over a few lines."""
+    while start < len(lines):
+        end = start + 1
+        if lines[start].count('"') % 2 and re.search(r'(^|[,;\t|]) *"[^"]*$', lines[start]):
+            later = range(end, min(end + 20, len(lines)))
+            closing = next((index for index in later if lines[index].count('"') % 2), start)
+            end = closing + 1
+        yield start + 1, " ".join(lines[start:end])
+        start = end
 
 
 def _marks(texts: Iterable[str]) -> set[str]:

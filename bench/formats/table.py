@@ -1,5 +1,6 @@
 """Tables as people save them, the exchange format among them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from noisebench.bench.data import Data
 from noisebench.bench.formats.cells import is_number
 from noisebench.bench.formats.columns import Named, name_columns, requested_names
 from noisebench.bench.formats.facts import read_facts
-from noisebench.bench.formats.headings import Heading, parse_heading
+from noisebench.bench.formats.headings import AT_FREQUENCY, Heading, parse_heading
 from noisebench.bench.formats.layout import Layout, find_layout
 from noisebench.bench.formats.rows import Body, check_last_line, read_body
 from noisebench.bench.formats.wide import stack_biases
@@ -30,6 +31,9 @@ def parse_table(text: str, source: str, overrides: Mapping[str, str]) -> Data:
     for line in layout.above:
         header |= read_facts(line, layout.separator, body.decimal_comma, doubts)
     headings = _headings(layout, body, names, source, overrides)
+    for heading in headings:
+        if heading.name == "nf_dB" and (found := re.search(AT_FREQUENCY, heading.text)):
+            header |= read_facts(f"frequency: {found[1]}", ",", False, doubts)
     named = name_columns(headings, body, source, warnings)
     columns = stack_biases(named, source, overrides) or _by_name(named, source)
     changing = _changing_facts(header, body, layout, source)

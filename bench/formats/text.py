@@ -94,6 +94,11 @@ def decode(raw: bytes, source: str, any_code_page: bool = False) -> str:
     return text
 
 
+def excerpt(text: str) -> str:
+    """The start of a line, for a message; without the control codes that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in text.strip()[:40])
+
+
 def _wide_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
