@@ -10,10 +10,15 @@ from noisebench.bench.store import RunFolder
 from noisebench.bench.view import Plot
 from noisebench.drivers.questions import Answer
 from noisebench.errors import InputError, Stopped
-from tests.flicker_devices import level_error
 from tests.support import ScriptedOperator, cli, play
 
 QUICK = {"flicker.points": 2, "flicker.spans": "[1600]", "flicker.averages": 8}
+
+
+def card_error(result, kf=4e-10):
+    """Of the card's level. QUICK's one span leaves a fit with a free EF too loose to judge by."""
+    current = result["level_current_A"]
+    return result["card_kf"] * current ** result["card_af"] / (kf * current**1.8) - 1
 
 
 def titles(operator):
@@ -113,7 +118,7 @@ def test_a_wrong_source_resistor_is_noticed(tmp_path):
 def test_noise_that_would_clip_the_amplifier_is_taken_on_a_lower_gain():
     played = play("demo-flicker", QUICK | {"sim.device.kf": 4e-5, "flicker.averages": 64})
     assert any("overloaded" in note for note in played.outcome.notes)
-    assert abs(level_error(played.result, 4e-5, 1.8)) < 0.1
+    assert abs(card_error(played.result, 4e-5)) < 0.1
 
 
 def test_an_analyzer_that_stays_overloaded_ends_the_run(tmp_path):
@@ -125,6 +130,22 @@ def test_an_analyzer_that_stays_overloaded_ends_the_run(tmp_path):
     assert RunFolder(outcome.folder).keys("data") == []
 
 
+@pytest.mark.parametrize("profile", ["demo-flicker", "demo-flicker-voltage"])
+def test_a_gain_command_that_is_lost_at_a_bias_is_sent_again(tmp_path, profile):
+    def deafen(sim):
+        twin, lost = sim.panels["amplifier"], []
+
+        def handle(message, heard=twin.handle):
+            if lost or not message.startswith(twin.GAIN_COMMAND):
+                return heard(message)
+            return lost.append(message)
+
+        twin.handle = handle
+
+    outcome = disturbed(tmp_path, "300 nA: ranging", deafen, profile)
+    assert abs(card_error(outcome.analysis.result)) < 0.1
+
+
 def test_the_supply_of_a_load_keeps_the_collectors_limit():
     played = play("demo-flicker-voltage", QUICK | {"limits.collector_voltage": 3})
     assert "I_b ends at" in played.outcome.notes[0]
@@ -133,7 +154,7 @@ def test_the_supply_of_a_load_keeps_the_collectors_limit():
 
 def test_a_slow_filter_is_waited_for():
     played = play("demo-flicker", QUICK | {"sim.fixture.filter_time": 4, "flicker.averages": 64})
-    assert abs(level_error(played.result, 4e-10, 1.8)) < 0.06
+    assert abs(card_error(played.result)) < 0.06
     assert played.outcome.notes == ()
 
 

@@ -97,7 +97,7 @@ def test_a_pmos_is_biased_by_gate_voltage_on_a_load():
 
 
 def test_burst_noise_is_found_and_captured():
-    played = play("demo-burst", {"flicker.points": 4})
+    played = play("demo-flicker-burst", {"flicker.points": 4})
     assert_recovered(played, 4e-10, 1.8)
     biases, burst = played.result["biases"], played.result["burst"]
     assert [len(bias["lorentzians"]) for bias in biases] == [0, 0, 0, 1]
@@ -142,12 +142,12 @@ def test_a_fixed_count_is_kept():
 
 @pytest.mark.parametrize("overlap", [0.0, 0.375, 0.5])
 def test_effective_averages_are_those_of_the_scatter(overlap):
-    from scipy.signal import welch
-
     length, count = 64, 12
     shared = round(length * overlap)
     noise = np.random.default_rng(0).standard_normal((3000, count * (length - shared) + shared))
-    density = welch(noise, nperseg=length, noverlap=shared)[1][:, 4:-4]
+    records = np.lib.stride_tricks.sliding_window_view(noise, length, 1)[:, :: length - shared]
+    power = np.abs(np.fft.rfft(records * np.hanning(length + 1)[:-1])) ** 2
+    density = power.mean(axis=1)[:, 4:-4]
     assert density.mean() ** 2 / density.var() == pytest.approx(
         effective_averages(count, overlap), rel=0.015
     )

@@ -27,6 +27,10 @@ CLIPPING = 0.95
 _CREST = 4.5
 _BANDWIDTH_MARGIN = 4  # the nominal bandwidth is then trusted for 6 % at most
 _VOLTAGE_GAINS = (100, 1e4)  # below, later stages add noise; above, nothing is gained
+_ATTEMPTS = 3
+_CONFIRMED = 1.7  # the next setting is off by 2 at least
+_RESIDUE = 0.01  # of the current: what the offset leaves, and what may drift
+_TEST_SWING = 0.3  # of the output range
 _GAIN_STEP = 9  # each gain in use costs a floor check, so they are a decade apart
 
 
@@ -55,8 +59,8 @@ class FrontEnd(ABC):
         """Put the collector's voltage on."""
 
     @abstractmethod
-    def find_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange]]:
-        """The collector current, and the settings that should not clip, by rising gain."""
+    def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
+        """As `find_range`, and the gain that was then found over the gain that was set."""
 
     @abstractmethod
     def output_current(self, setting: AmplifierRange, direct: float) -> float:
@@ -69,6 +73,21 @@ class FrontEnd(ABC):
     @abstractmethod
     def resistance(self, setting: AmplifierRange, conductance: float) -> float:
         """Output volts in mid-band for an ampere from a source of this conductance."""
+
+    def find_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange]]:
+        """The collector current, and the settings that should not clip, the last one selected.
+
+        An amplifier that only listens may miss a command, so its gain is confirmed each time.
+        """
+        for _ in range(_ATTEMPTS):
+            current, settings, ratio = self._try_range(point)
+            if 1 / _CONFIRMED < ratio < _CONFIRMED:
+                return current, settings
+            self.amplifier.select(self.ranges[0])
+        raise NoisebenchError(
+            f"At {point.label} the amplifier has {ratio:.2g} times the gain that was set. "
+            "Check its dials and its serial cable."
+        )
 
     def transimpedance(
         self, setting: AmplifierRange, conductance: float, frequency: Floats
@@ -145,26 +164,31 @@ class CurrentFrontEnd(FrontEnd):
         self.supplier.select(self.supplier.ranges[0])  # its lowest resistance, while currents move
         self._run.bias.supply(self.supplier, self._sign * point.output_voltage)
 
-    def find_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange]]:
-        """Null twice: on the gain that takes any likely current, then on the one to be used."""
-        current, doubt = point.output_current, 0.5 * point.output_current
-        selected = self.supplier.ranges[0]
-        for _ in range(2):
-            most = self._spec.ratings.max_current
-            self._offset = self.supplier.set_offset(self._sign * min(max(current, 0.0), most))
-            room = doubt + abs(self._sign * current - self._offset)
-            fitting = [r for r in self.ranges if r.gain * room < HEADROOM * r.max_output]
-            if (setting := (fitting or [selected])[-1]) != selected:
-                self.supplier.select(selected := setting)
-            direct = self.direct()
-            if abs(direct) > CLIPPING * selected.max_output:
-                raise NoisebenchError(
-                    f"The amplifier is overloaded at {point.label}: the current is not the "
-                    f"{format_quantity(point.output_current, 'A')} of the DC curves. "
-                    "Check the probes and the amplifier's cable."
-                )
-            current, doubt = self.output_current(selected, direct), 0.01 * point.output_current
-        return current, fitting or self.ranges[:1]
+    def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
+        """Null on the lowest gain. On the one to be used, step the offset on to the null."""
+        lowest = self.supplier.ranges[0]
+        current = self.output_current(lowest, self._offset_by(point, point.output_current, lowest))
+        room = _RESIDUE * point.output_current
+        fitting = [r for r in self.ranges if r.gain * room < HEADROOM * r.max_output]
+        self.supplier.select(setting := (fitting or self.ranges[:1])[-1])
+        step = _TEST_SWING * setting.max_output / setting.gain
+        aside, offset = self._offset_by(point, current - step, setting), self._offset
+        direct = self._offset_by(point, current, setting)
+        ratio = abs((aside - direct) / (offset - self._offset)) / setting.gain
+        return self.output_current(setting, direct), fitting or [setting], ratio
+
+    def _offset_by(self, point: BiasPoint, amps: float, setting: AmplifierRange) -> float:
+        """Set the offset current. Returns the DC output."""
+        self._offset = self.supplier.set_offset(
+            self._sign * min(amps, self._spec.ratings.max_current)
+        )
+        if abs(direct := self.direct()) > CLIPPING * setting.max_output:
+            raise NoisebenchError(
+                f"The amplifier is overloaded at {point.label}, where the DC curves gave "
+                f"{format_quantity(point.output_current, 'A')}. Check the probes, and the "
+                "amplifier's dials and cables."
+            )
+        return direct
 
     def output_current(self, setting: AmplifierRange, direct: float) -> float:
         current = self._sign * (self._offset + direct / setting.gain)
@@ -207,15 +231,15 @@ class VoltageFrontEnd(FrontEnd):
         self.amplifier.select(self.ranges[0])
         self._run.bias.voltage("collector", self._sign * volts)
 
-    def find_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange]]:
-        lowest = self.ranges[0]
-        current = self.output_current(lowest, 0.0)
-        probe = self.spectrum(SpectrumSetup(self.spans[0], 4))
-        peak = noise_peak([probe], lowest) / lowest.gain
-        fitting = [r for r in self.ranges if r.gain * peak < HEADROOM * r.max_output]
-        if len(fitting) > 1:
-            self.amplifier.select(fitting[-1])
-        return current, fitting or [lowest]
+    def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
+        """A glance at the noise on the lowest gain, and another on the one to be used."""
+        lowest, glance = self.ranges[0], SpectrumSetup(self.spans[0], 4)
+        current, before = self.output_current(lowest, 0.0), self.spectrum(glance)
+        peak = noise_peak([before], lowest) / lowest.gain
+        fitting = [r for r in self.ranges if r.gain * peak < HEADROOM * r.max_output] or [lowest]
+        self.amplifier.select(fitting[-1])
+        rise = np.median(self.spectrum(glance).density / before.density) ** 0.5
+        return current, fitting, float(rise) * lowest.gain / fitting[-1].gain
 
     def output_current(self, setting: AmplifierRange, direct: float) -> float:
         reading = self._run.bias.read("collector")
