@@ -1,115 +1,127 @@
 """`fit rbb`: base resistance at each bias, from the noise figure."""
 
 import math
-from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from noisebench.bench.data import Data
-from noisebench.bench.view import Analysis, Axis, Estimate, Plot, Series, Table
-from noisebench.errors import InputError, suggest
-from noisebench.fit.noise_figure import midband
+from noisebench.bench.noise_figure.curves import PARTS, Curves
+from noisebench.bench.noise_figure.doubts import doubts
+from noisebench.bench.noise_figure.findings import Findings, work_out
+from noisebench.bench.noise_figure.plots import plots
+from noisebench.bench.noise_figure.points import Point, signal_to_noise_db
+from noisebench.bench.noise_figure.tables import card, tables
+from noisebench.bench.view import Analysis, Estimate
 from noisebench.units import format_quantity, format_uncertain
-
-_LOWEST_GAIN_DB = -3.0
-_NF_SIGMA_DB = 0.1
-
-
-@dataclass(frozen=True)
-class Point:
-    ib: float
-    ic: float
-    nf_db: float
-    gain_db: float
-    rbb: float = math.nan
-    rbb_sigma: float = math.nan
-    reason: str | None = None  # why it is rejected
 
 
 def analyse(data: Data) -> Analysis:
-    model = data.header.get("model", "midband")
-    if model != "midband":
-        raise InputError(f'"{model}" is no model. {suggest(model, ["midband"])}')
     warnings: list[str] = []
-    temperature = data.temperature(warnings)
-    if "gain_dB" not in data.columns:
-        warnings.append("There is no gain column, so points of low gain cannot be rejected.")
-    points = [_point(data, row, temperature) for row in range(len(data))]
-    accepted = [point for point in points if not point.reason]
+    found = work_out(data, warnings)
+    if unchecked := data.number("unchecked_points", 0):
+        warnings.append(
+            f"The {unchecked:g} point(s) taken before the interruption had no closing through "
+            "check, as the meter had lost its calibration. A drift in them would go unseen."
+        )
+    warnings += doubts(found)
+    curves = found.curves
     result = {
-        "model": model,
+        "model": found.options.model,
+        "frequency_Hz": found.frequency,
         "points": [
-            {
-                "ib_A": point.ib,
-                "ic_A": point.ic,
-                "nf_dB": point.nf_db,
-                "gain_dB": point.gain_db,
-                "rbb_ohm": point.rbb,
-                "rbb_sigma_ohm": point.rbb_sigma,
-                "rbb_sparam_ohm": None,
-                "accepted": not point.reason,
-                "reason": point.reason,
-            }
-            for point in points
+            _point(point, simulated_db, found)
+            for point, simulated_db in zip(found.points, found.simulated_db, strict=True)
         ],
+        **(_overall(found, curves) if curves else dict.fromkeys(_OVERALL)),
+        "lowest_by_frequency": [
+            {"f_Hz": p.reading.frequency, "nf_dB": p.reading.nf_db, "ib_A": p.reading.ib}
+            for p in found.lowest_by_frequency()
+        ],
+        "usable_frequency_Hz": found.usable_frequency(),
         "warnings": warnings,
     }
-    if not accepted:
-        warnings.append("No point was accepted.")
-        return Analysis(result, plots=_plots(points), tables=(_table(points),))
-    best = min(accepted, key=lambda point: point.nf_db)
-    headline = (
-        ("r_b", format_uncertain(best.rbb, best.rbb_sigma, "Ω")),
-        ("NF min", f"{best.nf_db:.2f} dB at {format_quantity(best.ib, 'A', 2)}"),
-    )
-    estimates = {"rbb_ohm": Estimate(best.rbb, best.rbb_sigma, "Ω")}
-    return Analysis(result, headline, _plots(points), (_table(points),), estimates=estimates)
+    views = tuple(plots(found)), tuple(tables(found))
+    if curves is None:
+        return Analysis(result, (), *views)
+    polarity = "pnp" if data.header.get("device") == "pnp" else "npn"
+    cards = (card(found, curves, polarity),) if curves.law.rb > 0 else ()
+    return Analysis(result, _headline(found, curves), *views, cards, _estimates(curves))
 
 
-def _point(data: Data, row: int, temperature: float) -> Point:
-    ib, ic = (abs(float(data.column(name)[row])) for name in ("ib_A", "ic_A"))
-    nf_db = float(data.column("nf_dB")[row])
-    gain_db = float(data.columns["gain_dB"][row]) if "gain_dB" in data.columns else math.nan
-    known = (ib, ic, nf_db, gain_db)
-    if "in_compliance" in data.columns and data.columns["in_compliance"][row]:
-        return Point(*known, reason="a source was at its limit")
-    if not (ib > 0 and ic > 0 and abs(nf_db) < 100):
-        return Point(*known, reason="no valid reading")
-    operating = midband.Operating(ib, ic, data.positive("source_resistor_ohm", 50), temperature)
-    rbb = midband.base_resistance(operating, nf_db)
-    if gain_db < _LOWEST_GAIN_DB:
-        return Point(*known, reason="gain under −3 dB")
-    if rbb is None:
-        return Point(*known, reason="below the shot-noise limit")
-    return Point(*known, rbb, _NF_SIGMA_DB * midband.ohms_per_db(operating, rbb))
+def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]:
+    reading, extracted = point.reading, point.extracted
+    circle = (extracted and extracted.circle) or (None, None)
+    return {
+        "ib_A": reading.ib,
+        "ic_A": reading.ic,
+        "f_Hz": reading.frequency,
+        "nf_dB": reading.nf_db,
+        "nf_sigma_dB": point.nf_sigma_db,
+        "gain_dB": reading.gain_db,
+        "rbb_ohm": point.rbb,
+        "rbb_sigma_ohm": point.rbb_sigma,
+        "rbb_sparam_ohm": extracted.fit.rbb if extracted else None,
+        "rbb_sparam_sigma_ohm": extracted.fit.rbb_sigma if extracted else None,
+        "rbb_circle_ohm": circle[0],
+        "rbb_circle_sigma_ohm": circle[1],
+        "nf_simulated_dB": simulated_db,
+        "snr_dB": signal_to_noise_db(reading, found.options),
+        "in_window": point.in_window,
+        "budget_dB": dict(point.budget_db) or None,
+        "accepted": not point.reason,
+        "reason": point.reason,
+    }
 
 
-def _table(points: list[Point]) -> Table:
-    rows = (
-        (
-            format_quantity(point.ib, "A"),
-            format_quantity(point.ic, "A"),
-            format_quantity(point.nf_db, "dB"),
-            format_quantity(point.gain_db, "dB"),
-            f"rejected: {point.reason}"
-            if point.reason
-            else format_uncertain(point.rbb, point.rbb_sigma, "Ω"),
-        )
-        for point in points
-    )
-    return Table("Points", ("I_b", "I_c", "NF", "Gain", "r_b + R_E"), tuple(rows))
+_OVERALL = ("minimum", "card", "best_source", "parallel")
 
 
-def _plots(points: list[Point]) -> tuple[Plot, ...]:
-    ib, nf, rbb, sigma = np.array([(p.ib, p.nf_db, p.rbb, p.rbb_sigma) for p in points]).T
-    good = np.array([not point.reason for point in points])
-    x = Axis("I_b", "A", True)
-    u_curve = (
-        Series("measured", ib[good], nf[good], "points", np.full(good.sum(), _NF_SIGMA_DB)),
-        Series("rejected", ib[~good], nf[~good], "masked"),
-    )
-    resistance = Series("from noise", ib[good], rbb[good], "points", sigma[good])
+def _overall(found: Findings, curves: Curves) -> dict[str, Any]:
+    minimum, law, count = curves.minimum, curves.law, found.options.parallel
+    parallel = None
+    if count:
+        ie, nf_db = curves.in_parallel(count, found.options.source_resistance)
+        rbb = minimum.rbb / count
+        parallel = {"count": count, "ie_A": ie, "nf_dB": nf_db, "rbb_ohm": rbb}
+    return {
+        "minimum": {
+            "ib_A": minimum.ib,
+            "ic_A": minimum.ic,
+            "nf_dB": minimum.nf_db,
+            "rbb_ohm": minimum.rbb,
+            "rbb_sigma_ohm": minimum.nearest.rbb_sigma,
+            "contributions": dict(zip(PARTS, minimum.parts.tolist(), strict=True)),
+        },
+        "card": {
+            "rb_ohm": law.rb,
+            "rb_sigma_ohm": law.rb_sigma,
+            "rbm_ohm": law.rbm,
+            "rbm_sigma_ohm": law.rbm_sigma,
+            "irb_A": law.irb if math.isfinite(law.irb) else None,
+            "irb_sigma_A": law.irb_sigma,
+            "re_ohm": curves.re,
+        },
+        "best_source": dict(zip(("ie_A", "rs_ohm", "nf_dB"), curves.best_source(), strict=True)),
+        "parallel": parallel,
+    }
+
+
+def _headline(found: Findings, curves: Curves) -> tuple[tuple[str, str], ...]:
+    minimum, model = curves.minimum, found.options.model
     return (
-        Plot("Noise figure", x, Axis("NF", "dB"), u_curve),
-        Plot("Base resistance", x, Axis("r_b + R_E", "Ω"), (resistance,)),
+        ("r_b", format_uncertain(minimum.rbb, minimum.nearest.rbb_sigma, "Ω")),
+        ("NF min", f"{minimum.nf_db:.2f} dB at {format_quantity(minimum.ib, 'A', 2)}"),
+        ("Model", "published (BIASED)" if model == "published" else model),
     )
+
+
+def _estimates(curves: Curves) -> dict[str, Estimate]:
+    minimum, law = curves.minimum, curves.law
+    estimates = {
+        "rbb_ohm": Estimate(minimum.rbb, minimum.nearest.rbb_scatter, "Ω"),
+        "nf_min_dB": Estimate(minimum.nf_db, minimum.nearest.budget_db["scatter"], "dB"),
+        "rb_ohm": Estimate(law.rb, law.rb_sigma, "Ω"),
+    }
+    if math.isfinite(law.irb):
+        estimates["rbm_ohm"] = Estimate(law.rbm, law.rbm_sigma, "Ω")
+        estimates["irb_A"] = Estimate(law.irb, law.irb_sigma, "A")
+    return estimates

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from noisebench.fit.common import T0, thermal_voltage
 
+_MUCH = 10
+
 
 @dataclass(frozen=True)
 class Operating:
@@ -49,10 +51,36 @@ def base_resistance(point: Operating, nf_db: float) -> float | None:
     a = 1 + 1 / beta
     b = 2 * (beta * re + rs + rs / beta + re)
     c = rs**2 * a + 2 * re * rs + beta * re**2 - 2 * beta * re * rs * excess
+    return _positive_root(a, b, c)
+
+
+def published_contributions(point: Operating, rb: float) -> tuple[float, float, float]:
+    """The parts of F − 1 behind the published quadratic, which is biased.
+
+    Its collector shot term, (r_b + R_s + β·r_e)²/(2β³·r_e·R_s), is β times too small, and it
+    takes the device to be at 290 K.
+    """
+    thermal, base, collector = (part * T0 / point.temperature for part in contributions(point, rb))
+    return thermal, base, collector / point.beta
+
+
+def published_base_resistance(point: Operating, nf_db: float) -> float | None:
+    """The positive root of the quadratic as Connor prints it."""
+    beta, re, rs = point.beta, point.emitter_resistance, point.source_resistance
+    a = 1 + 1 / beta**2
+    b = 2 * (beta * re + rs + rs / beta**2 + re / beta)
+    c = rs**2 * a + re**2 + 2 * re * rs / beta - 2 * beta * re * rs * (10 ** (nf_db / 10) - 1)
+    return _positive_root(a, b, c)
+
+
+def window(point: Operating, transit_frequency: float, leakage: float) -> tuple[float, float]:
+    """The frequencies between which I_co/I_e ≪ (f/f_α)² ≪ 1/β, with f_T for f_α and ≪ as 1:10."""
+    emitter_current = point.base_current + point.collector_current
+    return (
+        transit_frequency * math.sqrt(_MUCH * leakage / emitter_current),
+        transit_frequency / math.sqrt(_MUCH * point.beta),
+    )
+
+
+def _positive_root(a: float, b: float, c: float) -> float | None:
     return -2 * c / (b + math.sqrt(b * b - 4 * a * c)) if c < 0 else None
-
-
-def ohms_per_db(point: Operating, rb: float) -> float:
-    """How far an error in the noise figure moves r_b."""
-    step = 1e-3
-    return step / (noise_figure_db(point, rb + step) - noise_figure_db(point, rb))

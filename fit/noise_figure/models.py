@@ -1,0 +1,101 @@
+"""The three noise models behind one face. Each speaks of r_b + R_E, called `rbb`."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from noisebench.fit.common import Floats
+from noisebench.fit.noise_figure import hybrid_pi, midband
+from noisebench.fit.noise_figure.hybrid_pi import HybridPi
+from noisebench.fit.noise_figure.midband import Operating
+
+
+class NoiseModel(Protocol):
+    """A transistor at one bias and frequency, complete but for its base resistance."""
+
+    @property
+    def point(self) -> Operating: ...
+
+    def solve(self, nf_db: float) -> float | None:
+        """None for a reading below the shot-noise limit."""
+
+    def parts(self, rbb: float, source_resistance: float) -> Floats:
+        """The thermal, base-shot and collector-shot parts of F − 1."""
+
+
+@dataclass(frozen=True)
+class Midband:
+    point: Operating
+
+    def solve(self, nf_db: float) -> float | None:
+        return midband.base_resistance(self.point, nf_db)
+
+    def parts(self, rbb: float, source_resistance: float) -> Floats:
+        point = replace(self.point, source_resistance=source_resistance)
+        return np.array(midband.contributions(point, rbb))
+
+
+@dataclass(frozen=True)
+class Published:
+    point: Operating
+
+    def solve(self, nf_db: float) -> float | None:
+        return midband.published_base_resistance(self.point, nf_db)
+
+    def parts(self, rbb: float, source_resistance: float) -> Floats:
+        point = replace(self.point, source_resistance=source_resistance)
+        return np.array(midband.published_contributions(point, rbb))
+
+
+@dataclass(frozen=True)
+class Full:
+    point: Operating
+    device: HybridPi
+    frequency: float
+
+    def solve(self, nf_db: float) -> float | None:
+        rb = hybrid_pi.base_resistance(self.device, self.point, self.frequency, nf_db)
+        return None if rb is None else rb + self.device.re
+
+    def parts(self, rbb: float, source_resistance: float) -> Floats:
+        device = replace(self.device, rb=rbb - self.device.re)
+        source = np.array([source_resistance])
+        return hybrid_pi.contributions(device, self.point, self.frequency, source)[:, 0]
+
+
+def noise_figure_db(model: NoiseModel, rbb: float) -> float:
+    return 10 * math.log10(1 + model.parts(rbb, model.point.source_resistance).sum())
+
+
+def ohms_per_db(model: NoiseModel, rbb: float) -> float:
+    """How far an error in the noise figure moves r_b."""
+    step = 0.01
+    return step / (noise_figure_db(model, rbb + step) - noise_figure_db(model, rbb))
+
+
+def source_terms(model: NoiseModel, rbb: float) -> Floats:
+    """A, B and C of F − 1 = A/R_s + B + C·R_s, which holds for any two-port on a real source."""
+    sources = np.array([20.0, 200.0, 2000.0])
+    excess = [model.parts(rbb, source).sum() for source in sources]
+    basis = np.column_stack([1 / sources, np.ones(3), sources])
+    return np.asarray(np.linalg.solve(basis, excess), float)
+
+
+def figure_at_source(terms: Floats, source: Floats | float) -> Floats:
+    """In dB. `terms` is A, B and C, each for one bias or many."""
+    return np.asarray(10 * np.log10(1 + terms[0] / source + terms[1] + terms[2] * source))
+
+
+def best_source(terms: Floats) -> Floats:
+    return np.asarray(np.sqrt(terms[0] / terms[2]))
+
+
+def contour(terms: Floats, nf_db: float) -> tuple[Floats, Floats]:
+    """The lower and the upper source resistance that give `nf_db`; NaN where none does."""
+    a, b, c = terms
+    room = 10 ** (nf_db / 10) - 1 - b
+    reached = (room > 0) & (room**2 >= 4 * a * c)
+    upper = (room + np.sqrt(np.where(reached, room**2 - 4 * a * c, np.nan))) / (2 * c)
+    return a / (c * upper), upper
