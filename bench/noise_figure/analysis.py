@@ -59,6 +59,7 @@ def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]
         "gain_dB": reading.gain_db,
         "rbb_ohm": point.rbb,
         "rbb_sigma_ohm": point.rbb_sigma,
+        "rbb_scatter_ohm": point.rbb_scatter,
         "rbb_sparam_ohm": extracted.fit.rbb if extracted else None,
         "rbb_sparam_sigma_ohm": extracted.fit.rbb_sigma if extracted else None,
         "rbb_circle_ohm": circle[0],

@@ -1,151 +1,113 @@
-"""Noise figure against base current, between two through checks."""
+"""Noise figure against base current and frequency, between two through checks."""
 
-import math
-from dataclasses import replace
-
-from noisebench.bench.data import Data, make_data
 from noisebench.bench.events import Check
-from noisebench.bench.noise_figure.plan import NoiseFigureProfile
-from noisebench.bench.noise_figure.through_memory import ThroughMemory
+from noisebench.bench.measurement import MAIN_TABLE
+from noisebench.bench.noise_figure.plan import Band, NoiseFigureProfile
+from noisebench.bench.noise_figure.receiver import Receiver
+from noisebench.bench.noise_figure.spot import choose_currents
 from noisebench.bench.run import Run
-from noisebench.drivers.questions import Question
-from noisebench.drivers.roles import MeterSetup
-from noisebench.errors import InstrumentError
-from noisebench.units import format_duration, format_quantity
+from noisebench.units import format_quantity
 
-_SETTLING_TIME = 0.5
 _READING_TIME = 0.12
-
-CONNECT_SOURCE = Question(
-    "Connect the noise source for calibration",
-    "The meter measures its own noise and gain, to take them out of every later reading.",
-    sketch="noise source ──────────────────────────────────── meter",
-    action={"wiring": "calibration"},
-)
-CONNECT_THROUGH = Question(
-    "Connect the through",
-    "A through adds no noise and has no gain, so it must read 0 dB for both. That proves the "
-    "calibration and the contacts.",
-    sketch="noise source ── bias tee ── through ── bias tee ── meter",
-    action={"wiring": "through"},
-)
-CONNECT_DEVICE = Question(
-    "Connect the transistor",
-    "Put it in place of the through, with its emitter grounded.",
-    sketch="""\
-noise source ── bias tee ── B device C ── bias tee ── meter
-                   │            E            │
-                SMU base      ground   SMU collector""",
-    action={"wiring": "device"},
-)
+_LOWEST_MIXER_FREQUENCY = 2e9
+_BEFORE, _AFTER = "through before", "through after"
+_STEPS = {
+    False: ("Calibrate", "Through", "Sweep", "Through again"),
+    True: ("Mixer cal", "Mixer through", "Mixer sweep", "Mixer again"),
+}
 
 
 def measure_noise_figure(profile: NoiseFigureProfile, run: Run) -> None:
-    plan, memory = profile.noise_figure, ThroughMemory(profile)
-    currents = {format_quantity(ib, "A", 6): ib for ib in plan.base_currents()}
-    reading = plan.averages * _READING_TIME
-    steps = {"Calibrate": 2 * reading, "Through": reading, "Sweep": (reading + 2) * len(currents)}
-    closing = run.policy.closing and not plan.spot
-    run.plan({**steps, "Through again": reading} if closing else steps)
-    run.station.noise_meter.configure(
-        MeterSetup(plan.enr_table(), profile.device.temperature, plan.averages)
-    )
+    plan, bands = profile.noise_figure, profile.bands()
+    # The meter holds one calibration, so with two bands no check can be left to another run.
+    alone = len(bands) > 1
+    closing = (run.policy.closing or alone) and not plan.spot
+    receivers = [Receiver(profile, run, band) for band in bands]
+    due = [r for r in receivers if r is receivers[-1] or run.remaining(_currents(profile, r.band))]
+    for receiver in due:
+        _plan_steps(profile, run, receiver.band, closing)
+    if bands[-1].mixer and (lowest := bands[-1].frequencies[0]) < _LOWEST_MIXER_FREQUENCY:
+        run.note(
+            f"{format_quantity(lowest, 'Hz')} is above the meter's range but below the 2 GHz at "
+            "which the usual mixers begin: expect more noise and scatter there.",
+            warning=True,
+        )
+    if not plan.spot and (alone or not run.policy.inherited):
+        _close_interrupted_sweep(run, receivers)
 
-    run.step("Calibrate")
-    if not (run.inherit_checks() or (plan.spot and _reuse_through_check(profile, run, memory))):
-        _calibrate_and_check(profile, run, memory)
+    for receiver in due:
+        calibrate, _, sweep, again = _STEPS[receiver.band.mixer]
+        receiver.configure()
+        run.step(calibrate)
+        if not alone and run.inherit_checks():
+            receiver.stand_on(run.policy.inherited[-1])
+        elif not (plan.spot and receiver.reuse_through_check()):
+            _calibrate_and_check(run, receiver)
 
-    run.step("Sweep")
-    if run.remaining(currents):
-        run.ask(CONNECT_DEVICE)
-        run.measure_each(currents, lambda ib: _measure_point(profile, run, ib))
+        run.step(sweep)
+        if plan.spot and not plan.ib:
+            receiver.connect("device")
+            choose_currents(profile, run, receiver.measure)
+        elif run.remaining(currents := _currents(profile, receiver.band)):
+            receiver.connect("device")
+            run.measure_each(currents, receiver.measure)
 
-    if closing:
-        run.step("Through again")
-        # No new calibration here: it would hide the drift that this check is for.
-        run.require(lambda: _through_check(profile, run, memory, "through after"))
+        if closing:
+            run.step(again)
+            _check_again(run, receiver)
 
 
-def _calibrate_and_check(profile: NoiseFigureProfile, run: Run, memory: ThroughMemory) -> None:
+def _currents(profile: NoiseFigureProfile, band: Band) -> dict[str, float]:
+    mark = ", mixer" if band.mixer else ""
+    return {format_quantity(ib, "A", 6) + mark: ib for ib in profile.noise_figure.base_currents()}
+
+
+def _plan_steps(profile: NoiseFigureProfile, run: Run, band: Band, closing: bool) -> None:
+    reading = profile.noise_figure.averages * _READING_TIME * len(band.frequencies)
+    seconds = [3 * reading, reading, (reading + 2) * len(_currents(profile, band))]
+    run.plan(dict(zip(_STEPS[band.mixer], seconds + [reading] * closing, strict=False)))
+
+
+def _calibrate_and_check(run: Run, receiver: Receiver) -> None:
+    calibrate, through, *_ = _STEPS[receiver.band.mixer]
+
     def attempt() -> Check:
-        run.step("Calibrate")
-        run.ask(CONNECT_SOURCE)
-        memory.forget()
-        run.station.noise_meter.calibrate([profile.noise_figure.frequency])
-        run.step("Through")
-        return _through_check(profile, run, memory, "through before")
+        run.step(calibrate)
+        receiver.calibrate()
+        run.step(through)
+        return receiver.check_through(_BEFORE)
 
     run.require(attempt)
 
 
-def _through_check(
-    profile: NoiseFigureProfile, run: Run, memory: ThroughMemory, name: str
-) -> Check:
-    plan = profile.noise_figure
-    run.ask(CONNECT_THROUGH)
-    run.progress("Reading the through")
-    reading = run.station.noise_meter.read(plan.frequency)
-    worst = max(reading.nf_db, reading.gain_db, key=abs)
-    check = Check(
-        name,
-        abs(worst) <= plan.through_limit,
-        worst,
-        float(plan.through_limit),
-        reading.problem or f"{worst:+.2f} dB",
-        f"The through read NF {reading.nf_db:+.2f} dB and gain {reading.gain_db:+.2f} dB, where "
-        f"±{plan.through_limit:g} dB is allowed. Clean and tighten the connectors, land the "
-        "probes again, and let the meter warm up.",
-    )
-    if check.passed:
-        memory.keep(check)
-    else:
-        memory.forget()
-    return check
+def _check_again(run: Run, receiver: Receiver) -> None:
+    """No new calibration here: it would hide the drift that this check is for."""
+    check = run.require(lambda: receiver.check_through(_AFTER))
+    worst = max(abs(check.value), _stored(run, "through_after_dB"))
+    run.adjust(through_after_dB=f"{worst:.4f}")
 
 
-def _reuse_through_check(profile: NoiseFigureProfile, run: Run, memory: ThroughMemory) -> bool:
-    plan, meter = profile.noise_figure, run.station.noise_meter
-    if not (recalled := memory.recall(plan.through_max_age)):
-        return False
-    if run.station.hands:  # a simulated meter is new in each process, where a real one stays on
-        run.station.hands.do({"wiring": "calibration"})
-        meter.calibrate([plan.frequency])
-    try:
-        meter.read(plan.frequency)
-    except InstrumentError:  # it has lost its calibration
-        return False
-    check, age = recalled
-    run.step("Through")
-    run.report(replace(check, summary=f"{check.summary}, {format_duration(age)} old"))
-    run.note(f"The through check of {format_duration(age)} ago is reused.")
-    return True
+def _close_interrupted_sweep(run: Run, receivers: list[Receiver]) -> None:
+    """Give the points of an earlier sitting their closing check, before calibrating anew."""
+    waiting: list[str] = []
+    for entry in run.folder.entries:
+        if entry["kind"] == "point" and entry["table"] == MAIN_TABLE:
+            waiting.append(entry["key"])
+        elif entry["kind"] == "check" and entry["check"]["name"].startswith(_AFTER):
+            waiting = [] if entry["check"]["passed"] else waiting
+        elif entry["kind"] == "adjustment" and "unchecked_points" in entry["header"]:
+            waiting = []
+    if not waiting:
+        return
+    receiver = receivers[-1 if waiting[-1].endswith("mixer") else 0]
+    receiver.configure()
+    if receiver.holds_calibration():
+        _check_again(run, receiver)
+        return
+    run.note("The meter has lost its calibration, so the earlier points stay unchecked.", True)
+    run.adjust(unchecked_points=len(waiting) + round(_stored(run, "unchecked_points")))
 
 
-def _measure_point(profile: NoiseFigureProfile, run: Run, ib: float) -> Data:
-    plan, sign = profile.noise_figure, profile.device.polarity
-    run.progress(f"Noise figure at {format_quantity(ib, 'A')}")
-    run.bias.voltage("collector", sign * plan.vce)
-    run.bias.current("base", sign * ib)
-    run.clock.sleep(_SETTLING_TIME)
-    base, collector = run.bias.read("base"), run.bias.read("collector")
-    limited = base.in_compliance or collector.in_compliance
-    nf_db = gain_db = math.nan
-    if limited:
-        run.bias.off()
-    else:
-        reading = run.station.noise_meter.read(plan.frequency)
-        nf_db, gain_db = reading.nf_db, reading.gain_db
-    header = {
-        "frequency_Hz": float(plan.frequency),
-        "source_resistor_ohm": 50,
-        "vce_V": sign * plan.vce,
-    }
-    return make_data(
-        header,
-        ib_A=sign * ib,
-        ic_A=collector.current,
-        vbe_V=base.voltage,
-        nf_dB=nf_db,
-        gain_dB=gain_db,
-        in_compliance=limited,
-    )
+def _stored(run: Run, key: str) -> float:
+    data = run.folder.data(live=True)
+    return data.number(key, 0.0) if data else 0.0

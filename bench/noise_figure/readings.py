@@ -60,10 +60,8 @@ def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Readi
     nf_db, gain_db = cascade.remove_losses(nf_db, gain_db, before, after, kelvin)
     meter_db = np.where(np.abs(meter_db) < 100, meter_db, _USUAL_METER_NF_DB) + after
 
-    through = np.fmax(
-        np.abs(values(data, "through_dB", _UNKNOWN_THROUGH_DB)),
-        abs(data.number("through_after_dB", 0.0)),
-    )
+    opening = np.nan_to_num(values(data, "through_dB", math.nan), nan=_UNKNOWN_THROUGH_DB)
+    through = np.maximum(np.abs(opening), abs(data.number("through_after_dB", 0.0)))
     columns = (
         *_currents(data),
         np.abs(values(data, "vce_V", math.nan)),
@@ -79,7 +77,7 @@ def _currents(data: Data) -> tuple[Floats, Floats]:
         beta = data.positive("beta")
         ib, ic = np.where(np.isnan(ib), ic / beta, ib), np.where(np.isnan(ic), ib * beta, ic)
     for key, current in (("ic_A", ic), ("ib_A", ib)):
-        if np.isnan(current).all() and key not in data.columns:
+        if len(current) and np.isnan(current).all() and key not in data.columns:
             raise InputError(
                 f"{data.source} does not give the bias: {key} is missing. Give two of "
                 "--set ic_A=…, --set ib_A=… and --set beta=…."

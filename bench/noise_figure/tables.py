@@ -44,7 +44,7 @@ def card(found: Findings, curves: Curves, polarity: str) -> Card:
     if math.isfinite(law.irb):
         values += f" IRB={law.irb:.4g}"
     else:
-        lines.append("* No fall of r_b with current is seen")
+        lines.append("* These points show no fall of r_b with current, so RBM = RB")
     if curves.re is None:
         lines.append("* RB and RBM include R_E; give re_ohm to take it out")
     else:

@@ -21,10 +21,12 @@ class ThroughMemory:
         plan, sim = profile.noise_figure, profile.sim
         meter = (profile.bench.backend, profile.instruments["noise_meter"].resource)
         settings = (
-            plan.frequency,
+            profile.bands(),
+            plan.mixer,
             plan.enr_table(),
             plan.through_limit,
-            profile.device.temperature,
+            (plan.loss_before, plan.loss_after, plan.loss_temperature),
+            plan.cold_temperature or profile.device.temperature,
         )
         self._settings = _digest((settings, sim.faults, sim.fixture))
         self._path: Path = (

@@ -2,13 +2,16 @@ import argparse
 
 from noisebench.commands import _options
 from noisebench.commands._running import conclude, perform
+from noisebench.errors import InputError
 
 HELP = "noise figure, gain and r_b at a few currents, now"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("profile", help="a noise-figure profile")
-    parser.add_argument("--ib", required=True, help="base currents, such as 10u,30u")
+    parser.add_argument(
+        "--ib", help="base currents, such as 10u,30u; without it you are asked for each"
+    )
     _options.add_run_options(parser)
 
 
@@ -17,6 +20,12 @@ def main(options: argparse.Namespace) -> int:
     from noisebench.bench.session import Request
     from noisebench.units import parse_quantities
 
-    spot = {"noise_figure.spot": "true", "noise_figure.ib": str(parse_quantities(options.ib, "A"))}
+    if options.ib is None and options.yes:
+        raise InputError("With --yes nobody is asked for a current. Give them with --ib 10u,30u.")
+    try:
+        currents = [] if options.ib is None else parse_quantities(options.ib, "A")
+    except InputError as error:
+        raise InputError(f"--ib: {error}") from None
+    spot = {"noise_figure.spot": "true", "noise_figure.ib": str(currents)}
     job = load_job(options.profile, _options.overrides(options) | spot)
     return conclude(perform(Request(job, options.out, options.yes), options), options)

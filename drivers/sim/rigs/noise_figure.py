@@ -1,4 +1,4 @@
-"""A 346B noise source, bias tees and a transistor in a 50 Ω system."""
+"""A 346B noise source, bias tees and a transistor in a 50 Ω system, with a mixer if asked."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +14,12 @@ from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Rig
 _Z0 = 50.0
 _FAULT_DB = 0.3
 _FAULT_RISE_TIME = 30.0
+_FIXTURE = {"loss_before": 0.0, "loss_after": 0.0}  # dB: bias tees, cables and probes
+# A double-sideband mixer with an IF amplifier. Its loss rises below its band and when starved.
+_MIXER_HZ = (1e9, 2e9, 10e9, 18e9)
+_MIXER_LOSS_DB = (9.0, 3.0, 4.0, 6.0)
+_MIXER_DRIVE_DBM = 5.0
+_IF_GAIN_DB, _IF_KELVIN = 20.0, 250.0
 # The simulated source's true ENR; profiles/demo-346b.csv is its calibration sheet.
 _ENR_HZ = (10e6, 100e6, 1e9, 2e9, 4e9, 6e9, 8e9, 10e9, 12e9, 14e9, 16e9, 18e9)
 _ENR_DB = (15.35, 15.42, 15.21, 15.09, 14.88, 14.79, 14.92, 15.14, 15.33, 15.47, 15.31, 14.86)
@@ -25,7 +31,7 @@ class NoiseFigureRig(Rig):
     def __init__(self, bench: SimBench) -> None:
         super().__init__(bench)
         config = bench.config
-        with_defaults(config.fixture, {}, "sim.fixture")
+        self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture")
         self._polarity = -1 if config.device_type == "pnp" else 1
         self._device = Bjt(config.device, config.temperature, self._polarity)
         self._drift_from: float | None = None
@@ -43,17 +49,33 @@ class NoiseFigureRig(Rig):
         return self._solve()[1][terminal]
 
     def noise_temperature(self, frequency: float, hot: bool) -> float:
-        ambient = self.bench.config.temperature
+        if not self.wiring.get("mixer"):
+            return self._at_output(frequency, hot)
+        converted = self.bench.config.temperature
+        if self.bench.oscillator:
+            tuned, drive_dbm = self.bench.oscillator
+            sidebands = [self._at_output(abs(tuned + side * frequency), hot) for side in (-1, 1)]
+            loss_db = float(np.interp(tuned, _MIXER_HZ, _MIXER_LOSS_DB))
+            loss_db += max(_MIXER_DRIVE_DBM - drive_dbm, 0)
+            converted = self._attenuate(sum(sidebands) / 2, loss_db)
+        return float((converted + _IF_KELVIN) * 10 ** (_IF_GAIN_DB / 10))
+
+    def _at_output(self, frequency: float, hot: bool) -> float:
         enr = 10 ** (float(np.interp(frequency, _ENR_HZ, _ENR_DB)) / 10)
-        kelvin = 290.0 * (enr + 1) if hot else ambient
-        transmission = 10 ** (-self._bad_contact_db() / 10)
-        kelvin = kelvin * transmission + ambient * (1 - transmission)
-        return self._amplify(kelvin, frequency) if self.wiring["wiring"] == "device" else kelvin
+        kelvin = 290.0 * (enr + 1) if hot else self.bench.config.temperature
+        if self.wiring["wiring"] == "calibration":
+            return kelvin
+        kelvin = self._attenuate(kelvin, self._fixture["loss_before"] + self._bad_contact_db())
+        if self.wiring["wiring"] == "device":
+            kelvin = self._amplify(kelvin, frequency)
+        return self._attenuate(kelvin, self._fixture["loss_after"])
+
+    def _attenuate(self, kelvin: float, loss_db: float) -> float:
+        transmission = 10 ** (-loss_db / 10)
+        return kelvin * transmission + self.bench.config.temperature * (1 - transmission)
 
     def _bad_contact_db(self) -> float:
         """A lossy connector that the calibration did not see."""
-        if self.wiring["wiring"] == "calibration":
-            return 0.0
         loss = _FAULT_DB if "through-offset" in self.bench.faults else 0.0
         if "through-drift" in self.bench.faults and self._drift_from is not None:
             grown = (self.bench.time - self._drift_from) / _FAULT_RISE_TIME
