@@ -53,7 +53,8 @@ _BRANCHES = (
     *(_across(_BASE, _INNER_COLLECTOR), _across(_BASE, _INNER_EMITTER)),
     *(_across(_BASE), _across(_COLLECTOR)),
 )
-_STAMPS = np.array([*(np.outer(nodes, nodes) for nodes in _BRANCHES), np.outer(_CE, _BE)])
+_CONTROLLED = (np.outer(_CE, _BE), np.outer(_BE, _CE))
+_STAMPS = np.array([*(np.outer(nodes, nodes) for nodes in _BRANCHES), *_CONTROLLED])
 
 
 def _solve(device: HybridPi, frequency: Floats, source: Floats) -> tuple[Complexes, Complexes]:
@@ -69,6 +70,7 @@ def _solve(device: HybridPi, frequency: Floats, source: Floats) -> tuple[Complex
         *(s * device.c_bc_outer, s * device.c_be_outer),
         *(1 / (source + s * device.l_base), 1 / (Z0 + s * device.l_collector)),
         device.g_m * np.exp(-s * device.delay),
+        s * device.c_pi * device.g_o / device.g_m,  # stored charge follows I_c, and so V_ce
     )
     branches = np.empty((np.broadcast(frequency, source).size, len(_STAMPS)), complex)
     for index, admittance in enumerate(admittances):
@@ -94,7 +96,7 @@ def contributions(device: HybridPi, point: Operating, frequency: float, source: 
     """
     impedance, branches = _solve(device, np.array([frequency]), source)
     reach = np.abs(impedance[:, _COLLECTOR] @ np.array(_BRANCHES).T) ** 2
-    thermal = 4 * BOLTZMANN * branches[:, :-1].real * reach
+    thermal = 4 * BOLTZMANN * branches[:, : len(_BRANCHES)].real * reach
     parts = (
         point.temperature * thermal[:, :3].sum(axis=1),
         2 * CHARGE * point.base_current * reach[:, 3],

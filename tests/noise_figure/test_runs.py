@@ -1,5 +1,6 @@
 """Whole runs on the simulated bench."""
 
+import itertools
 import time
 from pathlib import Path
 
@@ -150,10 +151,8 @@ def test_spot_reuses_a_recent_through_check_and_gives_its_age(monkeypatch):
 
 
 def test_spot_mode_steps_averages_and_keeps_only_what_is_asked():
-    script = iter(
-        [("measure", "1 A"), ("measure", "10u"), ("up", None), ("measure", None), ("keep", None)]
-        + [("down", None), ("end", None)]
-    )
+    keys = ["measure", "measure", "up", "measure", "keep", "down", "end"]
+    script = itertools.zip_longest(keys, ["1 A", "10u"])
     levels, seen = [{}], []
 
     def reply(question):
