@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.data import Data
+from noisebench.bench.formats.text import decode, read_bytes
 from noisebench.bench.formats.touchstone_bias import BIAS_COLUMNS, bias_of
 from noisebench.drivers.roles import Complexes, Floats
 from noisebench.errors import InputError
@@ -37,7 +38,7 @@ def read_touchstone(path: Path, overrides: Mapping[str, str] | None = None) -> D
     Where there are noise blocks the rows are noise figures, and the S-parameters are the table
     that the header key `s_parameters` names. S-parameters are referred to 50 Ω.
     """
-    given = Data(str(path), dict(overrides or {}), {})
+    given = Data(str(path), {}, {}).with_header(overrides or {})
     paths = [path]
     if path.is_dir():
         paths = sorted(item for item in path.iterdir() if item.suffix.lower() in SUFFIXES)
@@ -55,20 +56,12 @@ def read_touchstone(path: Path, overrides: Mapping[str, str] | None = None) -> D
         siblings[str(path.resolve())] = Data(str(path), dict(header), columns, path.parent)
         header["s_parameters"] = str(path.resolve())
         columns = _join(noisy, [file.noise for file in noisy])
-    return Data(str(path), {**header, **given.header}, columns, path.parent, siblings, tuple(notes))
+    data = Data(str(path), header, columns, path.parent, siblings, tuple(notes))
+    return data.with_header(given.header)
 
 
 def _read_one(path: Path, given: Data) -> _File:
-    try:
-        # Vendors' comments come in any encoding; the numbers are ASCII.
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")
-    text = "\n".join(text.splitlines())
+    text = decode(read_bytes(path), str(path), any_code_page=True)
     parsed = _parse(text, path)
     frequency, s = np.asarray(parsed.f, float), _at_50_ohm(parsed)
     scattering = {"f_Hz": frequency}

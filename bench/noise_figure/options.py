@@ -1,5 +1,6 @@
 """The header keys that steer `fit rbb`."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -94,12 +95,9 @@ def values(data: Data, key: str, default: float | None = None) -> Floats:
 
 
 def named_path(data: Data, key: str) -> Path | None:
-    """The file that a header key names: beside the data, or from the working folder for --set."""
-    if (beside := data.linked_path(key)) is None:
-        return None
-    for path in (beside, Path(data.header[key]).expanduser()):
-        if path.exists():
-            return path
+    path = data.linked_path(key)
+    if path is None or os.path.exists(path):  # noqa: PTH110 (it never raises)
+        return path
     raise InputError(
         f'{data.source}: {key} = "{data.header[key]}" is not found. Give its path with '
         f"--set {key}=…, or do without it: --set {key}=."
