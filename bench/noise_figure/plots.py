@@ -67,7 +67,7 @@ def _noise_figure(found: Findings, points: list[Point], x: Axis) -> Plot:
     if bad:
         series.append(Series("rejected", _along(bad, x), _figures(bad), "masked"))
     if found.curves and x is _CURRENT and len(good) > 2:
-        series.insert(0, Series("model", found.curves.ib, found.curves.nf_db, "fit"))
+        series.append(Series("", found.curves.ib, found.curves.nf_db, "fit"))
     for colour, frequency in enumerate(_thinned(others), 1):
         trace, name = _accepted(found.at(frequency)), format_quantity(frequency, "Hz")
         series.append(Series(name, _along(trace, x), _figures(trace), "points", colour=colour))
