@@ -31,7 +31,6 @@ _CABLE_TOLERANCE = 0.01
 _GIVEN, _ASSUMED_R, _ASSUMED_C = 0.01, 0.03, 0.2  # tolerances of R_d and C_d
 _OVERLAP_LIMIT = 0.03
 _OVERLAP_FROM_LINE = 20  # lower lines of the wider span cannot resolve the mains
-_PULL_LIMIT = 4.0
 _PULLED = {
     "gain": "the gain",
     "current_noise": "the amplifier's current noise",
@@ -159,11 +158,11 @@ def _doubts(point: Point) -> Iterator[str]:
             f"the model does not fit: the misfit is {fit.widening:.1f} times the scatter, and the "
             "intervals are widened by as much."
         )
-    name = max(fit.pulls, key=lambda name: abs(fit.pulls[name]))
-    if abs(fit.pulls[name]) > _PULL_LIMIT:
+    if fit.strained:
         yield (
-            f"the fit moves {_PULLED[name]} by {abs(fit.pulls[name]):.0f} times its tolerance, so "
-            "do not rely on it. Check that figure, and repeat the RC-cell check."
+            f"the fit moves {' and '.join(_PULLED[name] for name in fit.strained)} by up to "
+            f"{max(fit.strained.values()):.0f} times the tolerance, and the systematic errors are "
+            "widened by as much. Check those figures, and repeat the RC-cell check."
         )
     if fit.branch and point.sweep:
         by_meter = point.sweep.fit

@@ -23,6 +23,7 @@ _FLICKER_SIGMAS = 3.0
 _UNRESOLVED = 0.4  # relative error
 _ONE_SIDED_95 = 1.645
 _PASSES = 3
+_STRAINED = 20.0  # Σ pull², which honest tolerances stay under
 # The parameters: one pull for each tolerance, in its σ, and then these.
 _PULLS = 6
 _FLICKER, _EXCESS, _CORNER = 6, 7, 8  # over white at the lowest line; ln(plateau − 1); ln Hz
@@ -63,23 +64,22 @@ class ExcessFit:
     junction: Junction
     branch: Branch | None
     bound: Bound | None
-    pulls: dict[str, float]  # by tolerance: how many σ the fit moved it
+    strained: dict[str, float]  # the tolerances that the data contradicts, and by how many σ
     widening: float
 
 
 def fit_excess(measured: Measured, nominal: Junction, tolerances: Tolerances) -> ExcessFit:
     problem = _Problem(measured, nominal, tolerances)
-    plain = problem.solve(np.zeros(_FLICKER + 1))
-    full = problem.solve(problem.guess_branch())
-    rival = problem.solve(plain, reweigh=False)
-    gain = problem.chi_square(rival) - problem.chi_square(full)
+    plain, full = problem.guesses()
+    full = problem.solve(full)
+    plain = problem.solve(plain, reweigh=False)
+    gain = problem.chi_square(plain) - problem.chi_square(full)
     found = gain > _BRANCH_CHI_SQUARE * problem.widening(full) ** 2
     x = problem.solve(full if found else plain)
     if x[_FLICKER] < _FLICKER_SIGMAS * math.sqrt(problem.covariance(x)[_FLICKER, _FLICKER]):
         problem.with_flicker = False
         x = problem.solve(x)
-    names = (item.name for item in fields(Tolerances))
-    pulls = dict(zip(names, x[:_PULLS].tolist(), strict=True))
+    pulls = _strained(x)
     junction = replace(problem.junction(x), white=nominal.white)
     if not found:
         return ExcessFit("none found", junction, None, problem.bound(x), pulls, problem.widening(x))
@@ -89,6 +89,14 @@ def fit_excess(measured: Measured, nominal: Junction, tolerances: Tolerances) ->
     return ExcessFit("unresolved", junction, None, None, pulls, problem.widening(x))
 
 
+def _strained(x: Floats) -> dict[str, float]:
+    pulls = abs(x[:_PULLS])
+    if pulls @ pulls < _STRAINED:
+        return {}
+    named = zip((item.name for item in fields(Tolerances)), pulls.tolist(), strict=True)
+    return {name: pull for name, pull in named if pull > pulls.max() / 2}
+
+
 class _Problem:
     def __init__(self, measured: Measured, nominal: Junction, tolerances: Tolerances) -> None:
         self._measured, self._nominal = measured, nominal
@@ -96,7 +104,6 @@ class _Problem:
         self._f = measured.frequency
         self._unit_resistance = 4 * BOLTZMANN * nominal.temperature / nominal.white  # plateau 2
         self.with_flicker = True
-        self._weigh(np.zeros(_FLICKER + 1))
 
     def junction(self, x: Floats) -> Junction:
         nominal = self._nominal
@@ -131,16 +138,26 @@ class _Problem:
                 break
         return x
 
-    def guess_branch(self) -> Floats:
-        corners = np.linspace(math.log(self._f.min()), math.log(self._f.max()), 9)
-        starts = [
-            np.array([*[0.0] * (_FLICKER + 1), excess, corner])
-            for excess in (-1.5, 1.0, 3.0)
-            for corner in corners
-        ]
-        # The lowest lines are left out, as 1/f noise is not in these models yet.
-        above = self._f >= min(10 * self._f.min(), np.median(self._f))
-        return min(starts, key=lambda x: np.abs(self._residuals(x)[: len(above)][above]).sum())
+    def guesses(self) -> tuple[Floats, Floats]:
+        """Starts without and with a branch: the best of a grid, each with its own 1/f level."""
+        measured, f = self._measured, self._f
+        self._weigh(np.zeros(_FLICKER + 1))
+        # A reading far above the nominal model must not outweigh the rest.
+        shrink = 1 / np.maximum(abs(measured.density * self._weights) / measured.averages**0.5, 1)
+        weights, slope = self._weights * shrink, self._nominal.white * f.min() / f
+
+        def completed(*branch: float) -> tuple[float, Floats]:
+            x = np.array([*[0.0] * (_FLICKER + 1), *branch])
+            junction = self.junction(x)
+            terms = measured.front_end.terms(junction.admittance(f))
+            misses = ((measured.density - terms.output(junction.noise(f))) * weights).real
+            effect = (terms.transfer * slope * weights).real
+            x[_FLICKER] = max(effect @ misses / (effect @ effect), 0)
+            return float(np.sum((misses - x[_FLICKER] * effect) ** 2)), x
+
+        corners = np.linspace(math.log(f.min()), math.log(f.max()), 12)
+        grid = (completed(excess, corner) for excess in np.linspace(-2, 4, 7) for corner in corners)
+        return completed()[1], min(grid, key=lambda pair: pair[0])[1]
 
     def chi_square(self, x: Floats) -> float:
         return float(np.sum(self._residuals(x) ** 2))
@@ -153,13 +170,14 @@ class _Problem:
 
     def branch(self, x: Floats, junction: Junction) -> Branch:
         jacobian, widened = self._jacobian(x), self.widening(x)
+        strain = max(_strained(x).values(), default=1.0)  # the tolerances were too tight by this
         # How each reading, and each tolerance, moves the two parameters.
         moves = (_inverse(jacobian) @ jacobian.T)[[_EXCESS, _CORNER]]
 
         def uncertain(value: float, scale: float, by_excess: int, by_corner: int) -> Uncertain:
             readings, tolerances = np.split(np.array([by_excess, by_corner]) @ moves, [-_PULLS])
             sigma, systematic = (scale * float(np.linalg.norm(v)) for v in (readings, tolerances))
-            return Uncertain(value, widened * sigma, widened * systematic)
+            return Uncertain(value, widened * sigma, max(widened, strain) * systematic)
 
         return Branch(
             uncertain(junction.r_add, junction.r_add, -1, 0),

@@ -100,7 +100,7 @@ class DiodeRig(Rig):
         if self.wiring["wiring"] != "junction":
             conductance = self.wiring.get("conductance", 0.0)
             admittance = conductance + s * self.wiring.get("capacitance", 0.0)
-            return np.asarray(admittance), np.full(len(f), self._four_kt * conductance)
+            return np.asarray(admittance, complex), np.full(len(f), self._four_kt * conductance)
         current = max(self.terminal("base").current, 0.0)
         conductance = (current + device["is"]) / self._slope
         admittance = conductance + s * (device["cjo"] + device["tt"] * conductance)
@@ -111,7 +111,7 @@ class DiodeRig(Rig):
             series = r_add + 1 / (s * device["cadd"])
             admittance = admittance + 1 / series
             noise = noise + self._four_kt * r_add / abs(series) ** 2
-        return admittance, noise
+        return np.asarray(admittance, complex), noise
 
     def _amplifiers(self) -> Sequence[AmplifierPort]:
         return [self.bench.amplifiers[slot] for slot in self.wiring["amplifiers"]]
