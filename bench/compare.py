@@ -87,7 +87,7 @@ def _outcomes(paths: Sequence[Path]) -> list[Outcome]:
 def _entries(outcomes: list[Outcome]) -> list[_Entry]:
     """Each run goes by the first kind of name that tells them all apart."""
     namings = (
-        [outcome.device.partition(" ")[2] for outcome in outcomes],
+        ["" if is_lot(RunFolder(o.folder)) else o.device.partition(" ")[2] for o in outcomes],
         [outcome.folder.resolve().name for outcome in outcomes],
         [str(outcome.folder) for outcome in outcomes],
     )

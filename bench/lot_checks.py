@@ -15,7 +15,7 @@ from noisebench.errors import CheckFailed, Stopped
 
 _AWAITING = "This site is measured, but no calibration check has followed to prove it."
 # Their runs are checked only at the start, so a site has no later check to wait for.
-_NO_CLOSING_CHECK = ("flicker",)
+_NO_CLOSING_CHECK = ("flicker", "diode")
 
 
 class AwaitingCheck(Stopped):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from noisebench.bench.lot_history import History, history_plots, history_table, read_history
 from noisebench.bench.outcome import Outcome, read_outcome
 from noisebench.bench.overlay import overlay
 from noisebench.bench.store import RunFolder, is_run_folder
@@ -97,7 +98,7 @@ def _summarise(lot: RunFolder) -> Analysis:
     ordered = sorted(names, key=lambda name: name not in bounds)
     quantities = [found for name in ordered if (found := _quantity(name, complete))]
     verdicts = [site.verdict for site in sites]
-    checks = [{"site": e["site"], "time": e["time"], **e["check"]} for e in lot.of_kind("check")]
+    checks = read_history(lot)
     result: dict[str, Any] = {
         "sites": [_site_result(site, ordered, quantities) for site in sites],
         "statistics": {
@@ -110,7 +111,7 @@ def _summarise(lot: RunFolder) -> Analysis:
             }
             for q in quantities
         },
-        "check_history": [{k: v for k, v in check.items() if k != "remedy"} for check in checks],
+        "check_history": checks,
         "simulated": lot.start["simulated"],
         "warnings": _warnings(sites, checks),
     }
@@ -127,12 +128,12 @@ def _summarise(lot: RunFolder) -> Analysis:
     tables = (
         _statistics_table(quantities),
         _site_table(sites, ordered[:_MOST_COLUMNS], quantities, bool(bounds)),
-        _check_table(checks),
+        history_table(checks),
     )
     return Analysis(
         result,
         tuple(headline),
-        (*plots, *_check_plots(checks, [site.name for site in sites])),
+        (*plots, *history_plots(checks, [site.name for site in sites])),
         tuple(table for table in tables if table.rows),
         estimates={
             q.name: Estimate(q.spread.median, q.spread.median_sigma, q.unit) for q in quantities
@@ -163,7 +164,7 @@ def _site_result(site: Site, names: list[str], quantities: list[_Quantity]) -> d
     }
 
 
-def _warnings(sites: list[Site], checks: list[dict[str, Any]]) -> list[str]:
+def _warnings(sites: list[Site], checks: History) -> list[str]:
     by_status: dict[str, list[str]] = {}
     by_warning: dict[str, list[str]] = {}
     for site in sites:
@@ -212,20 +213,6 @@ def _site_table(
     return Table("Sites", ("No.", "Site", *names, "State"), tuple(rows))
 
 
-def _check_table(checks: list[dict[str, Any]]) -> Table:
-    rows = (
-        (
-            c["time"][11:19],
-            c["site"],
-            c["name"],
-            c["summary"],
-            "passed" if c["passed"] else "FAILED",
-        )
-        for c in checks
-    )
-    return Table("History of checks", ("Time", "Site", "Check", "Reading", ""), tuple(rows))
-
-
 def _site_plot(quantity: _Quantity, sites: list[Site], ends: Mapping[str, float]) -> Plot:
     estimates = [site.estimate(quantity.name) for site in sites]
     values, sigmas = np.array([(e.value, e.sigma) for e in estimates]).T
@@ -243,21 +230,3 @@ def _site_plot(quantity: _Quantity, sites: list[Site], ends: Mapping[str, float]
     )
     axes = Axis("Site number"), Axis(quantity.name, quantity.unit)
     return Plot(f"{quantity.name} by site", *axes, tuple(s for s in series if len(s.x)))
-
-
-def _check_plots(checks: list[dict[str, Any]], sites: list[str]) -> list[Plot]:
-    """Checks come in their own units, so each is drawn as a share of its limit."""
-    points: dict[str, list[tuple[float, float]]] = {}
-    for check in checks:
-        if check["value"] is not None and check["limit"]:
-            label = check["name"].split()[0] + ("" if check["passed"] else " FAILED")
-            share = check["value"] / check["limit"]
-            points.setdefault(label, []).append((sites.index(check["site"]) + 1.0, share))
-    series = [
-        Series(label, np.array(own)[:, 0], np.array(own)[:, 1], "points", colour=colour)
-        for colour, (label, own) in enumerate(points.items())
-    ]
-    across = np.array([0.5, len(sites) + 0.5])
-    limits = (Series("limit", across, np.full(2, end), "floor") for end in (-1.0, 1.0))
-    axes = Axis("Site number"), Axis("Reading / limit")
-    return [Plot("History of checks", *axes, (*series, *limits))] if series else []

@@ -93,12 +93,16 @@ def verdict_text(verdict: str | None) -> str:
 
 
 def format_estimate(estimate: Estimate) -> str:
-    """`41.5 ± 1.2 Ω`, or `(4.10 ± 0.37)e-10` far from one."""
+    """`41.5 ± 1.2 Ω`; far from one, `15.07 ± 0.23 pF` or `(4.10 ± 0.37)e-10`."""
     value, sigma = estimate.value, estimate.sigma
     size = max(abs(value), sigma)
     if not (math.isfinite(value) and 0 < sigma < math.inf) or 1e-2 <= size < 1e5:
         return format_uncertain(value, sigma, estimate.unit)
     exponent = math.floor(math.log10(size))
+    power = 10.0 ** (exponent // 3 * 3)
+    number, _, prefixed = format_quantity(power, estimate.unit).partition(" ")
+    if number == "1":
+        return format_uncertain(value / power, sigma / power, prefixed)
     scaled = format_uncertain(value / 10**exponent, sigma / 10**exponent)
     return f"({scaled})e{exponent} {estimate.unit}".rstrip()
 

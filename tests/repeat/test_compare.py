@@ -110,3 +110,4 @@ def test_limits_apply_to_a_single_run():
 
 def test_a_tiny_estimate_keeps_its_digits():
     assert format_estimate(Estimate(4.1e-10, 3.7e-11)) == "(4.10 ± 0.37)e-10"
+    assert format_estimate(Estimate(1.507e-11, 2.3e-13, "F")) == "15.07 ± 0.23 pF"
