@@ -61,7 +61,7 @@ def test_a_lot_is_compared_by_its_median_and_a_doubtful_run_is_named():
     found = cli("compare", "lot", "x", "--json").json
     median = lot.analysis.result["statistics"]["rbb_ohm"]["median"]
     assert found["runs"][0]["estimates"]["rbb_ohm"]["value"] == median
-    assert "A is uncalibrated" in found["warnings"][0]
+    assert "x is uncalibrated" in found["warnings"][0]
 
 
 def test_runs_that_were_not_measured_alike_say_in_what():

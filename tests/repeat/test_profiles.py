@@ -21,7 +21,9 @@ def write(name, text):
 
 @pytest.mark.parametrize("name", shipped_profiles())
 def test_every_shipped_profile_loads(name):
-    profile = load_job(name).profile
+    # No ENR table but the lab's own will do, so that template names one that is not shipped.
+    own = {"noise_figure.enr": str(write("enr.csv", ENR))} if name == "template-nf" else {}
+    profile = load_job(name, own).profile
     assert profile.description
     assert profile.simulated == name.startswith("demo-")
 
