@@ -13,6 +13,7 @@ from noisebench.drivers.sim.backend import SimLibrary
 from noisebench.drivers.sim.bench import SimBench, SimConfig
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, Hands, SimClock
 from noisebench.drivers.sim.ports import Rig, Signal
+from noisebench.errors import Stopped
 
 LOAD = {"base": 1e4, "collector": 1e3}  # Ω to ground
 DENSITY = np.array([[4e-12, (1 + 2j) * 1e-12], [(1 - 2j) * 1e-12, 9e-12]])
@@ -20,7 +21,6 @@ DC = (0.25, -0.5)
 CORNER = 1e3
 ENR_DB = 15.0
 COLD = 296.5
-ADMITTANCE_AT_1_KHZ = 1e-3 + 2j * np.pi * 1e3 * 1e-9
 
 
 class KnownRig(Rig):
@@ -64,7 +64,7 @@ def name_of(spec):
 
 
 def usual_channels(spec):
-    if "2400" in spec.names:
+    if spec.one_resource_each:
         return {"base": "GPIB0::24::INSTR", "collector": "GPIB0::25::INSTR"}
     return {"base": 1, "collector": 2} if spec.role == "bias" else {}
 
@@ -82,6 +82,7 @@ class Wired:
     lines: list = field(default_factory=list)
     questions: list = field(default_factory=list)
     typed: dict = field(default_factory=dict)  # in place of what the simulated operator types
+    leaving: bool = False
 
     @property
     def twins(self):
@@ -90,6 +91,10 @@ class Wired:
     @property
     def refused(self):
         return [error for twin in self.twins for error in twin.errors]
+
+    def operator_leaves(self):
+        """The next question is acted on, but never answered."""
+        self.leaving = True
 
     def sent(self):
         """The commands since the last call."""
@@ -131,6 +136,9 @@ def wire(role, name, *, faults=(), options=None, channels=None, prepared=True):
         wired.questions.append(question)
         answer = question.default_answer()
         typed = hands.do(question.action) if question.action else {}
+        if wired.leaving:
+            wired.leaving = False
+            raise Stopped("The input ended.")
         return question.checked(replace(answer, texts={**answer.texts, **typed, **wired.typed}))
 
     bus = Bus(library, lambda *line: wired.lines.append(line))
