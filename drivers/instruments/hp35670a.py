@@ -163,7 +163,8 @@ class HP35670A(FftAnalyzer):
 
 
 def _inputs(channels: int, ac: bool) -> list[str]:
-    commands = [f"INP2 {'ON' if channels == 2 else 'OFF'}"]
+    # After a capture it might go on measuring from its buffer.
+    commands = ["FEED INP", f"INP2 {'ON' if channels == 2 else 'OFF'}"]
     for n in range(1, channels + 1):
         commands += [f"INP{n}:LOW FLOAT", f"INP{n}:COUP {'AC' if ac else 'DC'}"]
         commands.append(f"VOLT{n}:RANG:AUTO ON")

@@ -23,7 +23,8 @@ def test_35670a_transcript():
     bench = wire("analyzer", "35670a")
     bench.driver.spectrum(SETUP)
     assert distinct(bench.sent()) == (
-        "INST:SEL FFT | INP2 OFF | INP1:LOW FLOAT | INP1:COUP AC | VOLT1:RANG:AUTO ON | "
+        "INST:SEL FFT | FEED INP | "
+        "INP2 OFF | INP1:LOW FLOAT | INP1:COUP AC | VOLT1:RANG:AUTO ON | "
         "FREQ:RES 400 | FREQ:SPAN 1600 | FREQ:STAR 0 | FREQ:SPAN? | WIND HANN | AVER ON | "
         "AVER:TYPE RMS | AVER:TCON FRE | AVER:COUN 16 | SWE:OVER 0 | "
         "CALC1:FEED 'XFR:POW 1';*WAI | CALC1:FORM MLIN;*WAI | CALC1:UNIT:AMPL RMS;*WAI | "

@@ -17,6 +17,7 @@ _SETTINGS = {
     "OUTP": ("OFF", "ON|OFF"),
     "CAL:AUTO": ("ON", "ON|OFF"),
     "FORM": ("ASC,12", r"ASC,\d+|REAL,64"),
+    "FEED": ("INP", "INP"),
     "INP2": ("ON", "ON|OFF"),
     "FREQ:RES": ("400", r"100|200|400|800|1600|\d+ PNT/SWP"),
     "FREQ:RES:AUTO": ("OFF", "OFF"),

@@ -1,0 +1,51 @@
+"""The sets of instruments that can stand in for those of a demo."""
+
+import itertools
+
+from noisebench.bench.profile.load import load_job
+from tests.drivers.harness import drivers_of, name_of, usual_channels, wire
+
+
+def stand_ins(config):
+    """An amplifier stands in only for one of its own kind, which is wired the same way."""
+    specs = drivers_of(config.spec.role)
+    if config.spec.role != "amplifier":
+        return specs
+    return [spec for spec in specs if _kind(spec) == _kind(config.spec)]
+
+
+def _kind(spec):
+    driver = wire("amplifier", name_of(spec), prepared=False).driver
+    return driver.kind, hasattr(driver, "set_bias")
+
+
+def every_set(profile):
+    slots = load_job(profile).instruments
+    choices = itertools.product(*map(stand_ins, slots.values()))
+    return [dict(zip(slots, specs, strict=True)) for specs in choices]
+
+
+def covering_sets(profile):
+    """The fewest sets that use every driver once."""
+    choices = {slot: stand_ins(config) for slot, config in load_job(profile).instruments.items()}
+    count = max(map(len, choices.values()))
+    return [{slot: specs[n % len(specs)] for slot, specs in choices.items()} for n in range(count)]
+
+
+def label(specs):
+    return "+".join(map(name_of, specs.values()))
+
+
+def settings_for(profile, specs):
+    """One line for each instrument, and the addresses of a pair of 2400s."""
+    settings, tables = {}, load_job(profile).profile.instruments
+    for number, (slot, spec) in enumerate(specs.items(), 1):
+        key = f"instruments.{slot}"
+        settings[f"{key}.driver"] = name_of(spec)
+        if not (spec.manual or tables[slot].resource):
+            settings[f"{key}.resource"] = f"GPIB0::{number}::INSTR"
+        if spec.one_resource_each:
+            addresses = usual_channels(spec)
+            for name, address in zip(tables[slot].channels or addresses, addresses.values(), strict=False):
+                settings[f"{key}.channels.{name}"] = address
+    return settings
