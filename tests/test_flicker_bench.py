@@ -117,6 +117,7 @@ def test_a_wrong_source_resistor_is_noticed(tmp_path):
 
 def test_noise_that_would_clip_the_amplifier_is_taken_on_a_lower_gain():
     played = play("demo-flicker", QUICK | {"sim.device.kf": 4e-5, "flicker.averages": 64})
+    assert played.outcome.status == "complete"
     assert any("overloaded" in note for note in played.outcome.notes)
     assert abs(card_error(played.result, 4e-5)) < 0.1
 
@@ -142,7 +143,9 @@ def test_a_gain_command_that_is_lost_at_a_bias_is_sent_again(tmp_path, profile):
 
         twin.handle = handle
 
-    outcome = disturbed(tmp_path, "300 nA: ranging", deafen, profile)
+    outcome = disturbed(
+        tmp_path, "300 nA: ranging", deafen, profile, QUICK | {"flicker.averages": 64}
+    )
     assert abs(card_error(outcome.analysis.result)) < 0.1
 
 

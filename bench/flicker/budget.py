@@ -10,7 +10,7 @@ from noisebench.bench.flicker.plan import FlickerPlan
 from noisebench.drivers.roles import Floats, SpectrumSetup
 
 FIRST_BIN = 4  # those below hold the DC's leakage
-VISIT_SECONDS = 10.0  # to set a bias, range the amplifier and check both afterwards
+VISIT_SECONDS = 12.0  # to set a bias, range the amplifier and check both afterwards
 _FIRST_SECONDS = 1.5  # on each span of the first pass
 _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
 _SPAN_CHANGE = 1.5  # seconds

@@ -109,6 +109,10 @@ class FrontEnd(ABC):
         both = replace(setup, channels=self.channel)
         return own(self._run.station.analyzer.spectrum(both, watch and (lambda s: watch(own(s)))))
 
+    def glance(self) -> Spectrum:
+        """A moment on the widest span: noise above the band fills the output range too."""
+        return self.spectrum(SpectrumSetup(self._run.station.analyzer.spans(self.channel)[-1], 4))
+
     def direct(self) -> float:
         return self._run.station.analyzer.dc_voltage(self.channel)
 
@@ -233,12 +237,12 @@ class VoltageFrontEnd(FrontEnd):
 
     def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
         """A glance at the noise on the lowest gain, and another on the one to be used."""
-        lowest, glance = self.ranges[0], SpectrumSetup(self.spans[0], 4)
-        current, before = self.output_current(lowest, 0.0), self.spectrum(glance)
+        lowest = self.ranges[0]
+        current, before = self.output_current(lowest, 0.0), self.glance()
         peak = noise_peak([before], lowest) / lowest.gain
         fitting = [r for r in self.ranges if r.gain * peak < HEADROOM * r.max_output] or [lowest]
         self.amplifier.select(fitting[-1])
-        rise = np.median(self.spectrum(glance).density / before.density) ** 0.5
+        rise = np.median(self.glance().density / before.density) ** 0.5
         return current, fitting, float(rise) * lowest.gain / fitting[-1].gain
 
     def output_current(self, setting: AmplifierRange, direct: float) -> float:

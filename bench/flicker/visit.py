@@ -48,17 +48,17 @@ class Visits:
     def spectra(self, number: int, setups: Sequence[SpectrumSetup]) -> Data:
         """Rows for the main table. An overload sends it back to a lower gain."""
         for chain in self._chains(number):
-            spectra = []
+            seen = [self._front_end.glance()]
             for setup in setups:
-                watch = partial(self._show, number, chain, setup)
-                spectra.append(self._front_end.spectrum(setup, watch))
-                watch(spectra[-1])
-                if self._clipped(chain, spectra, 0.0):
+                if self._clipped(chain, seen, 0.0):
                     break
+                watch = partial(self._show, number, chain, setup)
+                seen.append(self._front_end.spectrum(setup, watch))
+                watch(seen[-1])
             else:
-                if not self._clipped(chain, spectra, self._check_bias(chain)):
-                    self._check_floor(chain, spectra[0])
-                    pairs = zip(setups, spectra, strict=True)
+                if not self._clipped(chain, seen, self._check_bias(chain)):
+                    self._check_floor(chain, seen[1])
+                    pairs = zip(setups, seen[1:], strict=True)
                     return concatenate([self._rows(number, chain, *pair) for pair in pairs])
         raise self._overload(number)
 
