@@ -34,7 +34,7 @@ def welch(rng, density, span, averages, mains=None):
 
 
 def spectra_table(header, biases, column, averages, rng=None, mains=None, spans=SPANS):
-    """`biases` pairs a bias's columns with its density over f. Without `rng` there is no scatter."""
+    """`biases` pairs a bias's columns with its density over f. No `rng`, no scatter."""
     parts = []
     for columns, density in biases:
         for span in spans:

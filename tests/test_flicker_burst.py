@@ -80,3 +80,10 @@ def test_a_capture_beside_spectra_and_a_broken_one():
     assert said(fit(with_tables(power_law("npn"), capture=broken)), "even steps")
     with pytest.raises(InputError, match="even steps"):
         fit(broken)
+
+
+def test_a_capture_with_a_bias_and_no_flicker_noise_still_gives_its_bursts():
+    time, current = telegraph(np.random.default_rng(0), 2e-3, 5e-3, 40_000)
+    Path("c.csv").write_text(format_exchange(make_data({"id_A": 1e-6}, t_s=time, i_A=current)))
+    result = cli("fit", "flicker", "c.csv", "--json").json
+    assert result["burst"]["step_A"] / STEP == pytest.approx(1, abs=0.01)

@@ -11,7 +11,7 @@ from noisebench.bench.formats.exchange import format_exchange
 from tests import spectra
 from tests.spectra import spectra_table, with_tables
 from tests.spice import model_line, simulate
-from tests.support import cli
+from tests.support import cli, shared
 from tests.test_flicker_cards import power_law
 from tests.test_flicker_fit import density, fit, said, transistor
 
@@ -141,3 +141,30 @@ def test_raw_volts_without_a_front_end_say_what_to_give():
     Path("a.csv").write_text(format_exchange(raw))
     called = cli("fit", "flicker", "a.csv")
     assert called.code == 2 and "sensitivity_A_per_V" in called.err
+
+
+def test_the_customary_referral_gives_the_old_numbers():
+    path = shared("reference/flicker-bjt-a.csv")
+    called = cli("fit", "flicker", path, "--json", "--method", "mean", "--set", "referral=dc-beta")
+    assert called.json["af"] == pytest.approx(1.8 + 0.37, abs=0.02)
+    assert "β_DC biases" in called.json["warnings"][0]
+
+
+def test_a_gummel_plot_of_another_device_is_noticed():
+    data = transistor().table(32)
+    assert said(fit(changed(data, ic_A=300 * data.columns["ib_A"])), "times the Gummel plot's")
+
+
+def test_drift_is_not_passed_off_as_flicker_noise():
+    biases = [({"ib_A": ib}, lambda f, ib=ib: 1e-9 * ib**2 / f**1.5) for ib in (1e-6, 1e-5)]
+    assert said(fit(spectra_table({}, biases, "s_ib_A2_per_Hz", 8)), "not 1/f noise")
+
+
+def test_of_gummel_plots_at_several_voltages_the_right_one_is_used():
+    right = transistor().gummel
+    rows = {name: np.tile(own, 2) for name, own in right.columns.items()}
+    rows["ic_A"] *= np.repeat([1, 1.5], len(right))
+    both = make_data({}, vce_V=np.repeat([2, 4], len(right)), **rows)
+    data = transistor().table(32)
+    assert_same(fit(with_tables(data, gummel=both), vce_V=2.1).result, fit(data).result)
+    assert said(fit(with_tables(data, gummel=both)), "that at 4 V is used")

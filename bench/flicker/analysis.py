@@ -11,7 +11,13 @@ from noisebench.bench.data import Data
 from noisebench.bench.flicker import findings
 from noisebench.bench.flicker.burst_analysis import analyse_capture, is_capture
 from noisebench.bench.flicker.cards import Target, read_target
-from noisebench.bench.flicker.fitting import CardLaw, Fits, fit_all, systematic_covariance
+from noisebench.bench.flicker.fitting import (
+    CardLaw,
+    Fits,
+    NoFlicker,
+    fit_all,
+    systematic_covariance,
+)
 from noisebench.bench.flicker.options import read_options, without_blanks
 from noisebench.bench.flicker.plots import TERMINALS, flicker_plots
 from noisebench.bench.flicker.spectra import read_spectra
@@ -31,7 +37,14 @@ def analyse(data: Data) -> Analysis:
     data = without_blanks(data)
     if is_capture(data):
         return analyse_capture(data)
-    return _with_capture(data, _analyse_spectra(data))
+    try:
+        analysis = _analyse_spectra(data)
+    except NoFlicker as error:
+        analysis = _with_capture(data, Analysis({"burst": None, "warnings": [str(error)]}))
+        if analysis.result["burst"] is None:
+            raise
+        return analysis
+    return _with_capture(data, analysis)
 
 
 def _analyse_spectra(data: Data) -> Analysis:
@@ -101,7 +114,7 @@ def _with_capture(data: Data, analysis: Analysis) -> Analysis:
     try:
         if (table := data.linked("capture")) is None:
             return analysis
-        capture = analyse_capture(replace(table, header={**data.header, **table.header}))
+        capture = analyse_capture(replace(table, header=data.header).with_header(table.stated()))
     except InputError as error:
         capture = Analysis({"warnings": [f"The capture was not analysed. {error}"]})
     warnings = analysis.warnings + capture.warnings
@@ -144,6 +157,8 @@ def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
         "EF": format_uncertain(result["ef"], result["ef_sigma"]),
         "Level": with_percent(result["level_A2_per_Hz"], result["level_sigma_A2_per_Hz"]),
     }
+    where = (result["level_current_A"], "A"), (result["level_frequency_Hz"], "Hz")
+    lines["at"] = ", ".join(format_quantity(*own) for own in where)
     if result["method"] == "wls":
         lines["f_L"] = with_percent(result["estimators"]["wls"]["f_l_Hz"], None)
     return tuple((label, text) for label, text in lines.items() if text != "–")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from noisebench.bench.data import Data
 from noisebench.bench.flicker.netlist import UserCard, find_card
@@ -125,8 +124,6 @@ def read_target(data: Data, options: Options, warnings: list[str]) -> Target:
     kind = "d" if options.device == "diode" else options.device
     user = None
     if path := data.linked_path("card"):
-        typed = Path(data.header["card"]).expanduser()
-        path = typed if typed.exists() and not path.exists() else path
         user = find_card(read_text(path), str(path), kind, data.header.get("card_name"))
     key = _model(data, options, user)
     name = re.sub(r"[^A-Za-z0-9]+", "_", data.header.get("name", "")).strip("_")[:40]

@@ -14,6 +14,7 @@ from noisebench.units import format_quantity
 
 _FLOOR_MARGIN = 10.0  # 10 dB
 _SIGMAS = 4.0
+_FLICKER_SLOPES = (0.6, 1.4)
 _OVERLAP_ALLOWANCE_DB = 0.2
 # What our white level may be off by. A short channel has more noise than the long one of theory.
 _WHITE_ALLOWANCE = {"bjt": (0.9, 1.1), "diode": (0.9, 1.1), "mos": (0.7, 3.0)}
@@ -85,6 +86,16 @@ def concerns(fits: Fits, family: Family) -> Iterator[str]:
         yield (
             f"The model does not fit: the misfit is {fits.joint.widening:.1f} times the scatter, "
             "and the intervals are widened by as much."
+        )
+    if not _FLICKER_SLOPES[0] < (ef := fits.joint.law.ef) < _FLICKER_SLOPES[1]:
+        yield (
+            f"EF is {ef:.2f}: this is not 1/f noise, and KF and AF mean little. Look for drift, "
+            "burst noise with a corner outside the band, or a filter."
+        )
+    if crowded := [point.trace.label for point in points if point.trace.bins.masked.mean() > 0.5]:
+        yield (
+            f"At {_few(crowded)} most bins are masked as lines. Check the shield, and that "
+            "averages is not overstated."
         )
     yield from _bursts(fits)
     if off := [_white_ratio(point) for point in points if _white_is_off(point, family)]:

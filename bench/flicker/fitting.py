@@ -15,9 +15,15 @@ from noisebench.fit.common import Floats
 from noisebench.fit.flicker import published
 from noisebench.fit.flicker.joint import BiasFit, FlickerFit, JointFit
 from noisebench.fit.flicker.law import PowerLaw, log_spread
+from noisebench.units import format_quantity
 
 _NO_FLICKER = 1.0  # σ of ln level, before any widening
+_FLATTEST = 0.2
 _EXPONENTS = (0.0, 5.0)
+
+
+class NoFlicker(InputError):
+    """The spectra are sound, but give no 1/f level."""
 
 
 @dataclass(frozen=True)
@@ -75,14 +81,9 @@ def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> F
     try:
         problem = JointFit(own, correlation, options.lorentzians)
         joint = problem.fit()
-        found = joint.law.level_relative_sigma / joint.widening < _NO_FLICKER and joint.law.ef > 0.2
     except np.linalg.LinAlgError:
-        found = False
-    if not found:
-        raise InputError(
-            f"{data.source}: no 1/f noise stands out in this band. Measure at lower frequencies "
-            "or higher currents, or check that the device is connected."
-        )
+        raise NoFlicker(f"{data.source}: the spectra do not fix a 1/f model.") from None
+    _require_flicker(data, joint)
     top = options.f_max if options.f_max < math.inf else published.MEAN_BAND_TOP
     estimators = {
         "likelihood": joint.law,
@@ -100,6 +101,20 @@ def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> F
     ]
     card = _card_law(data, options, spectra.traces, target, problem, replace(joint, law=law))
     return Fits(joint, points, estimators, law, card)
+
+
+def _require_flicker(data: Data, joint: FlickerFit) -> None:
+    law = joint.law
+    if law.level_relative_sigma / joint.widening < _NO_FLICKER and law.ef > _FLATTEST:
+        return
+    corners = [format_quantity(own.corner, "Hz", 2) for b in joint.biases for own in b.lorentzians]
+    raise NoFlicker(
+        f"{data.source}: no 1/f noise stands out beneath the Lorentzians with corners at "
+        f"{', '.join(corners[:8])}. Widen the band, or count them in with --set lorentzians=false."
+        if corners
+        else f"{data.source}: no 1/f noise stands out in this band. Measure at lower frequencies "
+        "or higher currents, or check that the device is connected."
+    )
 
 
 def _card_law(

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from noisebench.bench.data import Data
+from noisebench.bench.data import Data, Header
 from noisebench.errors import InputError, suggest
 from noisebench.units import parse_quantities
 
@@ -43,6 +43,7 @@ class Options:
     f_max: float
     drop: tuple[float, ...]
     lorentzians: bool
+    by_dc_beta: bool  # H = β_DC, as is customary
     gain_tolerance: float | None
     resistor_tolerance: float | None
 
@@ -52,11 +53,14 @@ class Options:
 
 
 def without_blanks(data: Data) -> Data:
-    return replace(data, header={k: v for k, v in data.header.items() if v not in ("", "None")})
+    kept = {key: value for key, value in data.stated().items() if value not in ("", "None")}
+    return replace(
+        data, header=Header(kept, data.header) if isinstance(data.header, Header) else kept
+    )
 
 
 def read_options(data: Data) -> Options:
-    names = {*data.columns, *data.header}
+    names = {*data.columns, *data.stated()}
     usual = "nmos" if {"id_A", "s_id_A2_per_Hz"} & names else "npn"
     f_min, f_max = data.number("f_min_Hz", 0.0), data.positive("f_max_Hz", float("inf"))
     if f_min >= f_max:
@@ -73,6 +77,7 @@ def read_options(data: Data) -> Options:
         f_max,
         tuple(map(abs, drop)),
         switch(data, "lorentzians", True),
+        choice(data, "referral", ("small-signal", "dc-beta")) == "dc-beta",
         _tolerance(data, "gain_tolerance"),
         _tolerance(data, "resistor_tolerance"),
     )

@@ -23,6 +23,7 @@ LEAKAGE_BINS = WINDOWS["hann"].leakage_bins
 _CURRENT = {"bjt": "ib_A", "mos": "id_A", "diode": "i_A"}
 _CONDITIONS = ("ic_A", "vce_V", "vgs_V", "vds_V", "gm_S", "gds_S", "gain_V_per_A")
 _LEAST_BINS = 5
+_GUMMEL_ALLOWANCE = 0.1
 _DROP_REACH = 0.06  # a current typed with two digits still finds its bias
 
 
@@ -142,13 +143,14 @@ def _chosen(
     kept = []
     for trace, unwanted in zip(traces, dropped, strict=True):
         if unwanted or trace.used.sum() < _LEAST_BINS:
-            reason = "dropped by the operator" if unwanted else "too few bins lie in the band"
+            reason = "dropped by the operator" if unwanted else "too few clean bins are in the band"
             warnings.append(f"{format_quantity(trace.current, 'A')} is left out: {reason}.")
         else:
             kept.append(trace)
     if not kept:
         raise InputError(
-            f"{data.source}: nothing is left to fit. Widen f_min_Hz to f_max_Hz, or drop less."
+            f"{data.source}: nothing is left to fit. Widen f_min_Hz to f_max_Hz or drop less; or "
+            "lower averages, if the scatter is being taken for lines."
         )
     return kept, currents[dropped].tolist()
 
@@ -168,6 +170,9 @@ class _Physics:
     def __init__(self, data: Data, options: Options, at_base: bool, warnings: list[str]) -> None:
         self._data, self._family = data, options.family
         self._at_base, self._warnings = at_base, warnings
+        self._by_dc_beta = options.by_dc_beta and options.family == "bjt" and not at_base
+        if self._by_dc_beta:
+            warnings.append("H = β_DC biases KF and AF. Use it only to compare with old numbers.")
 
     def complete(self, trace: Trace) -> Trace:
         if self._family == "bjt":
@@ -190,7 +195,7 @@ class _Physics:
             return replace(trace, resistor_sensitivity=2.0 * ("source_resistor_ohm" in data.header))
         resistor = data.positive("source_resistor_ohm")
         small_signal, ic = self._operating_point(trace)
-        transfer = small_signal.transfer(resistor)
+        transfer = ic / ib if self._by_dc_beta else small_signal.transfer(resistor)
         sensitivity = 2.0
         if not self._at_base:
             own = trace.bins
@@ -207,9 +212,16 @@ class _Physics:
 
     def _operating_point(self, trace: Trace) -> tuple[referral.SmallSignal, float]:
         ib, gummel = trace.current, self._gummel
-        if gummel and gummel.covers(ib):
-            return gummel.small_signal(ib), gummel.collector_current_at(ib)
         where = format_quantity(ib, "A")
+        if gummel and gummel.covers(ib):
+            ic = gummel.collector_current_at(ib)
+            ratio = trace.conditions.get("ic_A", ic) / ic
+            if abs(ratio - 1) > _GUMMEL_ALLOWANCE:
+                self._warnings.append(
+                    f"At {where} I_c is {ratio:.2f} times the Gummel plot's, so H may be off by as "
+                    "much. Check that the plot is of this device, at this V_ce."
+                )
+            return gummel.small_signal(ib), ic
         if "ic_A" not in trace.conditions:
             raise InputError(
                 f"{self._data.source}: the gain at {where} is not known. Give ic_A, or a Gummel "
@@ -220,6 +232,21 @@ class _Physics:
         ic = trace.conditions["ic_A"]
         return referral.ideal_small_signal(ib, ic, self._temperature), ic
 
+    def _one_curve(self, table: Data) -> Data:
+        """Of Gummel plots at several V_ce, the one nearest that of the spectra."""
+        vbe = table.column("vbe_V")
+        if "vce_V" not in table.columns or len(np.unique(vbe)) == len(vbe):
+            return table
+        vce, stated = np.abs(table.column("vce_V")), per_row(self._data, "vce_V")
+        offered = np.unique(vce)
+        wanted = offered[len(offered) // 2] if stated is None else np.median(np.abs(stated))
+        chosen = offered[np.argmin(np.abs(offered - wanted))]
+        if stated is None and len(offered) > 1:
+            self._warnings.append(
+                f"Of the Gummel plots, that at {chosen:g} V is used. Choose with --set vce_V=…."
+            )
+        return replace(table, columns={k: own[vce == chosen] for k, own in table.columns.items()})
+
     @cached_property
     def _temperature(self) -> float:
         return self._data.temperature(self._warnings)
@@ -227,7 +254,7 @@ class _Physics:
     @cached_property
     def _gummel(self) -> Gummel | None:
         if table := self._data.linked("gummel"):
-            return read_gummel(table)
+            return read_gummel(self._one_curve(table))
         if not self._at_base:
             self._warnings.append(
                 "There is no Gummel plot, so H rests on β_DC and r_π = kT/qI_b. "
