@@ -37,6 +37,8 @@ def measurement_of(data: Data) -> str | None:
         return "noise-figure"
     if names & {"s_ib_A2_per_Hz", "s_ic_A2_per_Hz", "s_id_A2_per_Hz"}:
         return "flicker"
+    if names >= {"i_A", "s_i_A2_per_Hz"}:
+        return "flicker"
     if "s_v_V2_per_Hz" not in names:
         return None
     if names & {"ib_A", "id_A"}:
@@ -90,6 +92,9 @@ def _is_bare_capture(data: Data) -> bool:
 
 def _require_kind(data: Data, measurement: str) -> None:
     found, names = measurement_of(data), data.columns.keys()
+    # A diode's own 1/f noise is a case for `fit flicker` too.
+    if measurement == "flicker" and data.stated().get("device", "").lower() == "diode":
+        found = "diode" if "amplifier" in data.stated() else "flicker"
     if found and found != measurement:
         raise InputError(
             f"{data.source} holds {_HOLDS[found]}. Use `noisebench fit {FIT_NAMES[found]}`."

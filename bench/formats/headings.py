@@ -120,31 +120,47 @@ def _quantity(text: str) -> Heading:
     ours = re.fullmatch(r"[a-z]\w*", text, re.ASCII)  # in the exchange format already
     if ours and split_name(text)[1]:
         return Heading(text, text, text)
-    for label, unit_text in () if ours else splits:
-        if unit := parse_unit(unit_text):
-            if unit.suffix in DENSITY_UNITS:
-                return Heading(
-                    text, f"s_{'vi'[unit.suffix[0] == 'A']}_{unit.suffix}", label, True, unit
-                )
-            if label:
-                return Heading(text, f"{_snake(label)}_{unit.suffix}", label, False, unit)
-            if unit.suffix in ("Hz", "s"):
-                return Heading(text, "f_Hz" if unit.suffix == "Hz" else "t_s", label, True, unit)
-    # A quantity that we know, with no unit or with one that we cannot be sure of.
-    doubtful = (label for label, unit in splits if re.search(r"(?i)hz|^db|^\W*$", unit))
+    stated = [(label, unit) for label, rest in splits if not ours and (unit := parse_unit(rest))]
+    for label, unit in stated:
+        if unit.suffix in DENSITY_UNITS and _squeezed(label) not in ("floor", "noisefloor"):
+            return Heading(text, _any_density(unit), label, True, unit)
+        if unit.suffix in DENSITY_UNITS:
+            return Heading(text, f"floor_{unit.suffix}", label, False, unit)
+    if doubtful := _without_unit(text, splits):
+        return doubtful
+    for label, unit in stated:
+        if label:
+            return Heading(text, f"{_snake(label)}_{unit.suffix}", label, False, unit)
+        if unit.suffix in ("Hz", "s"):
+            return Heading(text, "f_Hz" if unit.suffix == "Hz" else "t_s", label, True, unit)
+    return Heading(text, _snake(text), text)
+
+
+def _without_unit(text: str, splits: list[tuple[str, str]]) -> Heading | None:
+    """A quantity that we know, with no unit or with one that does not settle it."""
     bracket = re.fullmatch(r"(.+?)\s*[(\[].*[)\]]", text)
-    for label in (text, *(bracket.groups() if bracket else doubtful)):
+    unit_like = (label for label, rest in splits if re.fullmatch(r"(?i)db\S*|\S*/\S*hz|mhz", rest))
+    for label in (text, *(bracket.groups() if bracket else unit_like)):
         if _squeezed(label) in _ANY_DENSITY:
             return Heading(text, "s_v_V2_per_Hz", label, True)
         if _squeezed(label) in _COLUMN_OF:
             return Heading(text, _COLUMN_OF[_squeezed(label)], label, True)
-    return Heading(text, _snake(text), text)
+    return None
+
+
+def _any_density(unit: Unit) -> str:
+    return f"s_{'i' if unit.suffix.startswith('A') else 'v'}_{unit.suffix}"
 
 
 def _splits(text: str) -> list[tuple[str, str]]:
     """Each way to cut a heading into a label and a unit, the longest unit first."""
     cuts = re.finditer(r"\s+in\s+|[\s_,/]+|(?=[(\[])", text)
-    return [(text[: cut.start()], text[cut.end() :]) for cut in cuts] + [("", text)]
+    pairs = [("", text), *((text[: cut.start()], text[cut.end() :]) for cut in cuts)]
+    return [(label, rest) for label, rest in pairs if _is_closed(label)]
+
+
+def _is_closed(text: str) -> bool:
+    return sum(map(text.count, "([")) == sum(map(text.count, ")]"))
 
 
 def _known_name(label: str, unit: Unit) -> str | None:
@@ -156,11 +172,13 @@ def _known_name(label: str, unit: Unit) -> str | None:
     name = _COLUMN_OF.get(words[-1] if twice and words[-1] in _COLUMN_OF else squeezed, "")
     if name == "gain_dB" and unit.suffix == "V_per_A":
         return "gain_V_per_A"
+    if label == "F" and unit.suffix == "dB":
+        return "nf_dB"
     if name == "t_s" and unit.suffix == "K" and not label.islower():
         return "temperature_K"
     if unit.suffix in DENSITY_UNITS:
         if squeezed in _ANY_DENSITY:
-            return f"s_{'vi'[unit.suffix[0] == 'A']}_{unit.suffix}"
+            return _any_density(unit)
         named = [word for word in words if re.fullmatch("s?i[bcd]", word)]
         if len(named) == 1 and unit.suffix[0] == "A":  # "Ib noise", "PSD S_ic"
             return f"s_{named[0][-2:]}_{unit.suffix}"

@@ -66,6 +66,7 @@ def find_layout(lines: list[str], source: str, named_columns: int = 0) -> Layout
         while start and _is_row(lines[start - 1], separator):
             start -= 1
         return Layout(separator, [], lines[:start], start, width)
+    index = lines.index(lines[index])  # files put end to end repeat their headings
     above, start = lines[:index], index + 1
     if index and (groups := _biases_above(lines[index - 1], separator, headings)):
         above, headings = above[:-1], groups
