@@ -46,6 +46,8 @@ def settings_for(profile, specs):
             settings[f"{key}.resource"] = f"GPIB0::{number}::INSTR"
         if spec.one_resource_each:
             addresses = usual_channels(spec)
-            for name, address in zip(tables[slot].channels or addresses, addresses.values(), strict=False):
+            for name, address in zip(
+                tables[slot].channels or addresses, addresses.values(), strict=False
+            ):
                 settings[f"{key}.channels.{name}"] = address
     return settings
