@@ -44,7 +44,7 @@ class Station:
 
     def connect(self, ask: Ask) -> None:
         for slot, config in self.job.instruments.items():
-            connection = Connection(config, self.clock, ask, self._bus.open, _read_trace)
+            connection = Connection(config, self.clock, ask, self._bus.open, read_trace)
             self.instruments[slot] = config.spec.build(connection)
 
     def make_safe(self) -> list[InstrumentConfig]:
@@ -100,8 +100,9 @@ class Station:
         return cast(roles.ImpedanceMeter, self.instruments["impedance_meter"])
 
 
-def _read_trace(path: Path) -> tuple[Mapping[str, roles.Floats], Mapping[str, str]]:
+def read_trace(path: Path) -> tuple[Mapping[str, roles.Floats], Mapping[str, str]]:
     from noisebench.bench.formats import read_file
 
     data = read_file(path)
+    data = data.siblings.get("capture", data)  # a time record is wanted as it is
     return data.columns, data.header

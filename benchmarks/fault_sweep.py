@@ -124,7 +124,7 @@ class Sweep:
         for name, right in self._right.columns.items():
             if name in _CLOSE:
                 np.testing.assert_allclose(data.column(name), right, *_CLOSE[name], err_msg=name)
-        if "f_Hz" in data.columns:
+        if "s_v_V2_per_Hz" in data.columns:
             with np.errstate(all="ignore"):
                 ratios = data.column("s_v_V2_per_Hz") / self._right.column("s_v_V2_per_Hz")
             starts = np.flatnonzero(np.diff(data.column("f_Hz")) < 0) + 1

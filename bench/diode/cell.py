@@ -98,7 +98,7 @@ def _reason(verdict: Verdict, limit: float) -> str | None:
             f"{100 * limit:g} %. Average for longer."
         )
     gain_error = min(verdict.decades, key=lambda decade: decade.sigma).gain_error
-    if all(abs(d.gain_error - gain_error) <= limit / 2 + 2 * d.sigma for d in verdict.decades):
+    if all(abs(d.gain_error - gain_error) <= limit / 4 + 1.5 * d.sigma for d in verdict.decades):
         return (
             f"γ is {verdict.gamma:.2f}, as if the gain were {100 * gain_error:+.0f} % off. Check "
             "the amplifier's gain switch and the cell's R, then characterise the amplifier again."

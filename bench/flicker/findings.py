@@ -103,10 +103,12 @@ def concerns(fits: Fits, family: Family) -> Iterator[str]:
             f"The white level is not that of shot and thermal noise: {_few(off)}. "
             "Check the gain, the resistors and the bandwidth."
         )
-    if apart := [_overlap(p, own) for p in points for own in p.trace.overlaps if _disagrees(own)]:
+    if apart := [(p, own) for p in points for own in p.trace.overlaps if _disagrees(own)]:
         yield (
-            f"Spectra disagree where they overlap: {_few(apart)}. "
-            "Check for drift, overload or a wrong gain."
+            f"Spectra disagree where they overlap: {_few([_overlap(*pair) for pair in apart])}. "
+            + "Bursts alone can do that in a short record. "
+            * all(point.fit.lorentzians for point, _ in apart)
+            + "Check for drift, overload or a wrong gain."
         )
     if buried := [point.trace.label for point in points if _buried(point)]:
         yield (

@@ -40,8 +40,10 @@ class JointFit:
     ) -> None:
         self._currents = np.array([spectrum.current for spectrum in spectra])
         self._pivot = level_frequency(list(spectra))
-        self._cells = whittle.pool(spectra, self._pivot, correlation)
-        self._start = (lorentzians.search if bursts else whittle.first_guess)(self._cells)
+        cells = whittle.pool(spectra, self._pivot, correlation)
+        self._cells, self._start = (
+            lorentzians.search(cells) if bursts else (cells, whittle.first_guess(cells))
+        )
 
     def fit(
         self, ef: float | None = None, af: float | None = None, drive: Floats | None = None

@@ -4,13 +4,13 @@ Each spectrum is searched with a 1/f level and slope of its own, so that a bias 
 power law is not taken for one with a Lorentzian.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noisebench.fit.common import Floats
 from noisebench.fit.flicker import whittle
-from noisebench.fit.flicker.whittle import Cells, Solution
+from noisebench.fit.flicker.whittle import CORNERS, PLATEAUS, Cells, Solution
 
 _MOST = 3  # at one bias
 _WORTH_TRYING = 5.0  # the score test's χ²
@@ -31,8 +31,12 @@ class Lorentzian:
         return self.plateau / (1 + (frequency / self.corner) ** 2)
 
 
-def search(cells: Cells) -> Floats:
-    """Each row's best parameters, with two more columns for each Lorentzian."""
+def search(gaussian: Cells) -> tuple[Cells, Floats]:
+    """The cells weighted for the bursts found, and each row's best parameters.
+
+    The parameters have two more columns for each Lorentzian.
+    """
+    cells = gaussian
     start = whittle.first_guess(cells)
     parameters = whittle.minimise(cells, start, whittle.own_parameters(start)).parameters
     rows = np.arange(len(parameters))
@@ -52,7 +56,23 @@ def search(cells: Cells) -> Floats:
             break
         parameters = np.hstack([parameters, np.tile([whittle.ABSENT, 0], (len(parameters), 1))])
         parameters[rows] = after.parameters[wanted]
-    return parameters
+        cells = _weighted_for_bursts(gaussian, parameters)
+        parameters = whittle.minimise(
+            cells, parameters, whittle.own_parameters(parameters)
+        ).parameters
+    return cells, parameters
+
+
+def _weighted_for_bursts(cells: Cells, parameters: Floats) -> Cells:
+    """Burst noise is not Gaussian, so its bins do not scatter independently.
+
+    Above its corner the density follows the count of steps in the record, about π·f_c·T, and so
+    a whole span is off together. Shared out over a decade, that multiplies a cell's variance by
+    1 + (the Lorentzian's share)²·f/f_c.
+    """
+    shares = whittle.evaluate(cells, parameters).slopes[:, PLATEAUS]
+    beyond = np.exp(cells.log_frequency[:, None] - parameters[:, CORNERS, None])
+    return replace(cells, weight=cells.weight / (1 + np.sum(shares**2 * beyond, axis=1)))
 
 
 def _score(cells: Cells, fitted: Solution) -> Floats:

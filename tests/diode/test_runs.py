@@ -95,24 +95,28 @@ def test_three_front_ends_and_the_impedance_meter_agree(tables):
             assert abs(a - b) < 3 * math.hypot(a_error, b_error)
 
 
-def test_an_sr570_joins_gains_and_a_plain_junction_has_no_branch():
-    played = play(
-        "demo-diode",
-        QUICK
-        | {
-            "instruments.amplifier.driver": "sr570",
-            "instruments.amplifier.resource": "ASRL1::INSTR",
-            "diode.amplifier_table": "nominal-sr570.csv",
-            "diode.currents": "[30n]",
-            "diode.spans": "[1600, 51200]",
-            "sim.device.cadd": 0,
-        },
-    )
+SR570 = {
+    "instruments.amplifier.driver": "sr570",
+    "instruments.amplifier.resource": "ASRL1::INSTR",
+    "diode.amplifier_table": "nominal-sr570.csv",
+}
+
+
+def test_an_sr570_changes_its_gain_and_a_plain_junction_has_no_branch():
+    plain = {"diode.currents": "[30n, 300n]", "diode.spans": "[1600, 6400]", "sim.device.cadd": 0}
+    played = play("demo-diode", QUICK | SR570 | plain)
     data = read_file(played.outcome.folder / "data.csv")
-    assert len(set(data.column("nominal_gain"))) == 2
-    (point,) = played.result["points"]
-    assert (point["branch"], point["impedance"]["r_add_ohm"]) == ("none found", None)
+    assert set(data.column("nominal_gain")) == {1e7, 1e8}
+    for point in played.result["points"]:
+        assert (point["branch"], point["impedance"]["r_add_ohm"]) == ("none found", None)
     assert "nominal values" in played.result["warnings"][0]
+
+
+def test_a_nominal_table_far_beyond_its_bandwidth_fails_the_cell():
+    wide = {"diode.currents": "[30n]", "diode.spans": "[1600, 51200]"}
+    outcome = play("demo-diode", QUICK | SR570 | wide).outcome
+    assert outcome.status == "uncalibrated"
+    assert "from 10.2 kHz to 51.1 kHz" in outcome.message
 
 
 def test_the_battery_shows_as_bias_and_is_disconnected_before_each_rewiring():

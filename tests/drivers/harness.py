@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from noisebench.bench.formats import read_file
+from noisebench.bench.station import read_trace
 from noisebench.drivers.bus import Bus
 from noisebench.drivers.catalog import Connection, InstrumentConfig, all_drivers, find_driver
 from noisebench.drivers.link import LinkSettings
@@ -19,6 +19,7 @@ LOAD = {"base": 1e4, "collector": 1e3}  # Ω to ground
 DENSITY = np.array([[4e-12, (1 + 2j) * 1e-12], [(1 - 2j) * 1e-12, 9e-12]])
 DC = (0.25, -0.5)
 CORNER = 1e3
+ADMITTANCE_AT_1_KHZ = 1e-3 + 2e-6j * np.pi
 ENR_DB = 15.0
 COLD = 296.5
 
@@ -67,11 +68,6 @@ def usual_channels(spec):
     if spec.one_resource_each:
         return {"base": "GPIB0::24::INSTR", "collector": "GPIB0::25::INSTR"}
     return {"base": 1, "collector": 2} if spec.role == "bias" else {}
-
-
-def read_trace(path):
-    data = read_file(path)
-    return data.columns, data.header
 
 
 @dataclass

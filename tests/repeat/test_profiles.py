@@ -3,13 +3,13 @@ from pathlib import Path
 
 import pytest
 
-from noisebench.bench.profile.library import SHIPPED, shipped_profiles
+from noisebench.bench.profile.library import shipped_profiles
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.profile.save import save_profile
 from noisebench.errors import InputError
 from tests.support import cli
 
-ENR = (SHIPPED / "demo-346b.csv").read_text()
+ENR = "f_Hz,enr_dB\n10e6,15.3\n2e9,15.1\n"
 
 
 def write(name, text):

@@ -121,7 +121,8 @@ def test_a_full_disk_stops_the_run_with_the_bias_off_and_all_shown_points_kept(m
         played = play("demo-nf", SHORT, out=RUN)
     assert (played.outcome.status, played.outcome.exit_code) == ("failed", 1)
     assert "No space left" in played.outcome.message
-    shown = sum(isinstance(event, Analysis) for event in played.operator.events)
+    analyses = [event for event in played.operator.events if isinstance(event, Analysis)]
+    shown = len(analyses[-1].result["points"]) if analyses else 0
     assert len(RunFolder(RUN).keys("data")) >= shown
     assert_completes()
 
