@@ -14,12 +14,11 @@ from noisebench.bench.outcome import Outcome
 from noisebench.bench.overlay import overlay
 from noisebench.bench.store import RunFolder
 from noisebench.bench.verdict import format_estimate, stored_profile
-from noisebench.bench.view import Analysis, Estimate, Table
+from noisebench.bench.view import UNKNOWN, Analysis, Estimate, Table
 from noisebench.errors import InputError
 from noisebench.fit.spread import Agreement, agreement
 
 _RISK = 0.05  # of calling equal runs different, over all their estimates together
-_UNKNOWN = Estimate(math.nan, math.nan)
 _VERDICTS = {True: "DIFFER", False: "agree", None: "not compared"}
 _INCIDENTAL = ("description", "device.name", "lot.", "sim.seed", "sim.sites.", "sim.console_speed")
 
@@ -31,7 +30,7 @@ class _Entry:
     analysis: Analysis
 
     def estimate(self, name: str) -> Estimate:
-        return self.analysis.estimates.get(name, _UNKNOWN)
+        return self.analysis.estimates.get(name, UNKNOWN)
 
 
 def compare_runs(paths: Sequence[Path]) -> Analysis:

@@ -1,7 +1,7 @@
 """Measured data in memory: a header and columns, as in the exchange format."""
 
 import os
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,15 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisebench.drivers.roles import Floats
-from noisebench.errors import InputError
-from noisebench.units import parse_quantity
+from noisebench.errors import InputError, suggest
+from noisebench.fit.windows import WINDOWS, Window
+from noisebench.units import parse_quantity, unit_of
 
 DEFAULT_TEMPERATURE = 300.15
 _FOLDERS = ("s_parameters",)
-_UNIT_OF_SUFFIX = {
-    "ohm": "Ω",
-    **{unit: unit for unit in ("A", "V", "Hz", "K", "F", "m", "s", "dB")},
-}
+_WINDOW_SPELLINGS = {"hanning": "hann", "rectangular": "uniform", "boxcar": "uniform"}
 
 
 class Header(Mapping[str, str]):
@@ -71,9 +69,7 @@ class Data:
         if key not in self.header:
             return None
         try:
-            unit = _UNIT_OF_SUFFIX.get(key.rpartition("_")[2], "")
-            unit = "V/A" if key.endswith("_V_per_A") else unit
-            return parse_quantity(self.header[key], unit)
+            return parse_quantity(self.header[key], unit_of(key))
         except InputError as error:
             raise InputError(f'{self.source}: {key} = "{self.header[key]}" {error}') from None
 
@@ -91,6 +87,39 @@ class Data:
             raise InputError(f"{self.source}: {key} = {value:g} must be above zero.")
         return value
 
+    def optional_positive(self, key: str) -> float | None:
+        return self.positive(key) if key in self.header else None
+
+    def at_least(self, key: str, least: float, default: float | None = None) -> float:
+        value = self.number(key, default)
+        if value < least:
+            raise InputError(f"{self.source}: {key} = {value:g} must be at least {least:g}.")
+        return value
+
+    def per_row(self, name: str, default: float | None = None) -> Floats:
+        """A column, or the header key of that name for every row."""
+        if name in self.columns:
+            return self.columns[name]
+        return np.full(len(self), self.number(name, default))
+
+    def optional_per_row(self, name: str) -> Floats | None:
+        return self.per_row(name) if name in self.columns or name in self.header else None
+
+    def choice(self, key: str, known: Collection[str]) -> str | None:
+        value = self.header.get(key, "").lower()
+        if value and value not in known:
+            remedy = suggest(value, known)
+            raise InputError(f'{self.source}: {key} = "{value}" is not known. {remedy}')
+        return value or None
+
+    def switch(self, key: str, default: bool) -> bool:
+        return (self.choice(key, ("true", "false")) or str(default).lower()) == "true"
+
+    def window(self) -> Window | None:
+        name = "".join(filter(str.isalpha, self.header.get("window", "").lower()))
+        spelled = self.with_header({"window": _WINDOW_SPELLINGS.get(name, name)})
+        return WINDOWS.get(spelled.choice("window", WINDOWS) or "")
+
     def temperature(self, warnings: list[str]) -> float:
         if "temperature_K" not in self.header:
             warnings.append(
@@ -100,7 +129,14 @@ class Data:
         return self.positive("temperature_K", DEFAULT_TEMPERATURE)
 
     def linked_path(self, key: str) -> Path | None:
-        return self._path(key) if self.header.get(key) else None
+        if not self.header.get(key):
+            return None
+        if not os.path.exists(path := self._path(key)):  # noqa: PTH110 (it never raises)
+            raise InputError(
+                f'{self.source}: {key} = "{self.header[key]}" is not found. Give its path with '
+                f"--set {key}=…, or do without it: --set {key}=."
+            )
+        return path
 
     def links(self) -> dict[str, Path]:
         """The header keys that name a file or a folder that exists."""

@@ -12,7 +12,7 @@ from noisebench.bench.profile.load import Job
 from noisebench.bench.profile.schema import SIMULATED_BACKEND, Profile
 from noisebench.bench.run import CheckPolicy, Run
 from noisebench.bench.session import Request, claim, execute, simulated_bench
-from noisebench.bench.store import FORMAT_VERSION, RunFolder, is_run_folder, to_json
+from noisebench.bench.store import RunFolder, is_run_folder
 from noisebench.drivers.questions import Choice, Question
 from noisebench.errors import CheckFailed, NoisebenchError, Stopped
 
@@ -73,8 +73,7 @@ class _Lot:
             "end", status=status, message=message, exit_code=exit_code, bench_time_s=seconds
         )
         outcome = open_outcome(self._folder.path)
-        summary = {"format_version": FORMAT_VERSION, **outcome.to_dict()}
-        self._folder.write("result.json", to_json(summary, indent=1) + "\n")
+        self._folder.write_result(outcome.to_dict())
         return outcome
 
     def _measure_sites(self) -> None:
@@ -124,7 +123,7 @@ class _Lot:
         message = f"{site}: {outcome.message}"
         if outcome.status == "uncalibrated":
             raise _with_code(CheckFailed(message), outcome.exit_code)
-        if "MAY STILL BE ON" in outcome.message:
+        if outcome.may_be_live:
             raise NoisebenchError(message)
         if outcome.status == "interrupted" and not awaits_check(run):
             raise _with_code(Stopped(message), outcome.exit_code)

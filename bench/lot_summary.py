@@ -16,12 +16,11 @@ from noisebench.bench.outcome import Outcome, read_outcome
 from noisebench.bench.overlay import overlay
 from noisebench.bench.store import RunFolder, is_run_folder
 from noisebench.bench.verdict import format_estimate, stored_bounds, verdict_text
-from noisebench.bench.view import Analysis, Axis, Estimate, Plot, Series, Table
+from noisebench.bench.view import UNKNOWN, Analysis, Axis, Estimate, Plot, Series, Table
 from noisebench.errors import InputError
 from noisebench.fit.spread import Spread, spread
 from noisebench.units import format_quantity
 
-_UNKNOWN = Estimate(math.nan, math.nan)
 _MOST_COLUMNS = 3  # of estimates in the table of sites, which must fit a terminal
 
 
@@ -44,7 +43,7 @@ class Site:
         return self.analysis.result.get("verdict")
 
     def estimate(self, name: str) -> Estimate:
-        return self.analysis.estimates.get(name, _UNKNOWN)
+        return self.analysis.estimates.get(name, UNKNOWN)
 
 
 @dataclass(frozen=True)

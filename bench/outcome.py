@@ -9,7 +9,7 @@ from noisebench.bench.measurement import analyse
 from noisebench.bench.store import RunFolder
 from noisebench.bench.verdict import with_verdict
 from noisebench.bench.view import Analysis
-from noisebench.errors import InputError
+from noisebench.errors import STILL_ON, InputError
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Outcome:
     analysis: Analysis | None
     message: str = ""  # why it is not complete
     exit_code: int = 0
+
+    @property
+    def may_be_live(self) -> bool:
+        return STILL_ON in self.message
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("name", "passed", "value", "limit", "summary")

@@ -5,10 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from noisebench.bench.lot import resumable
-from noisebench.bench.profile.library import RUN_PROFILE
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.session import Request
-from noisebench.bench.store import RunFolder
+from noisebench.bench.store import RUN_PROFILE, RunFolder
 from noisebench.errors import InputError
 
 # Keys that say how the bench is reached and guarded. Any other would mix two measurements.

@@ -14,7 +14,6 @@ from noisebench.bench.formats.exchange import format_exchange
 from noisebench.bench.measurement import MAIN_TABLE
 from noisebench.bench.outcome import Outcome, read_outcome
 from noisebench.bench.profile.decode import encode
-from noisebench.bench.profile.library import RUN_PROFILE
 from noisebench.bench.profile.load import Job
 from noisebench.bench.profile.schema import SIMULATED_BACKEND
 from noisebench.bench.run import CheckPolicy, Run
@@ -24,7 +23,7 @@ from noisebench.bench.safety.signals import stop_on_thread_errors
 from noisebench.bench.safety.switch_off import live_warning
 from noisebench.bench.safety.watch import Watch
 from noisebench.bench.station import Station
-from noisebench.bench.store import FORMAT_VERSION, BusLog, RunFolder, to_json
+from noisebench.bench.store import RUN_PROFILE, BusLog, RunFolder
 from noisebench.drivers.sim.bench import SimBench
 from noisebench.drivers.sim.wire import DEAD_TERMINAL
 from noisebench.errors import CheckFailed, InputError, NoisebenchError, Stopped
@@ -207,8 +206,7 @@ def write_results(folder: RunFolder) -> Outcome:
     for name, table in tables.items():
         folder.write(name, format_exchange(table))
     outcome = read_outcome(folder)
-    summary = {"format_version": FORMAT_VERSION, **outcome.to_dict()}
-    folder.write("result.json", to_json(summary, indent=1) + "\n")
+    folder.write_result(outcome.to_dict())
     if outcome.analysis and outcome.analysis.cards:
         folder.write("model.lib", outcome.analysis.cards[0].text + "\n")
     return outcome

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from noisebench.bench.data import Data, concatenate
-from noisebench.bench.files import to_json as to_json
-from noisebench.bench.files import write_whole as write_whole
+from noisebench.bench.files import to_json, write_whole
 from noisebench.bench.formats.exchange import format_exchange, parse_exchange
 from noisebench.bench.formats.text import read_text
 from noisebench.bench.journal import Entry, Journal
@@ -22,6 +21,7 @@ from noisebench.version import VERSION
 
 FORMAT_VERSION = 1
 RUNS = Path("runs")
+RUN_PROFILE = "profile.toml"
 _JOURNAL = "journal.jsonl"
 _CACHE_BYTES = 8 << 20  # of parsed points; any more are read again when needed
 _DOUBTS = {
@@ -104,6 +104,9 @@ class RunFolder:
     def write(self, name: str, text: str) -> None:
         with _disk_errors(self.path):
             write_whole(self.path / name, text)
+
+    def write_result(self, result: dict[str, Any]) -> None:
+        self.write("result.json", to_json({"format_version": FORMAT_VERSION, **result}, 1) + "\n")
 
     def keep_copy(self, original: str) -> str:
         """Copy a file or folder that the profile names. Returns its name within the run."""

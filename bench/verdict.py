@@ -7,14 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from noisebench.bench.store import RunFolder
-from noisebench.bench.view import Analysis, Estimate, Table
+from noisebench.bench.store import RUN_PROFILE, RunFolder
+from noisebench.bench.view import UNKNOWN, Analysis, Estimate, Table
 from noisebench.errors import InputError, suggest
-from noisebench.units import format_quantity, format_uncertain, parse_quantity
+from noisebench.units import format_quantity, format_uncertain, parse_quantity, unit_of
 
 Bounds = Mapping[str, Mapping[str, float]]  # "min" and "max", by the estimate's name
 
-_UNIT_OF_SUFFIX = {"ohm": "Ω", **{unit: unit for unit in ("A", "V", "Hz", "F", "s", "dB")}}
 _ENDS = ("min", "max")
 _CLOSE_SIGMAS = 2
 
@@ -28,13 +27,12 @@ def read_bounds(table: object) -> dict[str, dict[str, float]]:
     for name, ends in table.items():
         if not isinstance(ends, dict) or not ends:
             raise InputError(f"accept.{name} has no min or max. {example}")
-        unit = "" if "_per_" in name else _UNIT_OF_SUFFIX.get(name.rpartition("_")[2], "")
         own = bounds[name] = {}
         for end, value in ends.items():
             if end not in _ENDS:
                 raise InputError(f"accept.{name}.{end} is not a known key. {suggest(end, _ENDS)}")
             try:
-                own[end] = parse_quantity(value, unit)
+                own[end] = parse_quantity(value, unit_of(name))
             except InputError as error:
                 raise InputError(f'accept.{name}.{end} = "{value}" {error}') from None
         if own.get("min", -math.inf) > own.get("max", math.inf):
@@ -44,7 +42,7 @@ def read_bounds(table: object) -> dict[str, dict[str, float]]:
 
 def stored_profile(run: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads((run / "profile.toml").read_text(encoding="utf-8-sig"))
+        return tomllib.loads((run / RUN_PROFILE).read_text(encoding="utf-8-sig"))
     except (OSError, ValueError):  # the data opens without it
         return {}
 
@@ -64,7 +62,7 @@ def judge(analysis: Analysis, bounds: Bounds, complete: bool = True) -> Analysis
     warnings, limits, rows = analysis.warnings, [], []
     for name, ends in bounds.items():
         low, high = ends.get("min", -math.inf), ends.get("max", math.inf)
-        estimate = analysis.estimates.get(name, Estimate(math.nan, math.nan))
+        estimate = analysis.estimates.get(name, UNKNOWN)
         passed = None
         if not math.isfinite(estimate.value):
             remedy = suggest(name, analysis.estimates) if analysis.estimates else ""

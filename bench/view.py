@@ -3,6 +3,7 @@
 All text here is plain text, never markup.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -58,6 +59,9 @@ class Estimate:
     value: float
     sigma: float  # statistical, 1σ
     unit: str = ""
+
+
+UNKNOWN = Estimate(math.nan, math.nan)
 
 
 @dataclass(frozen=True)

@@ -31,10 +31,17 @@ def find_lines(frequency: Floats, spectra: Sequence[Floats], averages: Sequence[
         _over_background(frequency, spectrum) * (1 - 1 / (9 * m)) ** 3  # median to mean
         for spectrum, m in zip(spectra, averages, strict=True)
     ]
-    common = np.average(ratios, axis=0, weights=averages) > _threshold(sum(averages))
-    peaks = [common | (ratio > _threshold(m)) for ratio, m in zip(ratios, averages, strict=True)]
+    common = np.average(ratios, axis=0, weights=averages) > line_threshold(sum(averages))
+    peaks = [
+        common | (ratio > line_threshold(m)) for ratio, m in zip(ratios, averages, strict=True)
+    ]
     mains, harmonics = _mains(frequency, np.any(peaks, axis=0))
     return Lines(tuple(_widen(peak | harmonics) for peak in peaks), mains)
+
+
+def line_threshold(averages: Floats | float) -> Floats:
+    """Wilson and Hilferty's quantile of Gamma(m, 1/m), widened for the median's own scatter."""
+    return np.asarray((1 - 1 / (9 * averages) + 1.08 * _SIGMAS / (3 * averages**0.5)) ** 3)
 
 
 def estimate_averages(spectrum: Floats) -> float:
@@ -61,11 +68,6 @@ def _over_background(frequency: Floats, spectrum: Floats) -> Floats:
         background[edge] = np.median(logs[: 2 * edge + 1])
     background[count - _HALF_WINDOW :] = background[count - _HALF_WINDOW - 1]
     return np.asarray(np.exp(logs - background))
-
-
-def _threshold(averages: float) -> float:
-    """Wilson and Hilferty's quantile of Gamma(m, 1/m), widened for the median's own scatter."""
-    return float((1 - 1 / (9 * averages) + 1.08 * _SIGMAS / (3 * averages**0.5)) ** 3)
 
 
 def _mains(frequency: Floats, peaks: Mask) -> tuple[float | None, Mask]:

@@ -3,6 +3,8 @@
 import signal
 from collections.abc import Iterable
 
+STILL_ON = "MAY STILL BE ON"  # in the message of a run that could not confirm an output off
+
 
 class NoisebenchError(Exception):
     """A run failure; the base of all our errors."""

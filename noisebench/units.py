@@ -16,7 +16,17 @@ _SPELLINGS: dict[str, dict[str, tuple[float, float]]] = {
     "": {"%": (0.01, 0)},
 }
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+|\s*[TGMKkmuµμnpfa])?")
+_SUFFIXES = ("A", "V", "Hz", "K", "F", "m", "s", "dB")
+_PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 _UNPREFIXED = ("dB", "dBm", "K", "")
+
+
+def unit_of(name: str) -> str:
+    """The unit that ends a key such as `rbb_ohm`; none for a plain number or a density."""
+    if "_per_" in name:
+        return "V/A" if name.endswith("_V_per_A") else ""
+    suffix = name.rpartition("_")[2]
+    return "Ω" if suffix == "ohm" else suffix if suffix in _SUFFIXES else ""
 
 
 @functools.cache
@@ -84,6 +94,12 @@ def format_quantity(value: float | None, unit: str = "", digits: int = 3) -> str
         return f"{value:.{digits}g} {unit}".rstrip()
     text: str = _quantity()(float(value), unit).render(prec=digits - 1)
     return text.replace(" u", " µ")
+
+
+def format_tick(value: float) -> str | None:
+    """`2.5k`; None where no prefix suits."""
+    exponent = int(f"{value:e}".partition("e")[2]) // 3 * 3
+    return f"{value / 10.0**exponent:.4g}{_PREFIXES[exponent]}" if exponent in _PREFIXES else None
 
 
 def format_uncertain(value: float | None, sigma: float | None, unit: str = "") -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from noisebench.bench.flicker.netlist import find_card
+from noisebench.bench.formats.netlist import find_card
 from noisebench.errors import InputError
 from tests import spectra
 from tests.spectra import collector_noise, drain_noise, noise_current, spectra_table
@@ -184,7 +184,7 @@ def test_merging_changes_the_values_and_nothing_else():
         "* kf=1 in a comment\n.model other pnp (kf=2)\n.MODEL Q1 NPN ( IS = 1e-16 ; af=9\n"
         "* between\n\n+ IKF=3m, Kf = {2 * x} $ old\n+ BF=100 ) ; end\n.end\n"
     )
-    merged = find_card(text, "f", "npn").merged({"KF": "5", "AF": "6"}, ["note"])
+    merged = find_card(text, "f", ["npn"]).merged({"KF": "5", "AF": "6"}, ["note"])
     expected = text.replace("{2 * x}", "5").replace("100 )", "100  AF=6)")
     assert merged == expected.replace(".MODEL", "* note\n.MODEL").rstrip()
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from noisebench.bench.flicker.budget import effective_averages
 from noisebench.bench.store import RunFolder
+from noisebench.fit.windows import effective_averages
 from tests.flicker_devices import level_error, level_sigma, random_bjt
 from tests.support import play
 

@@ -70,7 +70,7 @@ class ResultPage(PlotPage):
         if outcome := self._outcome:
             name = f"{outcome.name}  {outcome.device}"
             mark = text.status_mark(outcome)
-            if "MAY STILL BE ON" in outcome.message:
+            if outcome.may_be_live:
                 mark += Text.assemble(" ", (" BIAS MAY BE ON ", "bold reverse red"))
             elif self._just_ended:
                 mark += Text("  ") + status.bias_mark({})

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisebench.drivers.roles import Floats
+from noisebench.units import format_tick
 
-_PREFIXES = dict(
-    zip(range(-15, 13, 3), ("f", "p", "n", "µ", "m", "", "k", "M", "G", "T"), strict=True)
-)
 _LARGEST = 1e150
 
 
@@ -79,7 +77,6 @@ def _round_step(rough: float) -> float:
 
 
 def _label(value: float, prefixed: bool) -> str:
-    exponent = 3 * math.floor(math.log10(abs(value)) / 3 + 1e-9) if value else 0
-    if prefixed and exponent in _PREFIXES:
-        return f"{value / 10.0**exponent:.4g}{_PREFIXES[exponent]}"
+    if prefixed and (text := format_tick(value)):
+        return text
     return f"{value:.4g}".replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")

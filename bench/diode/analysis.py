@@ -9,7 +9,7 @@ from noisebench.bench.diode import plots
 from noisebench.bench.diode.cell import analyse_cell
 from noisebench.bench.diode.figures import cell_text, estimates
 from noisebench.bench.diode.points import Point, fit_point
-from noisebench.bench.diode.spectra import Setup, not_negative, read_setup, split
+from noisebench.bench.diode.spectra import Setup, read_setup, split
 from noisebench.bench.diode.spectroscopy import (
     analyse_impedance,
     conductance_plot,
@@ -50,7 +50,7 @@ def _analyse_junction(data: Data) -> Analysis:
     band = [
         float(end([end(point.gamma.frequency) for point in points])) for end in (np.min, np.max)
     ]
-    card = subcircuits(points, not_negative(data, "saturation_current_A", 0.0))
+    card = subcircuits(points, data.at_least("saturation_current_A", 0, 0.0))
     compared = {"r_add_exponent": Estimate(exponent.value, exponent.sigma)} if exponent else {}
     for current, branch in found:
         compared |= estimates(current, branch.r_add, branch.c_add)

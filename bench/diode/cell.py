@@ -5,14 +5,7 @@ from typing import Any
 from noisebench.bench.data import Data
 from noisebench.bench.diode import plots
 from noisebench.bench.diode.amplifier_table import SETTING
-from noisebench.bench.diode.spectra import (
-    SECOND_SETTING,
-    join,
-    not_negative,
-    read_setup,
-    split,
-    usable_segments,
-)
+from noisebench.bench.diode.spectra import SECOND_SETTING, join, read_setup, split, usable_segments
 from noisebench.bench.view import Analysis, Estimate, Series, Table
 from noisebench.fit.common import Floats
 from noisebench.fit.diode.gamma import Verdict, gamma_of, judge_cell
@@ -33,7 +26,7 @@ def analyse_cell(data: Data) -> Analysis:
     for colour, rows in enumerate(split(data, SETTING, SECOND_SETTING)):
         # A run takes a cell of its own for each gain, so these may be columns.
         own = rows.with_header({k: str(rows.columns[k][0]) for k in _PARTS if k in rows.columns})
-        cell = rc_cell(own.positive("r_ohm"), not_negative(own, "c_F"), setup.temperature)
+        cell = rc_cell(own.positive("r_ohm"), own.at_least("c_F", 0), setup.temperature)
         segments = join(usable_segments(rows, setup, warnings))
         gamma = gamma_of(setup.measured([part.merged() for part in segments]), cell)
         setting = segments[0].settings[0]

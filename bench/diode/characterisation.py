@@ -18,12 +18,12 @@ from noisebench.bench.diode.acquisition import (
 from noisebench.bench.diode.amplifier_table import SETTING
 from noisebench.bench.diode.plan import DiodeProfile, nominal_table
 from noisebench.bench.diode.plots import FREQUENCY
-from noisebench.bench.diode.spectra import LEAKAGE_BINS
 from noisebench.bench.diode.standards import characterise
 from noisebench.bench.run import Run
 from noisebench.bench.view import Axis, Plot, Series
 from noisebench.drivers.roles import AmplifierRange, Spectrum
 from noisebench.errors import InputError, NoisebenchError
+from noisebench.fit.windows import FIRST_BIN
 from noisebench.units import format_quantity
 
 _SHORT = 1.0  # Ω; a finite value keeps it in the same equation as the rest
@@ -77,7 +77,7 @@ class _Bench:
         run, feed = self._run, float(self._given.feed)
         run.ask(prompts.connect_feed(self.slot, feed, conductance))
         narrowest, parts, series = self.setups[-1], [], []
-        start = min(narrowest.span / narrowest.lines * (LEAKAGE_BINS + 1), 10.0)
+        start = min(narrowest.span / narrowest.lines * FIRST_BIN, 10.0)
         for setting in self._in_turn():
             self._amplifier.select(setting)
             run.progress(f"Response at the gain {setting.gain:g}")
@@ -120,7 +120,7 @@ class _Bench:
                     span, gain = format_quantity(shot.setup.span, "Hz"), shot.ranges[0].gain
                     text = f"{standard.name}, gain {gain:g}: averaging, {span} span"
                     run.progress(text, spectrum.averages, shot.setup.averages)
-                    lines = slice(LEAKAGE_BINS + 1, None)
+                    lines = slice(FIRST_BIN, None)
                     x, y = spectrum.frequency[lines], spectrum.density[lines]
                     shown[len(parts) :] = [Series(f"{gain:g}", x, y, colour=colour)]
                     axis = Axis("S_v", "V²/Hz", log=True)

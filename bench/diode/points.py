@@ -9,14 +9,7 @@ from typing import Any
 from noisebench.bench.data import Data
 from noisebench.bench.diode.cell import stretch
 from noisebench.bench.diode.figures import current_of, entries
-from noisebench.bench.diode.spectra import (
-    Segment,
-    Setup,
-    constant,
-    join,
-    not_negative,
-    usable_segments,
-)
+from noisebench.bench.diode.spectra import Segment, Setup, constant, join, usable_segments
 from noisebench.bench.diode.spectroscopy import Sweep
 from noisebench.errors import InputError
 from noisebench.fit.diode.excess import ExcessFit, Tolerances, fit_excess
@@ -106,7 +99,7 @@ def expected_junction(
     rows: Data, setup: Setup, sweep: Sweep | None, warnings: list[str]
 ) -> tuple[Junction, Tolerances]:
     """R_d and C_d from the file, else from the impedance meter, else from what is assumed."""
-    current, saturation = current_of(rows), not_negative(rows, "saturation_current_A", 0.0)
+    current, saturation = current_of(rows), rows.at_least("saturation_current_A", 0, 0.0)
     r_d, c_d = constant(rows, "r_d_ohm"), constant(rows, "c_d_F")
     r_tolerance = c_tolerance = _GIVEN
     if sweep and min(sweep.fit.r_d.value, sweep.fit.c_d.value) > 0:
@@ -121,7 +114,7 @@ def expected_junction(
         r_d = dynamic_resistance(current, saturation, ideality, setup.temperature)
         r_tolerance = _ASSUMED_R
     if c_d is None:
-        c_d, c_tolerance = not_negative(rows, "assumed_c_d_F", 0.0), _ASSUMED_C
+        c_d, c_tolerance = rows.at_least("assumed_c_d_F", 0, 0.0), _ASSUMED_C
         if "assumed_c_d_F" not in rows.header:
             warnings.append("No junction capacitance is given, so it is fitted: --set c_d_F=….")
     if not (r_d > 0 and c_d >= 0):

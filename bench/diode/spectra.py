@@ -11,15 +11,14 @@ from noisebench.errors import InputError
 from noisebench.fit.common import Complexes, Floats, Mask
 from noisebench.fit.diode.frontend import Amplifier, FrontEnd, Measured
 from noisebench.fit.lines import estimate_averages, find_lines
+from noisebench.fit.windows import WINDOWS
 from noisebench.units import format_quantity
 
 DENSITY = "s_v_V2_per_Hz"
 CROSS = ("s_cross_re_V2_per_Hz", "s_cross_im_V2_per_Hz")
 SECOND_SETTING = f"second_{SETTING}"
 TABLE_KEYS = ("amplifier", "second_amplifier")
-LEAKAGE_BINS = 3
 LEAST_POINTS = 12
-_WINDOW_CORRELATION = {"hann": 1.944, "hanning": 1.944, "uniform": 1.0}
 _MERGED_WIDTH = 0.02  # lines this close in ln f are fitted as one point
 
 
@@ -105,14 +104,8 @@ def read_setup(data: Data, warnings: list[str]) -> Setup:
     if "c_p_F" not in data.header:
         warnings.append("No cable capacitance is given, so none is assumed: --set c_p_F=….")
     resistor = data.positive("bias_resistor_ohm", np.inf)
-    stray = not_negative(data, "c_p_F", 0.0)
+    stray = data.at_least("c_p_F", 0, 0.0)
     return Setup(tuple(tables), stray, 1 / resistor, data.temperature(warnings))
-
-
-def not_negative(data: Data, key: str, default: float | None = None) -> float:
-    if (value := data.number(key, default)) < 0:
-        raise InputError(f"{data.source}: {key} = {value:g} cannot be negative.")
-    return value
 
 
 def split(data: Data, *names: str) -> Iterator[Data]:
@@ -128,9 +121,8 @@ def split(data: Data, *names: str) -> Iterator[Data]:
 
 def constant(data: Data, name: str) -> float | None:
     """A figure that may be a column or a header key."""
-    if name in data.columns:
-        return float(np.median(data.columns[name]))
-    return data.optional_number(name)
+    values = data.optional_per_row(name)
+    return None if values is None else float(np.median(values))
 
 
 def read_segments(data: Data) -> list[Segment]:
@@ -179,10 +171,14 @@ def _segment(rows: Data) -> Segment:
         power = rows.column(DENSITY)[order]
         density = power.astype(complex)
     kept = np.isfinite(f) & (f > 0) & np.isfinite(density) & np.isfinite(power) & (power > 0)
-    if len(f) > LEAKAGE_BINS and f[0] <= (f[1] - f[0]) * 1.01 and np.isclose(*np.diff(f[:3])):
-        kept &= f > (LEAKAGE_BINS + 0.5) * (f[1] - f[0])
+    window = rows.window() or WINDOWS["hann"]
+    if (
+        len(f) > window.leakage_bins
+        and f[0] <= (f[1] - f[0]) * 1.01
+        and np.isclose(*np.diff(f[:3]))
+    ):
+        kept &= f > (window.leakage_bins + 0.5) * (f[1] - f[0])
     f, density, power = f[kept], density[kept], power[kept]
-    correlation = _WINDOW_CORRELATION.get(rows.header.get("window", "hann").lower(), 1.944)
     averages = constant(rows, "averages")
     if averages is None:
         averages = estimate_averages(power)
@@ -190,7 +186,7 @@ def _segment(rows: Data) -> Segment:
         raise InputError(f"{rows.source}: averages = {averages:g} must be above zero.")
     masked = find_lines(f, [power], [averages]).masks[0]
     settings = tuple(constant(rows, name) for name in (SETTING, SECOND_SETTING)[: 1 + crossed])
-    return Segment(f, density, np.full(len(f), averages / correlation), masked, settings)
+    return Segment(f, density, np.full(len(f), averages / window.correlation), masked, settings)
 
 
 def _end_to_end(parts: list[Amplifier]) -> Amplifier:

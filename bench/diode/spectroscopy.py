@@ -8,7 +8,7 @@ import numpy as np
 from noisebench.bench.data import Data
 from noisebench.bench.diode.figures import cell_text, current_of, entries, estimates
 from noisebench.bench.diode.plots import FREQUENCY
-from noisebench.bench.diode.spectra import not_negative, split
+from noisebench.bench.diode.spectra import split
 from noisebench.bench.view import Analysis, Axis, Estimate, Plot, Series, Table
 from noisebench.errors import InputError
 from noisebench.fit.common import Complexes, Floats
@@ -46,7 +46,7 @@ def read_sweeps(data: Data, warnings: list[str]) -> list[Sweep]:
     for rows in split(data, "i_A"):
         current, f = current_of(rows), rows.column("f_Hz")
         label = format_quantity(current, "A")
-        admittance = _admittance(rows) - 2j * np.pi * f * not_negative(rows, "c_p_F", 0.0)
+        admittance = _admittance(rows) - 2j * np.pi * f * rows.at_least("c_p_F", 0, 0.0)
         kept = np.flatnonzero((f > 0) & np.isfinite(admittance) & (admittance != 0))
         kept = kept[np.argsort(f[kept])]
         if len(set(f[kept])) < LEAST_POINTS:

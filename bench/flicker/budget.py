@@ -8,8 +8,8 @@ import numpy as np
 
 from noisebench.bench.flicker.plan import FlickerPlan
 from noisebench.drivers.roles import Floats, SpectrumSetup
+from noisebench.fit.windows import FIRST_BIN, effective_averages
 
-FIRST_BIN = 4  # those below hold the DC's leakage
 VISIT_SECONDS = 12.0  # to set a bias, range the amplifier and check both afterwards
 _FIRST_SECONDS = 1.5  # on each span of the first pass
 _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
@@ -45,13 +45,6 @@ def first_setups(plan: FlickerPlan, spans: Sequence[float]) -> list[SpectrumSetu
         averages = max(_averages_in(_FIRST_SECONDS, span, plan), _FIRST_AVERAGES)
         setups.append(SpectrumSetup(span, plan.averages or averages, plan.lines, plan.overlap))
     return setups
-
-
-def effective_averages(averages: int, overlap: float) -> float:
-    """Welch's count for Hann records that overlap their neighbours by half at most."""
-    shift = 2 * math.pi * (1 - overlap)
-    shared = (overlap * (2 + math.cos(shift)) + 3 * math.sin(shift) / (2 * math.pi)) / 3
-    return averages / (1 + 2 * (1 - 1 / averages) * shared**2)
 
 
 def allocate(

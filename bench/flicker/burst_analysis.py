@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.data import Data
-from noisebench.bench.flicker.options import optional_positive
 from noisebench.bench.view import Analysis, Axis, Estimate, Plot, Series, Table
 from noisebench.errors import InputError
 from noisebench.fit.common import Floats
@@ -70,7 +69,7 @@ def _read(data: Data) -> tuple[Floats, Floats, str]:
     time = data.column("t_s")
     if "i_A" in data.columns or "v_V" not in data.columns:
         values, unit = data.column("i_A"), "A"
-    elif sensitivity := optional_positive(data, "sensitivity_A_per_V"):
+    elif sensitivity := data.optional_positive("sensitivity_A_per_V"):
         values, unit = data.column("v_V") * sensitivity, "A"
     elif "voltage_gain" in data.header and "load_resistor_ohm" in data.header:
         gain = data.positive("voltage_gain") * data.positive("load_resistor_ohm")

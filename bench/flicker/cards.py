@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from noisebench.bench.data import Data
-from noisebench.bench.flicker.netlist import UserCard, find_card
-from noisebench.bench.flicker.options import Family, Options, choice
+from noisebench.bench.flicker.options import Family, Options
+from noisebench.bench.formats.netlist import UserCard, find_card
 from noisebench.bench.formats.text import read_text
 from noisebench.errors import InputError
 from noisebench.fit.flicker.law import PowerLaw
@@ -124,7 +124,7 @@ def read_target(data: Data, options: Options, warnings: list[str]) -> Target:
     kind = "d" if options.device == "diode" else options.device
     user = None
     if path := data.linked_path("card"):
-        user = find_card(read_text(path), str(path), kind, data.header.get("card_name"))
+        user = find_card(read_text(path), str(path), [kind], data.header.get("card_name"))
     key = _model(data, options, user)
     name = re.sub(r"[^A-Za-z0-9]+", "_", data.header.get("name", "")).strip("_")[:40]
     name = user.name if user else name if name[:1].isalpha() else f"dut_{name}".rstrip("_")
@@ -135,7 +135,7 @@ def read_target(data: Data, options: Options, warnings: list[str]) -> Target:
 
 def _model(data: Data, options: Options, user: UserCard | None) -> str:
     fitting = [key for key, model in MODELS.items() if model.family == options.family]
-    asked = choice(data, "model", MODELS)
+    asked = data.choice("model", MODELS)
     if asked and asked not in fitting:
         raise InputError(
             f"{data.source}: {asked} is no model for a device of type {options.device}. "

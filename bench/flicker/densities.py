@@ -6,7 +6,7 @@ import numpy as np
 
 from noisebench.bench.data import DEFAULT_TEMPERATURE, Data
 from noisebench.bench.flicker.blocks import groups
-from noisebench.bench.flicker.options import Family, optional_positive
+from noisebench.bench.flicker.options import Family
 from noisebench.errors import InputError
 from noisebench.fit.common import BOLTZMANN, Floats
 from noisebench.units import format_quantity
@@ -27,16 +27,8 @@ class Density:
     at_base: bool
 
 
-def per_row(data: Data, name: str) -> Floats | None:
-    """A column, or the header key of that name: a single trace has its bias there."""
-    if name in data.columns:
-        return data.columns[name]
-    value = data.optional_number(name)
-    return None if value is None else np.full(len(data), value)
-
-
 def read_density(data: Data, family: Family, current: Floats, warnings: list[str]) -> Density:
-    given = per_row(data, "floor_A2_per_Hz")
+    given = data.optional_per_row("floor_A2_per_Hz")
     floor = np.zeros(len(data)) if given is None else np.maximum(np.nan_to_num(given), 0)
     for name in _COLUMNS[family]:
         if name in data.columns:
@@ -60,15 +52,15 @@ def read_density(data: Data, family: Family, current: Floats, warnings: list[str
 
 def _amplifier(data: Data) -> tuple[Floats, float]:
     """Volts at the analyzer for an ampere of the device's, and the load's thermal noise."""
-    known = (per_row(data, name) for name in ("gds_S", "go_S"))
+    known = (data.optional_per_row(name) for name in ("gds_S", "go_S"))
     conductance = next((np.abs(values) for values in known if values is not None), 0.0)
     if "voltage_gain" in data.header:
         load = data.positive("load_resistor_ohm")
         gain = data.positive("voltage_gain") / (1 / load + conductance)
         noise = 4 * BOLTZMANN * data.positive("temperature_K", DEFAULT_TEMPERATURE) / load
     else:
-        sensitivity = optional_positive(data, "sensitivity_A_per_V")
-        nominal = 1 / sensitivity if sensitivity else per_row(data, "gain_V_per_A")
+        sensitivity = data.optional_positive("sensitivity_A_per_V")
+        nominal = 1 / sensitivity if sensitivity else data.optional_per_row("gain_V_per_A")
         if nominal is None:
             raise InputError(
                 f"{data.source} holds volts, and does not say what lay between the device and the "
@@ -79,7 +71,7 @@ def _amplifier(data: Data) -> tuple[Floats, float]:
         gain, noise = nominal / (1 + data.number("input_resistance_ohm", 0.0) * conductance), 0.0
     frequency = data.column("f_Hz")
     low_pass = 1 / np.hypot(1, frequency / data.positive("bandwidth_Hz", np.inf))
-    coupling = optional_positive(data, "coupling_Hz")
+    coupling = data.optional_positive("coupling_Hz")
     high_pass = frequency / np.hypot(frequency, coupling) if coupling else 1.0
     return gain * low_pass * high_pass, noise
 
@@ -89,7 +81,7 @@ def _measured_gain(data: Data, table: Data, current: Floats) -> Floats:
     f = table.column("f_Hz")
     in_db = "gain_dB" in table.columns
     gain = 10 ** (table.column("gain_dB") / 20) if in_db else np.abs(table.column("gain_V_per_V"))
-    swept_at = per_row(table, "ib_A")
+    swept_at = table.optional_per_row("ib_A")
     biases = groups(np.flatnonzero(current > 0), current)
     if swept_at is None and len(biases) > 1:
         raise InputError(f"{table.source} needs a column ib_A: the gain differs from bias to bias.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisebench.bench.data import Data
 from noisebench.bench.flicker.cards import Target
-from noisebench.bench.flicker.options import Options, optional_positive
+from noisebench.bench.flicker.options import Options
 from noisebench.bench.flicker.spectra import Spectra, Trace
 from noisebench.errors import InputError
 from noisebench.fit.common import Floats
@@ -127,7 +127,7 @@ def _card_law(
 ) -> CardLaw | None:
     """Fitted again in the model's own form; with AF alone set by the operator, KF is refitted."""
     model, by_likelihood = target.model, options.method == "likelihood"
-    kf, af = optional_positive(data, "kf"), data.optional_number("af")
+    kf, af = data.optional_positive("kf"), data.optional_number("af")
     if af is not None and not _EXPONENTS[0] < af < _EXPONENTS[1]:
         raise InputError(
             f"{data.source}: af = {af:g} is no plausible exponent. It is often 1 to 2."

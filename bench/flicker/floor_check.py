@@ -7,7 +7,7 @@ import numpy as np
 
 from noisebench.bench.data import concatenate, make_data
 from noisebench.bench.events import Check
-from noisebench.bench.flicker.budget import FIRST_BIN, first_setups
+from noisebench.bench.flicker.budget import first_setups
 from noisebench.bench.flicker.front_ends import CurrentFrontEnd, FrontEnd
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.flicker.wiring import connect_resistor
@@ -15,6 +15,9 @@ from noisebench.bench.run import Run
 from noisebench.bench.view import Axis, Plot, Series
 from noisebench.drivers.roles import AmplifierRange, Floats, Spectrum, SpectrumSetup
 from noisebench.fit.common import BOLTZMANN
+from noisebench.fit.flicker.background import fit_white_and_flicker
+from noisebench.fit.lines import line_threshold
+from noisebench.fit.windows import FIRST_BIN
 from noisebench.units import format_quantity
 
 _SPAN = 1600.0  # low enough that the cable's capacitance does not shunt the resistor
@@ -86,7 +89,7 @@ def own_noise(run: Run, front_end: FrontEnd, setting: AmplifierRange) -> tuple[f
     """The front end's white noise and its 1/f noise at 1 Hz, in V²/Hz at the amplifier's output."""
     if background := run.folder.table("background"):
         columns = (background.column(name) for name in ("f_Hz", "s_in_V2_per_Hz", "averages"))
-        white, flicker = _fit_white_and_flicker(*columns)
+        white, flicker = fit_white_and_flicker(*columns)
         return white * setting.gain**2, flicker * setting.gain**2
     white = (setting.current_noise * setting.gain) ** 2
     if (floor := run.folder.table("floor")) and not front_end.on_load:
@@ -130,7 +133,7 @@ def _test_noise(
     spectrum = front_end.spectrum(SpectrumSetup(span, averages, overlap=0.5), show)
     show(spectrum)
     bins = flat(spectrum)[spectrum.frequency >= min(_LOWEST, span / 4)]
-    level = float(bins[bins <= np.median(bins) * _line_threshold(spectrum.averages)].mean())
+    level = float(bins[bins <= np.median(bins) * line_threshold(spectrum.averages)].mean())
     table = make_data(
         {"floor_resistor_ohm": float(ohms)},
         gain=setting.gain,
@@ -163,27 +166,6 @@ def _test_gain(
     ratio = volts / (applied * front_end.resistance(setting, 1 / ohms))
     what = f"gain at {_name(front_end, setting)}"
     return _Finding(what, _decibels(ratio**2), profile.flicker.floor_limit)
-
-
-def _fit_white_and_flicker(
-    frequency: Floats, density: Floats, averages: Floats
-) -> tuple[float, float]:
-    """S = a + b/f by reweighted least squares, which is Whittle's likelihood, less any lines."""
-    from scipy.optimize import nnls
-
-    scale = float(np.median(density))
-    terms, density = np.column_stack([np.ones(len(frequency)), 1 / frequency]), density / scale
-    model, keep = density, np.ones(len(density), bool)
-    for _ in range(8):
-        weight = (np.sqrt(averages) / model)[keep]
-        solution = nnls(terms[keep] * weight[:, None], density[keep] * weight)[0]
-        model = terms @ solution
-        keep = density < model * _line_threshold(averages)
-    return float(solution[0] * scale), float(solution[1] * scale)
-
-
-def _line_threshold(averages: Floats | float) -> Floats:
-    return np.asarray((1 + 1.6 / np.sqrt(averages)) ** 3)  # 4.8σ of Gamma(m, 1/m)
 
 
 def _name(front_end: FrontEnd, setting: AmplifierRange) -> str:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from noisebench.bench.data import DEFAULT_TEMPERATURE, Data
-from noisebench.bench.flicker.netlist import UserCard
 from noisebench.bench.flicker.spectra import Trace
+from noisebench.bench.formats.netlist import UserCard
 from noisebench.fit.common import Floats
 
 _TIMEOUT = 20.0

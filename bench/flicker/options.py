@@ -1,11 +1,11 @@
 """The analysis's options, which are header keys. An empty value is the same as none."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
-from noisebench.bench.data import Data, Header
-from noisebench.errors import InputError, suggest
+from noisebench.bench.data import Data
+from noisebench.errors import InputError
+from noisebench.fit.windows import Window
 from noisebench.units import parse_quantities
 
 Family = Literal["bjt", "mos", "diode"]
@@ -18,20 +18,6 @@ FAMILIES: dict[str, Family] = {
     "pmos": "mos",
     "diode": "diode",
 }
-
-
-@dataclass(frozen=True)
-class Window:
-    correlation: float  # the factor on variances, N·Σw⁴/(Σw²)², as neighbouring bins correlate
-    leakage_bins: int  # above DC
-
-
-WINDOWS = {
-    "hann": Window(1.944, 3),
-    "flattop": Window(4.11, 5),
-    "uniform": Window(1.0, 3),
-}
-_WINDOW_SPELLINGS = {"hanning": "hann", "rectangular": "uniform", "boxcar": "uniform"}
 
 
 @dataclass(frozen=True)
@@ -53,10 +39,7 @@ class Options:
 
 
 def without_blanks(data: Data) -> Data:
-    kept = {key: value for key, value in data.stated().items() if value not in ("", "None")}
-    return replace(
-        data, header=Header(kept, data.header) if isinstance(data.header, Header) else kept
-    )
+    return data.without([key for key, value in data.stated().items() if value in ("", "None")])
 
 
 def read_options(data: Data) -> Options:
@@ -70,40 +53,17 @@ def read_options(data: Data) -> Options:
     except InputError as error:
         raise InputError(f"{data.source}: drop: {error}") from None
     return Options(
-        choice(data, "device", FAMILIES) or usual,
-        choice(data, "method", METHODS) or METHODS[0],
-        _window(data),
+        data.choice("device", FAMILIES) or usual,
+        data.choice("method", METHODS) or METHODS[0],
+        data.window(),
         f_min,
         f_max,
         tuple(map(abs, drop)),
-        switch(data, "lorentzians", True),
-        choice(data, "referral", ("small-signal", "dc-beta")) == "dc-beta",
+        data.switch("lorentzians", True),
+        data.choice("referral", ("small-signal", "dc-beta")) == "dc-beta",
         _tolerance(data, "gain_tolerance"),
         _tolerance(data, "resistor_tolerance"),
     )
-
-
-def choice(data: Data, key: str, known: Collection[str]) -> str | None:
-    value = data.header.get(key, "").lower()
-    if value and value not in known:
-        raise InputError(f'{data.source}: {key} = "{value}" is not known. {suggest(value, known)}')
-    return value or None
-
-
-def switch(data: Data, key: str, default: bool) -> bool:
-    return (choice(data, key, ("true", "false")) or str(default).lower()) == "true"
-
-
-def optional_positive(data: Data, key: str) -> float | None:
-    return data.positive(key) if key in data.header else None
-
-
-def _window(data: Data) -> Window | None:
-    name = "".join(filter(str.isalpha, data.header.get("window", "").lower()))
-    known = choice(
-        data.with_header({"window": _WINDOW_SPELLINGS.get(name, name)}), "window", WINDOWS
-    )
-    return WINDOWS[known] if known else None
 
 
 def _tolerance(data: Data, key: str) -> float | None:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.data import Data
-from noisebench.bench.flicker.budget import FIRST_BIN
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.measurement import analyse
 from noisebench.bench.run import Run
 from noisebench.drivers.questions import Answer, Choice, Field, Question
 from noisebench.errors import InputError
+from noisebench.fit.windows import FIRST_BIN
 from noisebench.units import format_quantity, parse_quantities
 
 _KEYS = ("f_min_Hz", "f_max_Hz", "drop", "kf", "af")

@@ -8,17 +8,16 @@ import numpy as np
 
 from noisebench.bench.data import Data
 from noisebench.bench.flicker import blocks
-from noisebench.bench.flicker.densities import per_row, read_density
-from noisebench.bench.flicker.options import WINDOWS, Options
+from noisebench.bench.flicker.densities import read_density
+from noisebench.bench.flicker.options import Options
 from noisebench.errors import InputError
 from noisebench.fit.common import CHARGE, Floats, Mask
 from noisebench.fit.flicker import referral
 from noisebench.fit.flicker.law import BiasSpectrum
 from noisebench.fit.flicker.overlap import Block
 from noisebench.fit.flicker.referral import Gummel
+from noisebench.fit.windows import FIRST_BIN, WINDOWS
 from noisebench.units import format_quantity
-
-LEAKAGE_BINS = WINDOWS["hann"].leakage_bins
 
 _CURRENT = {"bjt": "ib_A", "mos": "id_A", "diode": "i_A"}
 _CONDITIONS = ("ic_A", "vce_V", "vgs_V", "vds_V", "gm_S", "gds_S", "gain_V_per_A")
@@ -64,13 +63,13 @@ class Spectra:
 
 def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
     frequency, name = data.column("f_Hz"), _CURRENT[options.family]
-    if (signed := per_row(data, name)) is None:
+    if (signed := data.optional_per_row(name)) is None:
         raise InputError(
             f"{data.source} does not give the bias. Add a column {name}, or --set {name}=…."
         )
     currents = np.abs(signed)
     density = read_density(data, options.family, currents, warnings)
-    averages = per_row(data, "averages")
+    averages = data.optional_per_row("averages")
     usable = np.ones(len(data), bool)
     for values in (frequency, currents, density.values, *([] if averages is None else [averages])):
         usable &= np.isfinite(values) & (values > 0)
@@ -79,7 +78,7 @@ def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
     if averages is None:
         warnings.append("The number of averages is not given; it was estimated from the scatter.")
 
-    known = {key: np.abs(v) for key in _CONDITIONS if (v := per_row(data, key)) is not None}
+    known = {key: np.abs(v) for key in _CONDITIONS if (v := data.optional_per_row(key)) is not None}
     keys = [currents, *(known[key] for key in ("vds_V", "vce_V") if key in known)]
     biases = blocks.groups(
         np.flatnonzero(usable), *([data.columns["bias"]] if "bias" in data.columns else keys)
@@ -114,7 +113,7 @@ def read_gummel(table: Data) -> Gummel:
 
 
 def _enough(data: Data, rows: blocks.Rows, currents: Floats, warnings: list[str]) -> bool:
-    if len(np.unique(data.column("f_Hz")[rows])) > _LEAST_BINS + LEAKAGE_BINS:
+    if len(np.unique(data.column("f_Hz")[rows])) > _LEAST_BINS + FIRST_BIN - 1:
         return True
     if len(warnings) < 10:
         warnings.append(f"{format_quantity(currents[rows[0]], 'A')} has too few bins to be used.")
@@ -237,7 +236,7 @@ class _Physics:
         vbe = table.column("vbe_V")
         if "vce_V" not in table.columns or len(np.unique(vbe)) == len(vbe):
             return table
-        vce, stated = np.abs(table.column("vce_V")), per_row(self._data, "vce_V")
+        vce, stated = np.abs(table.column("vce_V")), self._data.optional_per_row("vce_V")
         offered = np.unique(vce)
         wanted = offered[len(offered) // 2] if stated is None else np.median(np.abs(stated))
         chosen = offered[np.argmin(np.abs(offered - wanted))]

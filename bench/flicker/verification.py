@@ -8,8 +8,7 @@ import numpy as np
 from noisebench.bench.data import Data
 from noisebench.bench.flicker.cards import Target
 from noisebench.bench.flicker.fitting import CardLaw, Point
-from noisebench.bench.flicker.netlist import find_card
-from noisebench.bench.flicker.options import switch
+from noisebench.bench.formats.netlist import find_card
 from noisebench.fit.common import Floats
 
 _AGREEMENT_DB = 1.0
@@ -39,7 +38,7 @@ def verify(
 ) -> list[Overlay]:
     grids = [point.grid for point in points]
     simulated: list[Floats | None] = [None] * len(points)
-    if switch(data, "ngspice", target.user is not None):
+    if data.switch("ngspice", target.user is not None):
         simulated = _by_ngspice(data, target, text, points, grids, warnings)
     overlays = []
     for point, drive, grid, curve in zip(points, card.drives, grids, simulated, strict=True):
@@ -75,7 +74,7 @@ def _by_ngspice(
 ) -> list[Floats | None]:
     from noisebench.bench.flicker import ngspice
 
-    card = find_card(text, "the card", target.kind, target.name)
+    card = find_card(text, "the card", [target.kind], target.name)
     try:
         results = ngspice.simulate(data, card, [point.trace for point in points])
     except ngspice.SimulationFailed as failure:

@@ -10,7 +10,6 @@ import numpy as np
 from noisebench.bench.data import Data, concatenate, make_data
 from noisebench.bench.flicker.bias_point import BiasPoint
 from noisebench.bench.flicker.biasing import set_input
-from noisebench.bench.flicker.budget import FIRST_BIN, effective_averages
 from noisebench.bench.flicker.floor_check import own_noise
 from noisebench.bench.flicker.front_ends import CLIPPING, FrontEnd, noise_peak
 from noisebench.bench.flicker.plan import FlickerProfile, analysis_options
@@ -19,6 +18,7 @@ from noisebench.bench.run import Run
 from noisebench.bench.view import Axis, Plot, Series
 from noisebench.drivers.roles import AmplifierRange, Floats, Spectrum, SpectrumSetup
 from noisebench.errors import NoisebenchError
+from noisebench.fit.windows import FIRST_BIN, effective_averages
 from noisebench.units import format_quantity
 
 _MOVED = 0.05  # of the collector current, since the DC curves

@@ -9,13 +9,13 @@ from noisebench.bench.data import Data
 from noisebench.bench.formats.headings import BIASES
 from noisebench.drivers.roles import Floats
 from noisebench.errors import InputError
+from noisebench.fit.windows import effective_averages
 
 CAPTURE = "capture"
 _SIGNALS = ("v_V", "i_A", "ic_A", "id_A", "ib_A")
 _FEWEST_SAMPLES = 64
 _LONGEST_SEGMENT = 2**16
 _SEGMENTS = 16  # end to end; half-overlapping ones are twice as many
-_OVERLAP_CORRELATION = 1 / 36  # between the powers of Hann segments that overlap by half
 _FIRST_LINE = 2  # removing the mean also takes power from the line next to 0 Hz
 
 
@@ -100,7 +100,7 @@ def _welch(data: Data, time: Floats, trace: Floats) -> tuple[Floats, Floats, flo
 
     frequency, density = welch(trace, rate, "hann", length)
     count = (len(trace) - length) // (length // 2) + 1
-    averages = count / (1 + 2 * _OVERLAP_CORRELATION * (count - 1) / count)
+    averages = effective_averages(count, overlap=0.5)
     return frequency[_FIRST_LINE:-1], density[_FIRST_LINE:-1], averages
 
 

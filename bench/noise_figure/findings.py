@@ -8,7 +8,7 @@ import numpy as np
 
 from noisebench.bench.data import Data
 from noisebench.bench.noise_figure.curves import Curves, draw_curves, simulated_db
-from noisebench.bench.noise_figure.options import Options, at_least, named_path, read_options
+from noisebench.bench.noise_figure.options import Options, read_options
 from noisebench.bench.noise_figure.points import Point, solve_point
 from noisebench.bench.noise_figure.readings import read_rows
 from noisebench.bench.noise_figure.scattering import read_scattering
@@ -60,7 +60,8 @@ def work_out(data: Data, warnings: list[str]) -> Findings:
     options = read_options(data, warnings)
     readings = read_rows(data, options.temperature, warnings)
     scattering = read_scattering(data, readings, options.temperature)
-    card = read_card(path) if (path := named_path(data, "card")) else None
+    path = data.linked_path("card")
+    card = read_card(path, data.header.get("card_name")) if path else None
     points = [solve_point(reading, options, scattering, card) for reading in readings]
     accepted = [point for point in points if not point.reason]
     wanted = data.number("frequency_Hz", 0.0)
@@ -82,7 +83,7 @@ def _emitter_resistance(
     data: Data, card: Mapping[str, float] | None, points: list[Point]
 ) -> float | None:
     if "re_ohm" in data.header:
-        return at_least(data, "re_ohm", 0, 0)
+        return data.at_least("re_ohm", 0, 0)
     if card:
         return card.get("re", 0.0)
     fits = [point.extracted.fit for point in points if point.extracted]

@@ -73,6 +73,7 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
     open: FileName | None = None
     short: FileName | None = None
     card: FileName | None = None
+    card_name: str | None = None
     ft: Hertz | None = None
     mixer: Mixer = Mixer()
     tolerances: Tolerances = Tolerances()
@@ -95,6 +96,7 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
         limits = self.tolerances
         return {
             "model": self.model,
+            "card_name": self.card_name,
             "ft_Hz": self.ft,
             "loss_before_dB": self.loss_before or None,
             "loss_after_dB": self.loss_after or None,

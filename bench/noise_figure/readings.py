@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisebench.bench.data import Data
-from noisebench.bench.noise_figure.options import named_table, values
 from noisebench.errors import InputError
 from noisebench.fit.common import Floats
 from noisebench.fit.noise_figure import cascade
@@ -37,7 +36,7 @@ def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Readi
             f"{data.source} holds S-parameters but no noise figures. Fit the file of noise "
             f"figures, with --set s_parameters={data.source}."
         )
-    frequency = data.columns.get("f_Hz", values(data, "frequency_Hz", math.nan))
+    frequency = data.columns.get("f_Hz", data.per_row("frequency_Hz", math.nan))
     if (frequency <= 0).any():
         raise InputError(f"{data.source}: a frequency is not above zero. Correct it.")
     if "hot_dBm" in data.columns:
@@ -45,13 +44,13 @@ def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Readi
     else:
         nf_db = data.column("nf_dB")
         gain_db = data.columns.get("gain_dB", np.full(len(data), math.nan))
-        meter_db = values(data, "meter_nf_dB", _USUAL_METER_NF_DB)
+        meter_db = data.per_row("meter_nf_dB", _USUAL_METER_NF_DB)
         if "gain_dB" not in data.columns:
             warnings.append("There is no gain column, so points of low gain cannot be rejected.")
     # An instrument's error code is no reading.
     nf_db, gain_db = (np.where(np.abs(db) < 100, db, math.nan) for db in (nf_db, gain_db))
 
-    before, after = (values(data, f"loss_{side}_dB", 0.0) for side in ("before", "after"))
+    before, after = (data.per_row(f"loss_{side}_dB", 0.0) for side in ("before", "after"))
     if not ((before >= 0) & (after >= 0) & (before + after < 100)).all():
         raise InputError(f"{data.source}: give each loss as a positive number of dB, such as 0.3.")
     if after.any() and not {"gain_dB", "hot_dBm"} & data.columns.keys():
@@ -60,19 +59,19 @@ def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Readi
     nf_db, gain_db = cascade.remove_losses(nf_db, gain_db, before, after, kelvin)
     meter_db = np.where(np.abs(meter_db) < 100, meter_db, _USUAL_METER_NF_DB) + after
 
-    opening = np.nan_to_num(values(data, "through_dB", math.nan), nan=_UNKNOWN_THROUGH_DB)
+    opening = np.nan_to_num(data.per_row("through_dB", math.nan), nan=_UNKNOWN_THROUGH_DB)
     through = np.maximum(np.abs(opening), abs(data.number("through_after_dB", 0.0)))
     columns = (
         *_currents(data),
-        np.abs(values(data, "vce_V", math.nan)),
+        np.abs(data.per_row("vce_V", math.nan)),
         *(frequency, nf_db, gain_db, meter_db, through),
-        values(data, "in_compliance", 0.0),
+        data.per_row("in_compliance", 0.0),
     )
     return [Reading(*row) for row in np.column_stack(columns).tolist()]
 
 
 def _currents(data: Data) -> tuple[Floats, Floats]:
-    ib, ic = (np.abs(values(data, key, math.nan)) for key in ("ib_A", "ic_A"))
+    ib, ic = (np.abs(data.per_row(key, math.nan)) for key in ("ib_A", "ic_A"))
     if "beta" in data.header:
         beta = data.positive("beta")
         ib, ic = np.where(np.isnan(ib), ic / beta, ib), np.where(np.isnan(ic), ib * beta, ic)
@@ -88,11 +87,11 @@ def _currents(data: Data) -> tuple[Floats, Floats]:
 def _from_powers(
     data: Data, frequency: Floats, temperature: float
 ) -> tuple[Floats, Floats, Floats]:
-    table = named_table(data, "enr")
+    table = data.linked("enr")
     return cascade.from_powers(
-        (values(data, "cal_cold_dBm"), values(data, "cal_hot_dBm")),
+        (data.per_row("cal_cold_dBm"), data.per_row("cal_hot_dBm")),
         (data.column("cold_dBm"), data.column("hot_dBm")),
-        interpolate_enr(table, frequency) if table else values(data, "enr_dB"),
+        interpolate_enr(table, frequency) if table else data.per_row("enr_dB"),
         data.positive("cold_temperature_K", temperature),
     )
 

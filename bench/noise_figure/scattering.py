@@ -7,7 +7,6 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from noisebench.bench.data import Data
-from noisebench.bench.noise_figure.options import named_table, values
 from noisebench.bench.noise_figure.readings import Reading
 from noisebench.errors import InputError
 from noisebench.fit.common import Complexes, Floats, thermal_voltage
@@ -87,7 +86,7 @@ class Scattering:
 
 
 def read_scattering(data: Data, readings: list[Reading], temperature: float) -> Scattering | None:
-    table = named_table(data, "s_parameters")
+    table = data.linked("s_parameters")
     if table is None:
         return None
     if "s11_re" not in table.columns:  # a file with a noise block
@@ -131,7 +130,7 @@ def _sweeps(table: Data, prefix: str) -> list[Sweep]:
     for row, column in np.ndindex(2, 2):
         name = f"{prefix}{row + 1}{column + 1}"
         s[:, row, column] = table.column(f"{name}_re") + 1j * table.column(f"{name}_im")
-    ib, ic, vce = (np.abs(values(table, key, math.nan)) for key in ("ib_A", "ic_A", "vce_V"))
+    ib, ic, vce = (np.abs(table.per_row(key, math.nan)) for key in ("ib_A", "ic_A", "vce_V"))
     usable = (frequency > 0) & np.isfinite(s).all(axis=(1, 2))
     sweeps = []
     for rows in np.split(np.arange(len(table)), np.flatnonzero(np.diff(frequency) <= 0) + 1):
@@ -146,7 +145,7 @@ def _sweeps(table: Data, prefix: str) -> list[Sweep]:
 
 
 def _dummies(data: Data) -> tuple[Sweep, Sweep] | None:
-    opened, shorted = named_table(data, "open"), named_table(data, "short")
+    opened, shorted = data.linked("open"), data.linked("short")
     if opened is None and shorted is None:
         return None
     if opened is None or shorted is None:

@@ -10,8 +10,8 @@ from pathlib import Path
 import platformdirs
 
 from noisebench.bench.events import Check
+from noisebench.bench.files import write_whole
 from noisebench.bench.noise_figure.plan import NoiseFigureProfile
-from noisebench.bench.store import write_whole
 
 
 class ThroughMemory:

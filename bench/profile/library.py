@@ -9,10 +9,10 @@ from typing import Any
 
 from noisebench import profiles
 from noisebench.bench.formats.text import read_text
+from noisebench.bench.store import RUN_PROFILE
 from noisebench.errors import InputError, suggest
 
 SHIPPED = Path(profiles.__file__).parent
-RUN_PROFILE = "profile.toml"
 _ALWAYS_TEXT = ("name", "driver", "description")
 
 

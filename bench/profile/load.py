@@ -12,14 +12,13 @@ from noisebench.bench.profile.decode import decode
 from noisebench.bench.profile.files import locate, rename_files
 from noisebench.bench.profile.instruments import instrument_configs
 from noisebench.bench.profile.library import (
-    RUN_PROFILE,
     Layers,
     find_profile,
     override_tables,
     read_layers,
 )
 from noisebench.bench.profile.schema import Lot, Profile
-from noisebench.bench.store import RunFolder, is_run_folder
+from noisebench.bench.store import RUN_PROFILE, RunFolder, is_run_folder
 from noisebench.bench.verdict import read_bounds
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.questions import Question

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from noisebench.bench.view import Axis, Plot, Series
-from noisebench.units import format_quantity
+from noisebench.units import format_quantity, format_tick
 
 # Okabe and Ito's colours, which stay apart under colour blindness; then four more.
 _COLOURS = (
@@ -23,7 +23,6 @@ _MARKERS = "osD^v"
 _SIZE = 7.4, 4.0  # inches, of each plot
 _MOST_IN_LEGEND = 16
 _MOST_VECTORS = 20_000  # points; a denser plot is embedded as pixels
-_PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -137,10 +136,7 @@ def _label(ticks: Any, axis: Axis) -> None:
 
 
 def _with_prefix(value: float) -> str:
-    exponent = int(f"{value:e}".partition("e")[2]) // 3 * 3
-    if exponent not in _PREFIXES:
-        return f"{value:g}"
-    return f"{value / 10.0**exponent:g}{_PREFIXES[exponent]}"
+    return format_tick(value) or f"{value:g}"
 
 
 def _power_of_ten(value: float) -> str:

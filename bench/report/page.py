@@ -11,7 +11,7 @@ from noisebench.bench.lot_summary import is_lot, site_folders
 from noisebench.bench.outcome import Outcome
 from noisebench.bench.report import figure, record
 from noisebench.bench.report.subject import Subject
-from noisebench.bench.store import RunFolder
+from noisebench.bench.store import RUN_PROFILE, RunFolder
 from noisebench.bench.view import Plot, Table
 from noisebench.errors import InputError
 from noisebench.units import format_duration
@@ -110,9 +110,7 @@ def _record(folder: RunFolder) -> Iterator[_Html]:
         [record.instrument_table(bench), record.setting_table(folder), record.log_table(folder)]
     )
     with contextlib.suppress(InputError):  # the results stand without it
-        yield _section(
-            "Profile", _tag("pre", read_text(folder.path / "profile.toml"), class_="toml")
-        )
+        yield _section("Profile", _tag("pre", read_text(folder.path / RUN_PROFILE), class_="toml"))
 
 
 def _picture(plot: Plot, stamp: str, scale: float) -> _Html:

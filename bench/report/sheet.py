@@ -4,9 +4,9 @@ import csv
 import io
 import json
 
+from noisebench.bench.files import to_json
 from noisebench.bench.nested import flatten
 from noisebench.bench.report.subject import Subject
-from noisebench.bench.store import to_json
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.roles import Instrument
+from noisebench.errors import STILL_ON
 
 _BIASING = ("bias", "amplifier")
 _TRIES = 2
@@ -41,7 +42,7 @@ def live_warning(instruments: Sequence[InstrumentConfig], others: Sequence[str] 
     if not (names := [*names, *others]):
         return ""
     what = "BIAS" if others or any(c.spec.role in _BIASING for c in instruments) else "AN OUTPUT"
-    return f"{what} MAY STILL BE ON: switch off the {' and the '.join(names)} by hand."
+    return f"{what} {STILL_ON}: switch off the {' and the '.join(names)} by hand."
 
 
 def _urgency(config: InstrumentConfig) -> int:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def print_json(value: object) -> None:
-    from noisebench.bench.store import to_json
+    from noisebench.bench.files import to_json
 
     print(to_json(value, indent=1))
 

@@ -106,7 +106,7 @@ def test_a_bad_touchstone_file(text, words):
         ({"s_parameters": "q.s2p"}, "at which bias"),
         ({"s_parameters": "q_1mA.s2p", "open": "q.s2p"}, "both dummies"),
         ({"s_parameters": "q_1mA.s2p"}, "frequency_Hz"),
-        ({"card": "q.s2p"}, ".model NAME"),
+        ({"card": "q.s2p"}, "no .model of type npn or pnp"),
         ({"card": "vbic.lib"}, "no Gummel-Poon"),
         ({"card": "q.lib"}, "vce_V"),
         ({"loss_before_dB": -1}, "positive"),

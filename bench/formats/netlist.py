@@ -1,7 +1,7 @@
 """A user's SPICE file: finding a `.model` in it, and changing a few values and nothing else."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from noisebench.errors import InputError, suggest
@@ -11,9 +11,9 @@ _CONTINUATION = re.compile(r"^[ \t]*\+", re.MULTILINE)
 _STATEMENT = re.compile(r"^[ \t]*\.(?:model|param)\b.*(?:\n\s*\+.*)*", re.MULTILINE | re.IGNORECASE)
 _HEAD = re.compile(r"\s*\.model\s+([^\s(]+)\s+([a-z]+)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"""\b([a-z]\w*)\s*=\s*(\{[^}]*\}|'[^']*'|"[^"]*"|[^\s,()={}]+)""", re.I)
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(meg|mil|[tgkmunpf])?[a-z]*")
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(meg|mil|[tgkmuµnpfa])?[a-z]*")
 _SCALES = {"t": 1e12, "g": 1e9, "meg": 1e6, "k": 1e3, "mil": 25.4e-6, "m": 1e-3, "u": 1e-6}
-_SCALES |= {"n": 1e-9, "p": 1e-12, "f": 1e-15}
+_SCALES |= {"µ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "a": 1e-18}
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class UserCard:
             return default
         if not (found := _NUMBER.fullmatch(self.values[name].lower())):
             raise InputError(
-                f"{self.source}: KF depends on {name} of {self.name}, which is "
+                f"{self.source}: the result depends on {name} of {self.name}, which is "
                 f"{self.values[name]}. Give a copy of the card with a plain number there."
             )
         return float(found[1]) * _SCALES.get(found[2], 1.0)
@@ -62,8 +62,9 @@ class UserCard:
         return "\n".join(" ".join(own.split()) for own in (*self.definitions, self.body))
 
 
-def find_card(text: str, source: str, kind: str, name: str | None = None) -> UserCard:
-    """The one `.model` of this kind (npn, nmos, …), or the one with this name."""
+def find_card(text: str, source: str, kinds: Sequence[str], name: str | None = None) -> UserCard:
+    """The one `.model` of these kinds (npn, nmos, …), or the one with this name."""
+    kind = " or ".join(kinds)
     text = "".join(char if char.isprintable() or char in "\n\t" else " " for char in text)
     plain = _COMMENT.sub(lambda found: " " * len(found[0]), text)
     statements = {
@@ -72,9 +73,9 @@ def find_card(text: str, source: str, kind: str, name: str | None = None) -> Use
     }
     definitions = tuple(s for s in statements.values() if s.lstrip().lower().startswith(".param"))
     cards = [
-        UserCard(source, text, head[1], kind, start, body, definitions)
+        UserCard(source, text, head[1], head[2].lower(), start, body, definitions)
         for start, body in statements.items()
-        if (head := _HEAD.match(body)) and head[2].lower() == kind
+        if (head := _HEAD.match(body)) and head[2].lower() in kinds
     ]
     if not cards:
         raise InputError(f"{source} has no .model of type {kind}. Check the file and the device.")
