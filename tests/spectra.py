@@ -62,9 +62,9 @@ def gummel_table(card, name="q", sign=1):
     return make_data({"vce_V": 2 * sign}, vbe_V=vbe, ib_A=-ib, ic_A=-ic)
 
 
-def collector_noise(card, ib, burst=None, name="q"):
+def collector_noise(card, ib, burst=None, name="q", resistor=SOURCE_RESISTOR):
     """`burst` is a Lorentzian's plateau and corner: the noise of an R ‖ C, fed to the base."""
-    circuit = f"{card}\nib 0 b {ib} ac 1\nrs b x {SOURCE_RESISTOR}\ncs x 0 100\n"
+    circuit = f"{card}\nib 0 b {ib} ac 1\nrs b x {resistor}\ncs x 0 100\n"
     circuit += f"q1 c b 0 {name}\nvout c 0 {2 * np.sign(ib)}"
     if burst:
         plateau, corner = burst

@@ -8,8 +8,16 @@ import pytest
 
 from noisebench.bench.data import make_data
 from noisebench.bench.formats.exchange import format_exchange
+from noisebench.bench.measurement import analyse
 from tests import spectra
-from tests.spectra import spectra_table, with_tables
+from tests.spectra import (
+    BASE_CURRENTS,
+    BJT,
+    collector_noise,
+    gummel_table,
+    spectra_table,
+    with_tables,
+)
 from tests.spice import model_line, simulate
 from tests.support import cli, shared
 from tests.test_flicker_cards import power_law
@@ -168,3 +176,17 @@ def test_of_gummel_plots_at_several_voltages_the_right_one_is_used():
     data = transistor().table(32)
     assert_same(fit(with_tables(data, gummel=both), vce_V=2.1).result, fit(data).result)
     assert said(fit(with_tables(data, gummel=both)), "that at 4 V is used")
+
+
+def test_the_base_resistance_counts_beside_a_small_source_resistor():
+    card = model_line("q", "npn", BJT | {"KF": 2e-10, "AF": 1.7})
+    biases = [({"ib_A": ib}, collector_noise(card, ib, resistor=1e3)) for ib in BASE_CURRENTS]
+    table = spectra_table({"source_resistor_ohm": 1e3}, biases, "s_ic_A2_per_Hz", 1000)
+    data = with_tables(table, gummel=gummel_table(card))
+
+    def level(**header):
+        result = analyse("flicker", data.with_header(header)).result
+        return result["level_A2_per_Hz"] / (2e-10 * result["level_current_A"] ** 1.7 / 10)
+
+    assert level() == pytest.approx(1.093**2, rel=0.01)
+    assert level(base_resistance_ohm="93") == pytest.approx(1, rel=0.01)

@@ -163,6 +163,13 @@ def _labelled(traces: list[Trace]) -> list[Trace]:
     ]
 
 
+def _divided(trace: Trace, gain: float) -> Trace:
+    own = trace.bins
+    return replace(
+        trace, bins=replace(own, density=own.density / gain**2, floor=own.floor / gain**2)
+    )
+
+
 class _Physics:
     """Our small-signal model: it refers a trace to the input, and says what white to expect."""
 
@@ -189,6 +196,9 @@ class _Physics:
 
     def _bipolar(self, trace: Trace) -> Trace:
         data, ib = self._data, trace.current
+        if inner := data.at_least("base_resistance_ohm", 0, 0.0):
+            # The noise current flows at the inner base, where it sees r_b + R_E beside R_s.
+            trace = _divided(trace, 1 + inner / data.positive("source_resistor_ohm"))
         modelled = "gummel" in data.header or "ic_A" in trace.conditions
         if self._at_base and not (modelled and "source_resistor_ohm" in data.header):
             return replace(trace, resistor_sensitivity=2.0 * ("source_resistor_ohm" in data.header))
@@ -197,10 +207,9 @@ class _Physics:
         transfer = ic / ib if self._by_dc_beta else small_signal.transfer(resistor)
         sensitivity = 2.0
         if not self._at_base:
-            own = trace.bins
-            own = replace(own, density=own.density / transfer**2, floor=own.floor / transfer**2)
-            trace = replace(trace, bins=own)
+            trace = _divided(trace, transfer)
             sensitivity = 2 / (1 + resistor / small_signal.input_resistance)
+        transfer, resistor = transfer * (1 + inner / resistor), resistor + inner
         white = referral.expected_white(ib, 2 * CHARGE * ic, transfer, resistor, self._temperature)
         return replace(
             trace,
