@@ -29,6 +29,7 @@ class CheckPolicy:
 
     inherited: tuple[Check, ...] = ()  # passed earlier, in place of the opening checks
     closing: bool = True  # whether the checks after the measurement are due
+    binding: bool = True  # not in a dry run, whose simulated parts are not those of the profile
 
 
 class Run:
@@ -110,7 +111,7 @@ class Run:
 
     def require(self, make_check: Callable[[], Check]) -> Check:
         """Go on only past a passed check. `make_check` is called again for each repeat."""
-        while not (check := self.report(make_check())).passed:
+        while not (check := self.report(make_check())).passed and self.policy.binding:
             self.bias.off()
             failure = f"The {check.name} check failed: {check.summary}"
             question = Question(failure, check.remedy, choices=_AFTER_FAILURE, unattended="stop")

@@ -37,7 +37,7 @@ def test_init_never_overwrites():
     assert Path("bench.toml").read_text() == "mine"
 
 
-@pytest.mark.parametrize("measurement", ["flicker"])
+@pytest.mark.parametrize("measurement", ["flicker", "noise-figure", "diode"])
 def test_a_dry_run_of_a_new_profile_stays_within_its_limits_and_stores_nothing(measurement):
     Path("enr.csv").write_text("f_Hz,enr_dB\n1e7,15.35\n1e8,15.42\n1e9,15.21\n")
     enr = ["--set", "noise_figure.enr=enr.csv"] if measurement == "noise-figure" else []
@@ -51,6 +51,12 @@ def test_a_dry_run_of_a_new_profile_stays_within_its_limits_and_stores_nothing(m
         plan["bench_time_s"], rel=0.1
     )
     assert not Path("runs").exists()
+
+
+def test_a_dry_run_goes_past_a_check_that_only_the_real_bench_can_pass():
+    called = cli("run", "demo-nf", "--dry-run", "--json", "--set", "noise_figure.loss_before=1")
+    assert (called.code, called.json["status"]) == (0, "complete")
+    assert called.json["max_voltage_V"] == pytest.approx(2)
 
 
 @pytest.mark.parametrize("demo", ["demo-nf", "demo-flicker"])

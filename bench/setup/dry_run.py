@@ -12,6 +12,7 @@ from noisebench.bench.profile.library import read_tables, shipped_profiles
 from noisebench.bench.profile.load import Job
 from noisebench.bench.profile.quantities import Number
 from noisebench.bench.profile.schema import BenchSection
+from noisebench.bench.run import CheckPolicy
 from noisebench.bench.session import Request, execute
 from noisebench.bench.view import Analysis, Table
 from noisebench.drivers.questions import Answer, Question
@@ -66,7 +67,8 @@ def dry_run(job: Job, controls: Controls) -> tuple[Analysis, int]:
     sim = job.simulated_bench()
     observer = _Observer(sim)
     with tempfile.TemporaryDirectory() as scratch:
-        outcome = execute(Request(job, Path(scratch, "run"), sim=sim), observer, controls)
+        request = Request(job, Path(scratch, "run"), sim=sim, policy=CheckPolicy(binding=False))
+        outcome = execute(request, observer, controls)
     steps, highest = observer.steps, observer.highest
     for step, end in zip(steps, [*(step["start_s"] for step in steps[1:]), sim.time], strict=False):
         step["time_s"] = end - step.pop("start_s")
