@@ -1,9 +1,29 @@
 """The sets of instruments that can stand in for those of a demo."""
 
 import itertools
+import math
 
 from noisebench.bench.profile.load import load_job
 from tests.drivers.harness import drivers_of, name_of, usual_channels, wire
+
+_FLICKER = {"flicker.points": 2, "flicker.averages": 24, "flicker.spans": "[1600]"}
+SHORT = {
+    "demo-nf": {"noise_figure.ib": "[10u, 100u]"},
+    "demo-nf-sweep": {"noise_figure.ib": "[30u]", "noise_figure.frequencies": "[1G, 4G]"},
+    "demo-flicker": _FLICKER,
+    "demo-flicker-voltage": _FLICKER,
+    "demo-flicker-transfer": _FLICKER,
+    "demo-mos": _FLICKER | {"flicker.vds": "[1.5]"},
+    "demo-diode": {"diode.currents": "[8n]", "diode.spans": "[6400, 51200]", "diode.averages": 50},
+}
+
+
+def deviations(estimates, usual):
+    """How far each estimate is from the usual set's, in their joint σ."""
+    return {
+        name: abs(estimates[name].value - own.value) / math.hypot(estimates[name].sigma, own.sigma)
+        for name, own in usual.items()
+    }
 
 
 def stand_ins(config):
