@@ -56,7 +56,16 @@ class Traffic:
     line: str
 
 
-Event = Check | Steps | Progress | BiasState | Note | Traffic | Plot | Analysis
+@dataclass(frozen=True)
+class Site:
+    """A lot goes on to this site. What was shown of the last one no longer holds."""
+
+    name: str
+    number: int
+    total: int
+
+
+Event = Site | Check | Steps | Progress | BiasState | Note | Traffic | Plot | Analysis
 
 
 class Operator(Protocol):

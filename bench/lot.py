@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from noisebench.bench.events import Controls, Note, Operator, Step, Steps
+from noisebench.bench.events import Controls, Note, Operator, Site, Step, Steps
 from noisebench.bench.lot_checks import AwaitingCheck, CheckLedger, awaits_check
 from noisebench.bench.lot_summary import is_lot, open_outcome, site_folders
 from noisebench.bench.outcome import Outcome, elapsed_bench_time
@@ -93,6 +93,7 @@ class _Lot:
     def _visit(self, site: str, last: bool) -> bool:
         """Returns whether the lot goes on."""
         sites = self._job.sites
+        self._operator.notify(Site(site, sites.index(site) + 1, len(sites)))
         self._show_sites(site)
         title = f"Site {sites.index(site) + 1} of {len(sites)}: {site}"
         text = f"The bias is off. Use {site} wherever the next prompts ask for the device."

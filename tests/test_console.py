@@ -29,12 +29,13 @@ class Desk:
     async def until(self, condition, confirming=False):
         """Wait for a text or a condition, perhaps answering each prompt with Enter."""
         met = (lambda: condition in self.screen()) if isinstance(condition, str) else condition
-        deadline, answered = time.monotonic() + 90, None
+        deadline, answered = time.monotonic() + 60, None
         while not met():
             assert time.monotonic() < deadline, self.screen()
             prompt = next(iter(self.app.screen.query(Prompt)), None)
-            if confirming and prompt is not answered and prompt and prompt.has_focus_within:
-                answered = prompt
+            focused = self.app.focused  # each field of a prompt takes an Enter
+            if confirming and focused is not answered and prompt and prompt.has_focus_within:
+                answered = focused
                 if not met():
                     await self.press("enter")
             await asyncio.sleep(0.05)
@@ -78,6 +79,7 @@ def own_profile(demo, **tables):
         ("demo-nf", "Through ✔", "r_b"),
         ("demo-flicker", "Floor ✔", "AF"),
         ("demo-mos", "Floor ✔", "AF"),
+        ("demo-diode", "RC cell ✔", "Plateau"),
     ],
 )
 def test_enter_alone_leads_from_the_picker_to_the_result(demo, check, figure):
@@ -88,7 +90,7 @@ def test_enter_alone_leads_from_the_picker_to_the_result(demo, check, figure):
         await desk.press("b")
         assert "complete" in await desk.until("Past runs")
 
-    own_profile(demo)
+    own_profile(demo, **({"diode": {"currents": [8e-9]}} if demo == "demo-diode" else {}))
     at_the_desk(story)
 
 
@@ -106,6 +108,57 @@ def test_a_failed_check_says_what_to_try_and_can_be_repeated():
     own_profile("demo-nf", sim={"faults": ["through-offset"]})
     outcome = at_the_desk(story).link.ending
     assert (outcome.exit_code, [check.passed for check in outcome.checks]) == (3, [False, False])
+
+
+@pytest.mark.parametrize(("demo", "check"), [("demo-flicker", "Floor"), ("demo-diode", "RC cell")])
+def test_a_wrong_gain_ends_the_run_at_its_check(demo, check):
+    async def story(desk):
+        await desk.press("enter")
+        assert f"{check} ✘ FAILED" in await desk.until("Repeat the check", confirming=True)
+        await desk.press("e")
+        assert "UNCALIBRATED" in await desk.result()
+
+    own_profile(demo, sim={"faults": ["amplifier-gain"]})
+    assert at_the_desk(story).link.ending.exit_code == 3
+
+
+def test_a_diode_run_is_stopped_at_a_prompt_and_names_its_battery():
+    async def story(desk):
+        await desk.press("enter")
+        assert "BIAS ON" in await desk.until("Read the battery", confirming=True)
+        await desk.press("s")
+        screen = await desk.result()
+        assert "INTERRUPTED" in screen and "switch off the battery by hand" in screen
+
+    own_profile("demo-diode", diode={"currents": [8e-9], "averages": 50})
+    assert at_the_desk(story).link.ending.exit_code == 130
+
+
+def test_spot_mode_steps_the_current_and_keeps_a_point():
+    async def story(desk):
+        await desk.press("i")
+        await desk.until("Not kept yet", confirming=True)
+        await desk.press("+")
+        await desk.until("I_b 20 µA")
+        await desk.press("y")
+        await desk.until("Kept.")
+        await desk.press("e")
+        assert "COMPLETE" in await desk.until("Stored in")
+
+    own_profile("demo-nf")
+    (point,) = at_the_desk(story).link.ending.analysis.result["points"]
+    assert (point["ib_A"], point["rbb_ohm"]) == pytest.approx((20e-6, 40.5), rel=0.06)
+
+
+def test_a_lot_names_the_site_under_way():
+    async def story(desk):
+        await desk.press("enter")
+        screen = await desk.until("Site 2 of 2", confirming=True)
+        assert "B2 (2 of 2)" in screen and "r_b" not in screen
+        assert "2 of 2 complete" in await desk.result()
+
+    own_profile("demo-nf", lot={"sites": ["A1", "B2"]}, noise_figure={"ib": [3e-5]})
+    at_the_desk(story)
 
 
 def test_pause_skip_redo_log_and_stop():

@@ -7,7 +7,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.message import Message
 
-from noisebench.bench.events import BiasState, Check, Event, Note, Progress, Steps
+from noisebench.bench.events import BiasState, Check, Event, Note, Progress, Site, Steps
 from noisebench.bench.session import Request
 from noisebench.bench.view import Analysis, Plot
 from noisebench.drivers.questions import Answer, Question
@@ -50,6 +50,7 @@ class RunPage(PlotPage):
         super().__init__()
         self.link = RunLink(request, lambda: self.post_message(self.Wake()))
         self._profile = request.job.profile
+        self._device_name = self._profile.device.name
         self._checks: list[Check] = []
         self._notes: list[Note] = []
         self._bias = BiasState({})
@@ -92,8 +93,7 @@ class RunPage(PlotPage):
             self._take_news()
 
     def status(self) -> Text:
-        device = self._profile.device
-        name = f"{self.link.request.job.name}  {device.type} {device.name}"
+        name = f"{self.link.request.job.name}  {self._profile.device.type} {self._device_name}"
         mark, width = status.bias_mark(self._bias.levels), self.app.size.width - 2
         strip = status.calibration_strip(self._profile.measurement, self._checks)
         return status.heading(name, self._profile.simulated, mark, width) + "\n" + strip
@@ -136,6 +136,9 @@ class RunPage(PlotPage):
 
     def _absorb(self, event: Event) -> None:
         match event:
+            case Site():
+                self._device_name = f"{event.name} ({event.number} of {event.total})"
+                self._analysis = self._live = None
             case Check():
                 self._checks.append(event)
             case Note():

@@ -84,3 +84,9 @@ def test_a_battery_is_disconnected_once_and_by_a_prompt():
     titles = [question.title for question in wired.questions]
     assert titles == ["Set the battery to 1 nA", "Disconnect the battery"]
     assert wired.sim.outputs_on() == []
+
+
+def test_a_simulated_overload_is_no_reading():
+    wired = wire("impedance_meter", "e4980a", faults=["impedance-overload"])
+    with pytest.raises(InstrumentError, match="overloaded"):
+        wired.driver.admittance(1e3, 0.01)
