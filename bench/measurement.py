@@ -41,11 +41,12 @@ def analyse(name: str, data: Data) -> Analysis:
     simulated = data.header.get("simulated", "").lower() == "true"
     warnings = [*data.warnings, *analysis.warnings]
     result = {**analysis.result, "simulated": simulated, "warnings": warnings}
-    if simulated:
-        cards = tuple(replace(card, text=f"* SIMULATED\n{card.text}") for card in analysis.cards)
-        analysis = replace(analysis, cards=cards)
+    # A line break would let a name out of its comment.
+    device = "".join(c if c.isprintable() else " " for c in data.header.get("name", ""))
+    marks = "* SIMULATED\n" * simulated + f"* Device {device}\n" * bool(device)
+    cards = tuple(replace(card, text=marks + card.text) for card in analysis.cards)
     trusted = data.header.get("status") != "uncalibrated"
-    return replace(analysis, result=result, passed=analysis.passed and trusted)
+    return replace(analysis, result=result, cards=cards, passed=analysis.passed and trusted)
 
 
 def _module(name: str, part: str) -> str:

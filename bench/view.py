@@ -51,6 +51,11 @@ class Card:
     title: str
     text: str
 
+    @property
+    def is_one_statement(self) -> bool:
+        """Such a card is shown before the tables, and a longer one after them."""
+        return sum(not line.startswith(("*", "+")) for line in self.text.splitlines()) == 1
+
 
 @dataclass(frozen=True)
 class Estimate:

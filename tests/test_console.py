@@ -77,7 +77,7 @@ def own_profile(demo, **tables):
     ("demo", "check", "figure"),
     [
         ("demo-nf", "Through ✔", "r_b"),
-        ("demo-flicker", "Floor ✔", "AF"),
+        ("demo-flicker", "Floor ✔", ".model W02_D43 npn (KF="),
         ("demo-mos", "Floor ✔", "AF"),
         ("demo-diode", "RC cell ✔", "Plateau"),
     ],

@@ -138,7 +138,7 @@ class RunPage(PlotPage):
         match event:
             case Site():
                 self._device_name = f"{event.name} ({event.number} of {event.total})"
-                self._analysis = self._live = None
+                self._analysis, self._live, self._progress = None, None, Progress("")
             case Check():
                 self._checks.append(event)
             case Note():

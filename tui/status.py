@@ -61,7 +61,8 @@ def step_lines(steps: Iterable[Step]) -> Text:
 
 
 def progress_line(progress: Progress, width: int) -> Text:
-    left = "" if progress.seconds_left is None else f"{format_duration(progress.seconds_left)} left"
+    seconds = round(progress.seconds_left or 0)
+    left = f"{format_duration(seconds)} left" if seconds else ""
     line = Text(legible(progress.text))
     if progress.total:
         count = f" {progress.done} of {progress.total}"

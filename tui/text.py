@@ -12,7 +12,7 @@ from rich.text import Text
 
 from noisebench.bench.events import Check
 from noisebench.bench.outcome import Outcome
-from noisebench.bench.view import Analysis, Plot, Table
+from noisebench.bench.view import Analysis, Card, Plot, Table
 from noisebench.tui.charset import ascii_only, legible
 from noisebench.units import format_duration
 
@@ -72,9 +72,17 @@ def analysis_parts(analysis: Analysis, brief: bool = False) -> Iterator[Renderab
         yield headline(analysis)
     if analysis.warnings:
         yield plain("\n".join(f"! {warning}" for warning in analysis.warnings), "yellow")
-    for card in analysis.cards:
-        yield plain(f"{card.title}\n", "bold") + Text(legible(card.text), "not bold")
+    yield from (_card(card, brief) for card in analysis.cards if card.is_one_statement)
     yield from map(table, analysis.tables)
+    yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
+
+
+def _card(card: Card, statement_first: bool = False) -> Text:
+    """Under a plot there is little room, so the line to paste may go before its comments."""
+    lines = card.text.splitlines()
+    if statement_first:
+        lines.sort(key=lambda line: line.startswith("*"))
+    return plain(f"{card.title}\n", "bold") + Text(legible("\n".join(lines)), "not bold")
 
 
 def outcome_parts(outcome: Outcome, brief: bool = False) -> Iterator[RenderableType]:

@@ -69,7 +69,7 @@ def _analyse_junction(data: Data) -> Analysis:
         result,
         _headline(points, exponent, band),
         (*_plots(points, setup), *([conductance_plot(sweeps)] if sweeps else [])),
-        (_table(points), *([impedance_table(sweeps)] if sweeps else [])),
+        (_table(points), *([impedance_table(sweeps)] if sweeps else []), *_budget(points)),
         (Card("SPICE subcircuits", card),) if card else (),
         compared,
     )
@@ -118,6 +118,23 @@ def _table(points: list[Point]) -> Table:
             cells = [point.fit.finding, "–", "–", f"< {bound.plateau:.3f}" if bound else "–"]
         rows.append((format_quantity(point.current, "A"), *cells))
     return Table("From noise", ("I", "R_add", "C_add", "Corner", "Plateau"), tuple(rows))
+
+
+def _budget(points: list[Point]) -> list[Table]:
+    rows = tuple(
+        (
+            format_quantity(point.current, "A"),
+            *(
+                f"{100 * error / figure.value:.2f} %"
+                for figure in (branch.r_add, branch.c_add)
+                for error in (figure.sigma, figure.systematic)
+            ),
+        )
+        for point in points
+        if (branch := point.fit.branch)
+    )
+    columns = ("I", "R_add, statistical", "systematic", "C_add, statistical", "systematic")
+    return [Table("Uncertainty, 1σ", columns, rows)] if rows else []
 
 
 def _plots(points: list[Point], setup: Setup) -> list[Plot]:

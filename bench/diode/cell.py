@@ -32,7 +32,10 @@ def analyse_cell(data: Data) -> Analysis:
         setting = segments[0].settings[0]
         verdicts.append((setting, judge_cell(gamma, limit)))
         label = f"gain {setting:g}" if setting else "RC cell"
-        curves += [*plots.gamma_series(label, gamma, colour), plots.model_series("1", gamma, cell)]
+        curves += [
+            *plots.gamma_series(label, gamma, colour),
+            plots.model_series("expected", gamma, cell),
+        ]
         noise += plots.noise_series(label, setup, segments, cell, colour)
         if gamma.swamped.any():
             warnings.append(

@@ -1,6 +1,7 @@
 """Model cards. KF means something else in each model, so a card names its model and simulator."""
 
 import re
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -14,6 +15,7 @@ from noisebench.fit.flicker.law import PowerLaw
 OXIDE_PERMITTIVITY = 3.9 * 8.854187817e-12
 
 _SPICE_3, _RECENT = "ngspice, HSPICE", "ngspice 43 and later, HSPICE"
+_WIDEST_LINE = 76
 _BINNING = ("LL", "LW", "LWL", "LKF", "WKF", "PKF")
 
 
@@ -113,11 +115,14 @@ class Target:
         level = {"LEVEL": model.levels[0]} if model.levels[0] > 1 or self.geometry else {}
         pairs = {**level, **self.geometry, **model.switches, **values}
         body = " ".join(f"{name}={value}" for name, value in pairs.items())
-        lines = (
-            *(f"* {comment}" for comment in comments),
+        # A line that the console had to fold would not paste.
+        statement = textwrap.wrap(
             f".model {self.name} {self.kind} ({body})",
+            _WIDEST_LINE,
+            subsequent_indent="+ ",
+            break_on_hyphens=False,
         )
-        return "\n".join(lines)
+        return "\n".join([*(f"* {comment}" for comment in comments), *statement])
 
 
 def read_target(data: Data, options: Options, warnings: list[str]) -> Target:

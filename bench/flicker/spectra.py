@@ -100,7 +100,8 @@ def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
         used = ~block.masked & (block.frequency >= options.f_min)
         used &= block.frequency <= options.f_max
         traces.append(Trace(current, conditions, block, used, tuple(overlaps)))
-    traces, dropped = _chosen(data, sorted(traces, key=lambda t: t.current), options, warnings)
+    traces.sort(key=lambda t: (float(f"{t.current:.2e}"), t.conditions.get("vds_V", 0), t.current))
+    traces, dropped = _chosen(data, traces, options, warnings)
     physics = _Physics(data, options, density.at_base, warnings)
     traces = _labelled([physics.complete(trace) for trace in traces])
     return Spectra(traces, dropped, window.correlation, mains)

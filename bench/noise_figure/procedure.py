@@ -36,13 +36,14 @@ def measure_noise_figure(profile: NoiseFigureProfile, run: Run) -> None:
         _close_interrupted_sweep(run, receivers)
 
     for receiver in due:
-        calibrate, _, sweep, again = _STEPS[receiver.band.mixer]
+        calibrate, through, sweep, again = _STEPS[receiver.band.mixer]
         receiver.configure()
         run.step(calibrate)
         if not alone and run.inherit_checks():
             receiver.stand_on(run.policy.inherited[-1])
         elif not (plan.spot and receiver.reuse_through_check()):
             _calibrate_and_check(run, receiver)
+        run.schedule.begin(through)  # it counts as done where an earlier check stands
 
         run.step(sweep)
         if plan.spot and not plan.ib:
@@ -64,7 +65,9 @@ def _currents(profile: NoiseFigureProfile, band: Band) -> dict[str, float]:
 
 def _plan_steps(profile: NoiseFigureProfile, run: Run, band: Band, closing: bool) -> None:
     reading = profile.noise_figure.averages * _READING_TIME * len(band.frequencies)
-    seconds = [3 * reading, reading, (reading + 2) * len(_currents(profile, band))]
+    by_operator = profile.noise_figure.spot and not profile.noise_figure.ib
+    points = 0 if by_operator else len(_currents(profile, band))
+    seconds = [3 * reading, reading, (reading + 2) * points]
     run.plan(dict(zip(_STEPS[band.mixer], seconds + [reading] * closing, strict=False)))
 
 

@@ -12,7 +12,7 @@ from noisebench.bench.outcome import Outcome
 from noisebench.bench.report import figure, record
 from noisebench.bench.report.subject import Subject
 from noisebench.bench.store import RUN_PROFILE, RunFolder
-from noisebench.bench.view import Plot, Table
+from noisebench.bench.view import Card, Plot, Table
 from noisebench.errors import InputError
 from noisebench.units import format_duration
 from noisebench.version import VERSION
@@ -85,11 +85,15 @@ def _results(subject: Subject) -> Iterator[_Html]:
         for index, plot in enumerate(analysis.plots)
     ]
     yield from pictures[:1]
-    for card in analysis.cards:
-        yield _section(card.title, _tag("pre", card.text, class_="card"))
+    yield from (_card(card) for card in analysis.cards if card.is_one_statement)
     if pictures[1:]:
         yield _tag("div", *pictures[1:], class_="plots")
     yield from _tables(analysis.tables)
+    yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
+
+
+def _card(card: Card) -> _Html:
+    return _section(card.title, _tag("pre", card.text, class_="card"))
 
 
 def _record(folder: RunFolder) -> Iterator[_Html]:

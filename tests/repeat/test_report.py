@@ -72,7 +72,8 @@ def test_the_page_holds_the_whole_run_and_shows_a_name_as_typed(demo):
     assert ODD_NAME in exported.read_text()
     again = noisebench.analyse(FIT_NAMES[outcome.measurement], exported)
     assert (again.headline, again.result["simulated"]) == (analysis.headline, True)
-    for card in analysis.cards:  # a name belongs in a comment, if anywhere
+    for card in analysis.cards:  # a name belongs in a comment
+        assert f"* Device {ODD_NAME}" in card.text
         assert all(line[0] == "*" for line in card.text.splitlines() if "<b>" in line)
 
 
