@@ -59,6 +59,10 @@ def reference_sets() -> None:
         if point["ib_A"] > 2e-6
     )
     print(f"  {ours} in ngspice: within {worst:.3f} dB of the U-curve above 2 µA")
+    true = [
+        devices.noise_figures(answers(name)["card"], ib, [200e6])[0] for ib in data.column("ib_A")
+    ]
+    print(f"  the set's own scatter about ngspice: {np.std(data.column('nf_dB') - true):.3f} dB")
 
 
 def random_devices(scratch: Path, scatter_db: float) -> None:
@@ -89,5 +93,6 @@ def whole_runs(scratch: Path) -> None:
 if __name__ == "__main__":
     reference_sets()
     with tempfile.TemporaryDirectory() as folder:
-        random_devices(Path(folder), scatter_db=0.02)
+        for scatter_db in (0.01, 0.02):
+            random_devices(Path(folder), scatter_db)
         whole_runs(Path(folder))

@@ -43,7 +43,8 @@ def main(count: int) -> None:
             alone, both = (np.abs(error) < 1.96 * s for s in (sigma, np.hypot(sigma, systematic)))
             print(
                 f"  {what}: 1σ {np.median(sigma):.2g} ({sigma.max():.2g}), mean error "
-                f"{error.mean():+.2g}, rms {np.mean(error**2) ** 0.5:.2g}; the 95 % interval "
+                f"{error.mean():+.2g}, rms {np.mean(error**2) ** 0.5:.2g}, worst "
+                f"{abs(error).max():.2g}; the 95 % interval "
                 f"holds in {alone.sum()}, and with the systematic part in {both.sum()}"
             )
     share = times[0] / times[1]

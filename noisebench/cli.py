@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from noisebench import commands
-from noisebench.errors import NoisebenchError
+from noisebench.errors import NoisebenchError, suggest
 from noisebench.tui.charset import adapt_streams
 from noisebench.version import VERSION
 
@@ -25,7 +25,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     }
     if not arguments or arguments[0] not in (*modules, "-h", "--help", "--version"):
         arguments.insert(0, "console")
-    options = _parser(modules).parse_args(arguments)
+    parser = _parser(modules)
+    options, extra = parser.parse_known_args(arguments)
+    if extra and options.command == "console" and not extra[0].startswith("-"):
+        parser.error(f'"{options.profile}" is no command. {suggest(options.profile, modules)}')
+    if extra:
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
     try:
         return int(modules[options.command].main(options))
     except NoisebenchError as error:

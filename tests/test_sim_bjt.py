@@ -14,10 +14,13 @@ CARD = {
 }
 
 
-@pytest.mark.parametrize("crowding", [{}, {"rbm": 25}, {"rbm": 25, "irb": 150e-6}])
+JUNCTIONS = {"var": 8, "vje": 0.9, "mje": 0.4, "vjc": 0.6, "mjc": 0.25}
+
+
+@pytest.mark.parametrize("further", [{}, {"rbm": 25}, {"rbm": 25, "irb": 150e-6}, JUNCTIONS])
 @pytest.mark.parametrize(("ib", "source"), [(1e-6, 50e3), (2e-5, 50), (5e-4, 50)])
-def test_currents_and_noise_match_ngspice_within_one_percent(crowding, ib, source):
-    card = CARD | crowding
+def test_currents_and_noise_match_ngspice_within_one_percent(further, ib, source):
+    card = CARD | further
     circuit = f"""
 ib 0 b dc {ib}
 vs s 0 dc 0 ac 1

@@ -54,13 +54,13 @@ class Picker(ListPage):
 
     def action_open(self) -> None:
         entry = self._chosen()
-        self._attempt(lambda: self._show_run(entry) if entry.status else self._run(entry, {}))
+        self._attempt(lambda: self._show_run(entry) if entry.status else self._run(entry))
 
     def action_again(self) -> None:
-        self._attempt(lambda: self._run(self._chosen(), {}))
+        self._attempt(lambda: self._run(self._chosen()))
 
     def action_spot(self) -> None:
-        self._attempt(lambda: self._run(self._chosen(), {"noise_figure.spot": "true"}))
+        self._attempt(lambda: self._run(self._chosen(), spot=True))
 
     def action_edit(self) -> None:
         from noisebench.tui.settings_page import SettingsPage
@@ -95,13 +95,11 @@ class Picker(ListPage):
     def action_file(self) -> None:
         self._entry.ask("Data file:", "", lambda name: self._attempt(lambda: self._fit(name)))
 
-    def _run(self, entry: listing.Entry, overrides: dict[str, str]) -> None:
-        from noisebench.bench.profile.load import load_job
+    def _run(self, entry: listing.Entry, spot: bool = False) -> None:
+        from noisebench.bench.profile.load import load_job, load_spot_job
         from noisebench.bench.session import Request
 
-        if overrides and load_job(entry.target).profile.measurement != "noise-figure":
-            raise InputError("Spot mode needs a noise-figure profile.")
-        self.console.start_run(Request(load_job(entry.target, overrides)))
+        self.console.start_run(Request((load_spot_job if spot else load_job)(entry.target)))
 
     def _show_run(self, entry: listing.Entry) -> None:
         from noisebench.bench.lot_summary import open_outcome

@@ -30,7 +30,7 @@ def analyse(data: Data) -> Analysis:
         if option in data.header:
             raise InputError(f"`fit diode` has one {option} only. Leave out --{option}.")
     device = data.header.get("device", "").lower()
-    if device == "amplifier":
+    if device == "amplifier" or "s_ia_A2_per_Hz" in data.columns:
         return analyse_standards(data)
     if is_impedance(data):
         return analyse_impedance(data)

@@ -1,7 +1,7 @@
 """From a profile's name to a job that is safe to start."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -83,6 +83,17 @@ def load_job(name: str, overrides: Mapping[str, str] | None = None) -> Job:
     stored = RunFolder(path.parent)
     replanned = _table_name(job.profile.measurement) in changes or "limits" in changes
     return replace(job, name=stored.start["name"], repeats=None if replanned else stored)
+
+
+def load_spot_job(
+    name: str, currents: Sequence[float] = (), overrides: Mapping[str, str] | None = None
+) -> Job:
+    """With no currents, the operator chooses each."""
+    kind = read_layers(find_profile(name)).tables.get("measurement")
+    if kind in NAMES and kind != "noise-figure":
+        raise InputError(f"{name} is a {kind} profile. Spot mode needs a noise-figure profile.")
+    spot = {"noise_figure.spot": "true", "noise_figure.ib": str(list(currents))}
+    return load_job(name, {**(overrides or {}), **spot})
 
 
 def _checked_job(layers: Layers) -> Job:

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.profile.load import load_job
+    from noisebench.bench.profile.load import load_spot_job
     from noisebench.bench.session import Request
     from noisebench.units import parse_quantities
 
@@ -26,6 +26,5 @@ def main(options: argparse.Namespace) -> int:
         currents = [] if options.ib is None else parse_quantities(options.ib, "A")
     except InputError as error:
         raise InputError(f"--ib: {error}") from None
-    spot = {"noise_figure.spot": "true", "noise_figure.ib": str(currents)}
-    job = load_job(options.profile, _options.overrides(options) | spot)
+    job = load_spot_job(options.profile, currents, _options.overrides(options))
     return conclude(perform(Request(job, options.out, options.yes), options), options)

@@ -12,11 +12,13 @@ from noisebench.drivers.sim.bench import with_defaults
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, Drive
 from noisebench.errors import InputError
 
-# SPICE's defaults, but for `ef`, which Gummel-Poon fixes at 1. A zero VAF, IKF or IRB is infinite.
+# SPICE's defaults, but for `ef`, which Gummel-Poon fixes at 1.
+# A zero VAF, VAR, IKF or IRB is infinite.
 _DEFAULTS = {
     **{"is": 1e-16, "bf": 100.0, "br": 1.0, "nf": 1.0, "ise": 0.0, "ne": 1.5, "ikf": 0.0},
     **{"vaf": 0.0, "rb": 0.0, "rbm": math.nan, "irb": 0.0, "re": 0.0, "rc": 0.0},
     **{"cje": 0.0, "cjc": 0.0, "cjs": 0.0, "tf": 0.0, "kf": 0.0, "af": 1.0, "ef": 1.0},
+    **{"var": 0.0, "vje": 0.75, "mje": 0.33, "vjc": 0.75, "mjc": 0.33},
 }
 _SMALLEST_RESISTANCE = 1e-2
 _BASE, _COLLECTOR, _INNER_BASE, _INNER_COLLECTOR, _INNER_EMITTER = range(5)
@@ -47,7 +49,7 @@ class Bjt:
         if math.isnan(self.card["rbm"]):
             self.card["rbm"] = self.card["rb"]
         for name, value in self.card.items():
-            if value < 0 or (value == 0 and name in ("is", "bf", "br", "nf", "ne")):
+            if value < 0 or (value == 0 and name in ("is", "bf", "br", "nf", "ne", "vje", "vjc")):
                 raise InputError(
                     f"sim.device.{name} = {value:g} is not physical. Make it positive."
                 )
@@ -81,8 +83,8 @@ class Bjt:
             for a, b in ((step, 0), (0, step))
         )
         s = 2j * np.pi * frequency
-        c_be = by_vbe[2] + _depletion(card["cje"], vbe)
-        c_bc = _depletion(card["cjc"], vbc)
+        c_be = by_vbe[2] + _depletion(card["cje"], card["vje"], card["mje"], vbe)
+        c_bc = _depletion(card["cjc"], card["vjc"], card["mjc"], vbc)
         y = np.zeros((len(frequency), 5, 5), complex)
         noise = np.zeros_like(y)
 
@@ -116,7 +118,7 @@ class Bjt:
         forward = card["is"] * math.expm1(vbe / (card["nf"] * vt))
         reverse = card["is"] * math.expm1(vbc / vt)
         leakage = card["ise"] * math.expm1(vbe / (card["ne"] * vt))
-        early = 1 / (1 - vbc / card["vaf"]) if card["vaf"] else 1.0
+        early = 1 / max(1 - vbc / (card["vaf"] or math.inf) - vbe / (card["var"] or math.inf), 0.01)
         knee = forward / card["ikf"] if card["ikf"] else 0.0
         base_charge = early * (1 + math.sqrt(1 + 4 * knee)) / 2
         ib = forward / card["bf"] + leakage + reverse / card["br"]
@@ -146,8 +148,8 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     return float(brentq(rising, low, high, xtol=1e-12, maxiter=300))
 
 
-def _depletion(zero_bias: float, voltage: float) -> float:
-    potential, grading, knee = 0.75, 0.33, 0.5
+def _depletion(zero_bias: float, potential: float, grading: float, voltage: float) -> float:
+    knee = 0.5
     if voltage < knee * potential:
         return float(zero_bias * (1 - voltage / potential) ** -grading)
     slope = 1 - knee * (1 + grading) + grading * voltage / potential
