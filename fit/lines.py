@@ -9,6 +9,8 @@ from noisebench.fit.common import Floats, Mask
 
 _HALF_WINDOW = 10
 _SIGMAS = 4.5
+_HINT_SIGMAS = 3.0  # enough where a line is expected
+_USUAL_HARMONICS = (1, 3, 5)
 _NEIGHBOURS = 2  # a Hann window's main lobe
 _MAINS_TOLERANCE = 0.004
 
@@ -31,17 +33,28 @@ def find_lines(frequency: Floats, spectra: Sequence[Floats], averages: Sequence[
         _over_background(frequency, spectrum) * (1 - 1 / (9 * m)) ** 3  # median to mean
         for spectrum, m in zip(spectra, averages, strict=True)
     ]
-    common = np.average(ratios, axis=0, weights=averages) > line_threshold(sum(averages))
-    peaks = [
-        common | (ratio > line_threshold(m)) for ratio, m in zip(ratios, averages, strict=True)
-    ]
-    mains, harmonics = _mains(frequency, np.any(peaks, axis=0))
+    pooled = np.average(ratios, axis=0, weights=averages)
+
+    def over(sigmas: float) -> list[Mask]:
+        common = pooled > line_threshold(sum(averages), sigmas)
+        own = zip(ratios, averages, strict=True)
+        return [common | (ratio > line_threshold(m, sigmas)) for ratio, m in own]
+
+    peaks = over(_SIGMAS)
+    mains, harmonics = _mains(frequency, np.any(peaks, axis=0), np.any(over(_HINT_SIGMAS), axis=0))
     return Lines(tuple(_widen(peak | harmonics) for peak in peaks), mains)
 
 
-def line_threshold(averages: Floats | float) -> Floats:
+def is_linear(frequency: Floats) -> bool:
+    """Whether most bins lie as an FFT gives them."""
+    steps = np.diff(frequency)
+    even = np.abs(np.diff(steps)) < 0.005 * np.abs(steps[1:])
+    return len(even) > 2 and bool(even.mean() > 0.5)
+
+
+def line_threshold(averages: Floats | float, sigmas: float = _SIGMAS) -> Floats:
     """Wilson and Hilferty's quantile of Gamma(m, 1/m), widened for the median's own scatter."""
-    return np.asarray((1 - 1 / (9 * averages) + 1.08 * _SIGMAS / (3 * averages**0.5)) ** 3)
+    return np.asarray((1 - 1 / (9 * averages) + 1.08 * sigmas / (3 * averages**0.5)) ** 3)
 
 
 def estimate_averages(spectrum: Floats) -> float:
@@ -59,28 +72,43 @@ def estimate_averages(spectrum: Floats) -> float:
 
 
 def _over_background(frequency: Floats, spectrum: Floats) -> Floats:
-    # The window narrows towards the ends, so that a steep slope does not pull its median.
-    count, logs = len(frequency), np.log(spectrum)
-    background = logs.copy()
-    windows = np.lib.stride_tricks.sliding_window_view(logs, 2 * _HALF_WINDOW + 1)
-    background[_HALF_WINDOW:-_HALF_WINDOW] = np.median(windows, axis=1)
+    # On a slope a line lifts its own running median, so the trend is taken off first.
+    level, log_f = np.log(spectrum), np.log(frequency)
+    if is_linear(frequency):  # on a log axis the window spans decades, and bumps would be lines
+        terms, weight = np.vander(log_f - log_f.mean(), 3), frequency**-0.5  # each decade alike
+        trend = np.linalg.lstsq(terms * weight[:, None], _running_median(level) * weight)[0]
+        level = level - terms @ trend
+    return np.asarray(np.exp(level - _running_median(level)))
+
+
+def _running_median(values: Floats) -> Floats:
+    # The window narrows towards the low end, so that a steep slope does not pull it.
+    medians = values.copy()
+    windows = np.lib.stride_tricks.sliding_window_view(values, 2 * _HALF_WINDOW + 1)
+    medians[_HALF_WINDOW:-_HALF_WINDOW] = np.median(windows, axis=1)
     for edge in range(3, _HALF_WINDOW):
-        background[edge] = np.median(logs[: 2 * edge + 1])
-    background[count - _HALF_WINDOW :] = background[count - _HALF_WINDOW - 1]
-    return np.asarray(np.exp(logs - background))
+        medians[edge] = np.median(values[: 2 * edge + 1])
+    medians[-_HALF_WINDOW:] = medians[-_HALF_WINDOW - 1]
+    return medians
 
 
-def _mains(frequency: Floats, peaks: Mask) -> tuple[float | None, Mask]:
-    """The mains frequency, and its harmonics up to the last one seen, where bins resolve them."""
+def _mains(frequency: Floats, peaks: Mask, hints: Mask) -> tuple[float | None, Mask]:
+    """The mains frequency if it is plain to see, and its harmonics where bins resolve them.
+
+    A line too weak to stand out still bends the fit, so a hint of one is masked too, and with any
+    mains line the usual harmonics are.
+    """
     spacing = np.gradient(frequency)
-    best: tuple[int, float | None, Mask] = (0, None, np.zeros(len(frequency), bool))
+    best: tuple[tuple[int, int], float | None, Mask] = ((0, 0), None, np.zeros(len(peaks), bool))
     for nominal in (50.0, 60.0):
         order = np.round(frequency / nominal)
         near = np.abs(frequency - order * nominal) <= spacing / 2 + frequency * _MAINS_TOLERANCE
         near &= (order >= 1) & (spacing < nominal / 8)
-        seen = np.unique(order[near & peaks])
-        if len(seen) > best[0] and seen[0] <= 3:
-            best = (len(seen), nominal, near & (order <= seen[-1]))
+        usual = np.isin(order, _USUAL_HARMONICS)
+        seen, hinted = np.unique(order[near & peaks]), np.unique(order[near & hints & usual])
+        last = seen[-1] if len(seen) and seen[0] <= 3 else 0
+        if (evidence := (len(seen) if last else 0, len(hinted))) > best[0]:
+            best = (evidence, nominal if last else None, near & ((order <= last) | usual))
     return best[1:]
 
 

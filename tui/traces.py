@@ -10,7 +10,17 @@ from noisebench.drivers.roles import Floats
 from noisebench.tui.raster import Raster
 from noisebench.tui.scales import Scale, positions
 
-_NAMES = ("default", "bright_black", "red", "cyan", "yellow", "green", "magenta", "bright_blue")
+_NAMES = (
+    "default",
+    "bright_black",
+    "red",
+    "cyan",
+    "yellow",
+    "green",
+    "magenta",
+    "bright_blue",
+    "bright_red",
+)
 STYLES = [Style(color=name) for name in _NAMES]
 PLAIN, FAINT, _RED, _FIRST_COLOUR = range(4)
 _MARKS = {True: "●◆■▲▼○◇□", False: "o*#+@%&="}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from noisebench.fit.common import Floats, Mask
 from noisebench.fit.flicker.overlap import Block, disagreement
-from noisebench.fit.lines import estimate_averages, find_lines
+from noisebench.fit.lines import estimate_averages, find_lines, is_linear
 
 Rows = NDArray[np.intp]
 
@@ -45,13 +45,6 @@ def groups(rows: Rows, *keys: Floats) -> list[Rows]:
     order = np.lexsort(table[::-1])
     changes = np.flatnonzero(np.any(np.diff(table[:, order]) != 0, axis=0))
     return np.split(rows[order], changes + 1)
-
-
-def is_linear(frequency: Floats) -> bool:
-    """Whether most bins lie as an FFT gives them."""
-    steps = np.diff(frequency)
-    even = np.abs(np.diff(steps)) < 0.005 * np.abs(steps[1:])
-    return len(even) > 2 and bool(even.mean() > 0.5)
 
 
 def join_biases(

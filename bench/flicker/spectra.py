@@ -16,6 +16,7 @@ from noisebench.fit.flicker import referral
 from noisebench.fit.flicker.law import BiasSpectrum
 from noisebench.fit.flicker.overlap import Block
 from noisebench.fit.flicker.referral import Gummel
+from noisebench.fit.lines import is_linear
 from noisebench.fit.windows import FIRST_BIN, WINDOWS
 from noisebench.units import format_quantity
 
@@ -84,7 +85,7 @@ def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
         np.flatnonzero(usable), *([data.columns["bias"]] if "bias" in data.columns else keys)
     )
     biases = [rows for rows in biases if _enough(data, rows, currents, warnings)]
-    linear = bool(biases) and blocks.is_linear(frequency[biases[0]])
+    linear = bool(biases) and is_linear(frequency[biases[0]])
     # An FFT's window is most likely Hann's; points read off a plot have none.
     window = options.window or WINDOWS["hann" if linear else "uniform"]
     span, gain = data.columns.get("span_Hz"), known.get("gain_V_per_A")
