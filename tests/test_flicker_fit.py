@@ -8,8 +8,10 @@ import pytest
 
 from benchmarks import flicker_bursts, flicker_coverage
 from noisebench.bench.data import concatenate, make_data
+from noisebench.bench.formats import read_file
 from noisebench.bench.measurement import analyse
 from noisebench.errors import InputError
+from noisebench.fit.lines import find_lines
 from tests.spectra import BASE_CURRENTS, SpiceBjt, spectra_table
 from tests.support import answers, cli, shared
 
@@ -54,7 +56,7 @@ def test_reference_set(name):
     assert result["mains_Hz"] in (50, 60)
 
 
-@pytest.mark.parametrize("lorentzians", ["true", "false"])
+@pytest.mark.parametrize("lorentzians", ["auto", "false"])
 def test_real_data_gives_the_makers_card_and_shows_the_misfit(lorentzians):
     path = shared("measured/ihp-npn13g2/flicker.csv")
     result = cli("fit", "flicker", path, "--json", "--set", f"lorentzians={lorentzians}").json
@@ -67,7 +69,28 @@ def test_real_data_gives_the_makers_card_and_shows_the_misfit(lorentzians):
     miss = level - density(card, result["level_current_A"], result["level_frequency_Hz"])
     assert abs(miss) < 2 * result["level_sigma_A2_per_Hz"]
     bumpy = sum(bool(bias["lorentzians"]) for bias in result["biases"])
-    assert bumpy >= 3 if lorentzians == "true" else bumpy == 0
+    assert bumpy >= 3 if lorentzians == "auto" else bumpy == 0
+    assert not result["lorentzians_kept_out"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_real_result_does_not_hang_on_a_few_points(seed):
+    data, random = (
+        read_file(shared("measured/ihp-npn13g2/flicker.csv")),
+        np.random.default_rng(seed),
+    )
+    kept = random.random(len(data)) > 0.05
+    fewer = replace(data, columns={name: own[kept] for name, own in data.columns.items()})
+    whole, part = (density(fit(own).result, 1e-6, 100) for own in (data, fewer))
+    assert part == pytest.approx(whole, rel=0.2, abs=0)
+
+
+def test_lorentzians_at_every_bias_stay_out_though_one_gain_is_off():
+    bursts = {n: (2e-10 * ib**1.7 / 30, 300) for n, ib in enumerate(BASE_CURRENTS)}
+    data = SpiceBjt(2e-10, 1.7, bursts).table(32, np.random.default_rng(0))
+    result = fit(scaled(data, np.where(data.column("ib_A") == BASE_CURRENTS[2], 1.3, 1))).result
+    assert result["lorentzians_kept_out"] and result["misfit"] > 1
+    assert density(result, 2e-6, 10) == pytest.approx(2e-11 * 2e-6**1.7, rel=0.1, abs=0)
 
 
 def test_ngspice_transistor_without_scatter_comes_back():
@@ -255,3 +278,11 @@ def test_white_noise_alone_gives_no_kf(seed):
     biases = [({"ib_A": ib}, lambda f, ib=ib: 3e-19 * ib + 0 * f) for ib in (1e-6, 3e-6, 1e-5)]
     with pytest.raises(InputError, match="no 1/f noise"):
         fit(spectra_table({}, biases, "s_ib_A2_per_Hz", 8, np.random.default_rng(seed)))
+
+
+def test_a_mains_line_too_weak_to_stand_out_is_masked_with_its_usual_harmonics():
+    f = np.arange(4, 401) * 4.0
+    at_50_hz = 1 + 0.95 * np.isin(f, (48, 52))  # 3.5σ at 24 averages
+    (masked,) = (lines := find_lines(f, [at_50_hz / f], [24])).masks
+    assert masked[np.isin(f, (48, 52, 148, 152, 248, 252))].all() and masked.sum() < 20
+    assert lines.mains is None

@@ -93,6 +93,7 @@ def _analyse_spectra(data: Data) -> Analysis:
         "set_by_operator": list(card.nudged) if card else [],
         "dropped_A": spectra.dropped,
         "estimators": estimators,
+        "lorentzians_kept_out": fits.bursts_kept_out,
         "mains_Hz": spectra.mains,
         "biases": biases,
         "burst": None,
@@ -192,7 +193,7 @@ def _card_notes(data: Data, fits: Fits, card: CardLaw, method: str) -> list[str]
         notes.append(f"{' and '.join(map(str.upper, card.nudged))} set by the operator")
     elif card.widening > 1:
         notes.append(f"The model misfits by {card.widening:.1f} times the scatter")
-    if method == "likelihood" and any(point.fit.lorentzians for point in fits.points):
+    if fits.bursts_kept_out:
         notes.append("The device has burst noise, which is not in this card")
     if data.header.get("status") == "uncalibrated":
         notes.append("UNCALIBRATED: a check of the bench failed")

@@ -56,7 +56,7 @@ def describe_bias(point: Point, gm: float | None) -> dict[str, Any]:
                 "plateau_A2_per_Hz": own.plateau,
                 "plateau_sigma_A2_per_Hz": own.plateau_sigma,
             }
-            for own in fit.lorentzians
+            for own in point.lorentzians
         ],
     }
 
@@ -107,7 +107,7 @@ def concerns(fits: Fits, family: Family) -> Iterator[str]:
         yield (
             f"Spectra disagree where they overlap: {_few([_overlap(*pair) for pair in apart])}. "
             + "Bursts alone can do that in a short record. "
-            * all(point.fit.lorentzians for point, _ in apart)
+            * all(point.lorentzians for point, _ in apart)
             + "Check for drift, overload or a wrong gain."
         )
     if buried := [point.trace.label for point in points if _buried(point)]:
@@ -120,7 +120,7 @@ def concerns(fits: Fits, family: Family) -> Iterator[str]:
 def _bursts(fits: Fits) -> Iterator[str]:
     found, at_edge = [], []
     for point in fits.points:
-        corners = [own.corner for own in point.fit.lorentzians]
+        corners = [own.corner for own in point.lorentzians]
         band = point.trace.spectrum.frequency
         if corners:
             listed = " and ".join(format_quantity(corner, "Hz", 2) for corner in corners)
@@ -128,12 +128,15 @@ def _bursts(fits: Fits) -> Iterator[str]:
         if any(not band[0] < corner < band[-1] / 3 for corner in corners):
             at_edge.append(point.trace.label)
     if found:
-        kept_out = fits.law is fits.joint.law
-        yield f"Burst noise at {_few(found, 8)}. " + (
-            "It is kept out of KF and AF, and is not in the card."
-            if kept_out
-            else "This method counts it as 1/f noise."
-        )
+        treatment = "This method counts it as 1/f noise."
+        if fits.bursts_kept_out:
+            treatment = "It is kept out of KF and AF, and is not in the card."
+        elif fits.law is fits.joint.law:
+            treatment = (
+                "It is counted into KF and AF, since what lies beneath it follows no power law. "
+                "--set lorentzians=true keeps it out."
+            )
+        yield f"Burst noise at {_few(found, 8)}. {treatment}"
     if at_edge:
         yield (
             f"At {_few(at_edge)} a Lorentzian's corner is at the edge of the band: "

@@ -15,10 +15,12 @@ from noisebench.fit.common import Floats
 from noisebench.fit.flicker import published
 from noisebench.fit.flicker.joint import BiasFit, FlickerFit, JointFit
 from noisebench.fit.flicker.law import PowerLaw, log_spread
+from noisebench.fit.flicker.lorentzians import Lorentzian
 from noisebench.units import format_quantity
 
 _NO_FLICKER = 1.0  # σ of ln level, before any widening
 _FLATTEST = 0.2
+_GROSS_STRAY = math.log(1.5)  # far beyond any error of gain
 _EXPONENTS = (0.0, 5.0)
 
 
@@ -33,6 +35,7 @@ class Point:
     trace: Trace
     fit: BiasFit
     law: PowerLaw  # with its own level
+    lorentzians: tuple[Lorentzian, ...]  # all that were found; `fit` has those kept out of the law
 
     @cached_property
     def grid(self) -> Floats:
@@ -75,12 +78,21 @@ class Fits:
     law: PowerLaw  # by the chosen method
     card: CardLaw | None
 
+    @property
+    def bursts_kept_out(self) -> bool:
+        return self.law is self.joint.law and any(point.fit.lorentzians for point in self.points)
+
 
 def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> Fits:
     own, correlation = [trace.spectrum for trace in spectra.traces], spectra.correlation
     try:
-        problem = JointFit(own, correlation, options.lorentzians)
+        problem = JointFit(own, correlation, options.lorentzians != "false")
         joint = problem.fit()
+        lorentzians = [bias.lorentzians for bias in joint.biases]
+        if options.lorentzians == "auto" and _leaves_no_law(joint):
+            plain = JointFit(own, correlation, bursts=False)
+            if (whole := plain.fit()).stray < joint.stray:
+                problem, joint = plain, whole
     except np.linalg.LinAlgError:
         raise NoFlicker(f"{data.source}: the spectra do not fix a 1/f model.") from None
     _require_flicker(data, joint)
@@ -96,11 +108,21 @@ def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> F
             "band with f_min_Hz and f_max_Hz, or use the default method."
         )
     points = [
-        Point(trace, fit, replace(joint.law, level=fit.level, current=trace.current))
-        for trace, fit in zip(spectra.traces, joint.biases, strict=True)
+        Point(trace, fit, replace(joint.law, level=fit.level, current=trace.current), found)
+        for trace, fit, found in zip(spectra.traces, joint.biases, lorentzians, strict=True)
     ]
     card = _card_law(data, options, spectra.traces, target, problem, replace(joint, law=law))
     return Fits(joint, points, estimators, law, card)
+
+
+def _leaves_no_law(fit: FlickerFit) -> bool:
+    """Whether the levels beneath the Lorentzians scatter grossly about their power law.
+
+    In a small device the 1/f noise is itself a few traps' Lorentzians. What is left without them
+    is then arbitrary, and a card made of it would be far too quiet.
+    """
+    has_any = any(bias.lorentzians for bias in fit.biases)
+    return has_any and fit.widening > 1 and fit.stray > _GROSS_STRAY
 
 
 def _require_flicker(data: Data, joint: FlickerFit) -> None:

@@ -28,7 +28,7 @@ class Options:
     f_min: float
     f_max: float
     drop: tuple[float, ...]
-    lorentzians: bool
+    lorentzians: str  # whether they are kept out of the law: "true", "false" or "auto"
     by_dc_beta: bool  # H = β_DC, as is customary
     gain_tolerance: float | None
     resistor_tolerance: float | None
@@ -59,7 +59,7 @@ def read_options(data: Data) -> Options:
         f_min,
         f_max,
         tuple(map(abs, drop)),
-        data.switch("lorentzians", True),
+        data.choice("lorentzians", ("auto", "true", "false")) or "auto",
         data.choice("referral", ("small-signal", "dc-beta")) == "dc-beta",
         _tolerance(data, "gain_tolerance"),
         _tolerance(data, "resistor_tolerance"),

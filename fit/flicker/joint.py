@@ -30,6 +30,7 @@ class FlickerFit:
     law: PowerLaw  # its covariance is widened already
     widening: float  # over 1 where the misfit exceeds the statistics
     biases: tuple[BiasFit, ...]
+    stray: float  # rms of ln level, of the biases' own about the law's
 
 
 class JointFit:
@@ -89,7 +90,8 @@ class JointFit:
         )
         sigmas = shape_excess * np.sqrt(np.abs(np.diagonal(own, axis1=1, axis2=2)))
         biases = map(self._bias, apart.parameters, sigmas, cells.scale[:, 0])
-        return FlickerFit(law, widening, tuple(biases))
+        stray = float(np.sqrt(np.mean((apart.parameters[:, LEVEL] - levels) ** 2)))
+        return FlickerFit(law, widening, tuple(biases), stray)
 
     def _shape_misfit(self, solution: whittle.Solution) -> tuple[float, int]:
         """χ² of the mean residual in each half decade, and its degrees of freedom."""
