@@ -1,0 +1,57 @@
+"""Runs that a release stored open whole, to the results that it gave."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from noisebench.bench.store import FORMAT_VERSION
+from tests.support import cli
+
+HERE = Path(__file__).parent
+RUNS = sorted(path.parent for path in HERE.glob("*/*/journal.jsonl"))
+PROSE = ("run", "warnings", "card", "subcircuit")
+
+
+def assert_kept(stored, shown, where):
+    """Keys may have been added, and sentences reworded."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert key in shown, f"{where}.{key}"
+            if key not in PROSE or isinstance(value, dict):
+                assert_kept(value, shown[key], f"{where}.{key}")
+    elif isinstance(stored, list):
+        for pair in zip(stored, shown, strict=True):
+            assert_kept(*pair, where)
+    elif isinstance(stored, float):
+        # Fits are iterative, so their last digits follow the numerical libraries.
+        assert shown == pytest.approx(stored, rel=1e-3, abs=0), where
+    else:
+        assert shown == stored, where
+
+
+def test_the_present_format_has_a_run_of_each_measurement():
+    names = {run.name for run in RUNS if run.parent.name == str(FORMAT_VERSION)}
+    assert names >= {"noise-figure", "flicker", "diode", "amplifier", "lot"}
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}/{run.name}")
+def test_a_stored_run_reopens_to_the_same_results(run):
+    stored = json.loads((run / "result.json").read_text())
+    del stored["format_version"]
+    assert_kept(stored, cli("show", run, "--json").json, run.name)
+
+
+@pytest.mark.parametrize("name", ["noise-figure", "diode"])
+def test_a_stored_profile_and_its_calibration_run_again(name):
+    shutil.copytree(HERE / "1" / name, "old")
+    again = cli("run", "old", "--yes", "--json")
+    assert (again.code, again.json["status"]) == (0, "complete")
+
+
+def test_a_run_of_a_later_format_is_refused():
+    journal = Path(shutil.copytree(HERE / "1/noise-figure", "new"), "journal.jsonl")
+    journal.write_text(journal.read_text().replace('"format_version": 1', '"format_version": 99'))
+    called = cli("show", "new")
+    assert called.code == 2 and "Upgrade" in called.err
