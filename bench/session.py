@@ -161,7 +161,7 @@ def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> str:
             run.bias.off(hands=False)  # the gentle way; the sure one follows
     finally:
         unreached = run.station.make_safe()
-    warning = live_warning(unreached if may_be_live else [], run.bias.remove_by_hand())
+    warning = live_warning(unreached if may_be_live else [])
     if warning:
         operator.notify(Note(warning, warning=True))
     else:

@@ -80,10 +80,6 @@ class Station:
         return cast(roles.Amplifier, self.instruments["amplifier"])
 
     @property
-    def second_amplifier(self) -> roles.Amplifier:
-        return cast(roles.Amplifier, self.instruments["second_amplifier"])
-
-    @property
     def analyzer(self) -> roles.NetworkAnalyzer:
         return cast(roles.NetworkAnalyzer, self.instruments["analyzer"])
 

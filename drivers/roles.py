@@ -65,7 +65,6 @@ class AmplifierRange:
     input_resistance: float
     current_noise: float = 0.0  # A/√Hz at the input
     voltage_noise: float = 0.0  # V/√Hz at the input
-    input_capacitance: float = 0.0
     high_pass: float = 0.0  # corner of the AC coupling; 0 where DC is passed
     max_output: float = 5.0
     max_input_current: float = math.inf  # DC, where the output does not show it

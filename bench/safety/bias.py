@@ -1,6 +1,5 @@
 """Every source of bias in a run: held to the limits, ramped, and switched off together."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -45,7 +44,6 @@ class Bias:
         self._levels: dict[Terminal, _Level] = {}
         self._amplifier: BiasingAmplifier | None = None
         self._amplifier_volts = 0.0
-        self._by_hand: dict[str, tuple[str, Callable[[], object]]] = {}
         self._switching_off = False
 
     def voltage(self, terminal: Terminal, volts: float, through: float = 0.0) -> None:
@@ -69,11 +67,6 @@ class Bias:
         assert self._source is not None
         return self._source.read(terminal)
 
-    def by_hand(self, name: str, level: str, switch_off: Callable[[], object]) -> None:
-        """Count a source such as a battery as live. `switch_off` asks the operator to remove it."""
-        self._by_hand[name] = (level, switch_off)
-        self._announce()
-
     def off(self, hands: bool = True) -> None:
         """Ramp everything down, the base first. One failure does not keep the rest on.
 
@@ -87,15 +80,8 @@ class Bias:
             (source, partial(self._terminal_off, "base")),
             (amplifier, self._amplifier_off),
             (source, partial(self._terminal_off, "collector")),
-            *((hands, partial(self._hand_off, name)) for name in self._by_hand),
         )
         self._attempt_all(action for due, action in steps if due)
-
-    def remove_by_hand(self) -> list[str]:
-        """Have the batteries taken off. Returns those that may still be connected."""
-        with contextlib.suppress(Exception):
-            self._attempt_all([partial(self._hand_off, name) for name in self._by_hand])
-        return list(self._by_hand)
 
     def forget(self) -> None:
         """After the instruments were switched off by other means."""
@@ -117,11 +103,6 @@ class Bias:
             self._switching_off = False
         if failures:
             raise failures[0]
-
-    def _hand_off(self, name: str) -> None:
-        self._by_hand[name][1]()
-        del self._by_hand[name]
-        self._announce()
 
     def _terminal_off(self, terminal: Terminal) -> None:
         if self._source and (level := self._levels.get(terminal)):
@@ -176,7 +157,6 @@ class Bias:
         }
         if self._amplifier:
             levels["collector"] = format_quantity(self._amplifier_volts, "V")
-        levels |= {name: level for name, (level, _) in self._by_hand.items()}
         self._notify(BiasState(levels))
 
 

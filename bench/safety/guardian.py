@@ -66,7 +66,7 @@ class Guardian:
             self._ready = True
 
     def tell_live(self, sources: Sequence[str]) -> None:
-        """The terminals and batteries that are on, so that it can name what it cannot reach."""
+        """The terminals that are on, so that it can name what it cannot reach."""
         if list(sources) != self._live:
             self._live = list(sources)
             self._send(self._live)

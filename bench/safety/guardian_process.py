@@ -16,7 +16,6 @@ from noisebench.drivers.catalog import Connection, InstrumentConfig, find_driver
 from noisebench.drivers.clock import Clock
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.questions import Answer, Question
-from noisebench.drivers.roles import TERMINALS
 from noisebench.drivers.sim.hands import Hands, SimClock
 from noisebench.errors import NoisebenchError
 
@@ -43,9 +42,9 @@ class _Watch:
         locks = [Path(path) for path in self._orders["locks"]]
         pass_to_guardian(locks)
         unreached = self._switch_off()
-        if any(name in TERMINALS for name in live):
+        if live:
             unreached += manual_bias_sources(self._configs.values())
-        warning = live_warning(unreached, [name for name in live if name not in TERMINALS])
+        warning = live_warning(unreached)
         message = "noisebench was killed, or crashed. "
         message += warning or "Its guardian switched the outputs off."
         with contextlib.suppress(NoisebenchError):

@@ -33,15 +33,15 @@ def manual_bias_sources(configs: Iterable[InstrumentConfig]) -> list[InstrumentC
     ]
 
 
-def live_warning(instruments: Sequence[InstrumentConfig], others: Sequence[str] = ()) -> str:
-    """What to tell the operator. `others` are sources that are no instrument, such as a battery."""
+def live_warning(instruments: Sequence[InstrumentConfig]) -> str:
+    """What to tell the operator."""
     names = [
         f"{config.spec.model} at {', '.join(config.resources)}".removesuffix(" at ")
         for config in instruments
     ]
-    if not (names := [*names, *others]):
+    if not names:
         return ""
-    what = "BIAS" if others or any(c.spec.role in _BIASING for c in instruments) else "AN OUTPUT"
+    what = "BIAS" if any(c.spec.role in _BIASING for c in instruments) else "AN OUTPUT"
     return f"{what} {STILL_ON}: switch off the {' and the '.join(names)} by hand."
 
 

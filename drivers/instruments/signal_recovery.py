@@ -75,11 +75,7 @@ class Model5182(_Preamplifier):
 
 class Model5184(_Preamplifier):
     kind: Literal["current", "voltage"] = "voltage"
-    ranges = (
-        AmplifierRange(
-            1000.0, 1e6, 5e6, voltage_noise=0.8e-9, input_capacitance=50e-12, high_pass=_AC_CORNER
-        ),
-    )
+    ranges = (AmplifierRange(1000.0, 1e6, 5e6, voltage_noise=0.8e-9, high_pass=_AC_CORNER),)
 
     def _dials(self, setting: AmplifierRange) -> str:
         return "Switch it on, from its own batteries. Its gain is fixed at 1000."

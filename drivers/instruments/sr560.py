@@ -34,7 +34,6 @@ class _Panel:
                 input_resistance=100e6,
                 current_noise=13e-15,  # that of its input resistor
                 voltage_noise=math.hypot(4e-9, 60e-9 / gain),  # later stages count at low gain
-                input_capacitance=25e-12,
                 high_pass=_AC_CORNER if self._coupling == "ac" else 0.0,
             )
             for gain in _GAINS

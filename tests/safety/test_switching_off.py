@@ -10,7 +10,6 @@ from noisebench.bench.events import BiasState, Controls, Traffic
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.safety.locks import Locks, holder_of
 from noisebench.bench.session import Request, execute
-from noisebench.drivers.questions import Question
 from noisebench.errors import InstrumentError, NoisebenchError, Stopped
 from tests.support import ScriptedOperator
 
@@ -147,24 +146,6 @@ def test_a_stop_under_a_manual_amplifier_switches_off_the_rest_and_tells_the_ope
     outcome = bench.carry_out(procedure)
     assert not bench.sim.drives
     assert "BIAS MAY STILL BE ON: switch off the SR570 by hand." in outcome.message
-
-
-@pytest.mark.parametrize("stopped", [False, True])
-def test_a_battery_is_taken_off_or_else_named(stopped):
-    bench = Bench()
-    disconnect = Question("Disconnect the battery", action={"wiring": "nothing"})
-
-    def procedure(run):
-        run.bias.by_hand("battery", "10 µA", lambda: run.ask(disconnect))
-        if stopped:
-            bench.controls.stop(Stopped("Stopped."))
-        run.clock.sleep(1)
-
-    outcome = bench.carry_out(procedure)
-    assert bench.operator.questions == [disconnect]
-    assert ("switch off the battery by hand" in outcome.message) == stopped
-    last = [event for event in bench.operator.events if isinstance(event, BiasState)][-1]
-    assert bool(last.levels) == stopped
 
 
 @pytest.mark.parametrize(
