@@ -9,6 +9,7 @@ from noisebench.bench.formats.netlist import find_card
 from noisebench.errors import InputError
 from tests import spectra
 from tests.spectra import collector_noise, drain_noise, noise_current, spectra_table
+from tests.support import need
 from tests.test_flicker_fit import fit, plot, said, transistor
 
 GEOMETRY = {"width_m": 20e-6, "length_m": 2e-6, "tox_m": 9e-9}
@@ -161,6 +162,7 @@ def test_verification_tells_of_a_card_that_is_not_this_device():
 
 
 def test_verification_tells_that_this_ngspice_ignores_nlev():
+    need("ngspice")
     assert said(fit(power_law("nmos"), model="nlev0", ngspice="true"), "ignores NLEV")
 
 
@@ -172,6 +174,7 @@ def test_without_ngspice_the_card_is_still_made(monkeypatch):
 
 
 def test_only_the_model_is_given_to_ngspice(tmp_path):
+    need("ngspice")
     marker = tmp_path / "ran"
     text = f".param b=90\n.model q npn(BF={{b}})\n.control\necho x > {marker}\n.endc\n"
     analysis = fit(power_law("npn"), card=write(text))
@@ -196,6 +199,7 @@ def test_merging_keeps_the_thermal_model_of_bsim3():
 
 @pytest.mark.parametrize("name", ["W02/D43 (a)", "x\n.include y", "2N2222", "µ*;$", ""])
 def test_no_name_breaks_a_card(name):
+    need("ngspice")
     analysis = fit(power_law("npn"), name=name, ngspice="true")
     lines = [line for line in analysis.result["card"].splitlines() if not line.startswith("*")]
     assert len(lines) == 1 and lines[0].isascii()
