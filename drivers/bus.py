@@ -61,7 +61,10 @@ class Bus:
             what, key = f"{name} at {address}", "the profile's resource"
             if isinstance(transport, BehindPrologix):
                 what, key = f"The Prologix adapter at {self._adapter_name}", "bench.adapter"
-            raise InstrumentError(f"{what} cannot be opened ({error}). Check {key}.") from None
+            raise InstrumentError(
+                f"{what} cannot be opened ({error}). Check {key}, or run `noisebench doctor` on "
+                "the profile."
+            ) from None
         return Link(
             f"{name} at {address}",
             transport,
