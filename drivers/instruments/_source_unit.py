@@ -13,6 +13,7 @@ from noisebench.units import format_quantity
 INTEGRATIONS = ("short", "medium", "long")
 OPTIONS: Mapping[str, object] = {"integration": "medium"}
 
+_ATTEMPTS = 3
 _AT_LIMIT = 0.995
 _OVER_LIMIT = 1.1
 _FLOOR = {"V": 0.02, "A": 1e-9}  # more than any of these instruments' offset
@@ -74,7 +75,7 @@ class SourceUnit(ABC):
     def read(self, terminal: Terminal) -> Reading:
         if not (output := self._outputs.get(terminal)):
             return Reading(0.0, 0.0)
-        reading = self._measure(terminal)
+        reading = self._valid_reading(terminal)
         self._require_within_limit(terminal, output, output.split(reading)[1])
         held_back = reading.in_compliance or output.is_held_back(reading, tolerance=0.02)
         return replace(reading, in_compliance=held_back)
@@ -132,9 +133,12 @@ class SourceUnit(ABC):
             "outputs were switched off. Check the profile's channels and limits against it."
         )
 
-    def _bad_reading(self, terminal: Terminal, problem: str) -> InstrumentError:
-        return InstrumentError(
-            f"{self._name(terminal)}: the {terminal} channel {problem}. "
+    def _valid_reading(self, terminal: Terminal) -> Reading:
+        for _ in range(_ATTEMPTS):
+            if isinstance(found := self._measure(terminal), Reading):
+                return found
+        raise InstrumentError(
+            f"{self._name(terminal)}: the {terminal} channel {found}. "
             "Check the probes, the cables and any bias tees."
         )
 
@@ -153,7 +157,8 @@ class SourceUnit(ABC):
     def _set_level(self, terminal: Terminal, output: Output) -> None: ...
 
     @abstractmethod
-    def _measure(self, terminal: Terminal) -> Reading: ...
+    def _measure(self, terminal: Terminal) -> Reading | str:
+        """One reading, or what the channel did instead, such as "overflowed"."""
 
     @abstractmethod
     def _switch_off(self, terminal: Terminal) -> None: ...

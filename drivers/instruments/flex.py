@@ -17,7 +17,6 @@ _OVERFLOW, _OSCILLATION, _COMPLIANCE, _INVALID = 1, 2, 8, 64
 _BITS = {"N": 0, "T": 0, "V": _OVERFLOW, "X": _OSCILLATION, "C": _COMPLIANCE}
 _SAMPLES = (1, 16, 128)
 _QUEUE_LENGTH = 32
-_ATTEMPTS = 3
 
 
 def _error_codes(reply: str) -> str:
@@ -82,13 +81,12 @@ class FlexSource(SourceUnit):
         if error := self._error():
             raise self._refusal(terminal, output, f"it reports error {error}")
 
-    def _measure(self, terminal: Terminal) -> Reading:
-        for _ in range(_ATTEMPTS):
-            (first, voltage), (second, current) = (self._ask(name, terminal) for name in "VI")
-            status = first | second
-            if not status & (_OVERFLOW | _OSCILLATION | _INVALID):
-                return Reading(voltage, current, bool(status & _COMPLIANCE))
-        raise self._bad_reading(terminal, "oscillates" if status & _OSCILLATION else "overflowed")
+    def _measure(self, terminal: Terminal) -> Reading | str:
+        (first, voltage), (second, current) = (self._ask(name, terminal) for name in "VI")
+        status = first | second
+        if not status & (_OVERFLOW | _OSCILLATION | _INVALID):
+            return Reading(voltage, current, bool(status & _COMPLIANCE))
+        return "oscillates" if status & _OSCILLATION else "overflowed"
 
     def _switch_off(self, terminal: Terminal) -> None:
         if not self._in_flex:

@@ -16,7 +16,6 @@ from noisebench.drivers.roles import Reading, Terminal
 _REPLY = re.compile(r"([NCTXVL])([A-F])([IV])\s*([-+]?\d+\.\d+E[-+]\d\d)")
 _FAULTS = {"X": "oscillates", "V": "overflowed"}
 _COMMAND_GAP = 0.1
-_ATTEMPTS = 3
 
 
 class HP4145(SourceUnit):
@@ -50,12 +49,11 @@ class HP4145(SourceUnit):
         if status not in _FAULTS:
             self._require_within_limit(terminal, output, value)
 
-    def _measure(self, terminal: Terminal) -> Reading:
-        for _ in range(_ATTEMPTS):
-            (first, voltage), (second, current) = (self._ask(name, terminal) for name in "VI")
-            if not (fault := _FAULTS.get(first) or _FAULTS.get(second)):
-                return Reading(voltage, current, "C" in (first, second))
-        raise self._bad_reading(terminal, str(fault))
+    def _measure(self, terminal: Terminal) -> Reading | str:
+        (first, voltage), (second, current) = (self._ask(name, terminal) for name in "VI")
+        if not (fault := _FAULTS.get(first) or _FAULTS.get(second)):
+            return Reading(voltage, current, "C" in (first, second))
+        return fault
 
     def _switch_off(self, terminal: Terminal) -> None:
         if not self._outputs:

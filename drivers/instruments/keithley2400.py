@@ -12,7 +12,6 @@ from noisebench.errors import InputError
 _FUNCTION = {"V": "VOLT", "A": "CURR"}
 _LINE_CYCLES = (0.1, 1, 10)
 _COMPLIANCE = 1 << 3 | 1 << 16  # at the limit, or at the top of the range
-_ATTEMPTS = 3
 
 
 class Keithley2400(SourceUnit):
@@ -63,13 +62,12 @@ class Keithley2400(SourceUnit):
         if error := self._link(terminal).query(":SYST:ERR?", _replies.queued_error):
             raise self._refusal(terminal, output, f"it reports {error}")
 
-    def _measure(self, terminal: Terminal) -> Reading:
+    def _measure(self, terminal: Terminal) -> Reading | str:
         link = self._link(terminal)
-        for _ in range(_ATTEMPTS):
-            volts, amps, status = link.query(":READ?", lambda reply: _replies.numbers(reply, 3))
-            if max(abs(volts), abs(amps)) < _replies.NOT_DATA:
-                return Reading(volts, amps, bool(int(status) & _COMPLIANCE))
-        raise self._bad_reading(terminal, "overflowed")
+        volts, amps, status = link.query(":READ?", lambda reply: _replies.numbers(reply, 3))
+        if max(abs(volts), abs(amps)) < _replies.NOT_DATA:
+            return Reading(volts, amps, bool(int(status) & _COMPLIANCE))
+        return "overflowed"
 
     def _switch_off(self, terminal: Terminal) -> None:
         self._send(terminal, ":OUTP OFF")

@@ -20,7 +20,6 @@ _UNITS = {"a": "smua", "b": "smub", "1": "smua", "2": "smub"}
 _SUFFIX = {"V": "v", "A": "i"}
 _LINE_CYCLES = (0.1, 1, 10)
 _COMPLIANCE = 1 | 2  # at the voltage limit, at the current limit
-_ATTEMPTS = 3
 
 
 class Keithley2600(SourceUnit):
@@ -74,16 +73,15 @@ class Keithley2600(SourceUnit):
         if error := self._error():
             raise self._refusal(terminal, output, f"it reports {error}")
 
-    def _measure(self, terminal: Terminal) -> Reading:
+    def _measure(self, terminal: Terminal) -> Reading | str:
         smu = self._smu[terminal]
         values = (f"{smu}.measure.v()", f"{smu}.measure.i()")
-        for _ in range(_ATTEMPTS):
-            volts, amps, status = self._print(
-                smu, *values, f"status.measurement.instrument.{smu}.condition"
-            )
-            if max(abs(volts), abs(amps)) < _replies.NOT_DATA:
-                return Reading(volts, amps, bool(int(status) & _COMPLIANCE))
-        raise self._bad_reading(terminal, "overflowed")
+        volts, amps, status = self._print(
+            smu, *values, f"status.measurement.instrument.{smu}.condition"
+        )
+        if max(abs(volts), abs(amps)) < _replies.NOT_DATA:
+            return Reading(volts, amps, bool(int(status) & _COMPLIANCE))
+        return "overflowed"
 
     def _switch_off(self, terminal: Terminal) -> None:
         self._set(terminal, output=0)
