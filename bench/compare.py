@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from noisebench.bench.lot_summary import is_lot, open_outcome, read_sites
+from noisebench.bench.lot_summary import open_outcome, read_sites
 from noisebench.bench.nested import flatten
 from noisebench.bench.outcome import Outcome
 from noisebench.bench.overlay import overlay
@@ -67,7 +67,7 @@ def compare_runs(paths: Sequence[Path]) -> Analysis:
 
 def _outcomes(paths: Sequence[Path]) -> list[Outcome]:
     paths = list({path.resolve(): path for path in paths}.values())
-    if len(paths) == 1 and is_lot(lot := RunFolder(paths[0])):
+    if len(paths) == 1 and (lot := RunFolder(paths[0])).is_lot:
         outcomes = [s.outcome for s in read_sites(lot) if s.outcome and s.outcome.analysis]
     else:
         outcomes = [open_outcome(path) for path in paths]
@@ -86,7 +86,7 @@ def _outcomes(paths: Sequence[Path]) -> list[Outcome]:
 def _entries(outcomes: list[Outcome]) -> list[_Entry]:
     """Each run goes by the first kind of name that tells them all apart."""
     namings = (
-        ["" if is_lot(RunFolder(o.folder)) else o.device.partition(" ")[2] for o in outcomes],
+        ["" if RunFolder(o.folder).is_lot else o.device.partition(" ")[2] for o in outcomes],
         [outcome.folder.resolve().name for outcome in outcomes],
         [str(outcome.folder) for outcome in outcomes],
     )
@@ -101,7 +101,7 @@ def _entries(outcomes: list[Outcome]) -> list[_Entry]:
 
 def _measured(entry: _Entry) -> list[Analysis]:
     folder = RunFolder(entry.outcome.folder)
-    if not is_lot(folder):
+    if not folder.is_lot:
         return [entry.analysis]
     return [site.analysis for site in read_sites(folder) if site.status == "complete"]
 

@@ -187,3 +187,7 @@ def concatenate(parts: Sequence[Data]) -> Data:
     last = parts[-1]
     joined = {name: np.concatenate([part.column(name) for part in parts]) for name in last.columns}
     return replace(last, columns=joined)
+
+
+def is_simulated(data: Data) -> bool:
+    return data.header.get("simulated", "").lower() == "true"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from noisebench.bench.events import Controls, Note, Operator, Site, Step, Steps
 from noisebench.bench.lot_checks import AwaitingCheck, CheckLedger, awaits_check
-from noisebench.bench.lot_summary import is_lot, open_outcome, site_folders
+from noisebench.bench.lot_summary import open_outcome, site_folders
 from noisebench.bench.outcome import Outcome, elapsed_bench_time
 from noisebench.bench.profile.load import Job
 from noisebench.bench.profile.schema import SIMULATED_BACKEND, Profile
@@ -37,7 +37,7 @@ def execute_job(
 def resumable(path: Path) -> Path:
     """The folder that `resume` goes on with: a site's is its lot's, whose checks it needs."""
     parent = path.resolve().parent
-    return parent if is_run_folder(parent) and is_lot(RunFolder(parent)) else path
+    return parent if is_run_folder(parent) and RunFolder(parent).is_lot else path
 
 
 class _Lot:

@@ -61,10 +61,6 @@ class _Quantity:
         return format_quantity(value, self.unit)
 
 
-def is_lot(folder: RunFolder) -> bool:
-    return "sites" in folder.start
-
-
 def site_folders(lot: RunFolder) -> dict[str, Path]:
     """The newest run of each site that was begun."""
     paths = ((entry["site"], lot.path / entry["folder"]) for entry in lot.of_kind("site"))
@@ -87,7 +83,7 @@ def open_outcome(path: Path) -> Outcome:
     """How a run or a lot stands."""
     folder = RunFolder(path)
     outcome = read_outcome(folder)
-    return replace(outcome, analysis=_summarise(folder)) if is_lot(folder) else outcome
+    return replace(outcome, analysis=_summarise(folder)) if folder.is_lot else outcome
 
 
 def _summarise(lot: RunFolder) -> Analysis:

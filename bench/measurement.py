@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from noisebench.bench.data import Data
+from noisebench.bench.data import Data, is_simulated
 from noisebench.bench.view import Analysis
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def analyse(name: str, data: Data) -> Analysis:
     Its options (`method`, `model`, …) are header keys, so a run records the ones it used.
     """
     analysis: Analysis = importlib.import_module(_module(name, "analysis")).analyse(data)
-    simulated = data.header.get("simulated", "").lower() == "true"
+    simulated = is_simulated(data)
     warnings = [*data.warnings, *analysis.warnings]
     result = {**analysis.result, "simulated": simulated, "warnings": warnings}
     # A line break would let a name out of its comment.

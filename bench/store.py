@@ -71,9 +71,13 @@ class RunFolder:
         return self._journal.standing()[0]
 
     @property
+    def is_lot(self) -> bool:
+        return "sites" in self.start
+
+    @property
     def resumable(self) -> bool:
         """A lot always is: it measures a doubtful site anew, in a folder of its own."""
-        return "sites" in self.start or not self._journal.standing()[1]
+        return self.is_lot or not self._journal.standing()[1]
 
     @property
     def ended(self) -> bool:

@@ -208,3 +208,9 @@ class ImpedanceMeter(Instrument, Protocol):
 
     def admittance(self, frequency: float, level: float) -> complex:
         """G + jB, with a test signal of `level` volts rms."""
+
+
+def covering_spans(offered: Sequence[float], wanted: Sequence[float]) -> list[float]:
+    """For each, the narrowest span that covers it. The widest come first: they show soonest."""
+    spans = {next((s for s in offered if s >= 0.999 * want), offered[-1]) for want in wanted}
+    return sorted(spans, reverse=True)

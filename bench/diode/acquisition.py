@@ -21,7 +21,13 @@ from noisebench.bench.diode.spectra import (
     read_segments,
 )
 from noisebench.bench.run import Run
-from noisebench.drivers.roles import Amplifier, AmplifierRange, Spectrum, SpectrumSetup
+from noisebench.drivers.roles import (
+    Amplifier,
+    AmplifierRange,
+    Spectrum,
+    SpectrumSetup,
+    covering_spans,
+)
 from noisebench.errors import InputError, NoisebenchError
 from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.junction import Junction
@@ -43,13 +49,12 @@ class Shot:
 
 
 def spectrum_setups(plan: DiodePlan, run: Run) -> list[SpectrumSetup]:
-    """The widest first, since it shows something soonest."""
     channels = len(plan.amplifiers)
     offered = run.station.analyzer.spans(channels)
     if max(plan.spans) > offered[-1] * 1.001:
         top = format_quantity(offered[-1], "Hz")
         run.note(f"With two channels the analyzer stops at {top}.", warning=True)
-    spans = {next((s for s in offered if s >= 0.999 * want), offered[-1]) for want in plan.spans}
+    spans = covering_spans(offered, plan.spans)
     return [
         SpectrumSetup(
             span,
@@ -57,7 +62,7 @@ def spectrum_setups(plan: DiodePlan, run: Run) -> list[SpectrumSetup]:
             overlap=_OVERLAP,
             channels=channels,
         )
-        for span in sorted(spans, reverse=True)
+        for span in spans
     ]
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import msgspec
 
+from noisebench.bench.data import is_simulated
 from noisebench.bench.diode.amplifier_table import SETTING, AmplifierTable
 from noisebench.bench.diode.spectra import TABLE_KEYS
 from noisebench.bench.formats import read_file
@@ -126,7 +127,7 @@ def _check_table(profile: DiodeProfile, table: AmplifierTable, config: Instrumen
     remedy = f"Make one with --set diode.characterise={config.slot}."
     if header.get("instrument", model).lower() != model.lower():
         raise InputError(f"{key} is of a {header['instrument']}, not of the {model}. {remedy}")
-    if header.get("simulated", "").lower() == "true" and not profile.simulated:
+    if is_simulated(table.data) and not profile.simulated:
         raise InputError(f"{key} was made on the simulated bench, and this one is real. {remedy}")
     if not table.settings:
         raise InputError(f"{key} has no {SETTING} column to say which setting a row is of. Add it.")

@@ -18,6 +18,7 @@ from noisebench.drivers.roles import (
     Floats,
     Spectrum,
     SpectrumSetup,
+    covering_spans,
 )
 from noisebench.errors import InputError, NoisebenchError
 from noisebench.units import format_quantity
@@ -40,14 +41,7 @@ class FrontEnd(ABC):
     def __init__(self, profile: FlickerProfile, run: Run) -> None:
         self._profile, self._run, self._sign = profile, run, profile.device.polarity
         self.amplifier, self.channel = run.station.amplifier, amplifier_channel(profile)
-        offered = run.station.analyzer.spans(self.channel)
-        self.spans = sorted(  # the widest first, since it shows something soonest
-            {
-                next((span for span in offered if span >= wanted * 0.999), offered[-1])
-                for wanted in profile.flicker.spans
-            },
-            reverse=True,
-        )
+        self.spans = covering_spans(run.station.analyzer.spans(self.channel), profile.flicker.spans)
         self.ranges = self._usable_ranges()
 
     @abstractmethod

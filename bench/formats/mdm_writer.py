@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from noisebench.bench.data import Data
+from noisebench.bench.data import Data, is_simulated
 from noisebench.drivers.roles import Floats
 
 # Name, mode and nodes. Any other column keeps its name, unit and all, as a user-defined variable.
@@ -32,7 +32,7 @@ def format_mdm(data: Data) -> str:
     inner, outer, length = _sweeps(data)
     outputs = [name for name in data.columns if name not in (inner, outer)]
     lines = ["! VERSION = 6.00"]
-    if data.header.get("simulated", "").lower() == "true":
+    if is_simulated(data):
         lines.append("! SIMULATED")
     lines += ["BEGIN_HEADER", " ICCAP_INPUTS"]
     lines.append(_input(declared[inner], 1, data.columns[inner][:length]))

@@ -13,7 +13,7 @@ from noisebench.bench.data import Data
 from noisebench.bench.formats.column_units import parse_unit, plain
 from noisebench.bench.formats.sdf import averaging
 from noisebench.bench.formats.table import parse_table
-from noisebench.bench.formats.text import decode, read_bytes
+from noisebench.bench.formats.text import read_text
 from noisebench.drivers.roles import Floats
 from noisebench.errors import InputError
 
@@ -75,7 +75,7 @@ def _required(path: Path, suffix: str) -> Path:
 
 
 def _text(path: Path) -> str:
-    return decode(read_bytes(path), str(path), any_code_page=True)
+    return read_text(path, any_code_page=True)
 
 
 def _numbers(path: Path) -> Floats:

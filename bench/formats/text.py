@@ -52,9 +52,9 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
-def read_text(path: Path) -> str:
-    """For a file whose words matter, such as a profile: an unknown code page is refused."""
-    return decode(read_bytes(path), str(path))
+def read_text(path: Path, any_code_page: bool = False) -> str:
+    """Where the words matter, as in a profile, an unknown code page is refused."""
+    return decode(read_bytes(path), str(path), any_code_page)
 
 
 def decode(raw: bytes, source: str, any_code_page: bool = False) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.data import Data
-from noisebench.bench.formats.text import decode, read_bytes
+from noisebench.bench.formats.text import read_text
 from noisebench.bench.formats.touchstone_bias import BIAS_COLUMNS, bias_of
 from noisebench.drivers.roles import Complexes, Floats
 from noisebench.errors import InputError
@@ -61,7 +61,7 @@ def read_touchstone(path: Path, overrides: Mapping[str, str] | None = None) -> D
 
 
 def _read_one(path: Path, given: Data) -> _File:
-    text = decode(read_bytes(path), str(path), any_code_page=True)
+    text = read_text(path, any_code_page=True)
     parsed = _parse(text, path)
     frequency, s = np.asarray(parsed.f, float), _at_50_ohm(parsed)
     scattering = {"f_Hz": frequency}

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 
-from noisebench.bench.data import make_data
+from noisebench.bench.data import is_simulated, make_data
 from noisebench.bench.formats import read_file
 from noisebench.bench.noise_figure.findings import work_out
 from noisebench.bench.noise_figure.readings import interpolate_enr
@@ -187,7 +187,7 @@ def _check_frequencies(
 def _check_enr(profile: NoiseFigureProfile) -> None:
     plan = profile.noise_figure
     table = read_file(Path(plan.enr))
-    if table.header.get("simulated", "").lower() == "true" and not profile.simulated:
+    if is_simulated(table) and not profile.simulated:
         raise InputError(
             f'noise_figure.enr = "{Path(plan.enr).name}" is the table of a simulated noise source. '
             "Give the one from your own source's calibration sheet."

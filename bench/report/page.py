@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 
 from noisebench.bench.formats.text import read_text
-from noisebench.bench.lot_summary import is_lot, site_folders
+from noisebench.bench.lot_summary import site_folders
 from noisebench.bench.outcome import Outcome
 from noisebench.bench.report import figure, record
 from noisebench.bench.report.subject import Subject
@@ -98,7 +98,7 @@ def _card(card: Card) -> _Html:
 
 def _record(folder: RunFolder) -> Iterator[_Html]:
     bench = folder
-    if is_lot(folder):  # its checks are in its summary; its bench is that of any site
+    if folder.is_lot:  # its checks are in its summary; its bench is that of any site
         bench = next(map(RunFolder, site_folders(folder).values()), folder)
     elif (checks := record.check_table(folder)).rows:
         yield from _tables([checks])
