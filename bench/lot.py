@@ -52,7 +52,9 @@ class _Lot:
         self._request, self._job = request, request.job
         self._operator, self._controls, self._in_console = operator, controls, in_console
         self._folder = folder
-        self._ledger = CheckLedger(self._folder, self._job.profile.lot.check_every)
+        self._ledger = CheckLedger(
+            self._folder, self._job.profile.lot.check_every, self._job.measurement.checks_again
+        )
         embedded = self._job.profile.bench.backend == SIMULATED_BACKEND
         self._sim = simulated_bench(request, folder) if embedded else None
         self._failed: list[str] = []

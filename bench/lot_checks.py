@@ -14,8 +14,6 @@ from noisebench.bench.store import RunFolder
 from noisebench.errors import CheckFailed, Stopped
 
 _AWAITING = "This site is measured, but no calibration check has followed to prove it."
-# Their runs are checked only at the start, so a site has no later check to wait for.
-_NO_CLOSING_CHECK = ("flicker", "diode")
 
 
 class AwaitingCheck(Stopped):
@@ -32,6 +30,7 @@ def awaits_check(run: RunFolder) -> bool:
 class CheckLedger:
     lot: RunFolder
     every: int
+    checks_again: bool  # whether the measurement has a closing check
     standing: tuple[Check, ...] = ()  # the opening checks that the next site may inherit
     waiting: dict[str, Path] = field(default_factory=dict)  # for a closing check
     # Complete, where the measurement has no closing check; the next opening one still counts.
@@ -41,9 +40,7 @@ class CheckLedger:
         if len(self.exposed) >= self.every:
             self.standing = ()
         closing = last or len(self.waiting) + 1 >= self.every
-        return CheckPolicy(
-            self.standing, closing or self.lot.start["measurement"] in _NO_CLOSING_CHECK
-        )
+        return CheckPolicy(self.standing, closing or not self.checks_again)
 
     def enter(self, site: str, run: RunFolder) -> None:
         """Take in a site's run that has just ended, and settle the sites before it."""

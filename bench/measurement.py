@@ -25,6 +25,7 @@ class Measurement(Generic[P]):
     slots: Callable[[P], Iterable[str]]  # the instruments that it needs
     check: Callable[[P, Mapping[str, "InstrumentConfig"]], None]  # raises InputError
     procedure: Callable[[P, "Run"], None]
+    checks_again: bool = False  # after the points, so that a lot's sites wait for that check
 
 
 def find_measurement(name: str) -> "Measurement[Profile]":
