@@ -9,7 +9,6 @@ import os
 import select
 import subprocess
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +44,7 @@ class Guardian:
             "locks": [str(path.resolve()) for path in locks.paths],
         }
         self._descriptors = list(locks.descriptors)
-        self._live: list[str] = []
+        self._live = False
         self._ready = False
         self._start()
 
@@ -65,10 +64,10 @@ class Guardian:
                 )
             self._ready = True
 
-    def tell_live(self, sources: Sequence[str]) -> None:
-        """The terminals that are on, so that it can name what it cannot reach."""
-        if list(sources) != self._live:
-            self._live = list(sources)
+    def tell_live(self, live: bool) -> None:
+        """Whether any bias is on, so that it can name the sources that it cannot reach."""
+        if live != self._live:
+            self._live = live
             self._send(self._live)
 
     def dismiss(self) -> None:

@@ -38,7 +38,7 @@ class _Watch:
             for item in orders["instruments"]
         }
 
-    def take_over(self, live: list[str]) -> None:
+    def take_over(self, live: bool) -> None:
         locks = [Path(path) for path in self._orders["locks"]]
         pass_to_guardian(locks)
         unreached = self._switch_off()
@@ -99,7 +99,7 @@ def main() -> None:
         watch, word = None, " ".join(str(error).split())
     with contextlib.suppress(OSError):
         os.write(1, f"{word}\n".encode())
-    live = []
+    live = False
     for line in sys.stdin:
         live = json.loads(line)
     if watch:

@@ -26,7 +26,7 @@ class Watch:
     def notify(self, event: Event) -> None:
         if isinstance(event, BiasState):
             if self.guardian:
-                self.guardian.tell_live(list(event.levels))
+                self.guardian.tell_live(bool(event.levels))
             if event.levels and self._kill_terminal:
                 self._kill_terminal = False
                 self._terminal.simulate_death()
