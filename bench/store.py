@@ -146,19 +146,20 @@ class RunFolder:
 
     def tables(self) -> dict[str, Data]:
         """Every table, by the name of the file that it gets when the run ends."""
-        return {f"{table}.csv": self._joined(files) for table, files in self._files()[0].items()}
+        return self._tables(self._files()[0])
 
     def data(self, live: bool = False) -> Data | None:
         """The main table, with the changes that the operator made to the analysis."""
-        tables = self.tables()
+        whole, torn = self._files()
+        tables = self._tables(whole)
         data = tables.get(f"{MAIN_TABLE}.csv")
         if data is None:
             return None
         for entry in self.of_kind("adjustment"):
             data = data.with_header(entry["header"])
         data = replace(data, source=str(self.path), folder=self.path, siblings=tables)
-        torn = (f"{file} is missing or cut short, and is left out." for file in self._files()[1])
-        data = replace(data, warnings=(*data.warnings, *torn))
+        lost = (f"{file} is missing or cut short, and is left out." for file in torn)
+        data = replace(data, warnings=(*data.warnings, *lost))
         return data if live else with_status(data.with_header({"status": self.status}))
 
     def _files(self) -> tuple[dict[str, dict[str, str]], list[str]]:
@@ -176,6 +177,9 @@ class RunFolder:
             else:
                 torn.append(file)
         return files, torn
+
+    def _tables(self, whole: dict[str, dict[str, str]]) -> dict[str, Data]:
+        return {f"{table}.csv": self._joined(files) for table, files in whole.items()}
 
     def _joined(self, files: dict[str, str]) -> Data:
         return concatenate([self._point(file) for file in files.values()])

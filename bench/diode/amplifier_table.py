@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class AmplifierTable:
     def noise_tolerance(self) -> float:
         return self.data.positive("noise_tolerance", _NOISE_TOLERANCE)
 
-    @property
+    @cached_property
     def settings(self) -> list[float]:
         """The nominal gains; none in a table of one unnamed gain."""
         return sorted(set(self.data.columns.get(SETTING, np.zeros(0)).tolist()))

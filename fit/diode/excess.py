@@ -193,13 +193,13 @@ class _Problem:
             return None
         band = 3 * float(seen.min()), float(seen.max()) / 3
         residuals, jacobian, small = self._residuals(x), self._jacobian(x), 1e-3
-        most = 0.0
+        inverse, widened, most = _inverse(jacobian), self.widening(x), 0.0
         for corner in np.geomspace(*band, 12):
             effect = (self._residuals(np.append(x, np.log([small, corner]))) - residuals) / small
-            own = effect - jacobian @ (_inverse(jacobian) @ (jacobian.T @ effect))
+            own = effect - jacobian @ (inverse @ (jacobian.T @ effect))
             size = float(own @ own)
             best = max(-float(own @ residuals) / size, 0)
-            most = max(most, best + _ONE_SIDED_95 * self.widening(x) / math.sqrt(size))
+            most = max(most, best + _ONE_SIDED_95 * widened / math.sqrt(size))
         return Bound(1 + most, self._unit_resistance / most, band)
 
     def _output(self, x: Floats) -> Complexes:
