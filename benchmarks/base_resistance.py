@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from noisebench.bench.formats import read_file
-from noisebench.bench.measurement import analyse
+from noisebench.analysis.analyse import analyse
 from noisebench.bench.profile.load import load_job
-from tests.noise_figure import devices
-from tests.noise_figure.support import column
+from noisebench.formats.reading import read_file
+from tests.analysis.noise_figure import devices
+from tests.analysis.noise_figure.support import column
 from tests.support import answers, play, shared
 
 RANDOM_DEVICES = 20

@@ -5,7 +5,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,8 +18,8 @@ STORM = [sys.executable, "-m", "benchmarks.console", "storm"]
 def storm() -> None:
     """A run that shows six new 1601-point traces twenty times a second, under bias."""
     from noisebench import cli
-    from noisebench.bench.noise_figure import job
-    from noisebench.bench.view import Axis, Plot, Series
+    from noisebench.bench.noise_figure import procedure as noise_figure
+    from noisebench.core.view import Axis, Plot, Series
 
     def procedure(profile, run) -> None:
         f, random = np.geomspace(1, 1e4, 1601), np.random.default_rng(0)
@@ -34,7 +33,7 @@ def storm() -> None:
             run.progress("Averaging", count % 100, 100)
             run.clock.sleep(0.05)
 
-    job.MEASUREMENT = replace(job.MEASUREMENT, procedure=procedure)
+    noise_figure.measure = procedure
     sys.argv[1:] = ["run", "demo-nf", "--set", "sim.speed=1"]
     cli.entry()
 

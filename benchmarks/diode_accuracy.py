@@ -14,15 +14,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import curve_fit
 
-from noisebench.bench.data import concatenate, make_data
-from noisebench.bench.diode.analysis import analyse
-from noisebench.bench.diode.points import expected_junction
-from noisebench.bench.diode.spectra import CROSS, DENSITY, join, read_segments, read_setup
-from noisebench.bench.formats import read_file
+from noisebench.analysis.diode.analysis import analyse
+from noisebench.analysis.diode.points import expected_junction
+from noisebench.analysis.diode.spectra import CROSS, DENSITY, join, read_segments, read_setup
 from noisebench.bench.profile.library import SHIPPED
 from noisebench.bench.profile.load import load_job
+from noisebench.core.data import concatenate, make_data
 from noisebench.drivers.sim.ports import Drive
 from noisebench.fit.diode.gamma import gamma_of
+from noisebench.formats.reading import read_file
 
 AVERAGES = 400
 FRONT_ENDS = {  # demo, tables, gain, currents

@@ -15,11 +15,11 @@ import numpy as np
 
 from noisebench.bench.events import Controls, Traffic
 from noisebench.bench.profile.load import load_job
-from noisebench.bench.resume import resume_request
-from noisebench.bench.session import Request, execute
-from noisebench.bench.store import RunFolder
-from noisebench.bench.view import Analysis
-from noisebench.errors import Stopped
+from noisebench.bench.running.resume import resume_request
+from noisebench.bench.running.session import Request, execute
+from noisebench.core.errors import Stopped
+from noisebench.core.view import Analysis
+from noisebench.store.folder import RunFolder
 
 SURVIVABLE = ("late-reply", "lost-reply", "garbled-reply", "cut-reply", "stray-nul", "fragments")
 FATAL = ("failed-write", "mute-instrument", "dead-instrument", "stop")

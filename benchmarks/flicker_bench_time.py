@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.flicker_devices import level_error, level_sigma, random_bjt
+from tests.bench.flicker.devices import level_error, level_sigma, random_bjt
 from tests.support import play
 
 RECIPES = {"To the target": {}, "Customary": {"flicker.averages": 50, "flicker.overlap": 0}}

@@ -4,8 +4,8 @@ import argparse
 
 import numpy as np
 
-from noisebench.bench.measurement import analyse
-from tests.spectra import BASE_CURRENTS, SpiceBjt
+from noisebench.analysis.analyse import analyse
+from tests.analysis.flicker.spectra import BASE_CURRENTS, SpiceBjt
 
 
 def random_device(rng):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.bench.measurement import analyse
-from tests.spectra import LINES, SPANS, spectra_table
+from noisebench.analysis.analyse import analyse
+from tests.analysis.flicker.spectra import LINES, SPANS, spectra_table
 
 HANN_FACTOR = 35 / 18
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.flicker_devices import level_error, level_sigma
+from tests.bench.flicker.devices import level_error, level_sigma
 from tests.support import play
 
 KF, AF = 4e-10, 1.8

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.terminal import Terminal, report
-from noisebench.bench.compare import compare_runs
-from noisebench.bench.data import make_data
 from noisebench.bench.events import Controls
-from noisebench.bench.formats.exchange import format_exchange
 from noisebench.bench.profile.load import load_job
-from noisebench.bench.session import Request, execute
-from noisebench.bench.sources import fit_paths
+from noisebench.bench.running.session import Request, execute
+from noisebench.core.data import make_data
+from noisebench.formats.exchange import format_exchange
+from noisebench.results.compare import compare_runs
+from noisebench.results.sources import fit_paths
 
 
 class Nobody:

@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from tests.safety.processes import WAYS_OUT, Running, Served, wait_until
+from tests.bench.safety.processes import WAYS_OUT, Running, Served, wait_until
 from tests.support import NOISEBENCH, child_environment
 
 REPEATS = 3

@@ -7,6 +7,7 @@ from typing import Any
 import pyvisa
 from pyvisa import rname
 
+from noisebench.core.errors import InputError, InstrumentError
 from noisebench.drivers.link import HURRIED_TIMEOUT, Link, LinkSettings, Transcript
 from noisebench.drivers.transport import (
     BUS_ERRORS,
@@ -15,7 +16,6 @@ from noisebench.drivers.transport import (
     Stream,
     Transport,
 )
-from noisebench.errors import InputError, InstrumentError
 
 _ADAPTER_SERIAL = {"baud_rate": 115200}
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from noisebench.drivers import instruments
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InputError, suggest
+from noisebench.core.units import parse_quantity
 from noisebench.drivers.clock import Clock
 from noisebench.drivers.link import Link, LinkSettings
 from noisebench.drivers.questions import Ask
-from noisebench.drivers.roles import Floats, Instrument, Role, Terminal
-from noisebench.errors import InputError, suggest
-from noisebench.units import parse_quantity
+from noisebench.drivers.roles import Instrument, Role, Terminal
 
 ENTRY_POINT_GROUP = "noisebench.drivers"
 
@@ -115,7 +115,8 @@ class DriverSpec:
 @functools.cache
 def _own_drivers() -> tuple[DriverSpec, ...]:
     specs: list[DriverSpec] = []
-    for module in pkgutil.iter_modules(instruments.__path__, f"{instruments.__name__}."):
+    instruments = importlib.import_module("noisebench.drivers.instruments")
+    for module in pkgutil.walk_packages(instruments.__path__, f"{instruments.__name__}."):
         specs += getattr(importlib.import_module(module.name), "DRIVERS", ())
     return tuple(specs)
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from noisebench.core.errors import InstrumentError, Stopped
 from noisebench.drivers.transport import BUS_ERRORS, Transport, is_broken, is_timeout
-from noisebench.errors import InstrumentError, Stopped
 
 T = TypeVar("T")
 Raw = TypeVar("Raw", str, bytes)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from noisebench.errors import InputError
-from noisebench.units import parse_quantities
+from noisebench.core.errors import InputError
+from noisebench.core.units import parse_quantities
 
 
 @dataclass(frozen=True)

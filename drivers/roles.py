@@ -5,11 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from noisebench.core.arrays import Complexes as Complexes
+from noisebench.core.arrays import Floats as Floats
 
 Role = Literal["bias", "amplifier", "analyzer", "noise_meter", "oscillator", "impedance_meter"]
 

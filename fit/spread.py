@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Floats, Mask
+from noisebench.core.arrays import Floats, Mask
 
 _OUTLIER_RISK = 0.05
 _OWN_SIGMAS = 3

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from noisebench.errors import InputError, NoisebenchError
+from noisebench.core.errors import InputError, NoisebenchError
 from noisebench.version import VERSION as __version__
 
 __all__ = [
@@ -32,9 +32,9 @@ if TYPE_CHECKING:
         run_profile,
         write_report,
     )
-    from noisebench.bench.data import Data
-    from noisebench.bench.outcome import Outcome
-    from noisebench.bench.view import Analysis, Estimate
+    from noisebench.core.data import Data
+    from noisebench.core.view import Analysis, Estimate
+    from noisebench.results.outcome import Outcome
 else:
 
     def __getattr__(name):

@@ -7,17 +7,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from noisebench.bench import measurement
-from noisebench.bench.compare import compare_runs
-from noisebench.bench.data import Data
-from noisebench.bench.lot_summary import open_outcome
-from noisebench.bench.outcome import Outcome
-from noisebench.bench.report import export
-from noisebench.bench.report.subject import Subject
-from noisebench.bench.sources import FIT_NAMES, fit_paths, open_data
-from noisebench.bench.view import Analysis
-from noisebench.bench.view import Estimate as Estimate
-from noisebench.errors import InputError, suggest
+from noisebench.analysis.analyse import analyse as analyse_data
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError, suggest
+from noisebench.core.measurements import MEASUREMENT_OF_FIT
+from noisebench.core.view import Analysis
+from noisebench.core.view import Estimate as Estimate
+from noisebench.results.compare import compare_runs
+from noisebench.results.lots.summary import open_outcome
+from noisebench.results.outcome import Outcome
+from noisebench.results.report import export
+from noisebench.results.report.subject import Subject
+from noisebench.results.sources import fit_paths, open_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 RunLike = PathLike | Outcome
 Settings = Mapping[str, object]  # as for --set, with Python's numbers, booleans and lists too
-
-_MEASUREMENTS = {kind: name for name, kind in FIT_NAMES.items()}
 
 
 def load_run(path: PathLike) -> Outcome:
@@ -45,11 +44,11 @@ def analyse(
     settings: Settings | None = None,
 ) -> Analysis:
     """What `noisebench fit KIND` does. `method` and `model` are among the settings."""
-    if kind not in _MEASUREMENTS:
-        raise InputError(f'"{kind}" is no analysis. {suggest(kind, _MEASUREMENTS)}')
+    if kind not in MEASUREMENT_OF_FIT:
+        raise InputError(f'"{kind}" is no analysis. {suggest(kind, MEASUREMENT_OF_FIT)}')
     if isinstance(source, Data):
-        return measurement.analyse(_MEASUREMENTS[kind], source.with_header(_texts(settings)))
-    return fit_paths(_MEASUREMENTS[kind], [_path(source)], _texts(settings))
+        return analyse_data(MEASUREMENT_OF_FIT[kind], source.with_header(_texts(settings)))
+    return fit_paths(MEASUREMENT_OF_FIT[kind], [_path(source)], _texts(settings))
 
 
 def run_profile(
@@ -64,11 +63,11 @@ def run_profile(
     A run that fails returns too: look at its `status`. A signal is raised once the bias is off.
     """
     from noisebench.bench.events import Controls
-    from noisebench.bench.lot import execute_job
+    from noisebench.bench.lots.lot import execute_job
     from noisebench.bench.profile.load import load_job
+    from noisebench.bench.running.session import Request
     from noisebench.bench.safety.signals import stop_on_signals
-    from noisebench.bench.session import Request
-    from noisebench.tui.notebook import NotebookOperator
+    from noisebench.tui.plain.notebook import NotebookOperator
 
     job = load_job(str(_path(profile)), _texts(settings))
     request, controls = Request(job, _path(out) if out else None, yes), Controls()
@@ -94,7 +93,7 @@ def write_report(runs: RunLike | Iterable[RunLike], out: PathLike | None = None)
 
 def plot(subject: Analysis | Outcome) -> "Figure":
     """All the plots of a result, as one matplotlib figure."""
-    from noisebench.bench.report.figure import draw
+    from noisebench.results.report.figure import draw
 
     outcome = subject if isinstance(subject, Outcome) else None
     analysis = subject.analysis if isinstance(subject, Outcome) else subject

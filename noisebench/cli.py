@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from noisebench import commands
-from noisebench.errors import NoisebenchError, suggest
+from noisebench.core.errors import NoisebenchError, suggest
 from noisebench.tui.charset import adapt_streams
 from noisebench.version import VERSION
 

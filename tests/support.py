@@ -12,11 +12,11 @@ from pathlib import Path
 import pytest
 
 from noisebench.bench.events import Controls
-from noisebench.bench.outcome import Outcome
 from noisebench.bench.profile.load import load_job
-from noisebench.bench.session import Request, execute
+from noisebench.bench.running.session import Request, execute
 from noisebench.cli import main
 from noisebench.drivers.sim.bench import SimBench
+from noisebench.results.outcome import Outcome
 
 ROOT = Path(__file__).resolve().parent.parent
 NOISEBENCH = [sys.executable, "-m", "noisebench"]

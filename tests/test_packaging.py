@@ -5,7 +5,7 @@ import zipfile
 
 from tests.support import ROOT, child_environment
 
-LAYERS = ("tui", "bench", "drivers", "fit", "profiles")
+LAYERS = ("tui", "drivers", "fit", "profiles")
 
 
 def test_the_wheel_holds_every_file_under_one_package(tmp_path):

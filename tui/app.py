@@ -12,13 +12,13 @@ from textual.color import Color
 from textual.filter import LineFilter
 from textual.screen import Screen
 
-from noisebench.errors import NoisebenchError, Stopped
+from noisebench.core.errors import NoisebenchError, Stopped
 from noisebench.tui.charset import ascii_only, one_cell
-from noisebench.tui.page import Page
+from noisebench.tui.pages.page import Page
 
 if TYPE_CHECKING:
-    from noisebench.bench.outcome import Outcome
-    from noisebench.bench.session import Request
+    from noisebench.bench.running.session import Request
+    from noisebench.results.outcome import Outcome
     from noisebench.tui.run_link import RunLink
 
 
@@ -65,7 +65,7 @@ class Console(App[None]):
             yield SystemCommand(key.help, f"Key: {key.name}", act)
 
     def start_run(self, request: "Request") -> None:
-        from noisebench.tui.run_page import RunPage
+        from noisebench.tui.pages.run_page import RunPage
 
         gc.freeze()  # or a full collection of the imports now and then holds a key up
         page = RunPage(request)
@@ -73,8 +73,8 @@ class Console(App[None]):
         self._show_only(page)
 
     def run_ended(self, ending: "Outcome | NoisebenchError") -> None:
-        from noisebench.tui.picker import Picker
-        from noisebench.tui.result_page import ResultPage
+        from noisebench.tui.pages.picker import Picker
+        from noisebench.tui.pages.result_page import ResultPage
 
         unattended = self.link is not None and self.link.request.unattended
         failed_at_once = isinstance(ending, NoisebenchError) and self._request is not None
@@ -103,7 +103,7 @@ class Console(App[None]):
             self.exit()
 
     async def action_back(self) -> None:
-        from noisebench.tui.picker import Picker
+        from noisebench.tui.pages.picker import Picker
 
         if len(self.screen_stack) > 2:
             self.pop_screen()

@@ -7,12 +7,12 @@ import signal
 import threading
 from typing import TYPE_CHECKING
 
-from noisebench.errors import NoisebenchError, Stopped
+from noisebench.core.errors import NoisebenchError, Stopped
 from noisebench.tui.app import Console
 
 if TYPE_CHECKING:
-    from noisebench.bench.outcome import Outcome
-    from noisebench.bench.session import Request
+    from noisebench.bench.running.session import Request
+    from noisebench.results.outcome import Outcome
 
 _GRACE = 2.0
 

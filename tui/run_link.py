@@ -5,12 +5,13 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from noisebench.bench.events import Check, Controls, Event, Note, Traffic
-from noisebench.bench.lot import execute_job
-from noisebench.bench.outcome import Outcome
-from noisebench.bench.session import Request
+from noisebench.bench.events import Controls, Event, Note, Traffic
+from noisebench.bench.lots.lot import execute_job
+from noisebench.bench.running.session import Request
+from noisebench.core.errors import NoisebenchError
+from noisebench.core.view import Check
 from noisebench.drivers.questions import Answer, Question
-from noisebench.errors import NoisebenchError
+from noisebench.results.outcome import Outcome
 
 _TRAFFIC_KEPT = 200
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InstrumentError
 from noisebench.drivers.link import Link
-from noisebench.drivers.roles import Floats
-from noisebench.errors import InstrumentError
 
 NOT_DATA = 9e37  # SCPI sends 9.9e37 for an overflow and 9.91e37 for no reading
 

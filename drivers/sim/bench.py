@@ -1,49 +1,27 @@
 """The simulated bench: instruments wired to one physical device, on a clock of its own."""
 
-import importlib
 import pkgutil
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
+from noisebench.core.errors import InputError, suggest
+from noisebench.core.measurements import load_part
 from noisebench.drivers.catalog import InstrumentConfig
-from noisebench.drivers.roles import Terminal
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, HandsTwin
-from noisebench.drivers.sim.ports import AmplifierPort, Drive, Rig
 from noisebench.drivers.sim.twin import Twin
 from noisebench.drivers.sim.wire import Wire
-from noisebench.errors import InputError, suggest
+from noisebench.drivers.sim.world import SimConfig, World
 
 _MESSAGE_TIME = 0.003
 
 
-@dataclass(frozen=True)
-class SimConfig:
-    measurement: str
-    device_type: str
-    device: Mapping[str, float] = field(default_factory=dict)  # by SPICE name, in lower case
-    fixture: Mapping[str, float] = field(default_factory=dict)  # the rig's own figures
-    faults: Sequence[str] = ()  # "name" or "name:argument"
-    temperature: float = 300.15
-    seed: int | None = None
-
-
-class SimBench:
+class SimBench(World):
     def __init__(self, config: SimConfig, instruments: Sequence[InstrumentConfig]) -> None:
-        self.config = config
-        self.time = 0.0
-        self.random = np.random.default_rng(config.seed)
-        self.faults = dict(fault.partition(":")[::2] for fault in config.faults)
-        self.drives: dict[Terminal, Drive] = {}
-        self.amplifiers: dict[str, AmplifierPort] = {}  # by profile slot
-        self.oscillator: tuple[float, float] | None = None  # Hz and dBm, while its RF is on
+        super().__init__(config)
+        self.rig = load_part(config.measurement, "drivers.sim.rigs.{}").RIG(self)
         self.panels: dict[str, Twin] = {}  # by profile slot; a slot's second, by its resource
-        self.twins: dict[str, Twin | HandsTwin] = {HANDS_RESOURCE: HandsTwin(self)}
-        rigs = importlib.import_module(
-            f"noisebench.drivers.sim.rigs.{config.measurement.replace('-', '_')}"
-        )
-        self.rig: Rig = rigs.RIG(self)
+        self.twins: dict[str, Twin | HandsTwin] = {HANDS_RESOURCE: HandsTwin(self, self.panels)}
         for instrument in instruments:
             for resource in instrument.resources or [instrument.slot]:
                 twin = pkgutil.resolve_name(instrument.spec.twin)(self, instrument, resource)
@@ -67,14 +45,6 @@ class SimBench:
             return reply.encode("latin-1") + twin.termination
         return reply or b""
 
-    def drive(self, terminal: Terminal, drive: Drive | None) -> None:
-        """Change a source unit's output; None switches it off."""
-        self.rig.before_source_change()
-        if drive is None:
-            self.drives.pop(terminal, None)
-        else:
-            self.drives[terminal] = drive
-
     def outputs_on(self) -> list[str]:
         return [output for twin in self.twins.values() for output in twin.outputs_on()]
 
@@ -86,13 +56,3 @@ class SimBench:
                 raise InputError(
                     f'sim.faults: "{name}" is no fault of this bench. {suggest(name, known)}'
                 )
-
-
-def with_defaults(
-    given: Mapping[str, float], defaults: Mapping[str, float], key: str
-) -> dict[str, float]:
-    """A profile's `sim.device` or `sim.fixture` table over a model's own values."""
-    for name in given:
-        if name not in defaults:
-            raise InputError(f"{key}.{name} is not known here. {suggest(name, defaults)}")
-    return {**defaults, **given}

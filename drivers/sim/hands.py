@@ -7,13 +7,12 @@ this process or behind `sim serve`.
 import json
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from noisebench.drivers.clock import Clock
 from noisebench.drivers.link import Link
-
-if TYPE_CHECKING:
-    from noisebench.drivers.sim.bench import SimBench
+from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.world import World
 
 HANDS_RESOURCE = "TCPIP0::localhost::1::SOCKET"
 
@@ -21,8 +20,8 @@ HANDS_RESOURCE = "TCPIP0::localhost::1::SOCKET"
 class HandsTwin:
     termination = b"\n"
 
-    def __init__(self, bench: "SimBench") -> None:
-        self._bench = bench
+    def __init__(self, bench: World, panels: Mapping[str, Twin]) -> None:
+        self._bench, self._panels = bench, panels
         self.rewired_live = False  # a procedure must never let this happen
 
     def handle(self, message: str) -> str:
@@ -32,7 +31,7 @@ class HandsTwin:
             return repr(self._bench.time)
         action = json.loads(argument)
         if "panel" in action:
-            return json.dumps(self._bench.panels[action["panel"]].operate(action))
+            return json.dumps(self._panels[action["panel"]].operate(action))
         self.rewired_live |= bool(self._bench.drives) or any(
             amplifier.bias for amplifier in self._bench.amplifiers.values()
         )

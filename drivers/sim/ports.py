@@ -1,15 +1,11 @@
 """Where simulated instruments meet the simulated circuit."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
-from noisebench.drivers.roles import Complexes, Floats, Reading, Terminal
-
-if TYPE_CHECKING:
-    from noisebench.drivers.sim.bench import SimBench
+from noisebench.core.arrays import Complexes, Floats
 
 BOLTZMANN = 1.380649e-23
 CHARGE = 1.602176634e-19
@@ -76,43 +72,3 @@ class AmplifierPort(Protocol):
     def voltage_noise(self, frequency: Floats) -> Floats: ...
 
     def current_noise(self, frequency: Floats) -> Floats: ...
-
-
-class Rig:
-    """The circuit of one measurement. A port that a rig does not override is left open."""
-
-    FAULTS: ClassVar[tuple[str, ...]] = ()
-
-    def __init__(self, bench: "SimBench") -> None:
-        self.bench = bench
-        self.wiring: Mapping[str, Any] = {"wiring": "nothing"}
-
-    def rewire(self, action: Mapping[str, Any]) -> None:
-        self.wiring = action
-
-    def before_source_change(self) -> None:
-        """Called just before a source unit changes its output."""
-
-    def terminal(self, terminal: Terminal) -> Reading:
-        """What the source unit on this terminal sees."""
-        drive = self.bench.drives.get(terminal)
-        if drive is None or drive.value == 0:
-            return Reading(0.0, 0.0)
-        if drive.kind == "voltage":
-            return Reading(drive.value, 0.0)
-        return Reading(float(np.copysign(drive.limit, drive.value)), 0.0, in_compliance=True)
-
-    def signal(self, frequency: Floats) -> Signal:
-        return Signal(Signal.one_channel(np.zeros(len(frequency))))
-
-    def source_response(self, frequency: Floats) -> Complexes:
-        """Volts at the analyzer's channel 2 for each volt of its source."""
-        return np.zeros(len(frequency), complex)
-
-    def noise_temperature(self, frequency: float, hot: bool) -> float:
-        """Kelvin at the noise meter's input, at the frequency that its receiver is tuned to."""
-        return self.bench.config.temperature
-
-    def admittance(self, frequency: float) -> complex:
-        """What the impedance meter sees."""
-        return 0j

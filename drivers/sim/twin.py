@@ -3,20 +3,18 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from noisebench.core.errors import InputError
 from noisebench.drivers.catalog import InstrumentConfig
-from noisebench.errors import InputError
-
-if TYPE_CHECKING:
-    from noisebench.drivers.sim.bench import SimBench
+from noisebench.drivers.sim.world import World
 
 
 class Twin:
     FAULTS: ClassVar[tuple[str, ...]] = ()
     termination: ClassVar[bytes] = b"\n"
 
-    def __init__(self, bench: "SimBench", config: InstrumentConfig, resource: str) -> None:
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         self.bench = bench
         self.config = config
         self.resource = resource

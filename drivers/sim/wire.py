@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Mapping
 
+from noisebench.core.errors import InputError
 from noisebench.drivers.sim.hands import HANDS_RESOURCE
-from noisebench.errors import InputError
 
 DEAD_TERMINAL = "dead-terminal"  # of the operator's line, so it is played by the session
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisebench.fit.common import BOLTZMANN, Complexes, Floats
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.constants import BOLTZMANN
 from noisebench.fit.diode.frontend import Amplifier, Kind
 from noisebench.fit.diode.gamma import widening
 

@@ -11,7 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from noisebench.fit.common import BOLTZMANN, Complexes, Floats
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.constants import BOLTZMANN
 from noisebench.fit.diode.frontend import Measured
 from noisebench.fit.diode.gamma import gamma_of, widening
 from noisebench.fit.diode.junction import Junction, Uncertain

@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from noisebench.fit.common import BOLTZMANN, Complexes, Floats
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.constants import BOLTZMANN
 
 Kind = Literal["current", "voltage"]
 

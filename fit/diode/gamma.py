@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Floats, Mask
+from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.diode.frontend import Measured
 from noisebench.fit.diode.junction import Junction
 

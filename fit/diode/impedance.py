@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Complexes, Floats
+from noisebench.core.arrays import Complexes, Floats
 from noisebench.fit.diode.junction import Uncertain
 
 LEAST_POINTS = 5

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import BOLTZMANN, CHARGE, Complexes, Floats, thermal_voltage
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.constants import BOLTZMANN, CHARGE, thermal_voltage
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisebench.fit.common import Floats
+from noisebench.core.arrays import Floats
 from noisebench.fit.lines import line_threshold
 
 

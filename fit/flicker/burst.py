@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Floats, Mask
+from noisebench.core.arrays import Floats, Mask
 
 _CLEAR = 7.0  # the step over the noise on a level, at which smoothing stops
 _VISIBLE = 4.5  # splitting Gaussian noise in two gives 2.7, and a sine 4.1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Floats
+from noisebench.core.arrays import Floats
 from noisebench.fit.flicker import lorentzians, whittle
 from noisebench.fit.flicker.law import BiasSpectrum, PowerLaw, level_frequency, log_spread
 from noisebench.fit.flicker.lorentzians import Lorentzian

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Floats
+from noisebench.core.arrays import Floats
 
 _LEVEL_FREQUENCY = 10.0
 _LEAST_CURRENT_RATIO = 1.1

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisebench.fit.common import Floats
+from noisebench.core.arrays import Floats
 from noisebench.fit.flicker import whittle
 from noisebench.fit.flicker.whittle import CORNERS, PLATEAUS, Cells, Solution
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Floats, Mask
+from noisebench.core.arrays import Floats, Mask
 
 _FIRST_CLEAN_BIN = 6  # below it, a window's own width lifts a 1/f spectrum by over 1 %
 _REACH = 2.0  # of a line, in coarse bins

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisebench.fit.common import CHARGE, Floats
+from noisebench.core.arrays import Floats
+from noisebench.fit.constants import CHARGE
 from noisebench.fit.flicker.law import BiasSpectrum, PowerLaw, level_frequency, log_spread
 
 MEAN_BAND_TOP = 100.0

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import BOLTZMANN, CHARGE, Floats, thermal_voltage
+from noisebench.core.arrays import Floats
+from noisebench.fit.constants import BOLTZMANN, CHARGE, thermal_voltage
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from noisebench.fit.common import Floats, Mask
+from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.flicker.law import BiasSpectrum
 
 LEVEL, EF, WHITE = range(3)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import T0, Floats
+from noisebench.core.arrays import Floats
+from noisebench.fit.constants import T0
 
 DB_PER_NEPER = 10 / math.log(10)
 

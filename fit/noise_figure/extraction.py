@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisebench.fit.common import Complexes, Floats
+from noisebench.core.arrays import Complexes, Floats
 from noisebench.fit.noise_figure.hybrid_pi import Z0, HybridPi, scattering
 
 FEWEST_FREQUENCIES = 5

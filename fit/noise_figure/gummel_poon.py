@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.fit.common import Floats, thermal_voltage
+from noisebench.core.arrays import Floats
+from noisebench.fit.constants import thermal_voltage
 from noisebench.fit.noise_figure.hybrid_pi import HybridPi
 from noisebench.fit.noise_figure.midband import Operating
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisebench.fit.common import BOLTZMANN, CHARGE, T0, Complexes, Floats
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.constants import BOLTZMANN, CHARGE, T0
 from noisebench.fit.noise_figure.midband import Operating
 
 Z0 = 50.0

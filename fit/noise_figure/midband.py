@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from noisebench.fit.common import T0, thermal_voltage
+from noisebench.fit.constants import T0, thermal_voltage
 
 _MUCH = 10
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from noisebench.fit.common import Floats
+from noisebench.core.arrays import Floats
 from noisebench.fit.noise_figure import hybrid_pi, midband
 from noisebench.fit.noise_figure.hybrid_pi import HybridPi
 from noisebench.fit.noise_figure.midband import Operating

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from noisebench.bench.outcome import Outcome
-    from noisebench.bench.view import Analysis
+    from noisebench.core.view import Analysis
+    from noisebench.results.outcome import Outcome
 
 
 def print_json(value: object) -> None:
-    from noisebench.bench.files import to_json
+    from noisebench.core.files import to_json
 
     print(to_json(value, indent=1))
 
@@ -32,7 +32,7 @@ def print_outcome(outcome: "Outcome", as_json: bool) -> None:
     if as_json:
         print_json(outcome.to_dict())
     else:
-        from noisebench.tui.text import outcome_parts
+        from noisebench.tui.plain.text import outcome_parts
 
         print_parts([*_picture(outcome.analysis), *outcome_parts(outcome)])
 
@@ -41,14 +41,14 @@ def print_analysis(analysis: "Analysis", as_json: bool) -> None:
     if as_json:
         print_json(analysis.result)
     else:
-        from noisebench.tui.text import analysis_parts
+        from noisebench.tui.plain.text import analysis_parts
 
         print_parts([*_picture(analysis), *analysis_parts(analysis)])
 
 
 def _picture(analysis: "Analysis | None") -> list["RenderableType"]:
     """The main plot, for a person at a terminal."""
-    from noisebench.tui.text import Picture
+    from noisebench.tui.plain.text import Picture
 
     return (
         [Picture(analysis.plots[0])] if analysis and analysis.plots and sys.stdout.isatty() else []

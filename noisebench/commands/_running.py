@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from noisebench.commands._output import print_outcome
 
 if TYPE_CHECKING:
-    from noisebench.bench.outcome import Outcome
-    from noisebench.bench.session import Request
+    from noisebench.bench.running.session import Request
+    from noisebench.results.outcome import Outcome
 
 
 def wants_console(options: argparse.Namespace) -> bool:
@@ -22,9 +22,9 @@ def perform(request: "Request", options: argparse.Namespace) -> "Outcome":
 
         return run_in_console(request)
     from noisebench.bench.events import Controls, Note
-    from noisebench.bench.lot import execute_job
+    from noisebench.bench.lots.lot import execute_job
     from noisebench.bench.safety.signals import stop_on_signals
-    from noisebench.tui.plain import PlainOperator
+    from noisebench.tui.plain.operator import PlainOperator
 
     controls = Controls()
     operator = PlainOperator(controls)

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.compare import compare_runs
+    from noisebench.results.compare import compare_runs
 
     comparison = compare_runs(options.runs)
     if comparison.result["simulated"] and not options.json:

@@ -2,7 +2,7 @@ import argparse
 
 from noisebench.commands import _options, run
 from noisebench.commands._running import conclude, wants_console
-from noisebench.errors import InputError
+from noisebench.core.errors import InputError
 
 HELP = "open the console; the word itself may be left out"
 

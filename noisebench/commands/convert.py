@@ -21,10 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.formats.exchange import format_exchange
-    from noisebench.bench.formats.mdm_writer import format_mdm
-    from noisebench.bench.sources import open_for_export
     from noisebench.commands._output import print_json
+    from noisebench.formats.exchange import format_exchange
+    from noisebench.formats.iccap.mdm_writer import format_mdm
+    from noisebench.results.sources import open_for_export
 
     data = open_for_export(options.paths, _options.overrides(options))
     for warning in data.warnings:

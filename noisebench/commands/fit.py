@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 from noisebench.commands import _options
 from noisebench.commands._output import print_analysis, print_json, print_parts
-from noisebench.errors import CheckFailed
+from noisebench.core.errors import CheckFailed
+from noisebench.core.measurements import MEASUREMENT_OF_FIT
 
 if TYPE_CHECKING:
-    from noisebench.bench.batch import Fitted
+    from noisebench.results.batch import Fitted
 
 HELP = "analyse files or run folders"
-_MEASUREMENTS = {"flicker": "flicker", "rbb": "noise-figure", "diode": "diode"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("kind", choices=_MEASUREMENTS)
+    parser.add_argument("kind", choices=MEASUREMENT_OF_FIT)
     parser.add_argument(
         "paths",
         nargs="+",
@@ -31,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.sources import fit_paths
+    from noisebench.results.sources import fit_paths
 
     chosen = {key: value for key in ("method", "model") if (value := getattr(options, key))}
-    measurement, overrides = _MEASUREMENTS[options.kind], _options.overrides(options) | chosen
+    measurement, overrides = MEASUREMENT_OF_FIT[options.kind], _options.overrides(options) | chosen
     if len(options.paths) > 1 and not options.join:
         return _fit_many(measurement, options.paths, overrides, options.json)
     analysis = fit_paths(measurement, options.paths, overrides)
@@ -45,7 +45,7 @@ def main(options: argparse.Namespace) -> int:
 
 
 def _fit_many(measurement: str, paths: list[Path], overrides: dict[str, str], as_json: bool) -> int:
-    from noisebench.bench.batch import fit_each
+    from noisebench.results.batch import fit_each
 
     done = []
     for fitted in fit_each(measurement, paths, overrides):
@@ -70,8 +70,8 @@ def _fit_many(measurement: str, paths: list[Path], overrides: dict[str, str], as
 
 
 def _print_summary(done: list["Fitted"], warnings: list[str]) -> None:
-    from noisebench.bench.view import Table
-    from noisebench.tui.text import plain, table
+    from noisebench.core.view import Table
+    from noisebench.tui.plain.text import plain, table
 
     headlines = [dict(fitted.analysis.headline if fitted.analysis else ()) for fitted in done]
     labels = tuple(dict.fromkeys(label for headline in headlines for label in headline))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from noisebench.commands import _options
-from noisebench.errors import InputError
+from noisebench.core.errors import InputError
 
 HELP = "write a commented profile for your bench, from a few questions"
 

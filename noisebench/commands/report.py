@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.report.export import write_report
+    from noisebench.results.report.export import write_report
 
     path = write_report(options.runs, options.out, options.format)
     if options.json:

@@ -15,10 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.lot import resumable
-    from noisebench.bench.resume import resume_request
-    from noisebench.bench.session import restate
-    from noisebench.bench.store import RunFolder
+    from noisebench.bench.running.resume import resumable, resume_request
+    from noisebench.bench.running.session import restate
+    from noisebench.store.folder import RunFolder
 
     folder = RunFolder(resumable(options.run))
     if not folder.resumable:

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> int:
     from noisebench.bench.profile.load import load_job
-    from noisebench.bench.session import Request
+    from noisebench.bench.running.session import Request
 
     job = load_job(options.profile, _options.overrides(options))
     if options.dry_run:

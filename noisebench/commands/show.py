@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.bench.lot_summary import open_outcome
+    from noisebench.results.lots.summary import open_outcome
 
     print_outcome(open_outcome(options.run), options.json)
     return 0

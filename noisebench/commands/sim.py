@@ -30,8 +30,8 @@ def main(options: argparse.Namespace) -> int:
     from noisebench.bench.profile.library import find_profile
     from noisebench.bench.profile.load import load_job
     from noisebench.bench.safety.signals import stop_on_signals
-    from noisebench.bench.served import ServedBench
-    from noisebench.errors import InputError
+    from noisebench.bench.setup.served import ServedBench
+    from noisebench.core.errors import InputError
 
     files = [find_profile(options.profile), options.write_profile, *filter(None, [options.state])]
     if len({file.resolve() for file in files}) < len(files):

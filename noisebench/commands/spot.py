@@ -2,7 +2,7 @@ import argparse
 
 from noisebench.commands import _options
 from noisebench.commands._running import conclude, perform
-from noisebench.errors import InputError
+from noisebench.core.errors import InputError
 
 HELP = "noise figure, gain and r_b at a few currents, now"
 
@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> int:
     from noisebench.bench.profile.load import load_spot_job
-    from noisebench.bench.session import Request
-    from noisebench.units import parse_quantities
+    from noisebench.bench.running.session import Request
+    from noisebench.core.units import parse_quantities
 
     if options.ib is None and options.yes:
         raise InputError("With --yes nobody is asked for a current. Give them with --ib 10u,30u.")

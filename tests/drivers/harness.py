@@ -4,16 +4,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from noisebench.bench.station import read_trace
+from noisebench.bench.running.station import read_trace
+from noisebench.core.errors import Stopped
 from noisebench.drivers.bus import Bus
 from noisebench.drivers.catalog import Connection, InstrumentConfig, all_drivers, find_driver
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Reading
-from noisebench.drivers.sim.backend import SimLibrary
-from noisebench.drivers.sim.bench import SimBench, SimConfig
+from noisebench.drivers.sim.access.backend import SimLibrary
+from noisebench.drivers.sim.bench import SimBench
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, Hands, SimClock
-from noisebench.drivers.sim.ports import Rig, Signal
-from noisebench.errors import Stopped
+from noisebench.drivers.sim.ports import Signal
+from noisebench.drivers.sim.world import Rig, SimConfig
 
 LOAD = {"base": 1e4, "collector": 1e3}  # Ω to ground
 DENSITY = np.array([[4e-12, (1 + 2j) * 1e-12], [(1 - 2j) * 1e-12, 9e-12]])

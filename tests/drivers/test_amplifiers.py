@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from noisebench.errors import InputError, Stopped
+from noisebench.core.errors import InputError, Stopped
 from tests.drivers.harness import wire
 
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from noisebench.core.errors import InputError, InstrumentError, Stopped
 from noisebench.drivers.roles import SpectrumSetup
-from noisebench.errors import InputError, InstrumentError, Stopped
 from tests.drivers.harness import CORNER, DENSITY, wire
 
 remote = pytest.mark.parametrize("name", ["35670a", "sr785"])

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from noisebench.core.errors import InputError
 from noisebench.drivers.catalog import all_drivers, find_driver
-from noisebench.errors import InputError
 from tests.drivers.harness import wire
 from tests.support import ROOT, cli
 

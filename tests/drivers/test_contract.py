@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from pyvisa import rname
 
+from noisebench.core.errors import InputError, InstrumentError
 from noisebench.drivers.catalog import all_drivers
 from noisebench.drivers.roles import MeterSetup, SpectrumSetup
-from noisebench.errors import InputError, InstrumentError
 from tests.drivers.harness import (
     COLD,
     CORNER,

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from noisebench.core.errors import InputError, InstrumentError
 from noisebench.drivers.roles import MeterSetup
-from noisebench.errors import InputError, InstrumentError
 from tests.drivers.harness import COLD, ENR_DB, wire
 
 ENR = [(10e6, ENR_DB), (18e9, ENR_DB)]

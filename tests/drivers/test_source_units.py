@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from noisebench.errors import InputError, InstrumentError, Stopped
+from noisebench.core.errors import InputError, InstrumentError, Stopped
 from tests.drivers.harness import drivers_of, name_of, wire
 
 REMOTE = [name_of(spec) for spec in drivers_of("bias") if not spec.manual]

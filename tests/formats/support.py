@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from noisebench.bench.formats import read_file
-from noisebench.errors import InputError
+from noisebench.core.errors import InputError
+from noisebench.formats.reading import read_file
 
 
 def write(content, name="data.csv"):

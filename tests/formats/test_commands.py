@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from noisebench.bench.formats import read_file
-from noisebench.bench.formats.exchange import parse_exchange
-from noisebench.bench.sources import measurement_of
+from noisebench.formats.exchange import parse_exchange
+from noisebench.formats.reading import read_file, read_linked
+from noisebench.results.sources import measurement_of
 from tests.formats.support import assert_columns, read, write
 from tests.support import NOISEBENCH, child_environment, cli, shared
 
@@ -133,7 +133,7 @@ def test_converted_files_read_back_wherever_they_are_put():
     for form in ("csv", "mdm"):
         again = read(cli("convert", original, "--to", form).out, f"moved.{form}")
         assert_columns(again, **read_file(original).columns)
-        assert len(again.linked("gummel")) > 10
+        assert len(read_linked(again, "gummel")) > 10
 
 
 def test_reading_keys_do_not_outlive_the_conversion():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from noisebench.bench.formats import read_file
+from noisebench.formats.reading import read_file, read_linked
 from tests.formats.support import assert_columns, read, refusal, sdf_file, write
 
 NOISE_MDM = """BEGIN_HEADER
@@ -90,7 +90,7 @@ def test_a_drain_current_trace_shows_its_own_bias():
 def test_a_capture_that_a_header_names_stays_a_trace():
     write(series(np.arange(100) % 3), "trace.csv")
     spectrum = read("# capture = trace.csv\nf_Hz,s_v_V2_per_Hz\n1,2\n2,1\n")
-    assert list(spectrum.linked("capture").columns) == ["t_s", "v_V"]
+    assert list(read_linked(spectrum, "capture").columns) == ["t_s", "v_V"]
 
 
 def test_a_broken_record_is_refused():

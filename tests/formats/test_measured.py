@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from noisebench.bench.formats import read_file
-from noisebench.bench.formats.exchange import parse_exchange
-from noisebench.bench.formats.mdm_writer import format_mdm
+from noisebench.formats.exchange import parse_exchange
+from noisebench.formats.iccap.mdm_writer import format_mdm
+from noisebench.formats.reading import read_file
 from tests.formats.support import assert_columns, read
 from tests.support import cli, shared
 

@@ -8,10 +8,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from noisebench.bench.data import Data
-from noisebench.bench.formats.exchange import format_exchange, parse_exchange
-from noisebench.bench.formats.mdm_writer import format_mdm
-from noisebench.errors import InputError
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.formats.exchange import format_exchange, parse_exchange
+from noisebench.formats.iccap.mdm_writer import format_mdm
+from noisebench.formats.reading import read_linked
 from tests.formats.support import assert_columns, read, sdf_file, write
 
 # Every example writes its files anew, so they can share one working folder.
@@ -141,7 +142,7 @@ def test_white_noise_has_its_known_density_in_any_container(seed, rate, rms):
     )
     for data in forms:
         assert_columns(data, 1e-5, **forms[0].columns)
-        assert_columns(data.linked("capture"), 1e-6, t_s=time, v_V=trace)
+        assert_columns(read_linked(data, "capture"), 1e-6, t_s=time, v_V=trace)
     # 8192 samples fix the power to 1.6 %.
     assert forms[0].columns["s_v_V2_per_Hz"].mean() * rate / 2 / rms**2 == pytest.approx(
         1, abs=0.08

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from noisebench.bench.formats import text
-from noisebench.bench.formats.headings import parse_heading
+from noisebench.formats import text
+from noisebench.formats.tables.headings import parse_heading
 from tests.formats.support import assert_columns, read, refusal, write
 from tests.support import ROOT
 

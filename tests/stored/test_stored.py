@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from noisebench.bench.store import FORMAT_VERSION
+from noisebench.store.folder import FORMAT_VERSION
 from tests.support import cli
 
 HERE = Path(__file__).parent

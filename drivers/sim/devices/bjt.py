@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.drivers.roles import Complexes, Floats
-from noisebench.drivers.sim.bench import with_defaults
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.core.errors import InputError
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, Drive
-from noisebench.errors import InputError
+from noisebench.drivers.sim.world import with_defaults
 
 # SPICE's defaults, but for `ef`, which Gummel-Poon fixes at 1.
 # A zero VAF, VAR, IKF or IRB is infinite.

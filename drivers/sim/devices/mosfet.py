@@ -9,11 +9,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from noisebench.drivers.roles import Floats
-from noisebench.drivers.sim.bench import with_defaults
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InputError
 from noisebench.drivers.sim.devices.bjt import NoisyTwoPort, OperatingPoint
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, Drive
-from noisebench.errors import InputError
+from noisebench.drivers.sim.world import with_defaults
 
 _DEFAULTS = {
     **{"vto": 0.55, "kp": 1.2e-4, "lambda": 0.0, "w": 10e-6, "l": 1e-6, "tox": 7.5e-9},

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisebench.drivers.roles import Complexes, Floats, Reading, Terminal
-from noisebench.drivers.sim.bench import SimBench, with_defaults
-from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, AmplifierPort, Rig, Signal
-from noisebench.errors import InputError
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.core.errors import InputError
+from noisebench.drivers.roles import Reading, Terminal
+from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, AmplifierPort, Signal
+from noisebench.drivers.sim.world import Rig, World, with_defaults
 
 # R_add is vadd/I, and there is no branch where vadd or cadd is 0.
 _DEVICE = {"is": 1e-14, "n": 1.0, "cjo": 22e-12, "tt": 0.0, "kf": 0.0, "af": 1.0}
@@ -18,7 +19,7 @@ _HARMONICS = {1: 1.0, 3: 0.5, 5: 0.3}
 
 
 class DiodeRig(Rig):
-    def __init__(self, bench: SimBench) -> None:
+    def __init__(self, bench: World) -> None:
         super().__init__(bench)
         self._device = with_defaults(bench.config.device, _DEVICE | _BRANCH, "sim.device")
         self._fixture = with_defaults(bench.config.fixture, _FIXTURE, "sim.fixture")

@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
-from noisebench.drivers.roles import Complexes, Floats, Reading, Terminal
-from noisebench.drivers.sim.bench import SimBench, with_defaults
-from noisebench.drivers.sim.compliance import solve_with_compliance
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.core.errors import InputError
+from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
 from noisebench.drivers.sim.devices.mosfet import Mosfet
-from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Rig, Signal, Telegraph
-from noisebench.errors import InputError
+from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Signal, Telegraph
+from noisebench.drivers.sim.rigs.compliance import solve_with_compliance
+from noisebench.drivers.sim.world import Rig, World, with_defaults
 
 _FIXTURE = {"mains": 50.02, "pickup": 3e-11, "filter_resistance": 1e3, "filter_time": 0.16}
 # One trap: its step as a share of the base or drain current, its mean dwell times, and the
@@ -31,7 +32,7 @@ _WHOLE_BAND = np.geomspace(0.1, 3e6, 24)  # all that fills the amplifier's outpu
 
 
 class FlickerRig(Rig):
-    def __init__(self, bench: SimBench) -> None:
+    def __init__(self, bench: World) -> None:
         super().__init__(bench)
         config = bench.config
         self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture")

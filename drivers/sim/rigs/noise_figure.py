@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from noisebench.drivers.roles import Reading, Terminal
-from noisebench.drivers.sim.bench import SimBench, with_defaults
-from noisebench.drivers.sim.compliance import solve_with_compliance
 from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
-from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Rig
+from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive
+from noisebench.drivers.sim.rigs.compliance import solve_with_compliance
+from noisebench.drivers.sim.world import Rig, World, with_defaults
 
 _Z0 = 50.0
 _FAULT_DB = 0.3
@@ -28,7 +28,7 @@ _ENR_DB = (15.35, 15.42, 15.21, 15.09, 14.88, 14.79, 14.92, 15.14, 15.33, 15.47,
 class NoiseFigureRig(Rig):
     FAULTS = ("through-offset", "through-drift")
 
-    def __init__(self, bench: SimBench) -> None:
+    def __init__(self, bench: World) -> None:
         super().__init__(bench)
         config = bench.config
         self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture")

@@ -1,1 +1,0 @@
-"""Profiles, procedures, the run store, file formats and reports."""

@@ -1,0 +1,63 @@
+"""What the SR560 and SR570 share: a serial port that only listens, and nominal figures."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from noisebench.core.errors import InputError
+from noisebench.core.units import parse_quantity
+from noisebench.drivers.catalog import Connection, InstrumentConfig
+from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.roles import AmplifierRange
+
+USUAL_PORT = "ASRL/dev/ttyUSB0::INSTR"
+_COMMAND_GAP = 0.1
+_FIGURE_UNITS = {
+    "bandwidth": "Hz",
+    "current_noise": "",
+    "voltage_noise": "",
+    "input_resistance": "Ω",
+}
+FIGURE_OPTIONS: Mapping[str, object] = {name: {} for name in _FIGURE_UNITS}
+
+
+class Listener:
+    def __init__(self, connection: Connection) -> None:
+        from pyvisa.constants import StopBits
+
+        serial = {"baud_rate": 9600, "data_bits": 8, "stop_bits": StopBits.two}
+        self._link = connection.open(LinkSettings("\r\n", serial))
+        self._clock = connection.clock
+
+    def send(self, *commands: str) -> None:
+        for command in commands:
+            self._link.write(command)
+            self._clock.sleep(_COMMAND_GAP)
+
+
+def with_own_figures(
+    config: InstrumentConfig, ranges: Sequence[AmplifierRange]
+) -> tuple[AmplifierRange, ...]:
+    """Each figure in `options` is one value for all ranges, or a table of values by gain."""
+    result = list(ranges)
+    for name, unit in _FIGURE_UNITS.items():
+        given = config.option(name)
+        if not isinstance(given, Mapping):
+            result = [replace(item, **{name: config.quantity(name, unit)}) for item in result]
+            continue
+        for gain_text, value_text in given.items():
+            key = f"instruments.{config.slot}.options.{name}.{gain_text}"
+            try:
+                gain, value = parse_quantity(gain_text, ""), parse_quantity(value_text, unit)
+            except InputError as error:
+                raise InputError(f"{key} {error}") from None
+            found = [n for n, item in enumerate(result) if math.isclose(item.gain, gain)]
+            if not found:
+                raise InputError(
+                    f"{key} is no gain of the {config.spec.model}. Choose from "
+                    f"{ranges[0].gain:g} to {ranges[-1].gain:g}, in steps of 1, 2 and 5."
+                )
+            if value <= 0:
+                raise InputError(f"{key} must be above zero.")
+            result[found[0]] = replace(result[found[0]], **{name: value})
+    return tuple(result)

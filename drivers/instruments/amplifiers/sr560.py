@@ -1,0 +1,120 @@
+"""SRS SR560 voltage amplifier, over RS-232 or set by hand. It only listens."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.instruments.amplifiers._srs import (
+    FIGURE_OPTIONS,
+    USUAL_PORT,
+    Listener,
+    with_own_figures,
+)
+from noisebench.drivers.questions import Question
+from noisebench.drivers.roles import AmplifierRange
+
+_GAINS = tuple((1, 2, 5)[code % 3] * 10.0 ** (code // 3) for code in range(15))
+_INPUTS = ("a", "a-b", "b")
+_AC_CORNER = 0.03
+
+
+class _Panel:
+    """The settings, whoever applies them."""
+
+    kind: Literal["current", "voltage"] = "voltage"
+
+    def __init__(self, config: InstrumentConfig) -> None:
+        self._coupling = config.choice("coupling", ("ac", "dc"))
+        self._input = config.choice("input", _INPUTS)
+        nominal = [
+            AmplifierRange(
+                gain,
+                bandwidth=1e6,
+                input_resistance=100e6,
+                current_noise=13e-15,  # that of its input resistor
+                voltage_noise=math.hypot(4e-9, 60e-9 / gain),  # later stages count at low gain
+                high_pass=_AC_CORNER if self._coupling == "ac" else 0.0,
+            )
+            for gain in _GAINS
+        ]
+        self.ranges = with_own_figures(config, nominal)
+        self._code = 0
+
+    def settings(self) -> Mapping[str, object]:
+        return {"gain": _GAINS[self._code], "coupling": self._coupling, "input": self._input}
+
+    def make_safe(self) -> None:
+        """It sources nothing."""
+
+    def _commands(self) -> list[str]:
+        return [
+            *("LALL", "DYNR 0", "FLTM 0", "INVT 0", "UCAL 0"),
+            f"SRCE {_INPUTS.index(self._input)}",
+            f"CPLG {2 if self._coupling == 'ac' else 1}",
+            f"GAIN {self._code}",
+        ]
+
+
+class SR560(_Panel):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection.config)
+        self._port = Listener(connection)
+
+    def identify(self) -> str:
+        return "SR560 (listens only, so not confirmed)"
+
+    def prepare(self) -> None:
+        self._port.send("LALL", "*RST")
+        self.select(self.ranges[0])
+
+    def select(self, setting: AmplifierRange) -> None:
+        self._code = _GAINS.index(setting.gain)
+        # Nothing can be read back, so all is sent each time, and the gain twice.
+        self._port.send(*self._commands(), f"GAIN {self._code}")
+
+
+class ManualSR560(_Panel):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection.config)
+        self._ask = connection.ask
+        self._slot = connection.config.slot
+        self._confirmed: int | None = None
+
+    def identify(self) -> str:
+        return "SR560 (set by hand)"
+
+    def prepare(self) -> None:
+        self._confirmed = None
+
+    def select(self, setting: AmplifierRange) -> None:
+        self._code = _GAINS.index(setting.gain)
+        if self._code == self._confirmed:
+            return
+        self._confirmed = None
+        text = (
+            f"Gain      {setting.gain:g}, calibrated, LOW NOISE\n"
+            f"Input     {self._input.upper()}, {self._coupling.upper()} coupled, INVERT off\n"
+            "Filter    none"
+        )
+        which = "second " if self._slot.startswith("second") else ""
+        action = {"panel": self._slot, "commands": self._commands()}
+        self._ask(Question(f"Set the {which}SR560", text, action=action))
+        self._confirmed = self._code
+
+
+DRIVERS = tuple(
+    DriverSpec(
+        (name,),
+        "SR560",
+        "amplifier",
+        build,
+        "noisebench.drivers.sim.twins.amplifiers.sr560:SR560Twin",
+        Ratings(max_voltage=0.0, max_current=0.0, max_frequency=1e6),
+        manual=not resource,
+        options={"coupling": "ac", "input": "a", **FIGURE_OPTIONS},
+        resource=resource,
+        check=_Panel,
+    )
+    for name, build, resource in (("sr560", SR560, USUAL_PORT), ("sr560-manual", ManualSR560, ""))
+)

@@ -1,0 +1,1 @@
+"""Spectrum and signal analyzers."""

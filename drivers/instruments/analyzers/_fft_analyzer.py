@@ -1,0 +1,258 @@
+"""What the drivers of FFT analyzers do alike: coupling, waiting, ranging, and the chirp."""
+
+import contextlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.core.errors import InputError, InstrumentError
+from noisebench.drivers.catalog import Connection, InstrumentConfig
+from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup
+
+Activity = Literal["ranging", "measuring", "done"]
+
+TOP_SPAN = 102400.0
+MOST_SOURCE_VOLTS = 5.0
+ATTEMPTS = 3
+_WATCH_INTERVAL = 1.0
+_AC_FROM_CORNERS = 4  # AC coupling is used once the first line is this far above its corner
+_AC_SETTLING_CYCLES = 1.5  # of the corner frequency: a step decays to 1e-4
+_CHIRP_LINES = 800
+_CHIRP_SECONDS = 4.0  # on each span, and two records at least
+_CHIRP_SPAN_RATIO = 32
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A DC level forces a high, noisy input range; AC coupling costs the lowest lines."""
+
+    mode: str
+    corner: float
+
+    @staticmethod
+    def of(config: InstrumentConfig) -> "Coupling":
+        mode = config.choice("coupling", ("auto", "ac", "dc"))
+        return Coupling(mode, config.quantity("ac_corner", "Hz"))
+
+    def is_ac(self, line_width: float) -> bool:
+        if self.mode == "auto":
+            return line_width >= _AC_FROM_CORNERS * self.corner
+        return self.mode == "ac"
+
+    def correction(self, frequency: Floats) -> Floats:
+        return np.asarray(1 + (self.corner / np.where(frequency > 0, frequency, np.inf)) ** 2)
+
+
+class FftAnalyzer(ABC):
+    def __init__(self, connection: Connection) -> None:
+        self._link = connection.open(LinkSettings())
+        self._clock = connection.clock
+        self._coupling = Coupling.of(connection.config)
+        self._ac_channels = 0
+
+    def settings(self) -> Mapping[str, object]:
+        return {
+            "window": "hann",
+            "averaging": "rms",
+            "unit": "V²/Hz rms",
+            "coupling": self._coupling.mode,
+            "ac_corner_Hz": self._coupling.corner,
+        }
+
+    def spectrum(
+        self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
+    ) -> Spectrum:
+        ac = self._coupling.is_ac(setup.span / setup.lines)
+        self._tune(setup.span, setup.lines, setup.channels, ac)
+        self._show_densities(setup)
+        frequency = np.linspace(0, setup.span, setup.lines + 1)
+        scale = self._coupling.correction(frequency) if ac else 1.0
+        record = setup.lines / setup.span
+
+        def read(averages: int, overloaded: bool) -> Spectrum:
+            first, *rest = (values * scale for values in self._densities(setup))
+            if not rest:
+                return Spectrum(frequency, first, averages, overloaded)
+            second, real, imaginary = rest
+            return Spectrum(frequency, first, averages, overloaded, second, real + 1j * imaginary)
+
+        def show(elapsed: float) -> None:
+            done = int(1 + (elapsed / record - 1) / (1 - setup.overlap))
+            if watch and elapsed >= record and done < setup.averages:
+                watch(read(done, False))
+
+        overloaded = self._measure(setup.duration, setup.channels, show)
+        return read(setup.averages, overloaded)
+
+    def dc_voltage(self, channel: int = 1) -> float:
+        lines, span = 400, 800.0  # half a second holds whole cycles of 50 and of 60 Hz
+        volts, overloaded = self._time_record(span, lines, channel)
+        if overloaded:
+            raise InstrumentError(
+                f"{self._link.name}: channel {channel} is overloaded. Check what is connected."
+            )
+        return float(volts.mean())
+
+    def _time_record(self, span: float, lines: int, channel: int) -> tuple[Floats, bool]:
+        self._tune(span, lines, channel, ac=False)
+        self._show_time(channel)
+        overloaded = self._measure(lines / span, channel)
+        return self._samples(round(2.56 * lines)), overloaded
+
+    def _band(self, start: float, stop: float, amplitude: float) -> tuple[float, float]:
+        """The part of a response's band that two channels reach."""
+        top = self.spans(2)[-1]
+        if not 0 < amplitude <= MOST_SOURCE_VOLTS:
+            raise InputError(f"The analyzer's source gives up to 5 V peak, not {amplitude:g} V.")
+        if not 0 < start < min(stop, top):
+            raise InputError(
+                f"A response from {start:g} Hz to {stop:g} Hz cannot be measured. "
+                f"Choose a rising band above 0 Hz that starts below {top:g} Hz."
+            )
+        return start, min(stop, top)
+
+    def _chirp_response(self, start: float, stop: float, amplitude: float) -> Response:
+        """Lines are evenly spaced, so narrower spans fill in the low decades."""
+        spans = [next(span for span in self.spans(2) if span >= stop * (1 - 1e-9))]
+        while spans[0] / _CHIRP_LINES > start and spans[0] >= self.spans(2)[0] * _CHIRP_SPAN_RATIO:
+            spans.insert(0, spans[0] / _CHIRP_SPAN_RATIO)
+        frequencies, ratios, overloaded, covered = [], [], False, 0.0
+        for span in spans:
+            self._tune(span, _CHIRP_LINES, 2, ac=False)
+            record = _CHIRP_LINES / span
+            averages = max(round(_CHIRP_SECONDS / record), 2)
+            with self._source_on(partial(self._show_chirp, amplitude, averages)):
+                self._clock.sleep(record)  # one period, for the start to die away
+                overloaded |= self._measure(averages * record, 2)
+            frequency = np.linspace(0, span, _CHIRP_LINES + 1)
+            kept = (frequency > covered) & (frequency >= start) & (frequency <= stop)
+            frequencies.append(frequency[kept])
+            ratios.append(self._ratio(_CHIRP_LINES + 1)[kept])
+            covered = span
+        return Response(np.concatenate(frequencies), np.concatenate(ratios), "chirp", overloaded)
+
+    @contextlib.contextmanager
+    def _source_on(self, switch_on: Callable[[], None]) -> Iterator[None]:
+        try:
+            switch_on()
+            yield
+        finally:
+            with self._clock.uninterrupted():
+                self.make_safe()
+
+    def _tune(self, span: float, lines: int, channels: int, ac: bool) -> None:
+        actual = self._set_band(span, lines, channels, ac)
+        if abs(actual / span - 1) > 1e-3:
+            raise InstrumentError(
+                f"{self._link.name} set a span of {actual:g} Hz, not {span:g} Hz. "
+                f"Choose {self.spans(channels)[-1]:g} Hz divided by a power of two."
+            )
+        if ac and channels > self._ac_channels:
+            self._clock.sleep(_AC_SETTLING_CYCLES / self._coupling.corner)
+        self._ac_channels = channels if ac else 0
+
+    def _measure(
+        self,
+        duration: float,
+        channels: int,
+        show: Callable[[float], None] | None = None,
+        start: Callable[[], None] | None = None,
+    ) -> bool:
+        """Returns whether an input overloaded even so.
+
+        Autoranging sees only a moment of the noise, so an overload is tried again on wider ranges.
+        """
+        for attempt in range(ATTEMPTS):
+            if attempt:
+                self._widen_ranges(channels)
+            (start or self._start)()
+            self._wait(duration, show)
+            if not self._overloaded(channels):
+                return False
+        return True
+
+    def _wait(self, duration: float, show: Callable[[float], None] | None) -> None:
+        started = self._clock.now()
+        deadline = started + 3 * duration + 60
+        earliest = started + 0.9 * duration  # "done" before this is the last measurement's
+        while (activity := self._activity()) != "done" or self._clock.now() < earliest:
+            now = self._clock.now()
+            if now > deadline:
+                raise self._link.error(f"did not finish a measurement of {duration:.3g} s")
+            if activity == "ranging":
+                started = now
+            elif show:
+                show(now - started)
+            left = started + duration - now
+            step = 0.1 if activity == "ranging" else max(left, 0.05, -left / 4)
+            self._clock.sleep(min(step, max(_WATCH_INTERVAL, duration / 50)))
+
+    def _insist(self, commands: Sequence[str], wrong: Callable[[], str]) -> None:
+        """Send units until they read back right. `wrong` says what was read in their place."""
+        for _ in range(ATTEMPTS):
+            self._send(*commands)
+            if not (shown := wrong()):
+                return
+        raise InstrumentError(
+            f"{self._link.name} stays at {shown}, where rms power density was set. "
+            "Switch it off and on again."
+        )
+
+    def _send(self, *commands: str) -> None:
+        for command in commands:
+            self._link.write(command)
+
+    @abstractmethod
+    def make_safe(self) -> None: ...
+
+    @abstractmethod
+    def spans(self, channels: int = 1) -> Sequence[float]: ...
+
+    @abstractmethod
+    def _set_band(self, span: float, lines: int, channels: int, ac: bool) -> float:
+        """With autoranging on. Returns the span as read back."""
+
+    @abstractmethod
+    def _show_densities(self, setup: SpectrumSetup) -> None: ...
+
+    @abstractmethod
+    def _densities(self, setup: SpectrumSetup) -> list[Floats]:
+        """Channel 1; with two channels also channel 2, and the cross spectrum's two parts."""
+
+    @abstractmethod
+    def _show_time(self, channel: int) -> None: ...
+
+    @abstractmethod
+    def _samples(self, count: int) -> Floats: ...
+
+    @abstractmethod
+    def _show_chirp(self, amplitude: float, averages: int) -> None:
+        """Also switches the source on."""
+
+    @abstractmethod
+    def _ratio(self, points: int) -> Complexes: ...
+
+    @abstractmethod
+    def _start(self) -> None: ...
+
+    @abstractmethod
+    def _activity(self) -> Activity: ...
+
+    @abstractmethod
+    def _overloaded(self, channels: int) -> bool:
+        """At any time since `_start`."""
+
+    @abstractmethod
+    def _widen_ranges(self, channels: int) -> None:
+        """By 6 dB, with autoranging off."""
+
+
+def halvings(top: float) -> list[float]:
+    return [math.ldexp(top, -n) for n in reversed(range(20))]

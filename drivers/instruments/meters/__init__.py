@@ -1,0 +1,1 @@
+"""Noise and impedance meters, and oscillators."""

@@ -1,0 +1,224 @@
+"""HP 8970A/B noise figure meter. It has no queries: `T2` makes one measurement, which is read."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from noisebench.core.errors import InputError, InstrumentError
+from noisebench.drivers.catalog import Connection, DriverSpec, Ratings
+from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.roles import MeterSetup, NoiseReading
+
+_FIELD = r"([-+]\d{5}E[-+]\d\d)"
+_REPLY = re.compile(",".join([_FIELD] * 3))
+_NOT_DATA = 9e10
+_CALIBRATION_PASSES = 3
+_MOST_CALIBRATION_POINTS = 81  # the A's; the B's 181 would take ten minutes
+# The meter cannot be polled through every link, so one reading is kept under two seconds.
+_MOST_SMOOTHING = 8
+_ATTEMPTS = 3
+_OVERFLOW = 99
+_PASSING = (0, 10, 11, _OVERFLOW)  # may be gone at the next reading
+_UNCALIBRATED = (20, 21, 22, 23, 24, 25)
+_ERRORS = {
+    0: "it has no reading",
+    10: "its A/D conversion failed",
+    11: "its A/D converter overflowed",
+    12: "its input is overloaded; add attenuation",
+    13: "its IF attenuator calibration failed",
+    14: "no attenuator suits the level at its input",
+    18: "its frequency calibration failed",
+    20: "it is not calibrated",
+    21: "the frequency is outside its calibration",
+    22: "this input attenuator is not calibrated; the device's gain may be too high",
+    **dict.fromkeys((23, 24, 25), "the mixer settings are not those of its calibration"),
+    26: "its IF attenuators are not calibrated",
+    27: "it overflowed in calibration; check that the noise source is driven",
+    31: "there are too many calibration points",
+    32: "the local oscillator is out of range",
+    33: "the intermediate frequency is out of range",
+    35: "an entry is out of range",
+    40: "it does not know a command",
+    41: "it was sent a bad character",
+    42: "it finds no local oscillator",
+    43: "it is set to talk only",
+    _OVERFLOW: "its measurement overflowed; check that the noise source is driven",
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    enr_points: int
+    enter_enr: str
+
+
+class _Display(NamedTuple):
+    megahertz: int
+    gain_db: float
+    nf_db: float
+
+    def error(self, corrected: bool) -> int | None:
+        for value in (self.nf_db, self.gain_db) if corrected else (self.nf_db,):
+            if value >= _NOT_DATA:
+                return round((value - _NOT_DATA) / 1e6)
+        return None
+
+
+class HP8970:
+    def __init__(self, model: Model, connection: Connection) -> None:
+        self._model = model
+        self._name = connection.config.spec.model
+        self._link = connection.open(LinkSettings())
+        self._clock = connection.clock
+        self._smoothing = 1
+        self._repeats = 1
+
+    def identify(self) -> str:
+        self._link.query("H1T1F0T2", _parse)
+        return self._name
+
+    def prepare(self) -> None:
+        self._link.write("W0Q0H1T1N0D0L0R0I0V1")  # no preset: a calibration must survive
+
+    def settings(self) -> Mapping[str, object]:
+        return {"smoothing": self._smoothing, "readings": self._repeats}
+
+    def make_safe(self) -> None:
+        self._link.write("W0")
+
+    def configure(self, setup: MeterSetup) -> None:
+        if len(setup.enr) > self._model.enr_points:
+            raise InputError(
+                f"The {self._name} holds {self._model.enr_points} ENR points, not "
+                f"{len(setup.enr)}. Leave out those far from the measured frequencies."
+            )
+        exponent = math.ceil(math.log2(min(setup.averages, _MOST_SMOOTHING)))
+        self._smoothing = 2**exponent
+        self._repeats = math.ceil(setup.averages / self._smoothing)
+        self._link.write(self._model.enter_enr)
+        for frequency, enr_db in setup.enr:
+            self._link.write(f"{_mhz(frequency)}EN{enr_db:.3f}EN")
+        self._link.write("FR")
+        mode = "E0"
+        if setup.intermediate_frequency:
+            mode = f"E1IF{_mhz(setup.intermediate_frequency)}MZB0"
+        self._link.write(f"{mode}TC{setup.cold_temperature:.2f}ENF{exponent}")
+
+    def calibrate(
+        self, frequencies: Sequence[float], tune: Callable[[float], None] | None = None
+    ) -> None:
+        grid = _grid(frequencies)
+        step = grid[1] - grid[0] if len(grid) > 1 else 1
+        for _ in range(_ATTEMPTS):
+            self._link.write(f"FA{grid[0]}MZFB{grid[-1]}MZSS{step}MZM2CA")
+            try:
+                in_step = self._trigger_calibration(grid, tune)
+            finally:
+                self._link.write("W0")
+            if in_step and self._display("M2", grid[-1]).error(True) not in _UNCALIBRATED:
+                return
+        raise self._link.error(f'did not finish its calibration after "CA" in {_ATTEMPTS} tries')
+
+    def _trigger_calibration(self, grid: list[int], tune: Callable[[float], None] | None) -> bool:
+        """Whether the meter kept step. A trigger that the link repeats puts it a point ahead."""
+        for megahertz in grid * _CALIBRATION_PASSES:
+            if tune:
+                tune(megahertz * 1e6)
+            shown = self._trigger("")
+            code = shown.error(False)
+            if code not in (None, 0, _OVERFLOW, *_UNCALIBRATED):
+                raise self._fault(code)
+            if tune and shown.megahertz != megahertz:
+                return False
+        # The gain is blank while it calibrates, and "W0" would then throw the calibration away.
+        for _ in range(len(grid) + 1):
+            if shown.gain_db < _NOT_DATA:
+                break
+            shown = self._trigger("")
+        return True
+
+    def read(self, frequency: float) -> NoiseReading:
+        noise = gain = 0.0
+        for _ in range(self._repeats):
+            shown = self._display("M2", _mhz(frequency))
+            if (code := shown.error(True)) == _OVERFLOW:
+                return NoiseReading(math.nan, math.nan, "the meter's measurement overflowed")
+            if code is not None:
+                raise self._fault(code)
+            # Output noise and gain are what was measured; a mean of their ratios would be biased.
+            noise += 10 ** ((shown.nf_db + shown.gain_db) / 10)
+            gain += 10 ** (shown.gain_db / 10)
+        return NoiseReading(10 * math.log10(noise / gain), 10 * math.log10(gain / self._repeats))
+
+    def read_uncorrected(self, frequency: float) -> float:
+        factor = 0.0
+        for _ in range(self._repeats):
+            shown = self._display("M1", _mhz(frequency))
+            if (code := shown.error(False)) is not None:
+                raise self._fault(code)
+            factor += 10 ** (shown.nf_db / 10)
+        return 10 * math.log10(factor / self._repeats)
+
+    def _display(self, mode: str, megahertz: int) -> _Display:
+        for _ in range(_ATTEMPTS):
+            shown = self._trigger(f"{mode}FR{megahertz}MZ", megahertz)
+            if shown.error(mode == "M2") not in _PASSING:
+                break
+        return shown
+
+    def _trigger(self, setup: str, megahertz: int | None = None) -> _Display:
+        shown = self._link.query(f"{setup}T2", partial(_parse, megahertz=megahertz))
+        self._clock.sleep(0)  # where a stop takes effect
+        return shown
+
+    def _fault(self, code: int | None) -> InstrumentError:
+        meaning = _ERRORS.get(code or 0, "see its manual")
+        return InstrumentError(f"{self._link.name} shows error {code}: {meaning}.")
+
+
+def _parse(reply: str, megahertz: int | None = None) -> _Display:
+    match = _REPLY.fullmatch(reply)
+    if not match:
+        raise ValueError(f"unexpected reply {reply!r}")
+    shown = _Display(_mhz(float(match[1])), float(match[2]), float(match[3]))
+    if any(100 < abs(value) < _NOT_DATA for value in shown[1:]):
+        raise ValueError(f"{reply!r} is not in decibels")
+    if megahertz not in (None, shown.megahertz) and shown.error(False) is None:
+        raise ValueError(f"{reply!r} is for another frequency")
+    return shown
+
+
+def _grid(frequencies: Sequence[float]) -> list[int]:
+    """The meter calibrates in even steps and at the stop, and interpolates in between.
+
+    This is the coarsest grid that holds every frequency, unless that has too many points.
+    """
+    megahertz = sorted({_mhz(frequency) for frequency in frequencies})
+    first, last = megahertz[0], megahertz[-1]
+    exact = math.gcd(*(value - first for value in megahertz))
+    step = max(exact, math.ceil((last - first) / (_MOST_CALIBRATION_POINTS - 1)), 1)
+    return [*range(first, last, step), last]
+
+
+def _mhz(frequency: float) -> int:
+    return round(frequency / 1e6)
+
+
+DRIVERS = tuple(
+    DriverSpec(
+        names,
+        f"HP {names[0].upper()}",
+        "noise_meter",
+        partial(HP8970, model),
+        f"noisebench.drivers.sim.twins.meters.hp8970:{twin}",
+        Ratings(min_frequency=10e6, max_frequency=top),
+        resource="GPIB0::8::INSTR",
+    )
+    for names, model, twin, top in (
+        (("8970b", "8970", "hp8970b"), Model(35, "NDEC0EM0NR"), "HP8970Twin", 1600e6),
+        (("8970a", "hp8970a"), Model(27, "NDNR"), "HP8970ATwin", 1500e6),
+    )
+)

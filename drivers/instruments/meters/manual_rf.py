@@ -1,0 +1,167 @@
+"""Any noise figure meter, and any local oscillator, worked by hand."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity, parse_quantity
+from noisebench.drivers.catalog import Connection, DriverSpec
+from noisebench.drivers.questions import Answer, Field, Question
+from noisebench.drivers.roles import MeterSetup, NoiseReading
+
+_NO_READING = "-"
+_MOST_DECIBELS = 100
+
+
+class ManualNoiseMeter:
+    def __init__(self, connection: Connection) -> None:
+        self._ask = connection.ask
+        self._slot = connection.config.slot
+        self._setup: MeterSetup | None = None
+
+    def identify(self) -> str:
+        return "Noise figure meter (read by hand)"
+
+    def prepare(self) -> None:
+        self._setup = None
+
+    def settings(self) -> Mapping[str, object]:
+        return {"averages": self._setup.averages if self._setup else None}
+
+    def make_safe(self) -> None:
+        """It biases nothing."""
+
+    def configure(self, setup: MeterSetup) -> None:
+        if setup == self._setup:
+            return
+        lines = [
+            "ENR          the noise source's table; each later prompt gives the value",
+            f"T cold       {setup.cold_temperature:.2f} K",
+            f"Averaging    {setup.averages}, and no loss compensation",
+        ]
+        if setup.intermediate_frequency:
+            lines.append(f"Mixer        double sideband, IF {_hertz(setup.intermediate_frequency)}")
+        action = self._action(setup=asdict(setup))
+        self._ask(Question("Set up the noise figure meter", "\n".join(lines), action=action))
+        self._setup = setup
+
+    def calibrate(
+        self, frequencies: Sequence[float], tune: Callable[[float], None] | None = None
+    ) -> None:
+        for group in [[frequency] for frequency in frequencies] if tune else [list(frequencies)]:
+            if tune:
+                tune(group[0])
+            text = f"Calibrate at {', '.join(map(self._where, group))}, and wait for the end."
+            action = self._action(calibrate=group)
+            self._ask(Question("Calibrate the noise figure meter", text, action=action))
+
+    def read(self, frequency: float) -> NoiseReading:
+        fields = Field("nf", "Noise figure, dB"), Field("gain", "Gain, dB")
+        nf_db, gain_db = self._read(frequency, "corrected", fields)
+        if math.isnan(nf_db + gain_db):
+            return NoiseReading(math.nan, math.nan, "the meter showed no reading")
+        return NoiseReading(nf_db, gain_db)
+
+    def read_uncorrected(self, frequency: float) -> float:
+        return self._read(frequency, "uncorrected", (Field("nf", "Noise figure, dB"),))[0]
+
+    def _read(self, frequency: float, mode: str, fields: tuple[Field, ...]) -> list[float]:
+        def values(answer: Answer) -> list[float]:
+            return [_decibels(item.label, answer.texts.get(item.name, "")) for item in fields]
+
+        def validate(answer: Answer) -> None:
+            values(answer)
+
+        question = Question(
+            f"Read the {mode} noise figure",
+            f"Tune to {self._where(frequency)}, and let the average start afresh and finish. "
+            f'Type "{_NO_READING}" if the meter shows an error.',
+            fields=fields,
+            action=self._action(read=frequency, corrected=mode == "corrected"),
+            validate=validate,
+        )
+        return values(self._ask(question))
+
+    def _where(self, frequency: float) -> str:
+        if not self._setup:
+            return _hertz(frequency)
+        enr_db = np.interp(frequency, *np.transpose(self._setup.enr))
+        return f"{_hertz(frequency)} (ENR {enr_db:.2f} dB)"
+
+    def _action(self, **what: Any) -> dict[str, Any]:
+        return {"panel": self._slot, **what}
+
+
+def _decibels(label: str, text: str) -> float:
+    if text.strip() == _NO_READING:
+        return math.nan
+    try:
+        value = parse_quantity(text, "dB")
+    except InputError as error:
+        raise InputError(f'{label}: "{text}" {error}') from None
+    if abs(value) > _MOST_DECIBELS:
+        raise InputError(f"{label}: {value:g} dB cannot be. Check the decimal point.")
+    return value
+
+
+def _hertz(frequency: float) -> str:
+    return format_quantity(frequency, "Hz", 6)
+
+
+class ManualOscillator:
+    def __init__(self, connection: Connection) -> None:
+        self._ask = connection.ask
+        self._slot = connection.config.slot
+        self._tuned: tuple[float, float] | None = None
+        self._may_be_live = False
+
+    def identify(self) -> str:
+        return "Local oscillator (set by hand)"
+
+    def prepare(self) -> None:
+        self.make_safe()
+
+    def settings(self) -> Mapping[str, object]:
+        frequency, power_dbm = self._tuned or (None, None)
+        return {"frequency_Hz": frequency, "power_dBm": power_dbm}
+
+    def make_safe(self) -> None:
+        if self._may_be_live:
+            self._prompt("Switch the local oscillator's RF off", "", "RF0")
+            self._may_be_live = False
+
+    def tune(self, frequency: float, power_dbm: float) -> None:
+        if (frequency, power_dbm) != self._tuned:
+            self._may_be_live = True
+            text = f"Frequency  {_hertz(frequency)}, CW\nPower      {power_dbm:+g} dBm, RF on"
+            keys = f"CW{frequency:.0f}HZ", f"PL{power_dbm:.2f}DB", "RF1"
+            self._prompt("Set the local oscillator", text, *keys)
+            self._tuned = (frequency, power_dbm)
+
+    def _prompt(self, title: str, text: str, *commands: str) -> None:
+        self._tuned = None
+        self._ask(Question(title, text, action={"panel": self._slot, "commands": commands}))
+
+
+DRIVERS = (
+    DriverSpec(
+        ("manual",),
+        "noise figure meter",
+        "noise_meter",
+        ManualNoiseMeter,
+        "noisebench.drivers.sim.twins.meters.noise_meter:ManualNoiseMeterTwin",
+        manual=True,
+    ),
+    DriverSpec(
+        ("manual",),
+        "local oscillator",
+        "oscillator",
+        ManualOscillator,
+        "noisebench.drivers.sim.twins.meters.hp8341:HP8341Twin",
+        manual=True,
+    ),
+)

@@ -1,0 +1,130 @@
+"""Agilent N8975A noise figure analyzer."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from noisebench.core.errors import InputError, InstrumentError
+from noisebench.drivers.catalog import Connection, DriverSpec, Ratings
+from noisebench.drivers.instruments import _replies
+from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.roles import MeterSetup, NoiseReading
+
+_MOST_ENR_POINTS = 81
+_MOST_AVERAGES = 999
+_EVENT_SUMMARY = 32
+_POLL_INTERVAL = 0.2
+_SLOWEST_READING = 2.0
+_ATTEMPTS = 3
+
+
+class N8975A:
+    def __init__(self, connection: Connection) -> None:
+        self._link = connection.open(LinkSettings())
+        self._clock = connection.clock
+        self._averages = 1
+
+    def identify(self) -> str:
+        return _replies.identity(self._link, "N897[2-5]A")
+
+    def prepare(self) -> None:
+        # No preset: a calibration must survive.
+        self._set("*CLS", "*ESE 1", ":INIT:CONT 0", ":CORR:LOSS:BEF OFF", ":CORR:LOSS:AFT OFF")
+
+    def settings(self) -> Mapping[str, object]:
+        return {"averages": self._averages, "bandwidth_Hz": 4e6}
+
+    def make_safe(self) -> None:
+        self._link.write(":ABOR")
+
+    def configure(self, setup: MeterSetup) -> None:
+        if setup.intermediate_frequency:
+            raise InputError(
+                "The N8975A is driven without a mixer, since it tunes to 26.5 GHz itself. "
+                "Take the mixer and the oscillator out of the profile."
+            )
+        if len(setup.enr) > _MOST_ENR_POINTS or setup.averages > _MOST_AVERAGES:
+            raise InputError(
+                f"The N8975A takes {_MOST_ENR_POINTS} ENR points and {_MOST_AVERAGES} averages "
+                f"at most, not {len(setup.enr)} and {setup.averages}. Use fewer."
+            )
+        table = ",".join(f"{frequency:.0f},{enr_db:.3f}" for frequency, enr_db in setup.enr)
+        self._set(":CORR:ENR:MODE TABL", ":CORR:ENR:COMM 1", f":CORR:ENR:TABL:DATA {table}")
+        self._set(f":CORR:TCOL:USER:VAL {setup.cold_temperature:.2f}", ":CORR:TCOL:USER ON")
+        self._set(":BAND 4000000", ":AVER 1", f":AVER:COUN {setup.averages}")
+        self._averages = setup.averages
+
+    def calibrate(
+        self, frequencies: Sequence[float], tune: Callable[[float], None] | None = None
+    ) -> None:
+        hertz = [f"{frequency:.0f}" for frequency in sorted(set(frequencies))]
+        if len(hertz) == 1:
+            self._set(":FREQ:MODE FIX", f":FREQ:FIX {hertz[0]}")
+        else:
+            self._set(f":FREQ:LIST:DATA {','.join(hertz)}", ":FREQ:MODE LIST")
+        self._run(":CORR:COLL:ACQ STAN", len(hertz))
+
+    def read(self, frequency: float) -> NoiseReading:
+        nf_db, gain_db = self._measure(frequency, "CORR:NFIG", "CORR:GAIN")
+        if not math.isnan(nf_db + gain_db):
+            return NoiseReading(nf_db, gain_db)
+        if math.isnan(gain_db) and not math.isnan(self._fetch("UNC:NFIG")):
+            raise InstrumentError(
+                f"{self._link.name} is not calibrated at {frequency / 1e6:g} MHz. Calibrate it."
+            )
+        return NoiseReading(math.nan, math.nan, "the meter's result is invalid")
+
+    def read_uncorrected(self, frequency: float) -> float:
+        (nf_db,) = self._measure(frequency, "UNC:NFIG")
+        if math.isnan(nf_db):
+            raise InstrumentError(
+                f"{self._link.name} has no valid reading. Check that the noise source is driven."
+            )
+        return nf_db
+
+    def _measure(self, frequency: float, *results: str) -> list[float]:
+        self._set(":FREQ:MODE FIX", f":FREQ:FIX {frequency:.0f}")
+        for _ in range(_ATTEMPTS):
+            self._run(":INIT", 1)
+            values = [self._fetch(result) for result in results]
+            if not math.isnan(sum(values)):
+                break
+        return values
+
+    def _fetch(self, result: str) -> float:
+        value = self._link.query(f":FETC:{result}? DB", _decibels)
+        return value if abs(value) < _replies.NOT_DATA else math.nan
+
+    def _run(self, command: str, points: int) -> None:
+        """The status byte is polled: it does not clear as it is read, so it may be asked again."""
+        for message in ("*CLS", command, "*OPC"):
+            self._link.write(message)
+        deadline = self._clock.now() + 30 + _SLOWEST_READING * points * self._averages
+        while not self._link.query("*STB?", _replies.integer) & _EVENT_SUMMARY:
+            if self._clock.now() > deadline:
+                raise self._link.error(f'did not finish "{command}"')
+            self._clock.sleep(_POLL_INTERVAL)
+        _replies.require_no_error(self._link, ":SYST:ERR?")
+
+    def _set(self, *commands: str) -> None:
+        for command in commands:
+            self._link.write(command)
+        _replies.require_no_error(self._link, ":SYST:ERR?")
+
+
+def _decibels(reply: str) -> float:
+    if "." not in reply:  # such as a status byte that came late
+        raise ValueError(f"unexpected reply {reply!r}")
+    return _replies.number(reply)
+
+
+DRIVERS = (
+    DriverSpec(
+        ("n8975a",),
+        "Agilent N8975A",
+        "noise_meter",
+        N8975A,
+        "noisebench.drivers.sim.twins.meters.n8975a:N8975ATwin",
+        Ratings(min_frequency=10e6, max_frequency=26.5e9),
+        resource="GPIB0::8::INSTR",
+    ),
+)

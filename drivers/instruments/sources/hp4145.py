@@ -1,0 +1,112 @@
+"""HP 4145A/B semiconductor parameter analyzer, in user mode.
+
+It has no error queue and reads no setting back. A limit is therefore held against the
+instrument's ranges before it is sent, and against a measurement after every step.
+"""
+
+import re
+from functools import partial
+
+from noisebench.drivers.catalog import Connection, DriverSpec, Ratings
+from noisebench.drivers.instruments import _replies
+from noisebench.drivers.instruments.sources._source_unit import (
+    OPTIONS,
+    Output,
+    SourceUnit,
+    check_channels,
+)
+from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.roles import Reading, Terminal
+
+_REPLY = re.compile(r"([NCTXVL])([A-F])([IV])\s*([-+]?\d+\.\d+E[-+]\d\d)")
+_FAULTS = {"X": "oscillates", "V": "overflowed"}
+_COMMAND_GAP = 0.1
+
+
+class HP4145(SourceUnit):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection)
+        self._link = connection.open(LinkSettings())
+
+    def identify(self) -> str:
+        self._send("US")
+        self._ask("V", self._terminals[0])  # the 4145A has no identity query
+        return "HP 4145"
+
+    def prepare(self) -> None:
+        self.make_safe()
+        # Auto-calibration would interrupt the outputs.
+        for command in ("BC", f"IT{self._integration + 1}", "CA0"):
+            self._send(command)
+
+    def _name(self, terminal: Terminal) -> str:
+        return self._link.name
+
+    def _switch_on(self, terminal: Terminal, output: Output, was_on: bool) -> None:
+        self._send(self._command(terminal, output))
+
+    def _set_limit(self, terminal: Terminal, output: Output) -> None:
+        """The level's own command carries it."""
+
+    def _set_level(self, terminal: Terminal, output: Output) -> None:
+        self._send(self._command(terminal, output))
+        status, value = self._ask("I" if output.unit == "V" else "V", terminal)
+        if status not in _FAULTS:
+            self._require_within_limit(terminal, output, value)
+
+    def _measure(self, terminal: Terminal) -> Reading | str:
+        (first, voltage), (second, current) = (self._ask(name, terminal) for name in "VI")
+        if not (fault := _FAULTS.get(first) or _FAULTS.get(second)):
+            return Reading(voltage, current, "C" in (first, second))
+        return fault
+
+    def _switch_off(self, terminal: Terminal) -> None:
+        if not self._outputs:
+            self._send("US")  # another program may have left user mode
+        self._send(f"DV{self._config.channels[terminal]}")
+
+    def _confirm_off(self, terminal: Terminal) -> None:
+        self._ask("I", terminal)
+
+    def _command(self, terminal: Terminal, output: Output) -> str:
+        code, channel = "DV" if output.unit == "V" else "DI", self._config.channels[terminal]
+        return f"{code}{channel},0,{output.level:.4E},{output.limit:.4E}"
+
+    def _ask(self, quantity: str, terminal: Terminal) -> tuple[str, float]:
+        channel = int(self._config.channels[terminal])
+
+        def parse(reply: str) -> tuple[str, float]:
+            match = _REPLY.fullmatch(reply)
+            if not match or match.group(2, 3) != ("ABCDEF"[channel - 1], quantity):
+                raise ValueError(f"unexpected reply {reply!r}")
+            return match[1], float(match[4])
+
+        return self._link.query(f"T{quantity}{channel}", parse)
+
+    def _send(self, command: str) -> None:
+        self._link.write(command)
+        self._clock.sleep(_COMMAND_GAP)
+
+
+class HP4145B(HP4145):
+    def identify(self) -> str:
+        return self._link.query("ID", _replies.matching("[ -~]*4145B[ -~]*"))
+
+
+DRIVERS = tuple(
+    DriverSpec(
+        names,
+        model,
+        "bias",
+        build,
+        "noisebench.drivers.sim.twins.sources.hp4145:HP4145Twin",
+        Ratings(max_voltage=100, max_current=0.1),
+        options=OPTIONS,
+        resource="GPIB0::17::INSTR",
+        check=partial(check_channels, range(1, 5)),
+    )
+    for names, model, build in (
+        (("4145", "4145a", "hp4145"), "HP 4145", HP4145),
+        (("4145b", "hp4145b"), "HP 4145B", HP4145B),
+    )
+)

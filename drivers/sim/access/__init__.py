@@ -1,0 +1,1 @@
+"""Ways to reach the simulated bench: in this process, or over sockets."""

@@ -1,0 +1,63 @@
+"""A simulated SR570 current amplifier."""
+
+from typing import Literal
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.sim.twins.amplifiers.listener import ListenerTwin
+from noisebench.drivers.sim.world import World
+
+_COMMANDS = {
+    **{"SENS": (0, 27, 18), "SUCM": (0, 1, 0), "GNMD": (0, 2, 0), "INVT": (0, 1, 0)},
+    **{"BLNK": (0, 1, 0), "FLTT": (0, 5, 5), "LFRQ": (0, 15, 15), "HFRQ": (0, 11, 0)},
+    **{"BSON": (0, 1, 0), "BSLV": (-5000, 5000, 0), "IOON": (0, 1, 0), "IOLV": (0, 29, 0)},
+    **{"IOSN": (0, 1, 1), "IOUC": (0, 1, 0), "IOUV": (-1000, 1000, 0)},
+}
+_BANDWIDTH = (10, 10, 10, 15, 200, 2e3, 20e3, 200e3, 500e3, 1e6)
+_NOISE = (5e-15, 5e-15, 5e-15, 1e-14, 6e-14, 1e-13, 6e-13, 2e-12, 6e-11, 1.5e-10)
+_INPUT_RESISTANCE = (1e6, 1e6, 1e6, 1e6, 1e4, 1e4, 100, 100, 1, 1)
+
+
+def _amps(code: int) -> float:
+    return (1e-12, 2e-12, 5e-12)[code % 3] * 10.0 ** (code // 3)
+
+
+class SR570Twin(ListenerTwin):
+    COMMANDS = _COMMANDS
+    GAIN_COMMAND = "SENS"
+    kind: Literal["current", "voltage"] = "current"
+    max_output = 5.0
+
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
+        super().__init__(bench, config, resource)
+        bench.amplifiers[config.slot] = self
+
+    def outputs_on(self) -> list[str]:
+        names = {"BSON": "SR570 bias", "IOON": "SR570 offset"}
+        return [name for switch, name in names.items() if self._state[switch]]
+
+    @property
+    def bias(self) -> float:
+        return self._state["BSON"] * self._state["BSLV"] / 1000
+
+    @property
+    def offset(self) -> float:
+        state = self._state
+        fraction = state["IOUV"] / 1000 if state["IOUC"] else 2 * state["IOSN"] - 1
+        return state["IOON"] * fraction * _amps(state["IOLV"])
+
+    def gain(self, frequency: Floats) -> Complexes:
+        code = self._state["SENS"]
+        error = self._gain_error() * (-1 if self._state["INVT"] else 1)
+        return np.asarray(error / _amps(code) / (1 + 1j * frequency / _BANDWIDTH[code // 3]))
+
+    def input_impedance(self, frequency: Floats) -> Complexes:
+        return np.full(len(frequency), _INPUT_RESISTANCE[self._state["SENS"] // 3], complex)
+
+    def voltage_noise(self, frequency: Floats) -> Floats:
+        return np.full(len(frequency), 5e-9**2)
+
+    def current_noise(self, frequency: Floats) -> Floats:
+        return np.full(len(frequency), _NOISE[self._state["SENS"] // 3] ** 2)

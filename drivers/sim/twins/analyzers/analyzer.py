@@ -1,0 +1,160 @@
+"""The analogue half of a simulated FFT analyzer, whatever its command set."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.sim.ports import Signal
+from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.twins.analyzers.sampler import OWN_NOISE, Averager, Sampler
+from noisebench.drivers.sim.world import World
+
+_RANGING_TIME = 0.3
+_LOWEST_RANGE = 3.99e-3  # V peak
+_TOP_STEP = 39  # in steps of 2 dB: 31.7 V
+_OVERLOAD_MARGIN = 10 ** (2 / 20)
+_CHANNEL_MISMATCH = 1e-4
+
+
+class AnalyzerTwin(Twin):
+    """Lists are by channel. `start` begins a measurement, which the other methods describe."""
+
+    FAULTS: ClassVar[tuple[str, ...]] = (
+        "analyzer-overload",
+        "power-for-density",
+        "peak-for-rms",
+        "trace-cut-short",
+        "trace-error-code",
+    )
+    ac_corner = 1.0
+
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
+        super().__init__(bench, config, resource)
+        self.range_steps = [_TOP_STEP, _TOP_STEP]
+        self.autorange = [True, True]
+        self.ac_coupled = [False, False]
+        self.overloads = 0  # a latch, with a bit for each channel
+        self.source_volts: float | None = None  # peak, while it is on
+        self._started = self.ends = -math.inf
+        self._averager: Averager | None = None
+
+    def outputs_on(self) -> list[str]:
+        return [] if self.source_volts is None else [f"{self.config.spec.model} source"]
+
+    def start(
+        self,
+        span: float,
+        lines: int,
+        channels: int,
+        averages: int = 1,
+        overlap: float = 0.0,
+        spikes: bool = False,
+    ) -> None:
+        """`spikes` lets the overload fault strike, which it does in noise spectra alone."""
+        self.lines, self.record_time = lines, lines / span
+        self._averages, self._overlap = averages, overlap
+        self.sampler = Sampler(self._at_inputs, span, channels, self.bench.random)
+        self._averager = Averager(self.sampler, lines, overlap, averages)
+        self._started = self.bench.time + _RANGING_TIME
+        self.last_for(self.record_time * (1 + (averages - 1) * (1 - overlap)))
+        for channel, peak in enumerate(self._peaks(span)[:channels]):
+            wanted = math.ceil(10 * math.log10(max(peak / _LOWEST_RANGE, 1)))
+            if self.autorange[channel]:
+                self.range_steps[channel] = min(wanted, _TOP_STEP)
+            if spikes and "analyzer-overload" in self.bench.faults:
+                # A spike this many dB over the range that suits the noise, which ranging misses.
+                peak = _volts(wanted) * 10 ** (self.fault_figure("analyzer-overload", 60) / 20)
+            if peak > _volts(self.range_steps[channel]) * _OVERLOAD_MARGIN:
+                self.overloads |= 1 << channel
+
+    def last_for(self, seconds: float) -> None:
+        self.ends = self._started + seconds
+
+    def step_range_up(self, channel: int) -> None:
+        self.range_steps[channel] = min(self.range_steps[channel] + 1, _TOP_STEP)
+
+    @property
+    def has_data(self) -> bool:
+        return self._averager is not None
+
+    @property
+    def ranging(self) -> bool:
+        return self.bench.time < self._started
+
+    @property
+    def finished(self) -> bool:
+        return self.bench.time >= self.ends
+
+    def records_done(self) -> int:
+        records = (self.bench.time - self._started) / self.record_time
+        done = math.floor(1 + (records - 1) / (1 - self._overlap) + 1e-9)
+        return min(max(done, 0), self._averages)
+
+    def density(self, first: int, second: int, per_hertz: bool, rms: bool) -> Complexes:
+        assert self._averager is not None
+        values = self._averager.density(max(self.records_done(), 1))[:, first, second]
+        return np.asarray(values * (1 if per_hertz else 1.5 / self.record_time) * (1 if rms else 2))
+
+    def samples(self, count: int, channel: int) -> Floats:
+        top = _volts(self.range_steps[channel]) * _OVERLOAD_MARGIN
+        return np.asarray(np.clip(self.sampler.samples(count)[channel], -top, top))
+
+    def ratio(self, frequency: Floats, seconds: Floats | float) -> Complexes:
+        """Channel 2 over channel 1, with the source's whole power at each line for `seconds`."""
+        frequency = np.maximum(frequency, 1e-3)
+        noise = self.bench.rig.signal(frequency).density[:, 1, 1].real + OWN_NOISE
+        scatter = self.bench.random.standard_normal((2, len(frequency), 2)) @ [1, 1j]
+        if not self.source_volts:
+            return np.asarray(scatter[0])
+        true = self.bench.rig.source_response(frequency)
+        error = np.sqrt(noise / seconds) / self.source_volts
+        return np.asarray(true * (1 + _CHANNEL_MISMATCH * scatter[0]) + error * scatter[1])
+
+    def as_sent(self, values: Floats) -> Floats:
+        if self.strikes("trace-error-code"):
+            values = np.where(np.arange(len(values)) == len(values) // 2, 9.91e37, values)
+        return values[: len(values) // 3] if self.strikes("trace-cut-short") else values
+
+    def _peaks(self, span: float) -> Sequence[float]:
+        signal, grid = self.sampler.signal, self.sampler.grid
+        peaks = []
+        for channel in range(2):
+            noise = math.sqrt(np.trapezoid(signal.density[:, channel, channel].real, grid))
+            tones = math.sqrt(2) * sum(abs(tone[1 + channel]) for tone in signal.tones)
+            peaks.append(abs(signal.dc[channel]) + 5 * noise + tones)
+        if signal.telegraph:
+            peaks[signal.telegraph.channel - 1] += abs(signal.telegraph.step)
+        if self.source_volts:
+            gain = float(np.abs(self.bench.rig.source_response(grid[grid <= span])).max())
+            peaks = [self.source_volts, peaks[1] + self.source_volts * gain]
+        return peaks
+
+    def _at_inputs(self, frequency: Floats) -> Signal:
+        signal = self.bench.rig.signal(frequency)
+        corners = self.ac_corner * np.array(self.ac_coupled)
+        passed = 1 / (1 - 1j * corners / frequency[:, None])
+        first, second = np.where(self.ac_coupled, 0.0, signal.dc)
+        tones = [
+            (f, one / math.hypot(1, corners[0] / f), two / math.hypot(1, corners[1] / f))
+            for f, one, two in signal.tones
+        ]
+        return replace(
+            signal,
+            density=signal.density * passed.conj()[:, :, None] * passed[:, None, :],
+            dc=(first, second),
+            tones=tuple(tones),
+        )
+
+
+def _volts(range_step: int) -> float:
+    return _LOWEST_RANGE * 10 ** (range_step / 10)
+
+
+def offered_span(wanted: float, top: float) -> float:
+    halvings = math.floor(math.log2(top / wanted) + 1e-6)
+    return top / 2.0 ** min(max(halvings, 0), 19)

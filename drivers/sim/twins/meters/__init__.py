@@ -1,0 +1,1 @@
+"""Simulated meters and oscillators."""

@@ -1,0 +1,100 @@
+"""The analogue half of a simulated source unit, whatever its command set."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.roles import Reading, Terminal
+from noisebench.drivers.sim.ports import Drive
+from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.world import World
+
+Kind = Literal["voltage", "current"]
+NUMBER = r"([-+]?[\d.]+(?:[Ee][-+]?\d+)?)"
+_READING_TIME = 0.04
+
+
+class SourceUnitTwin(Twin):
+    FAULTS: ClassVar[tuple[str, ...]] = (
+        "ignored-compliance",
+        "compliance-other-quantity",
+        "source-error-code",
+    )
+    ENVELOPE: ClassVar[tuple[tuple[float, float], ...]] = ((20, 0.1), (40, 0.05), (100, 0.02))
+
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
+        super().__init__(bench, config, resource)
+        self.queue: list[str] = []  # errors not yet read
+        self.outputs: dict[str, Drive] = {}  # by channel, while it is on
+        self.wired: dict[str, Terminal] = {str(own): name for name, own in config.channels.items()}
+
+    def refuse(self, message: str, error: str) -> None:
+        self.errors.append(message)
+        self.queue.append(error)
+
+    def can_give(self, drive: Drive) -> bool:
+        pair = (abs(drive.value), drive.limit)
+        volts, amps = pair if drive.kind == "voltage" else pair[::-1]
+        return any(volts <= most[0] and amps <= most[1] for most in self.ENVELOPE)
+
+    def source(self, channel: str, drive: Drive | None) -> None:
+        if drive:
+            self.outputs[channel] = drive
+        else:
+            self.outputs.pop(channel, None)
+        if channel in self.wired:
+            self.bench.drive(self.wired[channel], drive)
+
+    def measure(self, channel: str) -> Reading:
+        self.bench.time += _READING_TIME
+        true = Reading(0.0, 0.0)
+        if channel in self.wired:
+            true = _limited(self.bench.rig.terminal(self.wired[channel]), self.outputs.get(channel))
+        scatter = self.bench.random.standard_normal(3)
+        return Reading(
+            true.voltage + 1e-5 * scatter[0],
+            true.current * (1 + 5e-5 * scatter[1]) + 2e-13 * scatter[2],
+            true.in_compliance,
+        )
+
+    def flags_compliance(
+        self, channel: str, reading: Reading, quantity: Kind | None = None
+    ) -> bool:
+        """Under the fault, the flag is missing from the reading of the limited quantity."""
+        if "compliance-other-quantity" not in self.bench.faults or not reading.in_compliance:
+            return reading.in_compliance
+        return quantity == self.outputs[channel].kind
+
+    def outputs_on(self) -> list[str]:
+        model = self.config.spec.model
+        return [f"{model} {self.wired.get(channel, channel)}" for channel in self.outputs]
+
+
+def _limited(reading: Reading, drive: Drive | None) -> Reading:
+    """For a rig that leaves the limit to the instrument, as while a filter charges."""
+    if drive and drive.kind == "voltage" and abs(reading.current) > drive.limit:
+        return Reading(reading.voltage, math.copysign(drive.limit, reading.current), True)
+    if drive and drive.kind == "current" and abs(reading.voltage) > drive.limit:
+        return Reading(math.copysign(drive.limit, reading.voltage), reading.current, True)
+    return reading
+
+
+class ManualSourceTwin(SourceUnitTwin):
+    FAULTS = ()
+
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
+        super().__init__(bench, config, resource)
+        self.wired = {name: name for name in config.channels}
+
+    def operate(self, action: Mapping[str, Any]) -> Mapping[str, str]:
+        self.bench.time += 2.0  # hands are slow
+        if "read" in action:
+            reading = self.measure(action["read"])
+            return {"voltage": f"{reading.voltage:.5g}", "current": f"{reading.current:.5g}"}
+        for terminal in action.get("off", ()):
+            self.source(terminal, None)
+        if "level" in action:
+            kind: Kind = "voltage" if action["unit"] == "V" else "current"
+            self.source(action["terminal"], Drive(kind, action["level"], action["limit"]))
+        return {}

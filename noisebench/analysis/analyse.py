@@ -1,0 +1,21 @@
+"""The one analysis: of a live run, a stored run or an imported file."""
+
+from dataclasses import replace
+
+from noisebench.core.data import Data, is_simulated
+from noisebench.core.measurements import load_part
+from noisebench.core.view import Analysis
+
+
+def analyse(name: str, data: Data) -> Analysis:
+    """Its options (`method`, `model`, …) are header keys, so a run records the ones it used."""
+    analysis: Analysis = load_part(name, "analysis.{}.analysis").analyse(data)
+    simulated = is_simulated(data)
+    warnings = [*data.warnings, *analysis.warnings]
+    result = {**analysis.result, "simulated": simulated, "warnings": warnings}
+    # A line break would let a name out of its comment.
+    device = "".join(c if c.isprintable() else " " for c in data.header.get("name", ""))
+    marks = "* SIMULATED\n" * simulated + f"* Device {device}\n" * bool(device)
+    cards = tuple(replace(card, text=marks + card.text) for card in analysis.cards)
+    trusted = data.header.get("status") != "uncalibrated"
+    return replace(analysis, result=result, cards=cards, passed=analysis.passed and trusted)

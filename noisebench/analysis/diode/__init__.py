@@ -1,0 +1,1 @@
+"""Diode noise and the RC cell."""

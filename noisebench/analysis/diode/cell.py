@@ -1,0 +1,122 @@
+"""The RC cell: a known resistor and capacitor, which must read γ = 1."""
+
+from typing import Any
+
+from noisebench.analysis.diode import plots
+from noisebench.analysis.diode.amplifier_table import SETTING
+from noisebench.analysis.diode.spectra import (
+    SECOND_SETTING,
+    join,
+    read_setup,
+    split,
+    usable_segments,
+)
+from noisebench.core.arrays import Floats
+from noisebench.core.data import Data
+from noisebench.core.units import format_quantity, format_uncertain
+from noisebench.core.view import Analysis, Estimate, Series, Table
+from noisebench.fit.diode.gamma import Verdict, gamma_of, judge_cell
+from noisebench.fit.diode.junction import rc_cell
+
+LIMIT = 0.05
+_PARTS = ("r_ohm", "c_F")
+
+
+def analyse_cell(data: Data) -> Analysis:
+    """Each gain is judged by itself, and the worst speaks for the cell."""
+    warnings: list[str] = []
+    setup, limit = read_setup(data, warnings), data.positive("gamma_limit", LIMIT)
+    verdicts: list[tuple[float | None, Verdict]] = []
+    curves: list[Series] = []
+    noise: list[Series] = []
+    for colour, rows in enumerate(split(data, SETTING, SECOND_SETTING)):
+        # A run takes a cell of its own for each gain, so these may be columns.
+        own = rows.with_header({k: str(rows.columns[k][0]) for k in _PARTS if k in rows.columns})
+        cell = rc_cell(own.positive("r_ohm"), own.at_least("c_F", 0), setup.temperature)
+        segments = join(usable_segments(rows, setup, warnings))
+        gamma = gamma_of(setup.measured([part.merged() for part in segments]), cell)
+        setting = segments[0].settings[0]
+        verdicts.append((setting, judge_cell(gamma, limit)))
+        label = f"gain {setting:g}" if setting else "RC cell"
+        curves += [
+            *plots.gamma_series(label, gamma, colour),
+            plots.model_series("expected", gamma, cell),
+        ]
+        noise += plots.noise_series(label, setup, segments, cell, colour)
+        if gamma.swamped.any():
+            warnings.append(
+                f"The front end's noise swamps the cell's {stretch(gamma.frequency[gamma.swamped])}"
+                ", so the check says nothing there."
+            )
+    worst = max((v for _, v in verdicts), key=lambda v: (not v.passed, abs(v.gamma - 1)))
+    reason = _reason(worst, limit)
+    decades = [
+        {
+            "nominal_gain": setting,
+            "band_Hz": [decade.start, decade.stop],
+            "gamma": decade.gamma,
+            "gamma_sigma": decade.sigma,
+            "passed": decade.passed,
+        }
+        for setting, verdict in verdicts
+        for decade in verdict.decades
+    ]
+    result = {
+        "front_end": setup.name,
+        "gamma": worst.gamma,
+        "gamma_sigma": worst.sigma,
+        "passed": worst.passed,
+        "limit": limit,
+        "reason": reason,
+        "decades": decades,
+        "warnings": list(dict.fromkeys([*filter(None, [reason]), *warnings])),
+    }
+    return Analysis(
+        result,
+        (
+            ("γ", format_uncertain(worst.gamma, worst.sigma)),
+            ("RC cell", "passed" if worst.passed else "FAILED"),
+        ),
+        (plots.gamma_plot("RC cell", curves), plots.noise_plot(noise)),
+        (Table("RC cell", ("Gain", "From", "To", "γ", "Verdict"), tuple(map(_row, decades))),),
+        estimates={"gamma": Estimate(worst.gamma, worst.sigma)} if worst.decades else {},
+        passed=worst.passed,
+    )
+
+
+def stretch(frequency: Floats) -> str:
+    low, high = (format_quantity(float(end), "Hz") for end in (frequency.min(), frequency.max()))
+    return f"between {low} and {high}"
+
+
+def _reason(verdict: Verdict, limit: float) -> str | None:
+    if verdict.passed:
+        return None
+    if not verdict.decades:
+        return "The front end's noise swamps the cell's. Take a smaller resistor, or a higher gain."
+    if not verdict.conclusive:
+        return (
+            f"γ is known to {100 * verdict.sigma:.1f} % only, which cannot prove "
+            f"{100 * limit:g} %. Average for longer."
+        )
+    gain_error = min(verdict.decades, key=lambda decade: decade.sigma).gain_error
+    if all(abs(d.gain_error - gain_error) <= limit / 4 + 1.5 * d.sigma for d in verdict.decades):
+        return (
+            f"γ is {verdict.gamma:.2f}, as if the gain were {100 * gain_error:+.0f} % off. Check "
+            "the amplifier's gain switch and the cell's R, then characterise the amplifier again."
+        )
+    worst = max(verdict.decades, key=lambda decade: (not decade.passed, abs(decade.gamma - 1)))
+    return (
+        f"γ is {worst.gamma:.2f} from {format_quantity(worst.start, 'Hz')} to "
+        f"{format_quantity(worst.stop, 'Hz')}. Check the cell's R and C, the cable capacitance and "
+        "the shield, then characterise the amplifier again."
+    )
+
+
+def _row(decade: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        format_quantity(decade["nominal_gain"]),
+        *(format_quantity(end, "Hz") for end in decade["band_Hz"]),
+        format_uncertain(decade["gamma"], decade["gamma_sigma"]),
+        "ok" if decade["passed"] else "FAILED",
+    )

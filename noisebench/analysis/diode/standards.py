@@ -1,0 +1,181 @@
+"""From the responses and spectra of known standards to the amplifier table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.analysis.diode.amplifier_table import SETTING, AmplifierTable, table_rows
+from noisebench.analysis.diode.plots import FREQUENCY
+from noisebench.analysis.diode.spectra import join, read_segments, split
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.core.data import Data, concatenate
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity
+from noisebench.core.view import Analysis, Axis, Estimate, Plot, Series, Table
+from noisebench.fit.diode.characterise import Standard, fit_noise, solve_response
+from noisebench.fit.diode.frontend import Amplifier, Kind
+from noisebench.formats.reading import read_linked
+
+_ROWS_PER_DECADE = 20
+_SMOOTHING = 0.35  # half-width in ln f of the parabola that stands for the points around a row
+_LEAST_NOISE_TOLERANCE = 0.01
+_QUOTED_AT = 1e3
+
+
+@dataclass(frozen=True)
+class Characterisation:
+    table: AmplifierTable
+    warnings: list[str]
+
+
+def characterise(data: Data) -> Characterisation:
+    warnings: list[str] = []
+    responses, temperature = read_linked(data, "response"), data.temperature(warnings)
+    if responses is None or "g_standard_S" not in data.columns:
+        raise InputError(
+            f"{data.source} is not the data of a characterisation. An amplifier table is not "
+            "fitted: name it in a spectrum's file, as `# amplifier = FILE`."
+        )
+    kind: Kind = "voltage" if data.header.get("kind") == "voltage" else "current"
+    by_setting = {rows.column(SETTING)[0]: rows for rows in split(responses, SETTING)}
+    parts, sigmas = [], [_LEAST_NOISE_TOLERANCE]
+    for rows in split(data, SETTING):
+        setting = float(rows.column(SETTING)[0])
+        grid, amplifier = _transfer(kind, by_setting.get(setting), setting)
+        silent = AmplifierTable(table_rows({}, setting, grid, amplifier))
+        noise = fit_noise(_standards(rows, silent, setting), temperature)
+        if noise.widening > 1:
+            warnings.append(
+                f"At the gain {setting:g} the standards miss the noise model by "
+                f"{noise.widening:.1f} times their scatter. Check their values and the shield."
+            )
+        sigmas.append(noise.relative_sigma)
+        parts.append(table_rows({}, setting, grid, noise.fill(amplifier, grid)))
+    kept = ("instrument", "date", "gain_tolerance", "temperature_K", "simulated")
+    header = {"device": "amplifier", **{k: data.header[k] for k in kept if k in data.header}}
+    table = concatenate(parts).with_header({**header, "noise_tolerance": f"{max(sigmas):.2g}"})
+    return Characterisation(AmplifierTable(table), warnings)
+
+
+def analyse_standards(data: Data) -> Analysis:
+    made = characterise(data)
+    table, gains, rows, compared = made.table, [], [], {}
+    for setting in table.settings:
+        f = np.clip([_QUOTED_AT, np.inf], *table.band(setting))  # C_in shows best at the top
+        at = table.at(f, setting)
+        admittance, gain = 1 / at.input_impedance, float(abs(at.gain[0]))
+        s_ea, s_ia = float(at.voltage_noise[0]), float(at.current_noise[0])
+        r_in, c_in = float(1 / admittance[0].real), float(admittance[1].imag / (2 * np.pi * f[1]))
+        gains.append(
+            {
+                "nominal_gain": setting,
+                "f_Hz": float(f[0]),
+                "gain": gain,
+                "r_in_ohm": r_in,
+                "c_in_F": c_in,
+                "s_ea_V2_per_Hz": s_ea,
+                "s_ia_A2_per_Hz": s_ia,
+                "s_eaia_re_VA_per_Hz": float(at.correlation[0].real),
+                "s_eaia_im_VA_per_Hz": float(at.correlation[0].imag),
+                "band_Hz": list(table.band(setting)),
+            }
+        )
+        figures = (r_in, "Ω"), (c_in, "F"), (s_ea**0.5, "V"), (s_ia**0.5, "A")
+        rows.append((f"{setting:g}", f"{gain:.4g}", *(format_quantity(*x) for x in figures)))
+        compared[f"gain@{setting:g}"] = Estimate(gain, gain * table.gain_tolerance)
+    header = table.data.header
+    result = {
+        "instrument": header.get("instrument"),
+        "date": header.get("date"),
+        "gains": gains,
+        "warnings": made.warnings,
+    }
+    columns = ("Setting", "Gain", "R_in", "C_in", "e_a /√Hz", "i_a /√Hz")
+    return Analysis(
+        result,
+        (("Amplifier", header.get("instrument", "–")), ("Gains", str(len(gains)))),
+        _plots(table),
+        (Table("At 1 kHz; C_in at the top of the band", columns, tuple(rows)),),
+        estimates=compared,
+    )
+
+
+def _transfer(kind: Kind, rows: Data | None, setting: float) -> tuple[Floats, Amplifier]:
+    sweeps = list(split(rows, "g_standard_S")) if rows else []
+    if len(sweeps) != 2:
+        raise InputError(
+            f"The gain {setting:g} needs two responses, without and with the shunt. "
+            "Measure both: `noisebench resume` does."
+        )
+    low = max(sweep.column("f_Hz").min() for sweep in sweeps)
+    high = min(sweep.column("f_Hz").max() for sweep in sweeps)
+    grid = np.geomspace(low, high, round(_ROWS_PER_DECADE * np.log10(high / low)) + 2)
+    alone, shunted = (_smoothed(sweep, grid) for sweep in sweeps)
+    feed, shunt = sweeps[0].positive("feed_ohm"), 1 / sweeps[1].column("g_standard_S")[0]
+    gain, impedance = solve_response(kind, feed, shunt, alone, shunted)
+    zero = np.zeros(len(grid))
+    return grid, Amplifier(kind, gain, impedance, zero, zero, zero.astype(complex))
+
+
+def _smoothed(sweep: Data, grid: Floats) -> Complexes:
+    """1/H is nearly a polynomial in f, so it is that which is fitted around each row."""
+    f = sweep.column("f_Hz")
+    inverse = 1 / (sweep.column("h_re") + 1j * sweep.column("h_im"))
+    values = []
+    for centre in grid:
+        distance = abs(np.log(f / centre))
+        near = distance <= max(_SMOOTHING, np.sort(distance)[:4][-1])
+        values.append(np.polynomial.polynomial.polyfit(f[near] / centre - 1, inverse[near], 2)[0])
+    return np.asarray(1 / np.array(values))
+
+
+def _standards(rows: Data, silent: AmplifierTable, setting: float) -> list[Standard]:
+    low, high = silent.band(setting)
+    standards, kinds = [], set()
+    for one in split(rows, "g_standard_S", "c_standard_F"):
+        conductance, capacitance = one.column("g_standard_S")[0], one.column("c_standard_F")[0]
+        kinds.add((conductance > 0, capacitance > 0))
+        parts = [
+            part.where((part.frequency >= low) & (part.frequency <= high)).merged()
+            for part in join(read_segments(one))
+        ]
+        f = np.concatenate([part.frequency for part in parts])
+        admittance = conductance + 2j * np.pi * f * capacitance
+        standards.append(
+            Standard(
+                f,
+                admittance,
+                np.abs(silent.at(f, setting).transfer(admittance)) ** 2,
+                np.concatenate([part.density.real for part in parts]),
+                np.concatenate([part.averages for part in parts]),
+            )
+        )
+    if len(standards) < 4 or len(kinds) < 3:
+        raise InputError(
+            f"The gain {setting:g} needs four standards, with the open, a resistor and a "
+            "capacitor among them. Measure the rest: `noisebench resume` does."
+        )
+    return standards
+
+
+def _plots(table: AmplifierTable) -> tuple[Plot, ...]:
+    views = (
+        ("Current noise", Axis("S_ia", "A²/Hz", True), "current_noise"),
+        ("Voltage noise", Axis("S_ea", "V²/Hz", True), "voltage_noise"),
+        ("Gain", Axis("|G|", "V/A" if table.kind == "current" else "V/V", True), "gain"),
+        ("Input impedance", Axis("|Z_in|", "Ω", True), "input_impedance"),
+        ("Correlation", Axis("|C|", "VA/Hz", True), "correlation"),
+    )
+    grids = {setting: np.geomspace(*table.band(setting), 60) for setting in table.settings}
+    return tuple(
+        Plot(
+            title,
+            FREQUENCY,
+            axis,
+            tuple(
+                Series(f"{setting:g}", f, abs(getattr(table.at(f, setting), name)), colour=colour)
+                for colour, (setting, f) in enumerate(grids.items())
+            ),
+        )
+        for title, axis, name in views
+    )

@@ -1,0 +1,218 @@
+"""`fit flicker`: KF, AF and EF, the model card, and its verification."""
+
+import math
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from noisebench.analysis.flicker import findings
+from noisebench.analysis.flicker.burst_analysis import analyse_capture, is_capture
+from noisebench.analysis.flicker.cards import Target, read_target
+from noisebench.analysis.flicker.fitting import (
+    CardLaw,
+    Fits,
+    NoFlicker,
+    fit_all,
+    systematic_covariance,
+)
+from noisebench.analysis.flicker.options import read_options, without_blanks
+from noisebench.analysis.flicker.plots import TERMINALS, flicker_plots
+from noisebench.analysis.flicker.spectra import read_spectra
+from noisebench.analysis.flicker.tables import flicker_tables, with_percent
+from noisebench.analysis.flicker.verification import verify
+from noisebench.core.arrays import Floats
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity, format_uncertain
+from noisebench.core.view import Analysis, Card, Estimate
+from noisebench.fit.flicker.law import PowerLaw
+from noisebench.fit.flicker.published import corner_constant
+from noisebench.formats.reading import read_linked
+
+_EF_ALLOWANCE = 0.03
+
+
+def analyse(data: Data) -> Analysis:
+    data = without_blanks(data)
+    if is_capture(data):
+        return analyse_capture(data)
+    try:
+        analysis = _analyse_spectra(data)
+    except NoFlicker as error:
+        analysis = _with_capture(data, Analysis({"burst": None, "warnings": [str(error)]}))
+        if analysis.result["burst"] is None:
+            raise
+        return analysis
+    return _with_capture(data, analysis)
+
+
+def _analyse_spectra(data: Data) -> Analysis:
+    warnings: list[str] = []
+    options = read_options(data)
+    spectra = read_spectra(data, options, warnings)
+    target = read_target(data, options, warnings)
+    fits = fit_all(data, options, spectra, target)
+    points, law, card = fits.points, fits.law, fits.card
+    warnings += findings.concerns(fits, options.family)
+    gms: list[float | None] = [None] * len(points)
+    if options.family == "mos":
+        gms = findings.transconductances(points, warnings)
+    biases = [findings.describe_bias(point, gm) for point, gm in zip(points, gms, strict=True)]
+
+    text, values, overlays = None, [], []
+    if card:
+        warnings += _card_concerns(fits, card, target)
+        text = target.write(card.law, _card_notes(data, fits, card, options.method))
+        values = list(target.values(card.law).values())
+        overlays = verify(data, target, card, text, points, warnings)
+    for bias, overlay in zip_longest(biases, overlays):
+        bias["card_error_dB"] = overlay and overlay.error_db(overlay.own)
+        bias["ngspice_error_dB"] = overlay and overlay.error_db(overlay.ngspice)
+
+    estimators = {name: _describe(own, target) for name, own in fits.estimators.items()}
+    wls = fits.estimators["wls"]
+    estimators["wls"] |= {"f_l_Hz": wls and corner_constant(wls.kf), "gamma": wls and wls.af}
+    main = _describe(law, target)
+    if card and target.model.by_gm and not card.nudged:
+        main |= {"kf": values[0], "kf_sigma": values[0] * card.law.kf_relative_sigma}
+    result = {
+        "device": options.device,
+        "model": target.key,
+        "method": options.method,
+        **main,
+        "level_A2_per_Hz": law.level,
+        "level_sigma_A2_per_Hz": law.level * law.level_relative_sigma,
+        "level_current_A": law.current,
+        "level_frequency_Hz": law.frequency,
+        **_systematic(systematic_covariance(data, options, points), law, main["kf"]),
+        "misfit": fits.joint.widening,
+        "card": text,
+        "card_kf": values[0] if card else None,
+        "card_af": values[1] if card else None,
+        "set_by_operator": list(card.nudged) if card else [],
+        "dropped_A": spectra.dropped,
+        "estimators": estimators,
+        "lorentzians_kept_out": fits.bursts_kept_out,
+        "mains_Hz": spectra.mains,
+        "biases": biases,
+        "burst": None,
+        "warnings": warnings,
+    }
+    labels = [point.trace.label for point in points]
+    return Analysis(
+        result,
+        _headline(result),
+        tuple(flicker_plots(fits, options.family, gms, overlays)),
+        tuple(flicker_tables(result, labels, TERMINALS[options.family][1])),
+        (Card(_card_title(target, card), text),) if card and text else (),
+        _estimates(result),
+    )
+
+
+def _with_capture(data: Data, analysis: Analysis) -> Analysis:
+    """A bad capture must not cost the spectra their result."""
+    try:
+        if (table := read_linked(data, "capture")) is None:
+            return analysis
+        capture = analyse_capture(replace(table, header=data.header).with_header(table.stated()))
+    except InputError as error:
+        capture = Analysis({"warnings": [f"The capture was not analysed. {error}"]})
+    warnings = analysis.warnings + capture.warnings
+    return replace(
+        analysis,
+        result={**analysis.result, **capture.result, "warnings": warnings},
+        plots=analysis.plots + capture.plots,
+        tables=analysis.tables + capture.tables,
+    )
+
+
+def _describe(law: PowerLaw | None, target: Target) -> dict[str, Any]:
+    """KF is in the model's own units, and NaN where it cannot be told."""
+    if law is None:
+        return dict.fromkeys(("kf", "kf_sigma", "af", "af_sigma", "ef", "ef_sigma"))
+    # KF of a model that rests on g_m has no part in a law of the current.
+    kf = math.nan if target.model.by_gm else law.kf * (target.normalisation or math.nan)
+    return {
+        "kf": kf,
+        "kf_sigma": kf * law.kf_relative_sigma,
+        "af": law.af,
+        "af_sigma": math.nan if math.isnan(law.af) else law.af_sigma,
+        "ef": law.ef,
+        "ef_sigma": law.ef_sigma,
+    }
+
+
+def _systematic(covariance: Floats | None, law: PowerLaw, kf: float) -> dict[str, float | None]:
+    keys = ("level_systematic_A2_per_Hz", "af_systematic", "kf_systematic")
+    if covariance is None:
+        return dict.fromkeys(keys)
+    slopes = np.array([[law.level, 0], [0, 1 + 0 * law.af], [kf, -kf * math.log(law.current)]])
+    return dict(zip(keys, np.sqrt(np.diag(slopes @ covariance @ slopes.T)).tolist(), strict=True))
+
+
+def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    lines = {
+        "AF": format_uncertain(result["af"], result["af_sigma"]),
+        "KF": with_percent(result["kf"], result["kf_sigma"]),
+        "EF": format_uncertain(result["ef"], result["ef_sigma"]),
+        "Level": with_percent(result["level_A2_per_Hz"], result["level_sigma_A2_per_Hz"]),
+    }
+    where = (result["level_current_A"], "A"), (result["level_frequency_Hz"], "Hz")
+    lines["at"] = ", ".join(format_quantity(*own) for own in where)
+    if result["method"] == "wls":
+        lines["f_L"] = with_percent(result["estimators"]["wls"]["f_l_Hz"], None)
+    return tuple((label, text) for label, text in lines.items() if text != "–")
+
+
+def _estimates(result: dict[str, Any]) -> dict[str, Estimate]:
+    found = {key: Estimate(result[key], result[f"{key}_sigma"]) for key in ("af", "kf", "ef")}
+    found["level"] = Estimate(result["level_A2_per_Hz"], result["level_sigma_A2_per_Hz"], "A²/Hz")
+    return {key: own for key, own in found.items() if math.isfinite(own.value + own.sigma)}
+
+
+def _card_title(target: Target, card: CardLaw) -> str:
+    parts = [target.model.title]
+    if target.user:
+        parts.append("merged into your card")
+    if card.nudged:
+        parts.append("adjusted by the operator")
+    elif not target.model.has_ef:
+        parts.append("fitted with EF = 1")
+    return ", ".join(parts)
+
+
+def _card_notes(data: Data, fits: Fits, card: CardLaw, method: str) -> list[str]:
+    """What someone who has only the card must know. No text of the user's goes into these."""
+    spectra = [point.trace.spectrum for point in fits.points]
+    low, high = min(s.frequency[0] for s in spectra), max(s.frequency[-1] for s in spectra)
+    ends = ((spectra[0].current, "A"), (spectra[-1].current, "A"), (low, "Hz"), (high, "Hz"))
+    texts = (format_quantity(*end).replace("µ", "u") for end in ends)
+    notes = ["Fitted from {} to {}, {} to {}".format(*texts) + f", method {method}"]
+    if card.nudged:
+        notes.append(f"{' and '.join(map(str.upper, card.nudged))} set by the operator")
+    elif card.widening > 1:
+        notes.append(f"The model misfits by {card.widening:.1f} times the scatter")
+    if fits.bursts_kept_out:
+        notes.append("The device has burst noise, which is not in this card")
+    if data.header.get("status") == "uncalibrated":
+        notes.append("UNCALIBRATED: a check of the bench failed")
+    return notes
+
+
+def _card_concerns(fits: Fits, card: CardLaw, target: Target) -> list[str]:
+    law, model = fits.joint.law, target.model
+    if card.nudged:
+        return [f"The card's {key.upper()} was set by the operator." for key in card.nudged]
+    if model.by_gm and card.widening > 1:
+        return [
+            f"The noise does not follow g_m², as {model.title} has it: the misfit is "
+            f"{card.widening:.1f} times the scatter. Try --model nlev0 or bsim3."
+        ]
+    if not model.has_ef and abs(law.ef - 1) > max(3 * law.ef_sigma, _EF_ALLOWANCE):
+        return [
+            f"EF is {format_uncertain(law.ef, law.ef_sigma)}, but {model.title} has it at 1, so "
+            "the card tilts against the data. Narrow the band, or choose a model with EF."
+        ]
+    return []

@@ -1,0 +1,188 @@
+"""What each bias shows, as JSON, and what the operator must be told about it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from noisebench.analysis.flicker.blocks import Overlap
+from noisebench.analysis.flicker.fitting import Fits, Point
+from noisebench.analysis.flicker.options import Family
+from noisebench.core.arrays import Mask
+from noisebench.core.units import format_quantity
+
+_FLOOR_MARGIN = 10.0  # 10 dB
+_SIGMAS = 4.0
+_FLICKER_SLOPES = (0.6, 1.4)
+_OVERLAP_ALLOWANCE_DB = 0.2
+# What our white level may be off by. A short channel has more noise than the long one of theory.
+_WHITE_ALLOWANCE = {"bjt": (0.9, 1.1), "diode": (0.9, 1.1), "mos": (0.7, 3.0)}
+
+
+def near_floor(point: Point) -> Mask:
+    """Bins under 10 dB over the front end's noise, by the fitted curve and not their scatter."""
+    bins = point.trace.bins
+    return point.trace.used & (point.density(bins.frequency) < _FLOOR_MARGIN * bins.floor)
+
+
+def describe_bias(point: Point, gm: float | None) -> dict[str, Any]:
+    trace, fit, law = point.trace, point.fit, point.law
+    seen = fit.white > 3 * fit.white_sigma
+    near = trace.bins.frequency[near_floor(point)]
+    ratio = 1 / trace.expected_white if seen and trace.expected_white else math.nan
+    return {
+        "current_A": trace.current,
+        **{key: trace.conditions[key] for key in ("vgs_V", "vds_V") if key in trace.conditions},
+        **({"gm_S": gm, "s_vg_V2_per_Hz": fit.level / gm**2} if gm else {}),
+        "level_A2_per_Hz": fit.level,
+        "level_sigma_A2_per_Hz": fit.level_sigma,
+        "white_A2_per_Hz": fit.white if seen else None,
+        "white_sigma_A2_per_Hz": fit.white_sigma if seen else None,
+        "expected_white_A2_per_Hz": trace.expected_white,
+        "white_ratio": None if math.isnan(ratio) else fit.white * ratio,
+        "corner_Hz": law.frequency * (fit.level / fit.white) ** (1 / law.ef) if seen else None,
+        "near_floor_from_Hz": float(near[0]) if len(near) else None,
+        "near_floor_bins": len(near),
+        "masked_bins": int(trace.bins.masked.sum()),
+        "overlaps": [
+            {"between": own.kind, "ratio_dB": own.ratio_db, "sigma_dB": own.sigma_db}
+            for own in trace.overlaps
+        ],
+        "lorentzians": [
+            {
+                "corner_Hz": own.corner,
+                "corner_sigma_Hz": own.corner_sigma,
+                "plateau_A2_per_Hz": own.plateau,
+                "plateau_sigma_A2_per_Hz": own.plateau_sigma,
+            }
+            for own in point.lorentzians
+        ],
+    }
+
+
+def transconductances(points: list[Point], warnings: list[str]) -> list[float | None]:
+    """g_m at each bias: as measured, or else from the slope of √I_d over the biases' V_gs."""
+    known = [point.trace.conditions for point in points]
+    if any("gm_S" in own for own in known):
+        return [own.get("gm_S") for own in known]
+    vgs = np.array([own.get("vgs_V", np.nan) for own in known])
+    drains = {round(own.get("vds_V", 0), 2) for own in known}
+    if len(vgs) < 3 or len(drains) > 1 or not np.all(np.diff(vgs) > 0):
+        warnings.append("There is no column gm_S, so S_vg cannot be given.")
+        return [None] * len(points)
+    warnings.append(
+        "There is no column gm_S; S_vg rests on a rough g_m from the biases' I_d(V_gs)."
+    )
+    root = np.sqrt([point.trace.current for point in points])
+    return [gm if gm > 0 else None for gm in (2 * root * np.gradient(root, vgs)).tolist()]
+
+
+def concerns(fits: Fits, family: Family) -> Iterator[str]:
+    points = fits.points
+    if math.isnan(fits.law.af):
+        yield "One current cannot tell KF from AF. Measure at two or more."
+    if fits.joint.widening > 1:
+        yield (
+            f"The model does not fit: the misfit is {fits.joint.widening:.1f} times the scatter, "
+            "and the intervals are widened by as much."
+        )
+    if not _FLICKER_SLOPES[0] < (ef := fits.joint.law.ef) < _FLICKER_SLOPES[1]:
+        yield (
+            f"EF is {ef:.2f}: this is not 1/f noise, and KF and AF mean little. Look for drift, "
+            "burst noise with a corner outside the band, or a filter."
+        )
+    if crowded := [point.trace.label for point in points if point.trace.bins.masked.mean() > 0.5]:
+        yield (
+            f"At {_few(crowded)} most bins are masked as lines. Check the shield, and that "
+            "averages is not overstated."
+        )
+    yield from _bursts(fits)
+    if off := [_white_ratio(point) for point in points if _white_is_off(point, family)]:
+        yield (
+            f"The white level is not that of shot and thermal noise: {_few(off)}. "
+            "Check the gain, the resistors and the bandwidth."
+        )
+    if apart := [(p, own) for p in points for own in p.trace.overlaps if _disagrees(own)]:
+        yield (
+            f"Spectra disagree where they overlap: {_few([_overlap(*pair) for pair in apart])}. "
+            + "Bursts alone can do that in a short record. "
+            * all(point.lorentzians for point, _ in apart)
+            + "Check for drift, overload or a wrong gain."
+        )
+    if buried := [point.trace.label for point in points if _buried(point)]:
+        yield (
+            f"At {_few(buried)} most of the 1/f noise is less than 10 dB over the floor. "
+            "Use more gain or a higher bias."
+        )
+
+
+def _bursts(fits: Fits) -> Iterator[str]:
+    found, at_edge = [], []
+    for point in fits.points:
+        corners = [own.corner for own in point.lorentzians]
+        band = point.trace.spectrum.frequency
+        if corners:
+            listed = " and ".join(format_quantity(corner, "Hz", 2) for corner in corners)
+            found.append(f"{point.trace.label} ({listed})")
+        if any(not band[0] < corner < band[-1] / 3 for corner in corners):
+            at_edge.append(point.trace.label)
+    if found:
+        treatment = "This method counts it as 1/f noise."
+        if fits.bursts_kept_out:
+            treatment = "It is kept out of KF and AF, and is not in the card."
+        elif fits.law is fits.joint.law:
+            treatment = (
+                "It is counted into KF and AF, since what lies beneath it follows no power law. "
+                "--set lorentzians=true keeps it out."
+            )
+        yield f"Burst noise at {_few(found, 8)}. {treatment}"
+    if at_edge:
+        yield (
+            f"At {_few(at_edge)} a Lorentzian's corner is at the edge of the band: "
+            "it may be drift, or the front end's roll-off."
+        )
+
+
+def _white_is_off(point: Point, family: Family) -> bool:
+    expected, fit = point.trace.expected_white, point.fit
+    if expected is None:
+        return False
+    low, high = _WHITE_ALLOWANCE[family]
+    doubt = 3 * fit.white_sigma
+    # Far below the corner, white is a small difference that any tilt of the band would swamp.
+    top = point.trace.spectrum.frequency[-1:]
+    visible = max(expected, fit.white) > 0.3 * point.flicker(top)[0]
+    return visible and not low * expected - doubt <= fit.white <= high * expected + doubt
+
+
+def _white_ratio(point: Point) -> str:
+    ratio = point.fit.white / (point.trace.expected_white or math.nan)
+    return f"{ratio:.2f} times it at {point.trace.label}"
+
+
+def _disagrees(overlap: Overlap) -> bool:
+    return abs(overlap.ratio_db) > max(_SIGMAS * overlap.sigma_db, _OVERLAP_ALLOWANCE_DB)
+
+
+def _overlap(point: Point, overlap: Overlap) -> str:
+    unit = "Hz" if overlap.kind == "span" else "V/A"
+    first, second = (format_quantity(setting, unit) for setting in overlap.settings)
+    return (
+        f"at {point.trace.label} the {second} {overlap.kind} reads "
+        f"{overlap.ratio_db:+.2f} ± {overlap.sigma_db:.2f} dB against {first}"
+    )
+
+
+def _buried(point: Point) -> bool:
+    frequency = point.trace.bins.frequency
+    telling = point.trace.used & (point.flicker(frequency) > point.fit.white)
+    if not telling.any():
+        return bool(near_floor(point).any())
+    by_decade = 1 / frequency * np.gradient(frequency)
+    return bool(np.average(near_floor(point)[telling], weights=by_decade[telling]) > 0.5)
+
+
+def _few(items: list[str], most: int = 3) -> str:
+    rest = f"; and {len(items) - most} more" if len(items) > most else ""
+    return "; ".join(items[:most]) + rest

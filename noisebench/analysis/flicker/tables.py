@@ -1,0 +1,100 @@
+"""The tables of a 1/f analysis, made from its JSON so that the two cannot differ."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from noisebench.core.units import format_quantity, format_uncertain
+from noisebench.core.view import Table
+
+Json = dict[str, Any]
+
+
+def with_percent(value: float | None, sigma: float | None) -> str:
+    """`4.1e-10 ± 9 %`, or a factor where the interval is too wide to be symmetric."""
+    if value is None or not 0 < value < math.inf:
+        return "–"
+    if sigma is None or not math.isfinite(sigma):
+        return f"{value:.2e}"
+    if sigma > 0.5 * value:
+        return f"{value:.1e} ×/÷ {math.exp(min(sigma / value, 99)):.2g}"
+    return f"{value:.2e} ± {_percent(sigma, value)}"
+
+
+def flicker_tables(result: Json, labels: list[str], current: str) -> Iterator[Table]:
+    biases = list(zip(labels, result["biases"], strict=True))
+    at = format_quantity(result["level_frequency_Hz"], "Hz")
+    columns = (current, f"1/f at {at}", "White", "White/theory", "Corner")
+    floor = any(bias["near_floor_bins"] for _, bias in biases)
+    rows = tuple(
+        (
+            label,
+            with_percent(bias["level_A2_per_Hz"], bias["level_sigma_A2_per_Hz"]),
+            with_percent(bias["white_A2_per_Hz"], None),
+            _white_ratio(bias),
+            format_quantity(bias["corner_Hz"], "Hz", 2),
+            *[format_quantity(bias["near_floor_from_Hz"], "Hz", 2)] * floor,
+        )
+        for label, bias in biases
+    )
+    yield Table("Biases, in A²/Hz", (*columns, *["Near floor from"] * floor), rows)
+    if bursts := [
+        (
+            label,
+            f"{format_quantity(own['corner_Hz'], 'Hz')} ± "
+            + _percent(own["corner_sigma_Hz"], own["corner_Hz"]),
+            with_percent(own["plateau_A2_per_Hz"], own["plateau_sigma_A2_per_Hz"]),
+        )
+        for label, bias in biases
+        for own in bias["lorentzians"]
+    ]:
+        yield Table("Lorentzians", (current, "Corner", "Plateau, A²/Hz"), tuple(bursts))
+    if not math.isnan(result["af"]):
+        yield _estimators(result)
+    if result["level_systematic_A2_per_Hz"] is not None:
+        yield _uncertainty(result)
+    if result["card"]:
+        errors = {"Our model": "card_error_dB"}
+        if any(bias["ngspice_error_dB"] is not None for _, bias in biases):
+            errors["ngspice"] = "ngspice_error_dB"
+        rows = tuple(
+            (label, *(f"{bias[key]:+.2f} dB" for key in errors.values())) for label, bias in biases
+        )
+        yield Table("Card over measured", (current, *errors), rows)
+
+
+def _estimators(result: Json) -> Table:
+    rows = tuple(
+        (
+            name + " *" * (name == result["method"]),
+            format_uncertain(own["af"], own["af_sigma"]),
+            with_percent(own["kf"], own["kf_sigma"]),
+            format_uncertain(own["ef"], own["ef_sigma"]),
+            with_percent(own.get("f_l_Hz"), None),
+        )
+        for name, own in result["estimators"].items()
+    )
+    return Table("Estimators (* is used)", ("Method", "AF (γ)", "KF", "EF", "f_L"), rows)
+
+
+def _uncertainty(result: Json) -> Table:
+    level = result["level_A2_per_Hz"]
+    parts = ("sigma", "systematic")
+    rows = (
+        ("Level", *(_percent(result[f"level_{part}_A2_per_Hz"], level) for part in parts)),
+        ("AF", *(f"{result[f'af_{part}']:.4f}".replace("nan", "–") for part in parts)),
+        ("KF", *(_percent(result[f"kf_{part}"], result["kf"]) for part in parts)),
+    )
+    return Table("Uncertainty, 1σ", ("", "Statistical", "Systematic"), rows)
+
+
+def _white_ratio(bias: Json) -> str:
+    if bias["white_ratio"] is None:
+        return "–"
+    sigma = bias["white_sigma_A2_per_Hz"] / bias["expected_white_A2_per_Hz"]
+    return f"{bias['white_ratio']:.2f} ± {max(sigma, 0.01):.2f}"
+
+
+def _percent(sigma: float, value: float) -> str:
+    percent = 100 * sigma / value
+    return f"{percent:.{1 if percent < 3 else 0}f} %" if math.isfinite(percent) else "–"

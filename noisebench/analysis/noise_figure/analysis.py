@@ -1,0 +1,128 @@
+"""`fit rbb`: base resistance at each bias, from the noise figure."""
+
+import math
+from typing import Any
+
+from noisebench.analysis.noise_figure.curves import PARTS, Curves
+from noisebench.analysis.noise_figure.doubts import doubts
+from noisebench.analysis.noise_figure.findings import Findings, work_out
+from noisebench.analysis.noise_figure.plots import plots
+from noisebench.analysis.noise_figure.points import Point, signal_to_noise_db
+from noisebench.analysis.noise_figure.tables import card, tables
+from noisebench.core.data import Data
+from noisebench.core.units import format_quantity, format_uncertain
+from noisebench.core.view import Analysis, Estimate
+
+
+def analyse(data: Data) -> Analysis:
+    warnings: list[str] = []
+    found = work_out(data, warnings)
+    if unchecked := data.number("unchecked_points", 0):
+        warnings.append(
+            f"The {unchecked:g} point(s) taken before the interruption had no closing through "
+            "check, as the meter had lost its calibration. A drift in them would go unseen."
+        )
+    warnings += doubts(found)
+    curves = found.curves
+    result = {
+        "model": found.options.model,
+        "frequency_Hz": found.frequency,
+        "points": [
+            _point(point, simulated_db, found)
+            for point, simulated_db in zip(found.points, found.simulated_db, strict=True)
+        ],
+        **(_overall(found, curves) if curves else dict.fromkeys(_OVERALL)),
+        "lowest_by_frequency": [
+            {"f_Hz": p.reading.frequency, "nf_dB": p.reading.nf_db, "ib_A": p.reading.ib}
+            for p in found.lowest_by_frequency()
+        ],
+        "usable_frequency_Hz": found.usable_frequency(),
+        "warnings": warnings,
+    }
+    views = tuple(plots(found)), tuple(tables(found))
+    if curves is None:
+        return Analysis(result, (), *views)
+    polarity = "pnp" if data.header.get("device") == "pnp" else "npn"
+    cards = (card(found, curves, polarity),) if curves.law.rb > 0 else ()
+    return Analysis(result, _headline(found, curves), *views, cards, _estimates(curves))
+
+
+def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]:
+    reading, extracted = point.reading, point.extracted
+    circle = (extracted and extracted.circle) or (None, None)
+    return {
+        "ib_A": reading.ib,
+        "ic_A": reading.ic,
+        "f_Hz": reading.frequency,
+        "nf_dB": reading.nf_db,
+        "nf_sigma_dB": point.nf_sigma_db,
+        "gain_dB": reading.gain_db,
+        "rbb_ohm": point.rbb,
+        "rbb_sigma_ohm": point.rbb_sigma,
+        "rbb_scatter_ohm": point.rbb_scatter,
+        "rbb_sparam_ohm": extracted.fit.rbb if extracted else None,
+        "rbb_sparam_sigma_ohm": extracted.fit.rbb_sigma if extracted else None,
+        "rbb_circle_ohm": circle[0],
+        "rbb_circle_sigma_ohm": circle[1],
+        "nf_simulated_dB": simulated_db,
+        "snr_dB": signal_to_noise_db(reading, found.options),
+        "in_window": point.in_window,
+        "budget_dB": dict(point.budget_db) or None,
+        "accepted": not point.reason,
+        "reason": point.reason,
+    }
+
+
+_OVERALL = ("minimum", "card", "best_source", "parallel")
+
+
+def _overall(found: Findings, curves: Curves) -> dict[str, Any]:
+    minimum, law, count = curves.minimum, curves.law, found.options.parallel
+    parallel = None
+    if count:
+        ie, nf_db = curves.in_parallel(count, found.options.source_resistance)
+        rbb = minimum.rbb / count
+        parallel = {"count": count, "ie_A": ie, "nf_dB": nf_db, "rbb_ohm": rbb}
+    return {
+        "minimum": {
+            "ib_A": minimum.ib,
+            "ic_A": minimum.ic,
+            "nf_dB": minimum.nf_db,
+            "rbb_ohm": minimum.rbb,
+            "rbb_sigma_ohm": minimum.nearest.rbb_sigma,
+            "contributions": dict(zip(PARTS, minimum.parts.tolist(), strict=True)),
+        },
+        "card": {
+            "rb_ohm": law.rb,
+            "rb_sigma_ohm": law.rb_sigma,
+            "rbm_ohm": law.rbm,
+            "rbm_sigma_ohm": law.rbm_sigma,
+            "irb_A": law.irb if math.isfinite(law.irb) else None,
+            "irb_sigma_A": law.irb_sigma,
+            "re_ohm": curves.re,
+        },
+        "best_source": dict(zip(("ie_A", "rs_ohm", "nf_dB"), curves.best_source(), strict=True)),
+        "parallel": parallel,
+    }
+
+
+def _headline(found: Findings, curves: Curves) -> tuple[tuple[str, str], ...]:
+    minimum, model = curves.minimum, found.options.model
+    return (
+        ("r_b", format_uncertain(minimum.rbb, minimum.nearest.rbb_sigma, "Ω")),
+        ("NF min", f"{minimum.nf_db:.2f} dB at {format_quantity(minimum.ib, 'A', 2)}"),
+        ("Model", "published (BIASED)" if model == "published" else model),
+    )
+
+
+def _estimates(curves: Curves) -> dict[str, Estimate]:
+    minimum, law = curves.minimum, curves.law
+    estimates = {
+        "rbb_ohm": Estimate(minimum.rbb, minimum.nearest.rbb_scatter, "Ω"),
+        "nf_min_dB": Estimate(minimum.nf_db, minimum.nearest.budget_db["scatter"], "dB"),
+        "rb_ohm": Estimate(law.rb, law.rb_sigma, "Ω"),
+    }
+    if math.isfinite(law.irb):
+        estimates["rbm_ohm"] = Estimate(law.rbm, law.rbm_sigma, "Ω")
+        estimates["irb_A"] = Estimate(law.irb, law.irb_sigma, "A")
+    return estimates

@@ -1,0 +1,105 @@
+"""What the accepted points of one frequency say together: the card, the U-curve, the contours."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.analysis.noise_figure.points import Point
+from noisebench.core.arrays import Floats
+from noisebench.fit.noise_figure import models
+from noisebench.fit.noise_figure.cascade import decibels, ratio
+from noisebench.fit.noise_figure.gummel_poon import BaseResistanceLaw, fit_base_resistance
+
+PARTS = ("thermal", "base_shot", "collector_shot")
+_FINE = 121
+_FEWEST_TO_INTERPOLATE = 5
+
+
+@dataclass(frozen=True)
+class Minimum:
+    ib: float
+    ic: float
+    nf_db: float
+    parts: Floats  # of F − 1
+    rbb: float
+    nearest: Point
+    at_edge: bool
+
+
+@dataclass(frozen=True)
+class Curves:
+    law: BaseResistanceLaw  # of r_b alone
+    re: float | None  # None where unknown, and so left inside r_b
+    minimum: Minimum
+    ib: Floats  # a fine grid, over which the rest is given
+    ie: Floats
+    parts: Floats
+    terms: Floats  # as in `models.source_terms`
+
+    @property
+    def nf_db(self) -> Floats:
+        return decibels(1 + self.parts.sum(axis=0))
+
+    def rbb(self, ib: Floats | float) -> Floats:
+        return self.law.at(ib) + (self.re or 0.0)
+
+    def best_source(self) -> tuple[float, float, float]:
+        """I_e, R_s and NF at the lowest point of the contours."""
+        sources = models.best_source(self.terms)
+        figures = models.figure_at_source(self.terms, sources)
+        best = int(np.argmin(figures))
+        return float(self.ie[best]), float(sources[best]), float(figures[best])
+
+    def in_parallel(self, count: int, source_resistance: float) -> tuple[float, float]:
+        """The best total I_e and its NF: each of N devices sees a source of N·R_s."""
+        figures = models.figure_at_source(self.terms, count * source_resistance)
+        return count * float(self.ie[np.argmin(figures)]), float(figures.min())
+
+
+def draw_curves(accepted: list[Point], re: float | None) -> Curves:
+    points = sorted(accepted, key=lambda point: point.reading.ib)
+    ib, ic, nf_db, rbb, scatter = np.array(
+        [(p.reading.ib, p.reading.ic, p.reading.nf_db, p.rbb, p.rbb_scatter) for p in points]
+    ).T
+    law = fit_base_resistance(ib, rbb - (re or 0.0), scatter)
+    smooth = law.at(ib) + (re or 0.0)
+    pairs = [(p.model, float(ohms)) for p, ohms in zip(points, smooth, strict=True) if p.model]
+    parts = np.array([model.parts(ohms, model.point.source_resistance) for model, ohms in pairs]).T
+    terms = np.array([models.source_terms(model, ohms) for model, ohms in pairs]).T
+    fine = np.geomspace(ib[0], ib[-1], _FINE)
+
+    def straight(values: Floats, at: Floats = fine) -> Floats:
+        return np.asarray(np.interp(np.log(at), np.log(ib), values))
+
+    def power_law(values: Floats, at: Floats = fine) -> Floats:
+        return np.exp(straight(np.log(np.maximum(values, 1e-30)), at))
+
+    fine_parts = np.array([power_law(part) for part in parts])
+    fine_terms = np.array([power_law(terms[0]), straight(terms[1]), power_law(terms[2])])
+
+    # The smooth curve says where the minimum is; the readings around it say how low.
+    enough = len(np.unique(ib)) >= _FEWEST_TO_INTERPOLATE
+    at = fine[[np.argmin(fine_parts.sum(axis=0))]] if enough else ib[[np.argmin(nf_db)]]
+    shares = np.array([power_law(part, at)[0] for part in parts])
+    residual_db = straight(nf_db - decibels(1 + parts.sum(axis=0)), at)[0]
+    lowest_db = float(decibels(1 + shares.sum()) + residual_db)
+    minimum = Minimum(
+        float(at[0]),
+        float(power_law(ic, at)[0]),
+        lowest_db,
+        shares / shares.sum() * (ratio(lowest_db) - 1),
+        float(straight(rbb, at)[0]),
+        points[int(np.argmin(np.abs(np.log(ib / at[0]))))],
+        enough and not ib[0] < at[0] < ib[-1],
+    )
+    return Curves(law, re, minimum, fine, power_law(ib + ic), fine_parts, fine_terms)
+
+
+def simulated_db(point: Point, curves: Curves | None) -> float:
+    """The noise figure from the card that was given, or else from the one that was fitted."""
+    if point.model is None or curves is None:
+        return math.nan
+    given = math.isfinite(point.card_rbb)
+    rbb = point.card_rbb if given else float(curves.rbb(point.reading.ib))
+    return models.noise_figure_db(point.model, rbb)

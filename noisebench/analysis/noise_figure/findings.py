@@ -1,0 +1,93 @@
+"""Everything that the analysis works out, before it is put into words, tables and plots."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.analysis.noise_figure.curves import Curves, draw_curves, simulated_db
+from noisebench.analysis.noise_figure.options import Options, read_options
+from noisebench.analysis.noise_figure.points import Point, solve_point
+from noisebench.analysis.noise_figure.readings import read_rows
+from noisebench.analysis.noise_figure.scattering import read_scattering
+from noisebench.analysis.noise_figure.spice_card import read_card
+from noisebench.core.data import Data
+
+
+@dataclass(frozen=True)
+class Findings:
+    options: Options
+    points: list[Point]  # in the order of the rows
+    simulated_db: list[float]  # for each point
+    frequency: float  # the one that the U-curve and the card are for
+    curves: Curves | None  # None without an accepted point
+    has_card: bool
+
+    @property
+    def accepted(self) -> list[Point]:
+        return [point for point in self.points if not point.reason]
+
+    @property
+    def frequencies(self) -> list[float]:
+        known = (point.reading.frequency for point in self.points)
+        return sorted({frequency for frequency in known if frequency > 0})
+
+    @property
+    def sweep(self) -> list[Point]:
+        """The points at `frequency`, by rising current."""
+        return _at(self.points, self.frequency)
+
+    def at(self, frequency: float) -> list[Point]:
+        return _at(self.points, frequency)
+
+    def lowest_by_frequency(self) -> list[Point]:
+        groups = (_at(self.accepted, frequency) for frequency in self.frequencies)
+        return [min(group, key=lambda point: point.reading.nf_db) for group in groups if group]
+
+    def usable_frequency(self) -> float | None:
+        """The highest frequency, to two figures, inside the mid-band window of every point."""
+        windows = [point.window for point in self.accepted if point.window]
+        if not windows:
+            return None
+        low, high = max(low for low, _ in windows), min(high for _, high in windows)
+        step = 10.0 ** (math.floor(math.log10(high)) - 1)
+        rounded = math.floor(high / step) * step
+        return rounded if rounded >= low else None
+
+
+def work_out(data: Data, warnings: list[str]) -> Findings:
+    options = read_options(data, warnings)
+    readings = read_rows(data, options.temperature, warnings)
+    scattering = read_scattering(data, readings, options.temperature)
+    path = data.linked_path("card")
+    card = read_card(path, data.header.get("card_name")) if path else None
+    points = [solve_point(reading, options, scattering, card) for reading in readings]
+    accepted = [point for point in points if not point.reason]
+    wanted = data.number("frequency_Hz", 0.0)
+    known = (point.reading.frequency for point in accepted or points)
+    frequency = min((f for f in known if f > 0), key=lambda f: abs(f - wanted), default=math.nan)
+    curves = None
+    if accepted:
+        curves = draw_curves(_at(accepted, frequency), _emitter_resistance(data, card, accepted))
+    simulated = [simulated_db(point, curves) for point in points]
+    return Findings(options, points, simulated, frequency, curves, card is not None)
+
+
+def _at(points: list[Point], frequency: float) -> list[Point]:
+    chosen = (p for p in points if math.isnan(frequency) or p.reading.frequency == frequency)
+    return sorted(chosen, key=lambda point: point.reading.ib)
+
+
+def _emitter_resistance(
+    data: Data, card: Mapping[str, float] | None, points: list[Point]
+) -> float | None:
+    if "re_ohm" in data.header:
+        return data.at_least("re_ohm", 0, 0)
+    if card:
+        return card.get("re", 0.0)
+    fits = [point.extracted.fit for point in points if point.extracted]
+    if not fits:
+        return None
+    weights = [1 / max(fit.re_sigma, 1e-3) ** 2 for fit in fits]
+    return float(np.average([fit.device.re for fit in fits], weights=weights))

@@ -1,0 +1,124 @@
+"""The tables and the card of the noise-figure analysis."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from noisebench.analysis.noise_figure.curves import PARTS, Curves
+from noisebench.analysis.noise_figure.findings import Findings
+from noisebench.analysis.noise_figure.points import CAUSES, Point, signal_to_noise_db
+from noisebench.core.units import format_quantity, format_uncertain
+from noisebench.core.view import Card, Table
+
+Columns = dict[str, Callable[[Point], str]]
+_CAUSE_HEADINGS = ("Thru", "ENR", "Match", "Meter", "Temp", "Scatter")
+
+
+def tables(found: Findings) -> Iterator[Table]:
+    where: Columns = {"I_b": lambda point: format_quantity(point.reading.ib, "A")}
+    if len(found.frequencies) > 1:
+        where["f"] = lambda point: format_quantity(point.reading.frequency, "Hz")
+    yield _table("Points", where | _point_columns(found), found.points)
+    if found.curves is None:
+        return
+    yield _summary(found, found.curves)
+    if compared := [point for point in found.sweep if point.extracted]:
+        yield _table("r_b + R_E from noise and from S-parameters", where | _COMPARISON, compared)
+    if len(found.frequencies) > 1 and len({point.reading.ib for point in found.points}) > 1:
+        lowest = {"f": where["f"], "NF": _figure_with_sigma, "at I_b": where["I_b"]}
+        yield _table("Lowest noise figure", lowest, found.lowest_by_frequency())
+    budget = dict(zip(_CAUSE_HEADINGS, map(_share, CAUSES), strict=True))
+    budget["Total"] = lambda point: f"{point.nf_sigma_db:.3f}"
+    budget["In r_b"] = lambda point: f"{point.rbb_sigma:.1f} Ω"
+    title = "Uncertainty of NF, 1σ in dB"
+    if where.pop("f", None):
+        title += f", at {format_quantity(found.frequency, 'Hz')}"
+    yield _table(title, where | budget, [point for point in found.sweep if not point.reason])
+
+
+def card(found: Findings, curves: Curves, polarity: str) -> Card:
+    law = curves.law
+    values = f"RB={law.rb:.4g} RBM={law.rbm:.4g}"
+    lines = [f"* From noise figure, by the {found.options.model} model"]
+    if found.options.model == "published":
+        lines[0] += ", which is BIASED"
+    if math.isfinite(law.irb):
+        values += f" IRB={law.irb:.4g}"
+    else:
+        lines.append("* These points show no fall of r_b with current, so RBM = RB")
+    if curves.re is None:
+        lines.append("* RB and RBM include R_E; give re_ohm to take it out")
+    else:
+        values += f" RE={curves.re:.3g}"
+    return Card("Gummel-Poon", "\n".join([*lines, f".model dut {polarity}({values})"]))
+
+
+def _table(title: str, columns: Columns, points: list[Point]) -> Table:
+    rows = (tuple(cell(point) for cell in columns.values()) for point in points)
+    return Table(title, tuple(columns), tuple(rows))
+
+
+def _decibels(value: float | None) -> str:
+    return f"{value:.2f} dB" if value is not None and math.isfinite(value) else "–"
+
+
+def _figure_with_sigma(point: Point) -> str:
+    return format_uncertain(point.reading.nf_db, point.nf_sigma_db, "dB")
+
+
+def _share(cause: str) -> Callable[[Point], str]:
+    return lambda point: f"{point.budget_db[cause]:.3f}"
+
+
+def _from_noise(point: Point) -> str:
+    if point.reason:
+        return f"rejected: {point.reason}"
+    return format_uncertain(point.rbb, point.rbb_sigma, "Ω")
+
+
+def _point_columns(found: Findings) -> Columns:
+    columns: Columns = {
+        "I_c": lambda point: format_quantity(point.reading.ic, "A"),
+        "NF": lambda point: _decibels(point.reading.nf_db),
+        "Gain": lambda point: _decibels(point.reading.gain_db),
+    }
+    if found.options.signal:
+        columns["SNR"] = lambda point: _decibels(signal_to_noise_db(point.reading, found.options))
+    return columns | {"r_b + R_E": _from_noise}
+
+
+def _from_hybrid_pi(point: Point) -> str:
+    assert point.extracted is not None
+    return format_uncertain(point.extracted.fit.rbb, point.extracted.fit.rbb_sigma, "Ω")
+
+
+def _from_circle(point: Point) -> str:
+    assert point.extracted is not None
+    return format_uncertain(*point.extracted.circle, "Ω") if point.extracted.circle else "–"
+
+
+_COMPARISON: Columns = {
+    "Noise": lambda point: "rejected" if point.reason else _from_noise(point),
+    "Hybrid-π": _from_hybrid_pi,
+    "Circle": _from_circle,
+}
+
+
+def _summary(found: Findings, curves: Curves) -> Table:
+    def at(nf_db: float, name: str, current: float) -> str:
+        return f"{nf_db:.2f} dB at {name} = {format_quantity(current, 'A', 2)}"
+
+    minimum, options = curves.minimum, found.options
+    shares = zip(PARTS, minimum.parts / minimum.parts.sum(), strict=True)
+    ie, source, best_db = curves.best_source()
+    rows = [
+        ("Lowest NF", at(minimum.nf_db, "I_b", minimum.ib)),
+        ("Its noise", ", ".join(f"{name.replace('_', ' ')} {part:.0%}" for name, part in shares)),
+        ("Best source", f"{format_quantity(source, 'Ω')}: {at(best_db, 'I_e', ie)}"),
+    ]
+    if options.parallel:
+        ie, nf_db = curves.in_parallel(options.parallel, options.source_resistance)
+        rows.append((f"{options.parallel} in parallel", at(nf_db, "total I_e", ie)))
+    if usable := found.usable_frequency():
+        rows.append(("Mid-band holds", f"up to {format_quantity(usable, 'Hz')}"))
+    where = f" at {format_quantity(found.frequency, 'Hz')}" if found.frequency > 0 else ""
+    return Table(f"Summary{where}", ("Quantity", "Value"), tuple(rows))

@@ -1,0 +1,176 @@
+"""Choosing gains and spans, and taking a spectrum while showing its γ(f)."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from noisebench.analysis.diode import plots
+from noisebench.analysis.diode.amplifier_table import SETTING, AmplifierTable
+from noisebench.analysis.diode.spectra import (
+    CROSS,
+    DENSITY,
+    SECOND_SETTING,
+    Segment,
+    Setup,
+    join,
+    read_segments,
+)
+from noisebench.bench.diode.plan import DiodePlan
+from noisebench.bench.running.run import Run
+from noisebench.core.data import Data, concatenate, make_data
+from noisebench.core.errors import InputError, NoisebenchError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.roles import (
+    Amplifier,
+    AmplifierRange,
+    Spectrum,
+    SpectrumSetup,
+    covering_spans,
+)
+from noisebench.fit.diode.gamma import gamma_of
+from noisebench.fit.diode.junction import Junction
+
+_OVERLAP = 0.5
+_OVERLAP_COST = 1.086  # half-overlapped Hann records count this much less, over a band of lines
+_MOST_EXTRA_AVERAGES = 4  # wider spans are quick, so they get more
+_ANALYZER_NOISE = 30e-9**2
+_HEADROOM = 0.8
+
+
+@dataclass(frozen=True)
+class Shot:
+    """One spectrum to take."""
+
+    setup: SpectrumSetup
+    ranges: tuple[AmplifierRange, ...]  # by amplifier
+
+
+def spectrum_setups(plan: DiodePlan, run: Run) -> list[SpectrumSetup]:
+    channels = len(plan.amplifiers)
+    offered = run.station.analyzer.spans(channels)
+    if max(plan.spans) > offered[-1] * 1.001:
+        top = format_quantity(offered[-1], "Hz")
+        run.note(f"With two channels the analyzer stops at {top}.", warning=True)
+    spans = covering_spans(offered, plan.spans)
+    return [
+        SpectrumSetup(
+            span,
+            round(plan.averages * min(span / min(spans), _MOST_EXTRA_AVERAGES)),
+            overlap=_OVERLAP,
+            channels=channels,
+        )
+        for span in spans
+    ]
+
+
+def amplifier_in(run: Run, slot: str) -> Amplifier:
+    return cast(Amplifier, run.station.instruments[slot])
+
+
+def average(run: Run, shot: Shot, watch: Callable[[Spectrum], None]) -> Data:
+    # On a clock with no limit there is no time in which to watch.
+    spectrum = run.station.analyzer.spectrum(shot.setup, watch if run.clock.speed else None)
+    if spectrum.overloaded:
+        raise NoisebenchError(
+            "The analyzer overloaded. Check the shield for pickup, and the amplifier's batteries."
+        )
+    watch(spectrum)
+    return _rows(shot, spectrum)
+
+
+class Acquisition:
+    def __init__(self, plan: DiodePlan, run: Run, chain: Setup) -> None:
+        self._run, self._chain = run, chain
+        self._amplifiers = [amplifier_in(run, slot) for slot in plan.amplifiers]
+        self.setups = spectrum_setups(plan, run)
+
+    def shots(self, current: float, device: Junction) -> list[Shot]:
+        pairs = list(zip(self._amplifiers, self._chain.tables, strict=True))
+        return [
+            Shot(setup, tuple(self._quietest(*pair, current, device, setup.span) for pair in pairs))
+            for setup in self.setups
+        ]
+
+    def select(self, ranges: Sequence[AmplifierRange]) -> None:
+        for amplifier, setting in zip(self._amplifiers, ranges, strict=True):
+            amplifier.select(setting)
+
+    def take(self, label: str, shots: Sequence[Shot], device: Junction) -> Data:
+        """Until it is fitted, γ is de-embedded with no branch in Y."""
+        parts: list[Data] = []
+        done: list[Segment] = []  # the narrowest first
+        for shot in shots:
+
+            def watch(spectrum: Spectrum, shot: Shot = shot) -> None:
+                span = format_quantity(shot.setup.span, "Hz")
+                text = f"{label}: averaging, {span} span"
+                self._run.progress(text, spectrum.averages, shot.setup.averages)
+                so_far = join([*read_segments(_rows(shot, spectrum)), *done])
+                segments = [self._chain.covered(part) for part in so_far]
+                gamma = gamma_of(self._chain.measured([part.merged() for part in segments]), device)
+                series = plots.gamma_series(label, gamma, 0)
+                self._run.show(plots.gamma_plot(f"{label}, before the fit", series))
+
+            self.select(shot.ranges)
+            parts.append(average(self._run, shot, watch))
+            done[:0] = read_segments(parts[-1])
+        return concatenate(parts)
+
+    def _quietest(
+        self,
+        amplifier: Amplifier,
+        table: AmplifierTable,
+        current: float,
+        device: Junction,
+        span: float,
+    ) -> AmplifierRange:
+        """Of the gains that the table knows and that take the DC."""
+        stray = replace(device, c_d=device.c_d + self._chain.stray_capacitance)
+
+        def floor(setting: AmplifierRange) -> float:
+            f = np.clip([span / 2], *table.band(setting.gain))
+            at, y = table.at(f, setting.gain), stray.admittance(f)
+            own = at.current_noise + abs(y) ** 2 * at.voltage_noise
+            return float((own + _ANALYZER_NOISE / abs(at.transfer(y)) ** 2)[0])
+
+        usable = [
+            setting
+            for setting in amplifier.ranges
+            if table.has(setting.gain) and current <= _HEADROOM * _most_direct(amplifier, setting)
+        ]
+        if not usable:
+            raise InputError(
+                f"No gain in the amplifier table takes {format_quantity(current, 'A')}. "
+                "Characterise a lower gain, or leave that current out."
+            )
+        return min(usable, key=floor)
+
+
+def with_columns(rows: Data, header: Mapping[str, object], **constants: float) -> Data:
+    return make_data(header, **constants, **rows.columns)
+
+
+def _most_direct(amplifier: Amplifier, setting: AmplifierRange) -> float:
+    if amplifier.kind == "voltage":
+        return math.inf
+    by_output = math.inf if setting.high_pass else setting.max_output / setting.gain
+    return min(setting.max_input_current, by_output)
+
+
+def _rows(shot: Shot, spectrum: Spectrum) -> Data:
+    gains = dict(zip((SETTING, SECOND_SETTING), (item.gain for item in shot.ranges), strict=False))
+    densities = {DENSITY: spectrum.density}
+    if spectrum.cross is not None and spectrum.second is not None:
+        densities["s_v2_V2_per_Hz"] = spectrum.second
+        densities |= dict(zip(CROSS, (spectrum.cross.real, spectrum.cross.imag), strict=True))
+    return make_data(
+        {},
+        **gains,
+        span_Hz=shot.setup.span,
+        averages=max(spectrum.averages / _OVERLAP_COST, 1.0),
+        f_Hz=spectrum.frequency,
+        **densities,
+    )

@@ -1,0 +1,59 @@
+"""Bringing a junction to a current, by hand or from a source unit."""
+
+import math
+
+from noisebench.bench.running.run import Run
+from noisebench.core.errors import NoisebenchError
+from noisebench.core.units import format_quantity
+from noisebench.fit.constants import thermal_voltage
+
+_START = 0.05  # V: under any junction's knee
+_MOST_STEP = 4.0  # in ln I
+_LEAKAGE = 1e-12  # a reading below this says nothing
+_CLOSE = 0.01
+_BY_HAND = 0.3
+_SETTLED = 2e-3
+_TRIES = 30
+
+
+def set_current(run: Run, target: float, resistor: float, ideality: float) -> float:
+    """Returns the current as read. `resistor` is in series with the junction."""
+    if run.station.job.instruments["bias"].spec.manual:
+        run.bias.current("base", target, through=resistor)
+        current = run.bias.read("base").current
+        if abs(current / target - 1) < _BY_HAND:
+            return current
+        raise _refusal(current, target)
+    # A forced nanoampere would take hours to charge the filter, so a voltage is trimmed. It comes
+    # from below, where a step that is too long cannot harm the junction.
+    slope = ideality * thermal_voltage(run.profile.device.temperature)
+    volts, current = _START + target * resistor, 0.0
+    for _ in range(_TRIES):
+        if volts > run.profile.limits.base_voltage + target * resistor:
+            break
+        run.bias.voltage("base", volts, through=resistor)
+        current = _settled(run)
+        if abs(current / target - 1) < _CLOSE:
+            return current
+        known = max(current, _LEAKAGE)
+        volts += slope * min(math.log(target / known), _MOST_STEP)
+        volts += (target - known) * resistor if current > target / 2 else 0.0
+    raise _refusal(current, target)
+
+
+def _settled(run: Run) -> float:
+    before = math.inf
+    for _ in range(240):
+        run.clock.sleep(0.5)
+        reading = run.bias.read("base")
+        if abs(reading.current - before) < _SETTLED * abs(reading.current) + _LEAKAGE:
+            return reading.current
+        before = reading.current
+    raise NoisebenchError("The junction's current did not settle. Check the probes and the shield.")
+
+
+def _refusal(current: float, target: float) -> NoisebenchError:
+    return NoisebenchError(
+        f"The junction takes {format_quantity(current, 'A')} where {format_quantity(target, 'A')} "
+        "is due. Check its polarity and the contacts."
+    )

@@ -1,0 +1,185 @@
+"""Diode noise: the RC-cell check, the impedance if there is a meter, then a spectrum a current."""
+
+import statistics
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from noisebench.analysis.diode.amplifier_table import AmplifierTable
+from noisebench.analysis.diode.cell import analyse_cell
+from noisebench.analysis.diode.points import too_high_for
+from noisebench.analysis.diode.spectra import Setup
+from noisebench.analysis.diode.spectroscopy import conductance_plot, read_sweeps
+from noisebench.bench.diode import prompts
+from noisebench.bench.diode.acquisition import Acquisition, Shot, with_columns
+from noisebench.bench.diode.biasing import set_current
+from noisebench.bench.diode.characterisation import characterise_amplifier
+from noisebench.bench.diode.plan import DiodeProfile, table_for
+from noisebench.bench.running.run import Run
+from noisebench.core.data import Data, concatenate, make_data
+from noisebench.core.units import format_quantity
+from noisebench.core.view import Check
+from noisebench.drivers.roles import AmplifierRange
+from noisebench.fit.diode.junction import Junction, dynamic_resistance, rc_cell, shot_noise
+
+# Steps that a 4284A has too. A meter that is read by hand gets every other one.
+_SWEEP = (
+    *(20.0, 40.0, 60.0),
+    *(step * 10.0**power for power in range(2, 6) for step in (1, 2, 4, 6)),
+    1e6,
+)
+_SETTLING = 5.0  # of the bias box and the amplifier's coupling, after a change
+
+
+def measure(profile: DiodeProfile, run: Run) -> None:
+    (characterise_amplifier if profile.diode.characterise else _measure_junction)(profile, run)
+
+
+def _measure_junction(profile: DiodeProfile, run: Run) -> None:
+    bench, plan = _Bench(profile, run), profile.diode
+    currents = {format_quantity(current, "A", 6): current for current in sorted(plan.currents)}
+    each = _SETTLING + sum(setup.duration + 2 for setup in bench.acquisition.setups)
+    impedance = {"Impedance": 40 + 15 * len(currents)} if plan.impedance else {}
+    run.plan({"RC cell": each, **impedance, "Spectra": len(currents) * each})
+    bench.warn()
+
+    run.step("RC cell")
+    if not run.inherit_checks():
+        run.require(bench.check_cell)
+
+    if plan.impedance:
+        run.step("Impedance")
+        if run.remaining(currents, "impedance"):
+            for standard in ("open", "short"):
+                run.ask(prompts.connect_meter(standard))
+                run.progress(f"Correcting the impedance meter: {standard}")
+                run.station.impedance_meter.correct(standard)
+            run.ask(prompts.connect_meter("junction"))
+            run.measure_each(currents, bench.sweep_impedance, "impedance")
+
+    run.step("Spectra")
+    if run.remaining(currents):
+        run.ask(prompts.connect_junction(plan))
+        run.measure_each(currents, bench.measure_noise)
+    run.bias.off()
+
+
+class _Bench:
+    def __init__(self, profile: DiodeProfile, run: Run) -> None:
+        self._plan = plan = profile.diode
+        self._run, self._temperature = run, float(profile.device.temperature)
+        self._chain = Setup(
+            tuple(self._stored_table(slot) for slot in plan.amplifiers),
+            plan.cable_capacitance,
+            1 / plan.series_resistor if plan.series_resistor else 0.0,
+            self._temperature,
+        )
+        self.acquisition = Acquisition(plan, run, self._chain)
+        self._shots: dict[float, list[Shot]] = {
+            current: self.acquisition.shots(current, self._expected(current))
+            for current in plan.currents
+        }
+
+    def warn(self) -> None:
+        run, plan = self._run, self._plan
+        if any(table.nominal for table in self._chain.tables):
+            run.note(
+                "The amplifier table is nominal. Measure one with --set diode.characterise="
+                "amplifier.",
+                warning=True,
+            )
+        for current, shots in self._shots.items():
+            r_in = shots[0].ranges[0].input_resistance
+            if plan.series_resistor and (doubt := too_high_for(r_in, self._expected(current).r_d)):
+                run.note(f"At {format_quantity(current, 'A')} {doubt}", warning=True)
+
+    def check_cell(self) -> Check:
+        """Every gain that the junction will meet is proved, with a cell like the junction there."""
+        run, plan = self._run, self._plan
+        uses: dict[tuple[AmplifierRange, ...], list[tuple[float, Shot]]] = defaultdict(list)
+        for current, shots in self._shots.items():
+            for shot in shots:
+                uses[shot.ranges].append((current, shot))
+        parts = []
+        for used in uses.values():
+            like = self._expected(statistics.geometric_mean(current for current, _ in used))
+            answer = run.ask(prompts.choose_cell(like.r_d, like.c_d))
+            r, c = answer.number("r"), answer.number("c")
+            run.ask(prompts.connect_cell(plan, r, c))
+            shots = list(dict.fromkeys(shot for _, shot in used))
+            rows = self.acquisition.take("RC cell", shots, rc_cell(r, c, self._temperature))
+            header = self._header(device="rc-cell", gamma_limit=float(plan.gamma_limit))
+            parts.append(with_columns(rows, header, r_ohm=r, c_F=c))
+        run.record("all", concatenate(parts), "rc_cell")
+        tables = run.folder.tables()
+        analysis = analyse_cell(replace(tables["rc_cell.csv"], siblings=tables))
+        run.show(analysis.plots[0])
+        gamma, remedy = analysis.result["gamma"], analysis.result["reason"] or ""
+        summary = f"γ {gamma:.3f}" if np.isfinite(gamma) else "swamped"
+        value = gamma if np.isfinite(gamma) else 0.0
+        return Check("rc-cell", analysis.passed, value, float(plan.gamma_limit), summary, remedy)
+
+    def sweep_impedance(self, target: float) -> Data:
+        run, plan = self._run, self._plan
+        meter, label = run.station.job.instruments["impedance_meter"].spec, _label(target)
+        run.progress(f"Setting {label}")
+        current = set_current(run, target, 0.0, plan.ideality)
+        frequencies, readings = _SWEEP[:: 2 if meter.manual else 1], []
+        for done, frequency in enumerate(frequencies):
+            run.progress(f"{label}: {format_quantity(frequency, 'Hz')}", done, len(frequencies))
+            readings.append(run.station.impedance_meter.admittance(frequency, plan.impedance_level))
+        admittance = np.array(readings)
+        rows = make_data(
+            {"level_V": float(plan.impedance_level)},
+            i_A=current,
+            f_Hz=frequencies,
+            g_S=admittance.real,
+            b_S=admittance.imag,
+        )
+        stored = run.folder.table("impedance")
+        run.show(conductance_plot(read_sweeps(concatenate([stored, rows]) if stored else rows, [])))
+        return rows
+
+    def measure_noise(self, target: float) -> Data:
+        run, plan, shots = self._run, self._plan, self._shots[target]
+        self.acquisition.select(shots[0].ranges)  # before the current, which may not suit the last
+        run.progress(f"Setting {_label(target)}")
+        current = set_current(run, target, plan.series_resistor, plan.ideality)
+        run.clock.sleep(_SETTLING)
+        rows = self.acquisition.take(_label(target), shots, self._expected(current))
+        linked = {name: f"{name}.csv" for name in ("impedance", "rc_cell") if run.folder.keys(name)}
+        header = self._header(
+            device="diode",
+            saturation_current_A=float(plan.saturation_current),
+            ideality=float(plan.ideality),
+            assumed_c_d_F=float(plan.junction_capacitance),
+            **linked,
+        )
+        return with_columns(rows, header, i_A=current)
+
+    def _expected(self, current: float) -> Junction:
+        plan, temperature = self._plan, self._temperature
+        r_d = dynamic_resistance(current, plan.saturation_current, plan.ideality, temperature)
+        white = shot_noise(current, plan.saturation_current)
+        return Junction(white, r_d, plan.junction_capacitance, temperature)
+
+    def _header(self, **own: object) -> dict[str, object]:
+        return {
+            **own,
+            "window": "hann",
+            "c_p_F": float(self._plan.cable_capacitance),
+            "bias_resistor_ohm": self._plan.series_resistor or None,
+            **{slot: f"{slot}.csv" for slot in self._plan.amplifiers},
+        }
+
+    def _stored_table(self, slot: str) -> AmplifierTable:
+        """The run keeps the table that it began with, beside the spectra that need it."""
+        run = self._run
+        if not run.folder.keys(slot):
+            run.record("all", table_for(self._plan, run.station.job.instruments[slot]).data, slot)
+        return AmplifierTable(run.folder.tables()[f"{slot}.csv"])
+
+
+def _label(current: float) -> str:
+    return format_quantity(current, "A", 2)

@@ -1,0 +1,121 @@
+"""What the operator is asked to connect."""
+
+import math
+from typing import Any, Literal
+
+from noisebench.bench.diode.plan import DiodePlan
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.questions import Answer, Field, Question
+
+_SKETCHES = {
+    "current": """\
+bias box ── {part} ── amplifier ── analyzer channel 1""",
+    "voltage": """\
+bias box ── R_b ──┬── amplifier ── analyzer channel 1
+                {part}
+ground ───────────┘""",
+    "cross": """\
+┌─ {part} ──── amplifier ────────── analyzer channel 1
+└─ battery ── second amplifier ─── analyzer channel 2""",
+}
+_PREFERRED = (1.0, 2.2, 4.7, 10.0)
+
+
+def choose_cell(resistance: float, capacitance: float) -> Question:
+    def validate(answer: Answer) -> None:
+        if not answer.number("r") >= 1:
+            raise InputError("R must be 1 Ω or more. Write mega as M, as in 10M.")
+        if not 0 <= answer.number("c") < 1e-6:
+            raise InputError("C must be from 0 to 1 µF. Check the prefix, as in 22p.")
+
+    return Question(
+        "Choose the RC cell",
+        f"The junction will be near {format_quantity(resistance, 'Ω', 2)} and "
+        f"{format_quantity(capacitance, 'F', 2)}. Put a metal-film resistor and a C0G capacitor "
+        "of about that in parallel, and type their measured values.",
+        fields=(
+            Field("r", "R", "Ω", format_quantity(_preferred(resistance), "Ω")),
+            Field("c", "C", "F", format_quantity(_preferred(capacitance), "F")),
+        ),
+        validate=validate,
+    )
+
+
+def connect_cell(plan: DiodePlan, resistance: float, capacitance: float) -> Question:
+    return Question(
+        "Connect the RC cell",
+        f"Put {format_quantity(resistance, 'Ω')} ‖ {format_quantity(capacitance, 'F')} where the "
+        "junction will be, with the same cable, and close the shield. Its thermal noise is known, "
+        "so it proves the de-embedding. The bias stays at zero.",
+        _SKETCHES[plan.front_end].format(part="R ‖ C"),
+        action=_in_fixture(plan, "cell", conductance=1 / resistance, capacitance=capacitance),
+    )
+
+
+def connect_junction(plan: DiodePlan) -> Question:
+    feed = "The bias box's capacitor must short it for the signal."
+    if plan.series_resistor:
+        feed = f"R_b is {format_quantity(plan.series_resistor, 'Ω')}, metal film."
+    return Question(
+        "Connect the junction for noise",
+        f"Put it where the RC cell was, anode towards the bias, and close the shield against "
+        f"light too. {feed}",
+        _SKETCHES[plan.front_end].format(part="diode"),
+        action=_in_fixture(plan, "junction"),
+    )
+
+
+def connect_meter(part: Literal["open", "short", "junction"]) -> Question:
+    titles = {
+        "open": "Connect the empty fixture to the impedance meter",
+        "short": "Short the fixture",
+        "junction": "Connect the junction to the impedance meter",
+    }
+    text = "The meter measures the fixture, to take it off the readings. The bias stays at zero."
+    if part == "junction":
+        text = "Anode towards the bias box, whose capacitor must short it for the signal."
+    return Question(
+        titles[part],
+        text,
+        f"meter HIGH ── bias box ── {'diode' if part == 'junction' else part} ── meter LOW",
+        action={"wiring": part, "conductance": 1e3 if part == "short" else 0.0},
+    )
+
+
+def connect_feed(slot: str, feed: float, conductance: float) -> Question:
+    shunt = format_quantity(1 / conductance, "Ω") if conductance else "nothing"
+    purpose = "its input impedance" if conductance else "its gain"
+    return Question(
+        f"Feed the {slot.replace('_', ' ')} from the analyzer",
+        f"Put the {format_quantity(feed, 'Ω')} resistor right at its input, with {shunt} from "
+        f"there to ground. The response gives {purpose}.",
+        f"""\
+source ──┬── R_feed ──┬── amplifier ── analyzer channel 2
+     channel 1      {shunt}""",
+        action=_on_socket(slot, feed=feed, conductance=conductance),
+    )
+
+
+def connect_standard(slot: str, name: str, conductance: float, capacitance: float) -> Question:
+    return Question(
+        f"Put the {name} standard on the {slot.replace('_', ' ')}",
+        "Right on its input, shielded, with no cable and no source. Each standard weighs its "
+        "voltage noise and its current noise differently.",
+        f"ground ── {name} ── amplifier ── analyzer channel 1",
+        action=_on_socket(slot, conductance=conductance, capacitance=capacitance),
+    )
+
+
+def _in_fixture(plan: DiodePlan, wiring: str, **parts: float) -> dict[str, Any]:
+    around = {"amplifiers": plan.amplifiers, "bias_resistor": plan.series_resistor}
+    return {"wiring": wiring, **around, **parts}
+
+
+def _on_socket(slot: str, **parts: float) -> dict[str, Any]:
+    return {"wiring": "standard", "amplifiers": [slot], **parts}
+
+
+def _preferred(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return decade * min(_PREFERRED, key=lambda step: abs(math.log(step * decade / value)))

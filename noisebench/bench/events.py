@@ -1,0 +1,96 @@
+"""What passes between a run and whoever watches it."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from noisebench.core.errors import Stopped
+from noisebench.core.view import Analysis, Check, Plot
+from noisebench.drivers.questions import Answer, Question
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    state: Literal["waiting", "running", "done", "failed"] = "waiting"
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Steps:
+    steps: tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class Progress:
+    text: str
+    done: int = 0
+    total: int = 0
+    seconds_left: float | None = None  # real seconds, for the whole run
+
+
+@dataclass(frozen=True)
+class BiasState:
+    levels: Mapping[str, str]  # by terminal; empty when all is off
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Traffic:
+    line: str
+
+
+@dataclass(frozen=True)
+class Site:
+    """A lot goes on to this site. What was shown of the last one no longer holds."""
+
+    name: str
+    number: int
+    total: int
+
+
+Event = Site | Check | Steps | Progress | BiasState | Note | Traffic | Plot | Analysis
+
+
+class Operator(Protocol):
+    """Both methods are called on the run's thread."""
+
+    def notify(self, event: Event) -> None: ...
+
+    def ask(self, question: Question) -> Answer:
+        """Blocks for the answer, and raises Stopped if the run is stopped meanwhile."""
+
+
+class SkipPoint(Exception):
+    pass
+
+
+class RedoPoint(Exception):
+    pass
+
+
+class Controls:
+    """The operator's buttons. Any thread, or a signal handler, may press them."""
+
+    def __init__(self) -> None:
+        self.stopped: Stopped | None = None
+        self.paused = threading.Event()
+        self.request: Literal["skip", "redo"] | None = None
+        self.point_under_way = False
+
+    def stop(self, reason: Stopped) -> None:
+        self.stopped = self.stopped or reason
+
+    def interrupt(self) -> None:
+        """Raise whatever was asked for. The clock calls this all through every wait."""
+        if self.stopped:
+            raise self.stopped
+        request, self.request = self.request, None
+        if request and self.point_under_way:
+            raise SkipPoint if request == "skip" else RedoPoint

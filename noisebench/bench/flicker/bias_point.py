@@ -1,0 +1,51 @@
+"""A bias at which noise is to be measured, and how the operator chooses among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from noisebench.bench.running.run import Run
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.questions import Answer, Field, Question
+
+
+@dataclass(frozen=True)
+class BiasPoint:
+    """What the DC curves say of one bias, in magnitudes."""
+
+    label: str
+    current: float  # I_b or I_d: the one that AF is the exponent of
+    input_voltage: float
+    output_voltage: float
+    output_current: float
+    output_conductance: float
+    input_resistance: float = 0.0  # a BJT's dV_be/dI_b
+    transfer: float = 1.0  # a BJT's H
+    transconductance: float = 0.0  # a MOSFET's
+
+
+def choose_biases(
+    run: Run, title: str, field: Field, offered: Sequence[float], window: tuple[float, float]
+) -> list[float]:
+    """Offer values to edit. `window` is what the DC curves cover and the front end can supply."""
+    low, high = window
+    unit = field.unit or ""
+    between = f"between {format_quantity(low, unit)} and {format_quantity(high, unit)}"
+
+    def validate(answer: Answer) -> None:
+        for value in answer.numbers[field.name]:
+            if not low * 0.995 <= abs(value) <= high * 1.005:  # the ends are shown rounded
+                raise InputError(f"{format_quantity(value, unit)} is not {between}.")
+
+    default = ", ".join(format_quantity(min(max(value, low), high), unit) for value in offered)
+    if not all(low * 0.995 <= value <= high * 1.005 for value in offered):
+        run.note(f"The profile's {field.label} was cut to what is possible: {between}.", True)
+    question = Question(
+        title,
+        f"They must lie {between}, where the DC curves are known and the front end can supply "
+        "the current.",
+        fields=(Field(field.name, field.label, unit, default, many=True),),
+        validate=validate,
+    )
+    chosen = run.ask(question).numbers[field.name]
+    return sorted({min(max(abs(value), low), high) for value in chosen})

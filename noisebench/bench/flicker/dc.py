@@ -1,0 +1,121 @@
+"""A BJT's DC curves, and the biases chosen on them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases
+from noisebench.bench.flicker.plan import FlickerProfile
+from noisebench.bench.running.run import Run
+from noisebench.core.data import Data, make_data
+from noisebench.core.errors import NoisebenchError
+from noisebench.core.units import format_quantity
+from noisebench.core.view import Axis, Plot, Series
+from noisebench.drivers.questions import Field
+from noisebench.fit.flicker.referral import Gummel
+
+_POINTS_A_DECADE = 6
+_MARGIN = 2.0
+_OUTPUT_CURVES = 4
+
+
+def find_bjt_biases(
+    profile: FlickerProfile, run: Run, most_current: Callable[[float], float]
+) -> list[BiasPoint]:
+    """`most_current` is what the front end can supply at a collector voltage."""
+    plan = profile.flicker
+    table = _measure_gummel(profile, run)
+    run.record("all", table, "gummel")
+    vbe, ib, ic = (profile.device.polarity * table.column(n) for n in ("vbe_V", "ib_A", "ic_A"))
+    series = (Series("I_b", vbe, ib), Series("I_c", vbe, ic))
+    run.show(Plot("Gummel plot", Axis("V_be", "V"), Axis("I", "A", True), series))
+    gummel, most_ic = Gummel(vbe, ib, ic), most_current(plan.vce)
+    if len(gummel.ib) < 5 or np.max(ic / ib) < 1:
+        raise NoisebenchError(
+            f"The Gummel plot is no transistor's: I_c/I_b is {np.median(ic / ib):.2g}. "
+            "Check the probes and device.type."
+        )
+    run.schedule.describe(f"β {np.median(ic / ib):.0f}")
+    if gummel.ic[0] > most_ic:
+        raise NoisebenchError(
+            f"The front end supplies {format_quantity(most_ic, 'A')}, and the collector takes "
+            f"{format_quantity(gummel.ic[0], 'A')} or more. Lower flicker.ib_min."
+        )
+    currents = np.geomspace(gummel.ib[0], gummel.ib[-1], _OUTPUT_CURVES)
+    curves = _measure_output_curves(profile, run, currents.tolist())
+    run.record("all", curves, "output")
+    run.bias.off()
+
+    low, high = 1.05 * gummel.ib[0], 0.97 * float(np.interp(most_ic, gummel.ic, gummel.ib))
+    top = min(plan.ib_max, high)
+    offered = np.geomspace(min(plan.ib_min, top), top, plan.points).tolist()
+    if top < 0.95 * plan.ib_max:
+        run.note(f"I_b ends at {format_quantity(top, 'A')}: the limits allow no more.", True)
+    field = Field("ib", "I_b", "A")
+    chosen = choose_biases(run, "Choose the base currents", field, offered, (low, high))
+    return [
+        BiasPoint(
+            format_quantity(ib, "A"),
+            ib,
+            gummel.voltage_at(ib),
+            plan.vce,
+            gummel.collector_current_at(ib),
+            _output_conductance(curves, ib),
+            gummel.small_signal(ib).input_resistance,
+            gummel.small_signal(ib).transfer(plan.source_resistor),
+        )
+        for ib in chosen
+    ]
+
+
+def _measure_gummel(profile: FlickerProfile, run: Run) -> Data:
+    """Base current is forced, which keeps an unknown device safe and spaces the points evenly."""
+    plan, sign = profile.flicker, profile.device.polarity
+    low, high = plan.ib_min / _MARGIN**2, min(plan.ib_max * _MARGIN, profile.limits.base_current)
+    currents = np.geomspace(low, high, 2 + math.ceil(_POINTS_A_DECADE * math.log10(high / low)))
+    rows = []
+    run.bias.voltage("collector", sign * plan.vce)
+    for done, current in enumerate(currents):
+        run.progress("Gummel plot", done, len(currents))
+        run.bias.current("base", sign * current)
+        base, collector = run.bias.read("base"), run.bias.read("collector")
+        if base.in_compliance or collector.in_compliance:
+            break
+        rows.append((base.voltage, base.current, collector.current))
+    if len(rows) < 5:
+        raise NoisebenchError(
+            f"A source reached its limit at I_b = {format_quantity(currents[len(rows)], 'A')}. "
+            "Check the probes, device.type and the profile's limits."
+        )
+    vbe, ib, ic = np.array(rows).T
+    return make_data({"vce_V": sign * plan.vce}, vbe_V=vbe, ib_A=ib, ic_A=ic)
+
+
+def _measure_output_curves(profile: FlickerProfile, run: Run, currents: list[float]) -> Data:
+    plan, sign = profile.flicker, profile.device.polarity
+    voltages = plan.vce * np.array([0.8, 0.9, 1.0])
+    rows = []
+    for done, current in enumerate(currents):
+        run.progress("Output curves", done, len(currents))
+        run.bias.current("base", sign * current)
+        for volts in voltages[:: -1 if done % 2 == 0 else 1]:
+            run.bias.voltage("collector", sign * volts)
+            collector = run.bias.read("collector")
+            if collector.in_compliance:
+                raise NoisebenchError(
+                    f"The collector reached its limit at I_b = {format_quantity(current, 'A')}, "
+                    "which it did not in the Gummel plot. Check the probes."
+                )
+            rows.append((sign * current, sign * volts, collector.current))
+    ib, vce, ic = np.array(rows).T
+    return make_data({}, ib_A=ib, vce_V=vce, ic_A=ic)
+
+
+def _output_conductance(curves: Data, ib: float) -> float:
+    """g_o at a base current, between the output curves on either side."""
+    currents = np.abs(curves.column("ib_A"))
+    known = np.unique(currents)
+    vce, ic = curves.column("vce_V"), curves.column("ic_A")
+    slopes = [np.polyfit(vce[currents == own], ic[currents == own], 1)[0] for own in known]
+    return max(float(np.interp(ib, known, slopes)), 0.0)

@@ -1,0 +1,176 @@
+"""The floor check, and the front end's own noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.bench.flicker.budget import first_setups
+from noisebench.bench.flicker.front_ends import CurrentFrontEnd, FrontEnd
+from noisebench.bench.flicker.plan import FlickerProfile
+from noisebench.bench.flicker.wiring import connect_resistor
+from noisebench.bench.running.run import Run
+from noisebench.core.arrays import Floats
+from noisebench.core.data import concatenate, make_data
+from noisebench.core.units import format_quantity
+from noisebench.core.view import Axis, Check, Plot, Series
+from noisebench.core.windows import FIRST_BIN
+from noisebench.drivers.roles import AmplifierRange, Spectrum, SpectrumSetup
+from noisebench.fit.constants import BOLTZMANN
+from noisebench.fit.flicker.background import fit_white_and_flicker
+from noisebench.fit.lines import line_threshold
+
+_SPAN = 1600.0  # low enough that the cable's capacitance does not shunt the resistor
+_LOWEST = 200.0  # Hz; above the amplifier's 1/f noise and the strongest mains lines
+_SECONDS = {"voltage": 4.0, "current": 1.5}  # a current amplifier's gain has its own test
+_NOMINAL_NOISE_MARGIN = 4.0  # the amplifier's noise is known from its data sheet only
+_TEST_VOLTS = 1.0
+_REMEDY = (
+    "Check the resistor against flicker.floor_resistor, the shield and the cables, and that the "
+    "amplifier's gain is calibrated and is the one shown."
+)
+
+
+@dataclass(frozen=True)
+class _Finding:
+    what: str
+    deviation_db: float
+    limit_db: float
+
+    @property
+    def severity(self) -> float:
+        return abs(self.deviation_db) / self.limit_db
+
+
+def floor_check(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> Check:
+    """At each gain in use, a resistor must read 4kT/R and the amplifier's noise.
+
+    On a current amplifier's lower gains its own noise hides that of any resistor. So its gain is
+    also tested with a direct current from its offset source.
+    """
+    run.ask(connect_resistor(profile))
+    findings, shown = [], list[Series]()
+    for done, setting in enumerate(front_end.ranges):
+        run.progress(f"Floor at {_name(front_end, setting)}", done, len(front_end.ranges))
+        front_end.amplifier.select(setting)
+        findings.append(_test_noise(profile, run, front_end, setting, shown))
+        if isinstance(front_end, CurrentFrontEnd):
+            findings.append(_test_gain(profile, run, front_end, setting))
+    run.bias.off()
+    worst = max(findings, key=lambda finding: finding.severity)
+    passed, summary = worst.severity <= 1, f"{worst.deviation_db:+.2f} dB"
+    remedy = f"The {worst.what} is off by {summary}; {worst.limit_db:.2f} dB is allowed. {_REMEDY}"
+    return Check("floor", passed, worst.deviation_db, worst.limit_db, summary, remedy)
+
+
+def measure_background(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:
+    """The noise of the load and a voltage amplifier, with the device off. It has a 1/f part."""
+    run.bias.off()
+    front_end.amplifier.select(setting := front_end.ranges[-1])
+    parts = []
+    for setup in first_setups(profile.flicker, front_end.spans):
+        run.progress(f"Noise with the device off, {format_quantity(setup.span, 'Hz')} span")
+        spectrum = front_end.spectrum(setup)
+        frequency, density = spectrum.frequency[FIRST_BIN:], spectrum.density[FIRST_BIN:]
+        gain = front_end.transimpedance(setting, 0.0, frequency) / front_end.resistance(setting, 0)
+        parts.append(
+            make_data(
+                {},
+                span_Hz=setup.span,
+                averages=spectrum.averages,
+                f_Hz=frequency,
+                s_in_V2_per_Hz=density / (gain * setting.gain) ** 2,
+            )
+        )
+    run.record("all", concatenate(parts), "background")
+
+
+def own_noise(run: Run, front_end: FrontEnd, setting: AmplifierRange) -> tuple[float, float]:
+    """The front end's white noise and its 1/f noise at 1 Hz, in V²/Hz at the amplifier's output."""
+    if background := run.folder.table("background"):
+        columns = (background.column(name) for name in ("f_Hz", "s_in_V2_per_Hz", "averages"))
+        white, flicker = fit_white_and_flicker(*columns)
+        return white * setting.gain**2, flicker * setting.gain**2
+    white = (setting.current_noise * setting.gain) ** 2
+    if (floor := run.folder.table("floor")) and not front_end.on_load:
+        own = np.isclose(floor.column("gain"), setting.gain)
+        thermal = floor.column("thermal_V2_per_Hz")[own]
+        if len(thermal) and thermal[0] < white:  # else the difference is mostly scatter
+            white = max(floor.column("level_V2_per_Hz")[own][0] - thermal[0], 0.0)
+    return white, 0.0
+
+
+def _test_noise(
+    profile: FlickerProfile,
+    run: Run,
+    front_end: FrontEnd,
+    setting: AmplifierRange,
+    shown: list[Series],
+) -> _Finding:
+    ohms, limit = profile.flicker.floor_resistor, profile.flicker.floor_limit
+    divider = 1 + setting.input_resistance / ohms
+    per_amp = setting.gain / divider * (setting.input_resistance if front_end.on_load else 1)
+    thermal = 4 * BOLTZMANN * profile.device.temperature / ohms * per_amp**2
+    amplifier = (setting.current_noise**2 + (setting.voltage_noise / ohms) ** 2) * per_amp**2
+    expected, name = thermal + amplifier, _name(front_end, setting)
+
+    offered = run.station.analyzer.spans(front_end.channel)
+    span = min(offered, key=lambda span: abs(math.log(span / _SPAN)))
+    averages = max(round(2 * _SECONDS[front_end.amplifier.kind] * span / 400), 4)
+    colour = len(shown)
+
+    def flat(spectrum: Spectrum) -> Floats:
+        return np.asarray(spectrum.density * (1 + (spectrum.frequency / setting.bandwidth) ** 2))
+
+    def show(spectrum: Spectrum) -> None:
+        f, density = spectrum.frequency[FIRST_BIN:], flat(spectrum)[FIRST_BIN:] / per_amp**2
+        shown[colour:] = [
+            Series(name, f, density, colour=colour // 2),
+            Series("expected", f[[0, -1]], np.full(2, expected / per_amp**2), "fit"),
+        ]
+        run.show(Plot("Floor check", Axis("f", "Hz", True), Axis("S_i", "A²/Hz", True), (*shown,)))
+
+    spectrum = front_end.spectrum(SpectrumSetup(span, averages, overlap=0.5), show)
+    show(spectrum)
+    bins = flat(spectrum)[spectrum.frequency >= min(_LOWEST, span / 4)]
+    level = float(bins[bins <= np.median(bins) * line_threshold(spectrum.averages)].mean())
+    table = make_data(
+        {"floor_resistor_ohm": float(ohms)},
+        gain=setting.gain,
+        level_V2_per_Hz=level,
+        thermal_V2_per_Hz=thermal,
+        expected_V2_per_Hz=expected,
+    )
+    run.record(name, table, "floor")
+    if spectrum.overloaded:
+        return _Finding(f"overloaded reading at {name}", 99.0, limit)
+    tolerance = 10 ** (limit / 10)
+    bound = thermal * tolerance + amplifier * _NOMINAL_NOISE_MARGIN
+    if level < expected:
+        bound = thermal / tolerance
+    return _Finding(
+        f"noise at {name}", _decibels(level / expected), abs(_decibels(bound / expected))
+    )
+
+
+def _test_gain(
+    profile: FlickerProfile, run: Run, front_end: CurrentFrontEnd, setting: AmplifierRange
+) -> _Finding:
+    amplifier, ohms = front_end.supplier, profile.flicker.floor_resistor
+    zero = front_end.direct()
+    run.bias.supply(amplifier, 0.0)  # so that the offset counts as bias, and goes off with it
+    applied = amplifier.set_offset(min(_TEST_VOLTS / setting.gain, 1e-3))
+    volts = zero - front_end.direct()
+    run.bias.off()
+    # The size only: whether the output inverts does not matter to noise.
+    ratio = volts / (applied * front_end.resistance(setting, 1 / ohms))
+    what = f"gain at {_name(front_end, setting)}"
+    return _Finding(what, _decibels(ratio**2), profile.flicker.floor_limit)
+
+
+def _name(front_end: FrontEnd, setting: AmplifierRange) -> str:
+    return f"×{setting.gain:g}" if front_end.on_load else format_quantity(1 / setting.gain, "A/V")
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(max(ratio, 1e-10))

@@ -1,0 +1,280 @@
+"""The collector's side of the bench: a current amplifier, or a voltage amplifier on a load."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.plan import FlickerProfile
+from noisebench.bench.flicker.wiring import amplifier_channel
+from noisebench.bench.running.run import Run
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InputError, NoisebenchError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.roles import (
+    AmplifierRange,
+    BiasingAmplifier,
+    Spectrum,
+    SpectrumSetup,
+    covering_spans,
+)
+
+HEADROOM = 0.5  # the share of the amplifier's output range that a chosen gain may fill
+CLIPPING = 0.95
+_CREST = 4.5
+_BANDWIDTH_MARGIN = 4  # the nominal bandwidth is then trusted for 6 % at most
+_VOLTAGE_GAINS = (100, 1e4)  # below, later stages add noise; above, nothing is gained
+_ATTEMPTS = 3
+_CONFIRMED = 1.7  # the next setting is off by 2 at least
+_RESIDUE = 0.01  # of the current: what the offset leaves, and what may drift
+_TEST_SWING = 0.3  # of the output range
+_GAIN_STEP = 9  # each gain in use costs a floor check, so they are a decade apart
+
+
+class FrontEnd(ABC):
+    on_load: bool
+
+    def __init__(self, profile: FlickerProfile, run: Run) -> None:
+        self._profile, self._run, self._sign = profile, run, profile.device.polarity
+        self.amplifier, self.channel = run.station.amplifier, amplifier_channel(profile)
+        self.spans = covering_spans(run.station.analyzer.spans(self.channel), profile.flicker.spans)
+        self.ranges = self._usable_ranges()
+
+    @abstractmethod
+    def most_current(self, volts: float) -> float:
+        """What may be drawn at this collector voltage."""
+
+    @abstractmethod
+    def supply(self, point: BiasPoint) -> None:
+        """Put the collector's voltage on."""
+
+    @abstractmethod
+    def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
+        """As `find_range`, and the gain that was then found over the gain that was set."""
+
+    @abstractmethod
+    def output_current(self, setting: AmplifierRange, direct: float) -> float:
+        """The collector current's magnitude now. `direct` is the amplifier's DC output."""
+
+    @abstractmethod
+    def doubts(self, point: BiasPoint, setting: AmplifierRange) -> list[str]:
+        """The assumptions that fail at this bias, with the numbers."""
+
+    @abstractmethod
+    def resistance(self, setting: AmplifierRange, conductance: float) -> float:
+        """Output volts in mid-band for an ampere from a source of this conductance."""
+
+    def find_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange]]:
+        """The collector current, and the settings that should not clip, the last one selected.
+
+        An amplifier that only listens may miss a command, so its gain is confirmed each time.
+        """
+        for _ in range(_ATTEMPTS):
+            current, settings, ratio = self._try_range(point)
+            if 1 / _CONFIRMED < ratio < _CONFIRMED:
+                return current, settings
+            self.amplifier.select(self.ranges[0])
+        raise NoisebenchError(
+            f"At {point.label} the amplifier has {ratio:.2g} times the gain that was set. "
+            "Check its dials and its serial cable."
+        )
+
+    def transimpedance(
+        self, setting: AmplifierRange, conductance: float, frequency: Floats
+    ) -> Floats:
+        """`resistance`, with the amplifier's nominal roll-off and coupling."""
+        low = setting.high_pass / np.where(frequency > 0, frequency, np.inf)
+        shape = (1 + (frequency / setting.bandwidth) ** 2) * (1 + low**2)
+        return np.asarray(self.resistance(setting, conductance) / np.sqrt(shape))
+
+    def spectrum(
+        self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
+    ) -> Spectrum:
+        """Of the amplifier's output, on whichever channel that is."""
+
+        def own(spectrum: Spectrum) -> Spectrum:
+            second = spectrum.second
+            return spectrum if second is None else replace(spectrum, density=second)
+
+        both = replace(setup, channels=self.channel)
+        return own(self._run.station.analyzer.spectrum(both, watch and (lambda s: watch(own(s)))))
+
+    def glance(self) -> Spectrum:
+        """A moment on the widest span: noise above the band fills the output range too."""
+        return self.spectrum(SpectrumSetup(self._run.station.analyzer.spans(self.channel)[-1], 4))
+
+    def direct(self) -> float:
+        return self._run.station.analyzer.dc_voltage(self.channel)
+
+    def _usable_ranges(self) -> list[AmplifierRange]:
+        ranges: Sequence[AmplifierRange] = self.amplifier.ranges
+        if self.on_load:
+            least, most = _VOLTAGE_GAINS
+            ranges = [item for item in ranges if least <= item.gain <= most] or ranges
+        wide = [item for item in ranges if item.bandwidth >= _BANDWIDTH_MARGIN * self.spans[0]]
+        chosen: list[AmplifierRange] = []
+        for item in reversed(wide or ranges[:1]):
+            if not chosen or item.gain * _GAIN_STEP <= chosen[0].gain:
+                chosen.insert(0, item)
+        return chosen
+
+    def _band_doubts(self, setting: AmplifierRange) -> list[str]:
+        doubts = []
+        top, bottom = self.spans[0], 4 * self.spans[-1] / self._profile.flicker.lines
+        for frequency, ratio, name, corner in (
+            (top, top / setting.bandwidth, "bandwidth", setting.bandwidth),
+            (bottom, setting.high_pass / bottom, "coupling corner", setting.high_pass),
+        ):
+            if ratio**2 > 0.1:
+                doubts.append(
+                    f"The density at {format_quantity(frequency, 'Hz')} is raised by "
+                    f"{100 * ratio**2:.0f} % for the amplifier's nominal {name} of "
+                    f"{format_quantity(corner, 'Hz')}. Change flicker.spans, or measure the "
+                    'response with front_end = "transfer".'
+                )
+        return doubts
+
+
+class CurrentFrontEnd(FrontEnd):
+    """The amplifier holds the collector's voltage, and its offset source takes the DC."""
+
+    on_load = False
+
+    def __init__(self, profile: FlickerProfile, run: Run) -> None:
+        super().__init__(profile, run)
+        self._spec = run.station.job.instruments["amplifier"].spec
+        if not hasattr(self.amplifier, "set_bias"):
+            raise InputError(
+                f"The {self._spec.model} cannot supply a collector. Choose an SR570, or a "
+                "voltage amplifier, for instruments.amplifier."
+            )
+        self.supplier = cast(BiasingAmplifier, self.amplifier)
+        self._offset = 0.0
+
+    def most_current(self, volts: float) -> float:
+        return 0.9 * min(self._spec.ratings.max_current, self._profile.limits.collector_current)
+
+    def supply(self, point: BiasPoint) -> None:
+        self.supplier.select(self.supplier.ranges[0])  # its lowest resistance, while currents move
+        self._run.bias.supply(self.supplier, self._sign * point.output_voltage)
+
+    def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
+        """Null on the lowest gain. On the one to be used, step the offset on to the null."""
+        lowest = self.supplier.ranges[0]
+        current = self.output_current(lowest, self._offset_by(point, point.output_current, lowest))
+        room = _RESIDUE * point.output_current
+        fitting = [r for r in self.ranges if r.gain * room < HEADROOM * r.max_output]
+        self.supplier.select(setting := (fitting or self.ranges[:1])[-1])
+        step = _TEST_SWING * setting.max_output / setting.gain
+        aside, offset = self._offset_by(point, current - step, setting), self._offset
+        direct = self._offset_by(point, current, setting)
+        ratio = abs((aside - direct) / (offset - self._offset)) / setting.gain
+        return self.output_current(setting, direct), fitting or [setting], ratio
+
+    def _offset_by(self, point: BiasPoint, amps: float, setting: AmplifierRange) -> float:
+        """Set the offset current. Returns the DC output."""
+        self._offset = self.supplier.set_offset(
+            self._sign * min(amps, self._spec.ratings.max_current)
+        )
+        if abs(direct := self.direct()) > CLIPPING * setting.max_output:
+            raise NoisebenchError(
+                f"The amplifier is overloaded at {point.label}, where the DC curves gave "
+                f"{format_quantity(point.output_current, 'A')}. Check the probes, and the "
+                "amplifier's dials and cables."
+            )
+        return direct
+
+    def output_current(self, setting: AmplifierRange, direct: float) -> float:
+        current = self._sign * (self._offset + direct / setting.gain)
+        if current > self._profile.limits.collector_current:  # the amplifier has no compliance
+            raise NoisebenchError(
+                f"The device takes {format_quantity(current, 'A')}, over "
+                "limits.collector_current. Check the probes and the device."
+            )
+        return current
+
+    def resistance(self, setting: AmplifierRange, conductance: float) -> float:
+        return setting.gain / (1 + setting.input_resistance * conductance)
+
+    def doubts(self, point: BiasPoint, setting: AmplifierRange) -> list[str]:
+        doubts = self._band_doubts(setting)
+        if (loading := setting.input_resistance * point.output_conductance) > 0.05:
+            doubts.append(
+                f"At {point.label} the amplifier's input, nominally "
+                f"{format_quantity(setting.input_resistance, 'Ω')}, is not small beside the "
+                f"device's {format_quantity(1 / point.output_conductance, 'Ω')}: the density is "
+                f"raised by {100 * ((1 + loading) ** 2 - 1):.0f} % for it."
+            )
+        return doubts
+
+
+class VoltageFrontEnd(FrontEnd):
+    """A source unit feeds the collector through the load."""
+
+    on_load = True
+
+    def most_current(self, volts: float) -> float:
+        # The whole supply stands on the collector while the base is off, so it keeps the limit.
+        limits = self._profile.limits
+        through_load = (limits.collector_voltage - volts) / self._profile.flicker.load_resistor
+        return min(0.98 * through_load, 0.9 * limits.collector_current)
+
+    def supply(self, point: BiasPoint) -> None:
+        drop = point.output_current * self._profile.flicker.load_resistor
+        volts = min(point.output_voltage + drop, self._profile.limits.collector_voltage)
+        self.amplifier.select(self.ranges[0])
+        self._run.bias.voltage("collector", self._sign * volts)
+
+    def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
+        """A glance at the noise on the lowest gain, and another on the one to be used."""
+        lowest = self.ranges[0]
+        current, before = self.output_current(lowest, 0.0), self.glance()
+        peak = noise_peak([before], lowest) / lowest.gain
+        fitting = [r for r in self.ranges if r.gain * peak < HEADROOM * r.max_output] or [lowest]
+        self.amplifier.select(fitting[-1])
+        rise = np.median(self.glance().density / before.density) ** 0.5
+        return current, fitting, float(rise) * lowest.gain / fitting[-1].gain
+
+    def output_current(self, setting: AmplifierRange, direct: float) -> float:
+        reading = self._run.bias.read("collector")
+        if reading.in_compliance:
+            raise NoisebenchError(
+                f"The supply is at its limit of {format_quantity(abs(reading.current), 'A')}. "
+                "Check the probes, the load and limits.collector_current."
+            )
+        return self._sign * reading.current
+
+    def resistance(self, setting: AmplifierRange, conductance: float) -> float:
+        load = self._profile.flicker.load_resistor
+        return setting.gain / (1 / load + 1 / setting.input_resistance + conductance)
+
+    def doubts(self, point: BiasPoint, setting: AmplifierRange) -> list[str]:
+        doubts, load = self._band_doubts(setting), self._profile.flicker.load_resistor
+        if (loading := load * point.output_conductance) > 0.2:
+            doubts.append(
+                f"At {point.label} the load of {format_quantity(load, 'Ω')} is not small beside "
+                f"the device's {format_quantity(1 / point.output_conductance, 'Ω')}: the density "
+                f"is raised by {100 * ((1 + loading) ** 2 - 1):.0f} % for it. Take a smaller load."
+            )
+        return doubts
+
+
+def make_front_end(profile: FlickerProfile, run: Run) -> FrontEnd:
+    current = run.station.amplifier.kind == "current"
+    return (CurrentFrontEnd if current else VoltageFrontEnd)(profile, run)
+
+
+def noise_peak(spectra: Sequence[Spectrum], setting: AmplifierRange) -> float:
+    """The volts that noise reaches at the amplifier's output, the part above the band included."""
+    widest = max(spectra, key=lambda spectrum: spectrum.frequency[-1])
+    white = float(np.median(widest.density[-len(widest.density) // 4 :]))
+    power, covered = white * setting.bandwidth * math.pi / 2, 0.0
+    for spectrum in sorted(spectra, key=lambda spectrum: spectrum.frequency[-1]):
+        frequency = spectrum.frequency[2:]  # the first two hold the DC
+        new = spectrum.density[2:][frequency > covered]
+        power, covered = power + new.sum() * (frequency[1] - frequency[0]), frequency[-1]
+    return _CREST * math.sqrt(power)

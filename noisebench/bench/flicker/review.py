@@ -1,0 +1,154 @@
+"""The operator lays the model over the spectra, and may change the band, biases, KF and AF."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from noisebench.analysis.analyse import analyse
+from noisebench.bench.flicker.plan import FlickerProfile
+from noisebench.bench.running.run import Run
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity, parse_quantities
+from noisebench.core.windows import FIRST_BIN
+from noisebench.drivers.questions import Answer, Choice, Field, Question
+
+_KEYS = ("f_min_Hz", "f_max_Hz", "drop", "kf", "af")
+_SAME_CURRENT = 0.01
+_KF_STEP = 1.05
+_AF_STEP = 0.02
+_CHOICES = (
+    Choice("accept", "Accept"),
+    Choice("band", "Band", "b"),
+    Choice("drop", "Drop", "d"),
+    Choice("kf up", "KF+", "+"),
+    Choice("kf down", "KF−", "-"),
+    Choice("af up", "AF+", "]"),
+    Choice("af down", "AF−", "["),
+    Choice("type", "Type", "t"),
+    Choice("reset", "Reset", "x"),
+)
+_APPLY = (Choice("apply", "Apply"), Choice("back", "Back", "b"))
+
+Changes = dict[str, str]
+
+
+def review(profile: FlickerProfile, run: Run) -> None:
+    analysis, refusal = run.analyse(), ""
+    while analysis and (data := run.folder.data(live=True)):
+        if overlay := next((p for p in analysis.plots if p.title == "Verification"), None):
+            run.show(overlay)
+        question = Question(
+            "Does the model follow the spectra?",
+            _summary(analysis.result, data.header),
+            choices=_CHOICES,
+            error=refusal,
+        )
+        if (choice := run.ask(question).choice) == "accept":
+            return
+        try:
+            if changes := _changes(run, choice, analysis.result, data):
+                analyse(profile.measurement, data.with_header(changes))  # store none that fails
+                analysis = run.adjust(**changes)
+            refusal = ""
+        except InputError as error:
+            refusal = str(error).removeprefix(f"{data.source}: ")
+
+
+def _summary(result: Mapping[str, Any], header: Mapping[str, str]) -> str:
+    kf, af = (format_quantity(result.get(key), digits=4) for key in ("card_kf", "card_af"))
+    parts = [f"KF {kf}, AF {af}, {'set by hand' if header.get('kf') else 'as fitted'}"]
+    if header.get("f_min_Hz"):
+        low, high = (format_quantity(float(header[key]), "Hz") for key in _KEYS[:2])
+        parts.append(f"{low} to {high}")
+    if header.get("drop"):
+        parts.append(f"without {_currents(parse_quantities(header['drop'], 'A'))}")
+    return "; ".join(parts)
+
+
+def _changes(run: Run, choice: str, result: Mapping[str, Any], data: Data) -> Changes:
+    if choice == "reset":
+        return {key: "" for key in _KEYS if data.header.get(key)}
+    if choice == "band":
+        return _ask_band(run, data)
+    if choice == "drop":
+        return _ask_drop(run, data)
+    kf, af = result.get("card_kf"), result.get("card_af")
+    if not (kf and af and math.isfinite(kf * af)):
+        raise InputError("There is no card to change: that takes two biases or more.")
+    if choice == "type":
+        fields = (Field("kf", "KF", "", f"{kf:.4g}"), Field("af", "AF", "", f"{af:.4g}"))
+        answer = run.ask(Question("Type the card's values", fields=fields, choices=_APPLY))
+        if answer.choice == "back":
+            return {}
+        kf, af = answer.number("kf"), answer.number("af")
+    elif choice.startswith("kf"):
+        kf *= _KF_STEP if choice == "kf up" else 1 / _KF_STEP
+    else:
+        # AF turns the model about the middle of the data, not about 1 A or 1 Hz.
+        step = _AF_STEP if choice == "af up" else -_AF_STEP
+        by_frequency = result["model"] == "nlev2"
+        pivot = 1 / result["level_frequency_Hz"] if by_frequency else result["level_current_A"]
+        kf, af = kf / pivot**step, af + step
+    return {"kf": f"{kf:.6g}", "af": f"{af:.6g}"}
+
+
+def _ask_band(run: Run, data: Data) -> Changes:
+    frequency = data.column("f_Hz")
+    lowest = FIRST_BIN * frequency[frequency > 0].min()
+    whole = {"f_min_Hz": lowest, "f_max_Hz": frequency.max()}
+    fields = tuple(
+        Field(key, label, "Hz", format_quantity(float(data.header.get(key) or whole[key]), "Hz"))
+        for key, label in zip(whole, ("From", "To"), strict=True)
+    )
+
+    def validate(answer: Answer) -> None:
+        if answer.choice == "apply" and not 0 < answer.number("f_min_Hz") < answer.number(
+            "f_max_Hz"
+        ):
+            raise InputError("The band must start above 0 Hz, and rise.")
+
+    answer = run.ask(Question("Fit which band?", fields=fields, choices=_APPLY, validate=validate))
+    return {key: f"{answer.number(key):.6g}" for key in whole} if answer.choice == "apply" else {}
+
+
+def _ask_drop(run: Run, data: Data) -> Changes:
+    """By number, which is quicker to type than a current."""
+    distinct: list[float] = []  # the analysis drops a current at every drain voltage
+    for current in np.unique(abs(data.column("id_A" if "id_A" in data.columns else "ib_A"))):
+        if not distinct or current > distinct[-1] * (1 + _SAME_CURRENT):
+            distinct.append(float(current))
+    currents = dict(enumerate(distinct, 1))
+
+    def chosen(answer: Answer) -> list[float]:
+        words = answer.texts.get("drop", "").replace(",", " ").split()
+        for word in words:
+            if not (word.isdecimal() and int(word) in currents):
+                raise InputError(f'"{word}" is not the number of a bias. Type, say, "1, 6".')
+        return [currents[int(word)] for word in words]
+
+    def validate(answer: Answer) -> None:
+        if answer.choice == "apply":
+            chosen(answer)
+
+    dropped = parse_quantities(data.header["drop"], "A") if data.header.get("drop") else []
+    before = [
+        n for n, i in currents.items() if any(math.isclose(i, d, rel_tol=1e-4) for d in dropped)
+    ]
+    question = Question(
+        "Leave out which biases?",
+        "   ".join(f"{n}: {format_quantity(current, 'A')}" for n, current in currents.items()),
+        fields=(Field("drop", "Numbers", default=", ".join(map(str, before))),),
+        choices=_APPLY,
+        validate=validate,
+    )
+    answer = run.ask(question)
+    return (
+        {"drop": ",".join(f"{i:.6g}" for i in chosen(answer))} if answer.choice == "apply" else {}
+    )
+
+
+def _currents(values: list[float]) -> str:
+    return ", ".join(format_quantity(value, "A") for value in values)

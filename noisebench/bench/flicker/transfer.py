@@ -1,0 +1,110 @@
+"""The measured transfer function K(f), from the far end of R_s to the analyzer."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.front_ends import HEADROOM, FrontEnd
+from noisebench.bench.flicker.plan import FlickerProfile
+from noisebench.bench.running.run import Run
+from noisebench.core.arrays import Floats
+from noisebench.core.data import make_data
+from noisebench.core.errors import NoisebenchError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.roles import AmplifierRange
+from noisebench.fit.constants import CHARGE
+
+_START = 10.0  # Hz; a sweep from 1 Hz would take ten times as long
+_LEAST_DRIVE = 5e-3  # volts peak that an analyzer's source can be relied on for
+_SWING = 0.05  # of the base current
+_SMOOTHING = 5  # points of a running median, which drops one that fell on a mains line
+
+
+def takes_drive(
+    profile: FlickerProfile, front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange
+) -> bool:
+    return _most_drive(profile, front_end, point, setting) >= _LEAST_DRIVE
+
+
+def measure_transfer(
+    profile: FlickerProfile,
+    run: Run,
+    front_end: FrontEnd,
+    point: BiasPoint,
+    setting: AmplifierRange,
+) -> tuple[Callable[[Floats], Floats], list[str]]:
+    """K·R_s, which is output volts for an ampere into the base, and the doubts about it."""
+    resistor, top = profile.flicker.source_resistor, front_end.spans[0]
+    whole = point.current * (resistor + point.input_resistance)
+    drive = min(max(_SWING * whole, _LEAST_DRIVE), _most_drive(profile, front_end, point, setting))
+    run.progress(f"{point.label}: measuring the transfer function")
+    response = run.station.analyzer.response(min(_START, top / 10), top, drive)
+    if response.overloaded:
+        raise NoisebenchError("The analyzer overloaded in the sweep. Check the source's cable.")
+    swept, k = response.frequency, np.abs(response.ratio)
+    table = make_data(
+        {"sweep": response.method},
+        ib_A=profile.device.polarity * point.current,
+        drive_V=drive,
+        f_Hz=swept,
+        gain_V_per_V=k,
+    )
+    run.record(point.label, table, "response")
+
+    def nominal(frequency: Floats) -> Floats:
+        chain = front_end.transimpedance(setting, point.output_conductance, frequency)
+        return chain * point.transfer
+
+    # Only the departure from the nominal shape is smoothed, and held below the sweep.
+    padded = np.pad(k * resistor / nominal(swept), _SMOOTHING // 2, mode="reflect")
+    departure = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHING), axis=1)
+    lowest = float(departure[swept <= 2 * swept[0]].mean())
+    if not 0.1 < lowest < 10:
+        raise NoisebenchError(
+            f"K is {lowest:.2g} times what the DC curves lead one to expect. Check that the "
+            "analyzer's source reaches R_s and channel 1, and the amplifier channel 2."
+        )
+
+    def measured(frequency: Floats) -> Floats:
+        return np.asarray(nominal(frequency) * np.interp(frequency, swept, departure, lowest))
+
+    doubts = _doubts(profile, point, drive / whole)
+    if abs(lowest - 1) > 0.1:
+        doubts.append(
+            f"At {point.label} K is {lowest:.2f} times what the DC curves and the amplifier's "
+            "nominal gain give. The measured value is used; check R_s and the coupler."
+        )
+    slope = float(departure[(swept > 2 * swept[0]) & (swept <= 8 * swept[0])].mean()) / lowest
+    if abs(slope - 1) > 0.05:
+        doubts.append(
+            f"At {point.label} K changes by {100 * (slope - 1):+.0f} % over the sweep's first "
+            f"octaves, yet is taken as flat below {format_quantity(swept[0], 'Hz')}. "
+            "Fit above that only."
+        )
+    return measured, doubts
+
+
+def _most_drive(
+    profile: FlickerProfile, front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange
+) -> float:
+    volts_per_amp = front_end.resistance(setting, point.output_conductance) * point.transfer
+    return 0.8 * HEADROOM * setting.max_output * profile.flicker.source_resistor / volts_per_amp
+
+
+def _doubts(profile: FlickerProfile, point: BiasPoint, swing: float) -> list[str]:
+    doubts, resistor = [], profile.flicker.source_resistor
+    if swing > 0.3:
+        doubts.append(
+            f"At {point.label} the source swings the base current by {100 * swing:.0f} %, which "
+            "is no small signal. Take a larger R_s."
+        )
+    current_noise = (2 * CHARGE * point.current) ** 0.5 * resistor
+    voltage_noise = (2 * CHARGE * point.output_current) ** 0.5 / point.transfer * resistor
+    if voltage_noise > current_noise:
+        doubts.append(
+            f"At {point.label} the device's voltage noise, {format_quantity(voltage_noise, 'V')}"
+            f"/√Hz, is over the {format_quantity(current_noise, 'V')}/√Hz of the base's shot "
+            "noise in R_s, so not all of S_ib is the base current's. Take a larger R_s."
+        )
+    return doubts

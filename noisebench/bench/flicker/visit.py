@@ -1,0 +1,231 @@
+"""One visit to a bias: set it, range the amplifier, and take spectra or a time record."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.biasing import set_input
+from noisebench.bench.flicker.floor_check import own_noise
+from noisebench.bench.flicker.front_ends import CLIPPING, FrontEnd, noise_peak
+from noisebench.bench.flicker.plan import FlickerProfile, analysis_options
+from noisebench.bench.flicker.transfer import measure_transfer, takes_drive
+from noisebench.bench.running.run import Run
+from noisebench.core.arrays import Floats
+from noisebench.core.data import Data, concatenate, make_data
+from noisebench.core.errors import NoisebenchError
+from noisebench.core.units import format_quantity
+from noisebench.core.view import Axis, Plot, Series
+from noisebench.core.windows import FIRST_BIN, effective_averages
+from noisebench.drivers.roles import AmplifierRange, Spectrum, SpectrumSetup
+
+_MOVED = 0.05  # of the collector current, since the DC curves
+_DRIFTED = 0.02  # of the collector current, while averaging
+
+
+@dataclass(frozen=True)
+class _Chain:
+    """A bias as it was set, and the way from the device to the analyzer."""
+
+    point: BiasPoint
+    input_current: float
+    output_current: float
+    setting: AmplifierRange
+    volts_per_amp: Callable[[Floats], Floats]  # of the current whose density is recorded
+
+
+class Visits:
+    def __init__(
+        self, profile: FlickerProfile, run: Run, front_end: FrontEnd, points: Sequence[BiasPoint]
+    ) -> None:
+        self._profile, self._run, self._front_end = profile, run, front_end
+        self.points, self.spans = points, front_end.spans
+        self._by_transfer = profile.flicker.front_end == "transfer"
+        self._traces: dict[int, dict[float, Series]] = {}  # by bias and span
+
+    def spectra(self, number: int, setups: Sequence[SpectrumSetup]) -> Data:
+        """Rows for the main table. An overload sends it back to a lower gain."""
+        for chain in self._chains(number):
+            seen = [self._front_end.glance()]
+            for setup in setups:
+                if self._clipped(chain, seen, 0.0):
+                    break
+                watch = partial(self._show, number, chain, setup)
+                seen.append(self._front_end.spectrum(setup, watch))
+                watch(seen[-1])
+            else:
+                if not self._clipped(chain, seen, self._check_bias(chain)):
+                    self._check_floor(chain, seen[1])
+                    pairs = zip(setups, seen[1:], strict=True)
+                    return concatenate([self._rows(number, chain, *pair) for pair in pairs])
+        raise self._overload(number)
+
+    def capture(self, number: int, span: float, duration: float) -> Data:
+        """The collector or drain current about its mean, over time."""
+        for chain in self._chains(number):
+            point, setting = chain.point, chain.setting
+            self._run.progress(f"{point.label}: capturing {format_quantity(duration, 's')}")
+            record = self._run.station.analyzer.capture(span, duration, self._front_end.channel)
+            self._check_bias(chain)
+            if record.overloaded or np.abs(record.volts).max() > CLIPPING * setting.max_output:
+                continue
+            volts = self._profile.device.polarity * (record.volts - record.volts.mean())
+            current = volts / self._front_end.resistance(setting, point.output_conductance)
+            return make_data(
+                {"id_A" if self._profile.mos else "ib_A": point.current},
+                t_s=np.arange(len(volts)) * record.interval,
+                i_A=current,
+            )
+        raise self._overload(number)
+
+    def _chains(self, number: int) -> Iterator[_Chain]:
+        """Set the bias, then offer the gains that should do, the highest first."""
+        profile, run, front_end = self._profile, self._run, self._front_end
+        point = self.points[number]
+        run.progress(f"{point.label}: settling")
+        front_end.supply(point)
+        input_current = set_input(profile, run, point)
+        run.progress(f"{point.label}: ranging the amplifier")
+        current, settings = front_end.find_range(point)
+        self._compare_with_dc(point, current)
+        selected = settings[-1]
+        if self._by_transfer:
+            driven = [item for item in settings if takes_drive(profile, front_end, point, item)]
+            settings = driven or settings[:1]
+        for setting in reversed(settings):
+            if setting != selected:
+                front_end.amplifier.select(selected := setting)
+            chain: Callable[[Floats], Floats]
+            if self._by_transfer:
+                chain, doubts = measure_transfer(profile, run, front_end, point, setting)
+            else:
+                chain = partial(front_end.transimpedance, setting, point.output_conductance)
+                doubts = front_end.doubts(point, setting)
+            self._warn(*doubts)
+            yield _Chain(point, input_current, current, setting, chain)
+            run.note(f"{point.label}: the gain of {setting.gain:g} overloaded.")
+
+    def _compare_with_dc(self, point: BiasPoint, current: float) -> None:
+        change = current / point.output_current - 1
+        sentence = (
+            f"At {point.label} the device takes {format_quantity(current, 'A', 2)}, where the DC "
+            f"curves gave {format_quantity(point.output_current, 'A', 2)}"
+        )
+        if abs(change) > 0.4:
+            raise NoisebenchError(f"{sentence}. Check the probes and the wiring.")
+        if abs(change) > _MOVED:
+            self._warn(f"{sentence}, so their slopes may not hold. Check its temperature.")
+
+    def _check_bias(self, chain: _Chain) -> float:
+        """After a measurement: no source may be at its limit. Returns the amplifier's DC output."""
+        label = chain.point.label
+        if self._run.bias.read("base").in_compliance:
+            raise NoisebenchError(f"The source reached its limit at {label}. Check the device.")
+        direct = self._front_end.direct()
+        drift = self._front_end.output_current(chain.setting, direct) / chain.output_current - 1
+        if abs(drift) > 0.4:
+            raise NoisebenchError(
+                f"The current changed by {100 * drift:+.0f} % at {label}. Check the probes."
+            )
+        if abs(drift) > _DRIFTED:
+            self._warn(f"At {label} the current drifted by {100 * drift:+.1f} % while averaging.")
+        return direct
+
+    def _clipped(self, chain: _Chain, spectra: Sequence[Spectrum], direct: float) -> bool:
+        """An amplifier that only listens cannot report an overload, so it is inferred."""
+        reach = abs(direct) + noise_peak(spectra, chain.setting)
+        return spectra[-1].overloaded or reach > CLIPPING * chain.setting.max_output
+
+    def _check_floor(self, chain: _Chain, spectrum: Spectrum) -> None:
+        white, _ = own_noise(self._run, self._front_end, chain.setting)
+        share = white / np.median(spectrum.density[-len(spectrum.density) // 4 :])
+        if share > 0.8 and self._front_end.on_load:
+            load = format_quantity(self._profile.flicker.load_resistor, "Ω")
+            self._warn(
+                f"At {chain.point.label} the amplifier and the {load} load make "
+                f"{100 * min(share, 1):.0f} % of the white noise. A larger load would help."
+            )
+
+    def _overload(self, number: int) -> NoisebenchError:
+        return NoisebenchError(
+            f"The amplifier or the analyzer overloaded at {self.points[number].label}, even on "
+            "the lowest gain. Check the shield for pickup, and the device for oscillation."
+        )
+
+    def _warn(self, *sentences: str) -> None:
+        said = {entry["text"] for entry in self._run.folder.of_kind("note")}
+        for sentence in sentences:
+            if sentence not in said:
+                self._run.note(sentence, warning=True)
+
+    def _show(self, number: int, chain: _Chain, setup: SpectrumSetup, spectrum: Spectrum) -> None:
+        point, span = chain.point, format_quantity(setup.span, "Hz")
+        text = f"{point.label}: averaging, {span} span"
+        self._run.progress(text, spectrum.averages, setup.averages)
+        f = spectrum.frequency[FIRST_BIN:]
+        gain = chain.volts_per_amp(f) * (1 if self._by_transfer else point.transfer)
+        density = spectrum.density[FIRST_BIN:] / gain**2
+        own = self._traces.setdefault(number, {})
+        own[setup.span] = Series(point.label, f, density, colour=number)
+        name, symbol = ("Drain noise", "S_id") if self._profile.mos else ("Base noise", "S_ib")
+        series = tuple(_joined(spans) for spans in self._traces.values())
+        self._run.show(Plot(name, Axis("f", "Hz", True), Axis(symbol, "A²/Hz", True), series))
+
+    def _rows(self, number: int, chain: _Chain, setup: SpectrumSetup, spectrum: Spectrum) -> Data:
+        point, sign, frequency = chain.point, self._profile.device.polarity, spectrum.frequency
+        if self._profile.mos:
+            name = "s_id_A2_per_Hz"
+            bias = {
+                "id_A": sign * chain.output_current,
+                "vgs_V": sign * point.input_voltage,
+                "vds_V": sign * point.output_voltage,
+                "gm_S": point.transconductance,
+                "gds_S": point.output_conductance,
+            }
+        else:
+            name = "s_ib_A2_per_Hz" if self._by_transfer else "s_ic_A2_per_Hz"
+            bias = {"ib_A": sign * chain.input_current, "ic_A": sign * chain.output_current}
+        front_end, power_gain = self._front_end, chain.volts_per_amp(frequency) ** 2
+        white, flicker = own_noise(self._run, front_end, chain.setting)
+        shape = front_end.transimpedance(chain.setting, 0.0, frequency) ** 2
+        floor = white + flicker / np.where(frequency > 0, frequency, np.inf)
+        floor *= shape / front_end.resistance(chain.setting, 0.0) ** 2
+        return make_data(
+            self._header(),
+            bias=number + 1,
+            **bias,
+            span_Hz=setup.span,
+            averages=effective_averages(spectrum.averages, setup.overlap),
+            gain_V_per_A=front_end.resistance(chain.setting, point.output_conductance),
+            floor_A2_per_Hz=floor / power_gain,
+            f_Hz=frequency,
+            s_v_V2_per_Hz=spectrum.density,
+            **{name: spectrum.density / power_gain},
+        )
+
+    def _header(self) -> dict[str, object]:
+        profile, plan = self._profile, self._profile.flicker
+        header = {
+            **analysis_options(profile),
+            "card": plan.card and f"inputs/{Path(plan.card).name}",  # the run's own copy
+            "window": "hann",
+            "front_end": plan.front_end or self._front_end.amplifier.kind,
+            "load_resistor_ohm": plan.load_resistor if self._front_end.on_load else None,
+        }
+        if not profile.mos:
+            header["vce_V"] = profile.device.polarity * plan.vce
+            header |= {"source_resistor_ohm": plan.source_resistor, "gummel": "gummel.csv"}
+        return header
+
+
+def _joined(spans: dict[float, Series]) -> Series:
+    """The finest span at each frequency."""
+    x, y, covered = [], [], 0.0
+    for span, series in sorted(spans.items()):
+        x.append(series.x[series.x > covered])
+        y.append(series.y[series.x > covered])
+        covered = span
+    return Series(series.label, np.concatenate(x), np.concatenate(y), colour=series.colour)

@@ -1,0 +1,217 @@
+"""The `[noise_figure]` table of a profile."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+
+from noisebench.analysis.noise_figure.findings import work_out
+from noisebench.analysis.noise_figure.readings import interpolate_enr
+from noisebench.bench.profile.instruments import require_at_most, require_terminals
+from noisebench.bench.profile.quantities import (
+    Amps,
+    DecibelMilliwatts,
+    Decibels,
+    FileName,
+    Hertz,
+    Kelvin,
+    Ratio,
+    Seconds,
+    Volts,
+)
+from noisebench.bench.profile.schema import Profile, Section
+from noisebench.core.data import is_simulated, make_data
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.catalog import InstrumentConfig, Ratings, find_driver
+from noisebench.formats.reading import read_file
+
+Count = Annotated[int, msgspec.Meta(ge=1, le=10_000)]
+_FILES = ("s_parameters", "open", "short", "card")
+
+
+class Mixer(Section, frozen=True):
+    above: Hertz | None = None  # unset: the top of the meter's own range
+    intermediate_frequency: Hertz = Hertz(30e6)
+    oscillator_power: DecibelMilliwatts = DecibelMilliwatts(7.0)
+
+
+class Tolerances(Section, frozen=True):
+    """What is unset takes the analysis's default."""
+
+    enr: Decibels | None = None
+    meter: Decibels | None = None
+    gain: Decibels | None = None
+    temperature: Kelvin | None = None
+    source_vswr: Ratio | None = None
+    meter_vswr: Ratio | None = None
+
+
+class NoiseFigurePlan(Section, frozen=True, kw_only=True):
+    enr: FileName
+    frequency: Hertz = Hertz(200e6)
+    frequencies: list[Hertz] = msgspec.field(default_factory=list)  # in place of the one above
+    vce: Volts = Volts(2.0)
+    ib_min: Amps = Amps(1e-6)
+    ib_max: Amps = Amps(1e-3)
+    points: Count = 13
+    ib: list[Amps] = msgspec.field(default_factory=list)  # in place of the three above
+    averages: Count = 64
+    through_limit: Decibels = Decibels(0.1)
+    spot: bool = False  # without `ib`, the operator chooses each current
+    through_max_age: Seconds = Seconds(3600)
+    cold_temperature: Kelvin | None = None  # unset: the device's
+    loss_before: Decibels = Decibels(0.0)
+    loss_after: Decibels = Decibels(0.0)
+    loss_temperature: Kelvin | None = None  # unset: the device's
+    model: Literal["midband", "full", "published"] | None = None
+    s_parameters: FileName | None = None
+    open: FileName | None = None
+    short: FileName | None = None
+    card: FileName | None = None
+    card_name: str | None = None
+    ft: Hertz | None = None
+    mixer: Mixer = Mixer()
+    tolerances: Tolerances = Tolerances()
+
+    def base_currents(self) -> list[float]:
+        return list(self.ib) or np.geomspace(self.ib_min, self.ib_max, self.points).tolist()
+
+    def measured_frequencies(self) -> list[float]:
+        listed = sorted({float(frequency) for frequency in self.frequencies or [self.frequency]})
+        return listed[:1] if self.spot else listed
+
+    def enr_table(self) -> list[tuple[float, float]]:
+        table = read_file(Path(self.enr))
+        return sorted(
+            zip(table.column("f_Hz").tolist(), table.column("enr_dB").tolist(), strict=True)
+        )
+
+    def analysis_header(self, name_file: Callable[[str], str] = str) -> dict[str, object]:
+        """The keys that the analysis takes from the profile. None stands for its default."""
+        limits = self.tolerances
+        return {
+            "model": self.model,
+            "card_name": self.card_name,
+            "ft_Hz": self.ft,
+            "loss_before_dB": self.loss_before or None,
+            "loss_after_dB": self.loss_after or None,
+            "loss_temperature_K": self.loss_temperature,
+            "enr_tolerance_dB": limits.enr,
+            "meter_tolerance_dB": limits.meter,
+            "gain_tolerance_dB": limits.gain,
+            "temperature_tolerance_K": limits.temperature,
+            "source_vswr": limits.source_vswr,
+            "meter_vswr": limits.meter_vswr,
+            **{key: name_file(path) for key in _FILES if (path := getattr(self, key))},
+        }
+
+
+@dataclass(frozen=True)
+class Band:
+    """Frequencies that share a wiring and a calibration."""
+
+    frequencies: tuple[float, ...]
+    mixer: bool
+
+
+class NoiseFigureProfile(Profile, frozen=True, kw_only=True):
+    CHECKS_AGAIN = True
+
+    noise_figure: NoiseFigurePlan
+
+    def bands(self) -> list[Band]:
+        plan, top = self.noise_figure, np.inf
+        with contextlib.suppress(KeyError, InputError):  # reported with the other instruments
+            meter = find_driver("noise_meter", self.instruments["noise_meter"].driver)
+            top = meter.ratings.max_frequency
+        top, frequencies = plan.mixer.above or top, plan.measured_frequencies()
+        direct = Band(tuple(f for f in frequencies if f <= top), mixer=False)
+        mixed = Band(tuple(f for f in frequencies if f > top), mixer=True)
+        return [band for band in (direct, mixed) if band.frequencies]
+
+
+PROFILE = NoiseFigureProfile
+
+
+def slots(profile: NoiseFigureProfile) -> tuple[str, ...]:
+    # Without an oscillator, `check` says which frequency needs one.
+    mixes = profile.bands()[-1].mixer and "oscillator" in profile.instruments
+    return ("bias", "noise_meter", *(["oscillator"] if mixes else []))
+
+
+def check(profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfig]) -> None:
+    plan, limits = profile.noise_figure, profile.limits
+    if profile.device.type not in ("npn", "pnp"):
+        raise InputError(f'device.type = "{profile.device.type}" is no BJT. Choose npn or pnp.')
+    require_terminals(instruments, "base", "collector")
+    if plan.ib or not plan.spot:
+        key, highest = ("ib", max(plan.ib)) if plan.ib else ("ib_max", plan.ib_max)
+        whose = "limits.base_current ="
+        require_at_most(f"noise_figure.{key}", highest, limits.base_current, whose)
+    require_at_most("noise_figure.ib_min", plan.ib_min, plan.ib_max, "noise_figure.ib_max =")
+    whose = "limits.collector_voltage ="
+    require_at_most("noise_figure.vce", plan.vce, limits.collector_voltage, whose)
+    if plan.through_limit <= 0:
+        raise InputError('noise_figure.through_limit must be above zero, such as "0.1 dB".')
+    _check_frequencies(profile, instruments)
+    _check_enr(profile)
+    _check_analysis(profile)
+
+
+def _check_frequencies(
+    profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfig]
+) -> None:
+    def require(key: str, frequency: float, model: str, ratings: Ratings, more: str = "") -> None:
+        low, high = ratings.min_frequency, ratings.max_frequency
+        if more or not low <= frequency <= high:
+            given, first, last = (format_quantity(f, "Hz") for f in (frequency, low, high))
+            raise InputError(
+                f'noise_figure.{key} = "{given}" is outside the {model}\'s range. '
+                f"Choose {first} to {last}{more}."
+            )
+
+    plan, meter = profile.noise_figure, instruments["noise_meter"].spec
+    key = "frequencies" if plan.frequencies else "frequency"
+    for band in profile.bands():
+        tuned = meter
+        if band.mixer and "oscillator" not in instruments:
+            more = ", or add a mixer and [instruments.oscillator]"
+            require(key, band.frequencies[-1], meter.model, meter.ratings, more)
+        if band.mixer:
+            tuned, middle = instruments["oscillator"].spec, plan.mixer.intermediate_frequency
+            require("mixer.intermediate_frequency", middle, meter.model, meter.ratings)
+        for frequency in band.frequencies:
+            require(key, frequency, tuned.model, tuned.ratings)
+
+
+def _check_enr(profile: NoiseFigureProfile) -> None:
+    plan = profile.noise_figure
+    table = read_file(Path(plan.enr))
+    if is_simulated(table) and not profile.simulated:
+        raise InputError(
+            f'noise_figure.enr = "{Path(plan.enr).name}" is the table of a simulated noise source. '
+            "Give the one from your own source's calibration sheet."
+        )
+    try:
+        interpolate_enr(table, np.array(plan.measured_frequencies()))
+    except InputError as error:
+        raise InputError(f"noise_figure.enr: {error}") from None
+
+
+def _check_analysis(profile: NoiseFigureProfile) -> None:
+    """Let the analysis refuse its options and files now, and not after the sweep."""
+    no_rows: list[float] = []
+    columns = dict.fromkeys(("ib_A", "ic_A", "nf_dB", "gain_dB"), no_rows)
+    plan = profile.noise_figure
+    for key in ("loss_before", "loss_after"):
+        if not 0 <= getattr(plan, key) < 50:
+            raise InputError(f'noise_figure.{key} must be a positive loss, such as "0.3 dB".')
+    try:
+        work_out(make_data(plan.analysis_header(), **columns), [])
+    except InputError as error:
+        raise InputError(f"noise_figure: {str(error).removeprefix('the run: ')}") from None

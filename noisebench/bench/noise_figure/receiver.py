@@ -1,0 +1,157 @@
+"""The meter, with the mixer and its oscillator where a band needs them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from noisebench.bench.noise_figure import wiring
+from noisebench.bench.noise_figure.plan import Band, NoiseFigureProfile
+from noisebench.bench.noise_figure.through_memory import ThroughMemory
+from noisebench.bench.running.run import Run
+from noisebench.core.data import Data, make_data
+from noisebench.core.errors import InstrumentError
+from noisebench.core.units import format_duration, format_quantity
+from noisebench.core.view import Check
+from noisebench.drivers.roles import MeterSetup, NoiseReading
+from noisebench.fit.noise_figure.cascade import remove_losses
+
+_SETTLING_TIME = 0.5
+
+
+class Receiver:
+    """One band's calibration, through checks and readings."""
+
+    def __init__(self, profile: NoiseFigureProfile, run: Run, band: Band) -> None:
+        self.band = band
+        self._profile, self._plan, self._run = profile, profile.noise_figure, run
+        self._meter = run.station.noise_meter
+        self._manual = run.station.job.instruments["noise_meter"].spec.manual
+        self._memory = ThroughMemory(profile)
+        self._own_nf_db = [math.nan] * len(band.frequencies)
+        self._through_db = [math.nan] * len(band.frequencies)
+        self._header = self._plan.analysis_header(run.folder.keep_copy)
+
+    def configure(self) -> None:
+        plan = self._plan
+        middle = plan.mixer.intermediate_frequency if self.band.mixer else None
+        cold = plan.cold_temperature or self._profile.device.temperature
+        self._meter.configure(MeterSetup(plan.enr_table(), cold, plan.averages, middle))
+
+    def connect(self, what: wiring.Wiring) -> None:
+        if self.band.mixer:
+            self._run.station.oscillator.make_safe()
+        self._run.ask(wiring.connect(what, self.band.mixer))
+
+    def calibrate(self) -> None:
+        self.connect("calibration")
+        self._memory.forget()
+        self._calibrate_meter()
+        if not self._manual:  # it serves only the uncertainty budget, so it is worth no prompt
+            for index, frequency in enumerate(self.band.frequencies):
+                self._tune(frequency)
+                self._own_nf_db[index] = self._meter.read_uncorrected(frequency)
+
+    def holds_calibration(self) -> bool:
+        try:
+            reading = self._read(self.band.frequencies[0], "Trying the calibration")
+        except InstrumentError:
+            return False
+        return not (self._manual and reading.problem)
+
+    def check_through(self, name: str) -> Check:
+        """The worst of noise figure and gain over the band, with the declared losses removed."""
+        plan, frequencies = self._plan, self.band.frequencies
+        self.connect("through")
+        readings = [self._read(frequency, "Reading the through") for frequency in frequencies]
+        nf_db, gain_db = remove_losses(
+            np.array([reading.nf_db for reading in readings]),
+            np.array([reading.gain_db for reading in readings]),
+            np.array(plan.loss_before),
+            np.array(plan.loss_after),
+            plan.loss_temperature or self._profile.device.temperature,
+        )
+        misses = np.where(np.abs(gain_db) >= np.abs(nf_db), gain_db, nf_db + 0 * gain_db)
+        worst = int(np.argmax(np.abs(misses)))  # a NaN counts as the worst
+        self._through_db = misses.tolist()
+        self._run.folder.log("through", f_Hz=frequencies, nf_dB=nf_db, gain_dB=gain_db)
+        where = f" at {format_quantity(frequencies[worst], 'Hz')}" if len(frequencies) > 1 else ""
+        check = Check(
+            f"{name} (mixer)" if self.band.mixer else name,
+            bool(abs(misses[worst]) <= plan.through_limit),
+            float(misses[worst]),
+            float(plan.through_limit),
+            readings[worst].problem or f"{misses[worst]:+.2f} dB{where}",
+            f"The through read NF {nf_db[worst]:+.2f} dB and gain {gain_db[worst]:+.2f} dB{where}, "
+            f"where ±{plan.through_limit:g} dB is allowed. Clean and tighten the connectors, land "
+            "the probes again, and let the meter warm up. The loss of bias tees and cables "
+            "belongs in noise_figure.loss_before and loss_after.",
+        )
+        if check.passed:
+            self._memory.keep(check)
+        else:
+            self._memory.forget()
+        return check
+
+    def stand_on(self, check: Check) -> None:
+        """Take the residual of a through check that another run made."""
+        self._through_db = [check.value] * len(self.band.frequencies)
+
+    def reuse_through_check(self) -> bool:
+        if not (recalled := self._memory.recall(self._plan.through_max_age)):
+            return False
+        if hands := self._run.station.hands:
+            # A simulated meter is new in each process, where a real one stays on.
+            hands.do({"wiring": "calibration", "mixer": self.band.mixer})
+            self._calibrate_meter()
+        if not self.holds_calibration():
+            return False
+        check, age = recalled
+        self.stand_on(check)
+        self._run.report(replace(check, summary=f"{check.summary}, {format_duration(age)} old"))
+        self._run.note(f"The through check of {format_duration(age)} ago is reused.")
+        return True
+
+    def measure(self, ib: float) -> Data:
+        """Bias the device, and read it at each of the band's frequencies."""
+        run, sign, vce = self._run, self._profile.device.polarity, self._plan.vce
+        text = f"Noise figure at {format_quantity(ib, 'A')}"
+        run.progress(text)
+        run.bias.voltage("collector", sign * vce)
+        run.bias.current("base", sign * ib)
+        run.clock.sleep(_SETTLING_TIME)
+        base, collector = run.bias.read("base"), run.bias.read("collector")
+        readings = [NoiseReading(math.nan, math.nan)]
+        if limited := base.in_compliance or collector.in_compliance:
+            run.bias.off()
+        else:
+            readings = [self._read(frequency, text) for frequency in self.band.frequencies]
+        return make_data(
+            {"source_resistor_ohm": 50, "vce_V": sign * vce, **self._header},
+            ib_A=sign * ib,
+            ic_A=collector.current,
+            vbe_V=base.voltage,
+            f_Hz=self.band.frequencies,
+            nf_dB=[reading.nf_db for reading in readings],
+            gain_dB=[reading.gain_db for reading in readings],
+            meter_nf_dB=self._own_nf_db,
+            through_dB=self._through_db,
+            in_compliance=limited,
+        )
+
+    def _calibrate_meter(self) -> None:
+        self._meter.calibrate(self.band.frequencies, self._tune if self.band.mixer else None)
+
+    def _tune(self, frequency: float) -> None:
+        if self.band.mixer:  # double sideband: the oscillator sits on the measured frequency
+            self._run.station.oscillator.tune(frequency, self._plan.mixer.oscillator_power)
+
+    def _read(self, frequency: float, text: str) -> NoiseReading:
+        frequencies = self.band.frequencies
+        if len(frequencies) > 1:
+            text = f"{text}, {format_quantity(frequency, 'Hz')}"
+            self._run.progress(text, frequencies.index(frequency), len(frequencies))
+        else:
+            self._run.progress(text)
+        self._tune(frequency)
+        return self._meter.read(frequency)

@@ -1,0 +1,96 @@
+"""A profile's instruments, and its limits against theirs."""
+
+from collections.abc import Iterable, Mapping
+from typing import get_args
+
+from noisebench.bench.profile.quantities import Quantity
+from noisebench.bench.profile.schema import InstrumentSection, Profile
+from noisebench.core.errors import InputError, suggest
+from noisebench.core.units import format_quantity
+from noisebench.drivers.bus import line_of
+from noisebench.drivers.catalog import InstrumentConfig, find_driver
+from noisebench.drivers.roles import Role, Terminal
+
+ROLE_OF_SLOT: dict[str, Role] = {role: role for role in get_args(Role)}
+ROLE_OF_SLOT["second_amplifier"] = "amplifier"
+_TERMINAL_OF: dict[str, Terminal] = {
+    **dict.fromkeys(("base", "gate", "anode"), "base"),
+    **dict.fromkeys(("collector", "drain"), "collector"),
+}
+
+
+def instrument_configs(profile: Profile, slots: Iterable[str]) -> dict[str, InstrumentConfig]:
+    """The instruments in `slots`. A bench file may list more, which are left alone."""
+    for slot in profile.instruments:
+        if slot not in ROLE_OF_SLOT:
+            raise InputError(f"instruments.{slot} is no role. {suggest(slot, ROLE_OF_SLOT)}")
+    configs = {}
+    for slot in slots:
+        if slot not in profile.instruments:
+            raise InputError(f"[instruments.{slot}] is missing. Add it, with a driver.")
+        configs[slot] = _config(slot, profile.instruments[slot])
+    resources = [resource for config in configs.values() for resource in config.resources]
+    for resource in resources:
+        line_of(resource, profile.bench.adapter)  # refuses a bad adapter
+        if resources.count(resource) > 1:
+            raise InputError(f"two instruments are at {resource}. Give each its own resource.")
+    if "bias" in configs:
+        _check_limits(profile, configs["bias"])
+    return configs
+
+
+def require_at_most(key: str, value: Quantity, most: float, whose: str) -> None:
+    """`whose` is as in "over the SR570's 5 V" or "over limits.base_current = 2 mA"."""
+    if abs(value) > most * (1 + 1e-9):
+        given, allowed = (format_quantity(number, value.unit) for number in (value, most))
+        raise InputError(f'{key} = "{given}" is over {whose} {allowed}. Lower it.')
+
+
+def require_terminals(instruments: Mapping[str, InstrumentConfig], *terminals: Terminal) -> None:
+    for terminal in terminals:
+        if terminal not in instruments["bias"].channels:
+            raise InputError(f"instruments.bias.channels has no {terminal}. Add its channel.")
+
+
+def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
+    from pyvisa import rname
+
+    key = f"instruments.{slot}"
+    try:
+        spec = find_driver(ROLE_OF_SLOT[slot], section.driver)
+    except InputError as error:
+        raise InputError(f'{key}.driver = "{section.driver}" {error}') from None
+    channels: dict[Terminal, int | str] = {}
+    for name, channel in section.channels.items():
+        if name not in _TERMINAL_OF:
+            raise InputError(f"{key}.channels.{name} is no terminal. {suggest(name, _TERMINAL_OF)}")
+        if channel in channels.values():
+            raise InputError(f"{key}.channels uses {channel} twice. Give each terminal its own.")
+        channels[_TERMINAL_OF[name]] = channel
+    if spec.role == "bias" and not channels:
+        channels = {"base": 1, "collector": 2}
+    for name in section.options:
+        if name not in spec.options:
+            remedy = suggest(name, spec.options) if spec.options else "Remove it."
+            raise InputError(f"{key}.options.{name} is no option of the {spec.model}. {remedy}")
+    resource = "" if spec.manual else section.resource
+    options = {**spec.options, **section.options}
+    config = InstrumentConfig(slot, spec, resource, channels, section.timeout, options)
+    if not spec.manual and not config.resources:
+        raise InputError(f'{key}.resource is missing. Add one, such as "GPIB0::17::INSTR".')
+    for resource in config.resources:
+        try:
+            rname.parse_resource_name(resource)
+        except ValueError:
+            raise InputError(
+                f'{key}.resource = "{resource}" is no VISA resource. Write it like '
+                '"GPIB0::17::INSTR" or "ASRL/dev/ttyUSB0::INSTR".'
+            ) from None
+    return config
+
+
+def _check_limits(profile: Profile, bias: InstrumentConfig) -> None:
+    whose, ratings = f"the {bias.spec.model}'s", bias.spec.ratings
+    for name in profile.limits.__struct_fields__:
+        most = ratings.max_voltage if name.endswith("voltage") else ratings.max_current
+        require_at_most(f"limits.{name}", getattr(profile.limits, name), most, whose)

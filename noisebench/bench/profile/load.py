@@ -1,0 +1,148 @@
+"""From a profile's name to a job that is safe to start."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from msgspec import structs
+
+from noisebench.bench.profile.decode import decode
+from noisebench.bench.profile.files import locate, rename_files
+from noisebench.bench.profile.instruments import instrument_configs
+from noisebench.bench.profile.library import (
+    Layers,
+    find_profile,
+    override_tables,
+    read_layers,
+)
+from noisebench.bench.profile.schema import Lot, Profile
+from noisebench.core.errors import InputError, suggest
+from noisebench.core.measurements import FIT_NAMES, load_part
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.questions import Question
+from noisebench.drivers.sim.bench import SimBench
+from noisebench.drivers.sim.world import SimConfig
+from noisebench.results.verdict import read_bounds
+from noisebench.store.folder import RUN_PROFILE, RunFolder, is_run_folder
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    profile: Profile
+    instruments: Mapping[str, InstrumentConfig]
+    repeats: RunFolder | None = field(default=None, compare=False)  # whose choices are offered
+
+    @property
+    def sites(self) -> list[str]:
+        return [str(site) for site in self.profile.lot.sites]
+
+    def at_site(self, site: str) -> "Job":
+        """The plain job that measures one site of this lot."""
+        profile, sim = self.profile, self.profile.sim
+        device = structs.replace(profile.device, name=site)
+        sim = structs.replace(sim, device={**sim.device, **sim.sites.get(site, {})}, sites={})
+        return replace(self, profile=structs.replace(profile, device=device, lot=Lot(), sim=sim))
+
+    def offered_again(self, question: Question) -> Question:
+        """A repeat offers what the operator chose before, but never an instrument's reading."""
+        answers = self.repeats.of_kind("answer") if self.repeats and not question.action else []
+        chosen = [entry["values"] for entry in answers if entry["title"] == question.title]
+        if not chosen:
+            return question
+        fields = (replace(f, default=chosen[-1].get(f.name, f.default)) for f in question.fields)
+        return replace(question, fields=tuple(fields))
+
+    def sim_config(self) -> SimConfig:
+        profile, sim = self.profile, self.profile.sim
+        return SimConfig(
+            profile.measurement,
+            profile.device.type,
+            sim.device,
+            sim.fixture,
+            sim.faults,
+            profile.device.temperature,
+            sim.seed,
+        )
+
+    def simulated_bench(self) -> SimBench:
+        return SimBench(self.sim_config(), list(self.instruments.values()))
+
+
+def load_job(name: str, overrides: Mapping[str, str] | None = None) -> Job:
+    path = find_profile(name)
+    layers, changes = read_layers(path), override_tables(overrides or {})
+    layers.lay(changes, None)
+    try:
+        job = _checked_job(layers)
+    except InputError as error:
+        raise layers.blame(error) from None
+    if path.name != RUN_PROFILE or not is_run_folder(path.parent):
+        return job
+    stored = RunFolder(path.parent)
+    replanned = _table_name(job.profile.measurement) in changes or "limits" in changes
+    return replace(job, name=stored.start["name"], repeats=None if replanned else stored)
+
+
+def load_spot_job(
+    name: str, currents: Sequence[float] = (), overrides: Mapping[str, str] | None = None
+) -> Job:
+    """With no currents, the operator chooses each."""
+    kind = read_layers(find_profile(name)).tables.get("measurement")
+    if str(kind) in FIT_NAMES and kind != "noise-figure":
+        raise InputError(f"{name} is a {kind} profile. Spot mode needs a noise-figure profile.")
+    spot = {"noise_figure.spot": "true", "noise_figure.ib": str(list(currents))}
+    return load_job(name, {**(overrides or {}), **spot})
+
+
+def _checked_job(layers: Layers) -> Job:
+    kind = layers.tables.get("measurement")
+    if not isinstance(kind, str) or kind not in FIT_NAMES:
+        problem = "is missing" if kind is None else f'= "{kind}" is not known'
+        raise InputError(f"measurement {problem}. {suggest(str(kind), FIT_NAMES)}")
+    plan = load_part(kind, "bench.{}.plan")
+    tables = _without_other_measurements(layers, kind)
+    tables = rename_files(tables, plan.PROFILE, functools.partial(locate, layers))
+    tables["accept"] = read_bounds(tables.get("accept", {}))
+    profile = decode(tables, plan.PROFILE, str)
+    if profile.simulated and profile.sim.seed is None:  # so that the stored run can be repeated
+        import secrets
+
+        seeded = structs.replace(profile.sim, seed=secrets.randbelow(2**31))
+        profile = structs.replace(profile, sim=seeded)
+    instruments = instrument_configs(profile, plan.slots(profile))
+    plan.check(profile, instruments)
+    job = Job(layers.path.stem, profile, instruments)
+    if profile.simulated:
+        job.simulated_bench()  # refuses unknown faults and device parameters
+    _check_lot(job)
+    return job
+
+
+def _without_other_measurements(layers: Layers, kind: str) -> dict[str, Any]:
+    """A bench file may hold a table for each measurement, such as the ENR file's name."""
+    others = {_table_name(name) for name in FIT_NAMES if name != kind}
+    return {
+        name: table
+        for name, table in layers.tables.items()
+        if name not in others or layers.origins[name] in (layers.path, None)
+    }
+
+
+def _table_name(measurement: str) -> str:
+    return measurement.replace("-", "_")
+
+
+def _check_lot(job: Job) -> None:
+    seen = set()
+    for site in job.sites:
+        if not site.strip() or site in seen:
+            raise InputError(f'lot.sites has "{site}" twice or empty. Give each site its own name.')
+        seen.add(site)
+    for site in job.profile.sim.sites if job.profile.simulated else ():
+        if site in seen:
+            try:
+                job.at_site(site).simulated_bench()
+            except InputError as error:
+                raise InputError(str(error).replace("sim.device", f"sim.sites.{site}")) from None

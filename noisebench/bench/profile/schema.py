@@ -1,0 +1,85 @@
+"""The keys that all profiles share. Each measurement adds its own table to `Profile`."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+import msgspec
+
+from noisebench.bench.profile.quantities import Amps, Kelvin, Number, Ratio, Seconds, Volts
+
+Count = Annotated[int, msgspec.Meta(ge=1, le=1_000_000)]
+SIMULATED_BACKEND = "sim"
+
+
+class Section(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
+    pass
+
+
+class Device(Section, frozen=True):
+    name: str = ""
+    type: Literal["npn", "pnp", "nmos", "pmos", "diode"] = "npn"
+    temperature: Kelvin = Kelvin(300.15)
+
+    @property
+    def polarity(self) -> int:
+        return -1 if self.type in ("pnp", "pmos") else 1
+
+
+class Limits(Section, frozen=True):
+    """Magnitudes that are never passed. A gate or an anode is held to the base's."""
+
+    base_voltage: Volts = Volts(1.5)
+    base_current: Amps = Amps(2e-3)
+    collector_voltage: Volts = Volts(3.0)
+    collector_current: Amps = Amps(20e-3)
+
+
+class InstrumentSection(Section, frozen=True):
+    driver: str
+    resource: str = ""
+    channels: dict[str, int | str] = msgspec.field(default_factory=dict)
+    timeout: Seconds = Seconds(10.0)
+    options: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
+class BenchSection(Section, frozen=True):
+    backend: str = SIMULATED_BACKEND  # or what pyvisa takes: "@py", "@ivi", a library's path
+    adapter: str = ""  # a Prologix interface resource, opened before the instruments behind it
+
+
+class Lot(Section, frozen=True):
+    sites: list[str | int] = msgspec.field(default_factory=list)  # or loose devices, by name
+    check_every: Count = 5
+
+
+class Bounds(Section, frozen=True):
+    min: Number | None = None
+    max: Number | None = None
+
+
+class Sim(Section, frozen=True):
+    device: dict[str, Number] = msgspec.field(default_factory=dict)
+    sites: dict[str, dict[str, Number]] = msgspec.field(default_factory=dict)  # over `device`
+    fixture: dict[str, Number] = msgspec.field(default_factory=dict)
+    faults: list[str] = msgspec.field(default_factory=list)
+    seed: Annotated[int, msgspec.Meta(ge=0)] | None = None
+    speed: Ratio | None = None  # unset: `console_speed` in the console, unlimited elsewhere
+    console_speed: Ratio = Ratio(10.0)
+    served_at: str = ""  # the operator's and the clock's resource, written by `sim serve`
+
+
+class Profile(Section, frozen=True):
+    CHECKS_AGAIN: ClassVar[bool] = False  # after the points, so a lot's sites wait for that check
+
+    measurement: str
+    description: str = ""
+    bench: BenchSection = BenchSection()
+    device: Device = Device()
+    limits: Limits = Limits()
+    instruments: dict[str, InstrumentSection] = msgspec.field(default_factory=dict)
+    lot: Lot = msgspec.field(default_factory=Lot)
+    accept: dict[str, Bounds] = msgspec.field(default_factory=dict)  # by the estimate's name
+    sim: Sim = msgspec.field(default_factory=Sim)
+
+    @property
+    def simulated(self) -> bool:
+        return self.bench.backend == SIMULATED_BACKEND or bool(self.sim.served_at)

@@ -1,0 +1,228 @@
+"""The verbs of a procedure. Storage, safety and display stand behind them."""
+
+import contextlib
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeVar
+
+from noisebench.analysis.analyse import analyse
+from noisebench.bench.events import Controls, Note, Operator, Progress, RedoPoint, SkipPoint
+from noisebench.bench.running.schedule import Schedule
+from noisebench.bench.running.station import Station
+from noisebench.bench.safety.bias import Bias
+from noisebench.core.data import Data
+from noisebench.core.errors import CheckFailed, InputError, Stopped
+from noisebench.core.view import Analysis, Check, Plot
+from noisebench.drivers.questions import Answer, Choice, Question
+from noisebench.results.outcome import elapsed_bench_time
+from noisebench.store.folder import RunFolder
+from noisebench.store.journal import MAIN_TABLE
+
+T = TypeVar("T")
+
+_AFTER_FAILURE = (Choice("repeat", "Repeat the check"), Choice("stop", "End the run", "e"))
+
+
+@dataclass(frozen=True)
+class CheckPolicy:
+    """In a lot, one run may stand on the checks of the runs around it."""
+
+    inherited: tuple[Check, ...] = ()  # passed earlier, in place of the opening checks
+    closing: bool = True  # whether the checks after the measurement are due
+    binding: bool = True  # not in a dry run, whose simulated parts are not those of the profile
+
+
+class Run:
+    def __init__(
+        self,
+        folder: RunFolder,
+        station: Station,
+        operator: Operator,
+        controls: Controls,
+        unattended: bool,
+        policy: CheckPolicy,
+    ) -> None:
+        self.folder = folder
+        self.station = station
+        self.profile = station.job.profile
+        self.clock = station.clock
+        self.unattended = unattended
+        self.policy = policy
+        self.bias: Bias = Bias(None, self.profile.limits, self.clock, operator.notify)
+        self.schedule = Schedule(self.clock.now, operator.notify)
+        self._operator = operator
+        self._controls = controls
+        self._time_before = elapsed_bench_time(folder)
+
+    def connect(self) -> None:
+        """Open, identify and prepare the instruments. Nothing is sourced yet."""
+        self.progress("Connecting to the instruments")
+        self.station.connect(self.ask)
+        self.bias = Bias(
+            self.station.source, self.profile.limits, self.clock, self._operator.notify
+        )
+        for slot, instrument in self.station.instruments.items():
+            self.folder.log("instrument", slot=slot, identity=instrument.identify())
+        for instrument in self.station.instruments.values():
+            instrument.prepare()
+
+    @property
+    def bench_time(self) -> float:
+        return self._time_before + self.clock.now()
+
+    def plan(self, seconds_by_step: Mapping[str, float]) -> None:
+        """Name the steps, in 14 characters each, with a guess at their bench time."""
+        self.schedule.plan(seconds_by_step)
+
+    def step(self, name: str) -> None:
+        self.schedule.begin(name)
+        self.progress(name)
+
+    def progress(self, text: str, done: int = 0, total: int = 0) -> None:
+        speed = self.clock.speed
+        left = self.schedule.seconds_left() / speed if speed else None
+        self._operator.notify(Progress(text, done, total, left))
+
+    def show(self, plot: Plot) -> None:
+        self._operator.notify(plot)
+
+    def note(self, text: str, warning: bool = False) -> None:
+        self.folder.log("note", text=text, warning=warning)
+        self._operator.notify(Note(text, warning))
+
+    def ask(self, question: Question) -> Answer:
+        question = self.station.job.offered_again(question)
+        if question.rewires:
+            self.bias.off()
+        if question.action and self.station.hands:
+            typed = self.station.hands.do(question.action)
+            fields = (replace(f, default=typed.get(f.name, f.default)) for f in question.fields)
+            question = replace(question, fields=tuple(fields))
+        answer = self._answer(question)
+        self.folder.log(
+            "answer",
+            title=question.title,
+            text=question.text,
+            sketch=question.sketch,
+            choice=answer.choice,
+            values=dict(answer.texts),
+        )
+        return answer
+
+    def require(self, make_check: Callable[[], Check]) -> Check:
+        """Go on only past a passed check. `make_check` is called again for each repeat."""
+        while not (check := self.report(make_check())).passed and self.policy.binding:
+            self.bias.off()
+            failure = f"The {check.name} check failed: {check.summary}"
+            question = Question(failure, check.remedy, choices=_AFTER_FAILURE, unattended="stop")
+            if self.ask(question).choice == "stop":
+                raise CheckFailed(f"{failure}. {check.remedy}")
+        return check
+
+    def inherit_checks(self) -> bool:
+        """Whether earlier checks stand, so that the opening ones may be left out."""
+        for check in self.policy.inherited:
+            self.report(check)
+        return bool(self.policy.inherited)
+
+    def report(self, check: Check) -> Check:
+        self.folder.log("check", check=asdict(check))
+        self._operator.notify(check)
+        return check
+
+    def remember(self, key: str, decide: Callable[[], T]) -> T:
+        """A decision, as JSON, that a resumed run must not make anew."""
+        for entry in self.folder.of_kind("decision"):
+            if entry["key"] == key:
+                stored: T = entry["value"]
+                return stored
+        value = decide()
+        self.folder.log("decision", key=key, value=value)
+        return value
+
+    def remaining(self, items: Mapping[str, T], table: str = MAIN_TABLE) -> dict[str, T]:
+        done = set(self.folder.keys(table))
+        return {key: item for key, item in items.items() if key not in done}
+
+    def measure_each(
+        self, items: Mapping[str, T], measure: Callable[[T], Data], table: str = MAIN_TABLE
+    ) -> None:
+        """Measure and record each item that is not stored yet, under its key.
+
+        The operator may pause, skip or redo, so `measure` must set its whole bias itself.
+        """
+        remaining = self.remaining(items, table)
+        started = self.clock.now()
+        for count, (key, item) in enumerate(remaining.items(), 1):
+            self.schedule.describe(f"{len(items) - len(remaining) + count} of {len(items)}")
+            if (rows := self._attempt(key, item, measure)) is not None:
+                self.record(key, rows, table)
+            self.schedule.expect((self.clock.now() - started) / count * (len(remaining) - count))
+
+    def record(self, key: str, rows: Data, table: str = MAIN_TABLE) -> Analysis | None:
+        """Store a point, and only then show the analysis of all points so far."""
+        device = self.profile.device
+        header = {"device": device.type, "temperature_K": f"{device.temperature:.10g}"}
+        if device.name:
+            header["name"] = device.name
+        if self.profile.simulated:
+            header["simulated"] = "true"
+        settings = {slot: dict(item.settings()) for slot, item in self.station.instruments.items()}
+        rows = replace(rows, header={**header, **rows.header})
+        self.folder.add_point(table, key, rows, bench_time_s=self.bench_time, settings=settings)
+        return self.analyse() if table == MAIN_TABLE else None
+
+    def adjust(self, **header: Any) -> Analysis | None:
+        """Record a change to the analysis's options, and show its effect."""
+        self.folder.log("adjustment", header={key: str(value) for key, value in header.items()})
+        return self.analyse()
+
+    def analyse(self) -> Analysis | None:
+        """Analyse and show what is stored. None while that is too little."""
+        with contextlib.suppress(InputError):
+            if data := self.folder.data(live=True):
+                analysis = analyse(self.profile.measurement, data)
+                self._operator.notify(analysis)
+                return analysis
+        return None
+
+    def _attempt(self, key: str, item: T, measure: Callable[[T], Data]) -> Data | None:
+        while True:
+            self._wait_while_paused()
+            self._controls.point_under_way = True
+            try:
+                return measure(item)
+            except RedoPoint:
+                self.note(f"The point at {key} was begun again.")
+            except SkipPoint:
+                self.note(f"The point at {key} was skipped.")
+                return None
+            finally:
+                self._controls.point_under_way = False
+
+    def _wait_while_paused(self) -> None:
+        if self._controls.paused.is_set():
+            self.bias.off()
+            self.progress("Paused, with the bias off")
+        while self._controls.paused.is_set():
+            self._controls.interrupt()
+            time.sleep(0.05)
+
+    def _answer(self, question: Question) -> Answer:
+        if self.unattended:
+            if question.action and not self.station.hands:
+                raise Stopped(
+                    f'"{question.title}" needs hands at the bench, which --yes cannot supply. '
+                    "Run without --yes.",
+                    None,
+                )
+            self._operator.notify(Note(f"{question.title}: answered by --yes"))
+            return question.checked(question.default_answer())
+        while True:
+            answer = self._operator.ask(question)
+            try:
+                return question.checked(answer)
+            except InputError as error:
+                kept = (replace(f, default=answer.texts.get(f.name, "")) for f in question.fields)
+                question = replace(question, fields=tuple(kept), error=str(error))

@@ -1,0 +1,103 @@
+"""A job's instruments, opened: real ones, or their simulated twins."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import cast
+
+from noisebench.bench.profile.load import Job
+from noisebench.bench.profile.schema import SIMULATED_BACKEND
+from noisebench.bench.safety.switch_off import switch_off
+from noisebench.core.errors import InstrumentError
+from noisebench.drivers import roles
+from noisebench.drivers.bus import Bus
+from noisebench.drivers.catalog import Connection, InstrumentConfig
+from noisebench.drivers.clock import Clock
+from noisebench.drivers.link import LinkSettings, Transcript
+from noisebench.drivers.questions import Ask
+from noisebench.drivers.sim.access.backend import SimLibrary
+from noisebench.drivers.sim.bench import SimBench
+from noisebench.drivers.sim.hands import HANDS_RESOURCE, Hands, SimClock
+from noisebench.formats.reading import read_file
+
+
+class Station:
+    def __init__(
+        self,
+        job: Job,
+        transcript: Transcript,
+        interrupt: Callable[[], None],
+        speed: float | None,
+        sim: SimBench | None = None,
+    ) -> None:
+        self.job = job
+        profile = job.profile
+        backend: str | SimLibrary = profile.bench.backend
+        if backend == SIMULATED_BACKEND:
+            backend = SimLibrary.of(sim or job.simulated_bench())
+        adapter = "" if isinstance(backend, SimLibrary) else profile.bench.adapter
+        self._bus = Bus(backend, transcript, adapter, lambda: self.clock.check())
+        self.hands: Hands | None = None
+        self.clock = Clock(interrupt)
+        if profile.simulated:
+            self._hands_bus = Bus(backend, lambda *line: None)
+            self._meet_simulator(speed, interrupt)
+        self.instruments: dict[str, roles.Instrument] = {}
+
+    def connect(self, ask: Ask) -> None:
+        for slot, config in self.job.instruments.items():
+            connection = Connection(config, self.clock, ask, self._bus.open, read_trace)
+            self.instruments[slot] = config.spec.build(connection)
+
+    def make_safe(self) -> list[InstrumentConfig]:
+        """Switch every instrument off. Returns those that may still be live."""
+        with self.clock.uninterrupted():
+            return switch_off(self.instruments, self.job.instruments)
+
+    def close(self) -> None:
+        self._bus.close()
+        if self.hands:
+            self._hands_bus.close()
+
+    def _meet_simulator(self, speed: float | None, interrupt: Callable[[], None]) -> None:
+        profile = self.job.profile
+        served = profile.bench.backend != SIMULATED_BACKEND
+        address = profile.sim.served_at if served else HANDS_RESOURCE
+        try:
+            self.hands = Hands(self._hands_bus.open("The simulator", address, 10, LinkSettings()))
+            self.clock = SimClock(self.hands, speed, interrupt)
+        except InstrumentError:
+            self._hands_bus.close()
+            raise InstrumentError(
+                f"No simulator answers at {address}. Start `noisebench sim serve`, and use the "
+                "profile that it writes."
+            ) from None
+
+    @property
+    def source(self) -> roles.BiasSource | None:
+        return cast(roles.BiasSource | None, self.instruments.get("bias"))
+
+    @property
+    def amplifier(self) -> roles.Amplifier:
+        return cast(roles.Amplifier, self.instruments["amplifier"])
+
+    @property
+    def analyzer(self) -> roles.NetworkAnalyzer:
+        return cast(roles.NetworkAnalyzer, self.instruments["analyzer"])
+
+    @property
+    def noise_meter(self) -> roles.NoiseMeter:
+        return cast(roles.NoiseMeter, self.instruments["noise_meter"])
+
+    @property
+    def oscillator(self) -> roles.Oscillator:
+        return cast(roles.Oscillator, self.instruments["oscillator"])
+
+    @property
+    def impedance_meter(self) -> roles.ImpedanceMeter:
+        return cast(roles.ImpedanceMeter, self.instruments["impedance_meter"])
+
+
+def read_trace(path: Path) -> tuple[Mapping[str, roles.Floats], Mapping[str, str]]:
+    data = read_file(path)
+    data = data.siblings.get("capture", data)  # a time record is wanted as it is
+    return data.columns, data.header

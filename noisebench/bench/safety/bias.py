@@ -1,0 +1,182 @@
+"""Every source of bias in a run: held to the limits, ramped, and switched off together."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from noisebench.bench.events import BiasState, Event
+from noisebench.bench.profile.schema import Limits
+from noisebench.core.errors import InputError, NoisebenchError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.clock import Clock
+from noisebench.drivers.roles import BiasingAmplifier, BiasSource, Reading, Terminal
+
+_VOLTAGE_STEP = 0.25
+_CURRENT_RATIO = 3.2
+_FIRST_CURRENT = 1e-6
+_MAX_STEPS = 8
+_STEP_TIME = 0.02
+
+Kind = Literal["V", "A"]
+
+
+@dataclass(frozen=True)
+class _Level:
+    kind: Kind
+    value: float
+    limit: float
+
+
+class Bias:
+    def __init__(
+        self,
+        source: BiasSource | None,
+        limits: Limits,
+        clock: Clock,
+        notify: Callable[[Event], None],
+    ) -> None:
+        self._source = source
+        self._limits = limits
+        self._clock = clock
+        self._notify = notify
+        self._levels: dict[Terminal, _Level] = {}
+        self._amplifier: BiasingAmplifier | None = None
+        self._amplifier_volts = 0.0
+        self._switching_off = False
+
+    def voltage(self, terminal: Terminal, volts: float, through: float = 0.0) -> None:
+        """`through` is a series resistor, whose drop may come on top of the terminal's limit."""
+        most_volts, most_amps = self._most(terminal)
+        _require(terminal, volts, most_volts + most_amps * through, "V")
+        self._ramp(terminal, _Level("V", volts, most_amps))
+
+    def current(self, terminal: Terminal, amps: float, through: float = 0.0) -> None:
+        most_volts, most_amps = self._most(terminal)
+        _require(terminal, amps, most_amps, "A")
+        self._ramp(terminal, _Level("A", amps, most_volts + abs(amps) * through))
+
+    def supply(self, amplifier: BiasingAmplifier, volts: float) -> None:
+        """Bias the collector from the amplifier's input."""
+        _require("collector", volts, self._limits.collector_voltage, "V")
+        self._amplifier = amplifier
+        self._ramp_amplifier(amplifier, volts)
+
+    def read(self, terminal: Terminal) -> Reading:
+        assert self._source is not None
+        return self._source.read(terminal)
+
+    def off(self, hands: bool = True) -> None:
+        """Ramp everything down, the base first. One failure does not keep the rest on.
+
+        Without `hands`, whatever would need a prompt is left as it is.
+        """
+        if self._switching_off:  # a prompt to disconnect takes the bias off, as any rewiring does
+            return
+        source = hands or (self._source and self._source.needs_ramp)
+        amplifier = hands or (self._amplifier and self._amplifier.needs_ramp)
+        steps: tuple[tuple[object, Callable[[], None]], ...] = (
+            (source, partial(self._terminal_off, "base")),
+            (amplifier, self._amplifier_off),
+            (source, partial(self._terminal_off, "collector")),
+        )
+        self._attempt_all(action for due, action in steps if due)
+
+    def forget(self) -> None:
+        """After the instruments were switched off by other means."""
+        self._levels.clear()
+        self._amplifier, self._amplifier_volts = None, 0.0
+        self._announce()
+
+    def _attempt_all(self, actions: Iterable[Callable[[], None]]) -> None:
+        failures = []
+        self._switching_off = True
+        try:
+            with self._clock.uninterrupted():
+                for action in actions:
+                    try:
+                        action()
+                    except NoisebenchError as error:
+                        failures.append(error)
+        finally:
+            self._switching_off = False
+        if failures:
+            raise failures[0]
+
+    def _terminal_off(self, terminal: Terminal) -> None:
+        if self._source and (level := self._levels.get(terminal)):
+            try:
+                if self._source.needs_ramp:
+                    self._ramp(terminal, _Level(level.kind, 0.0, level.limit))
+            finally:  # an instrument that no longer answers may still listen
+                self._source.off(terminal)
+            del self._levels[terminal]
+            self._announce()
+
+    def _amplifier_off(self) -> None:
+        if amplifier := self._amplifier:
+            if amplifier.needs_ramp:
+                amplifier.set_offset(0.0)
+                self._ramp_amplifier(amplifier, 0.0)
+            amplifier.make_safe()
+            self._amplifier, self._amplifier_volts = None, 0.0
+            self._announce()
+
+    def _ramp(self, terminal: Terminal, target: _Level) -> None:
+        assert self._source is not None
+        present = self._levels.get(terminal)
+        if present and present.kind != target.kind:
+            self._ramp(terminal, _Level(present.kind, 0.0, present.limit))
+        start = present.value if present and present.kind == target.kind else 0.0
+        force = self._source.force_voltage if target.kind == "V" else self._source.force_current
+        for value in _steps(target.kind, start, target.value, self._source.needs_ramp):
+            self._clock.check()
+            self._levels[terminal] = _Level(target.kind, value, target.limit)
+            self._announce()  # before the command: it may arrive though its write fails
+            force(terminal, value, target.limit)
+            self._clock.sleep(_STEP_TIME)
+
+    def _ramp_amplifier(self, amplifier: BiasingAmplifier, volts: float) -> None:
+        for value in _steps("V", self._amplifier_volts, volts, amplifier.needs_ramp):
+            self._clock.check()
+            self._amplifier_volts = value
+            self._announce()
+            amplifier.set_bias(value)
+
+    def _most(self, terminal: Terminal) -> tuple[float, float]:
+        limits = self._limits
+        if terminal == "base":
+            return limits.base_voltage, limits.base_current
+        return limits.collector_voltage, limits.collector_current
+
+    def _announce(self) -> None:
+        levels: dict[str, str] = {
+            terminal: format_quantity(level.value, level.kind)
+            for terminal, level in self._levels.items()
+        }
+        if self._amplifier:
+            levels["collector"] = format_quantity(self._amplifier_volts, "V")
+        self._notify(BiasState(levels))
+
+
+def _require(terminal: Terminal, value: float, most: float, unit: Kind) -> None:
+    if not abs(value) <= most * (1 + 1e-9):
+        key = f"limits.{terminal}_{'voltage' if unit == 'V' else 'current'}"
+        raise InputError(
+            f"{format_quantity(value, unit)} on the {terminal} is over what {key} allows "
+            f"({format_quantity(most, unit)}). Lower the bias."
+        )
+
+
+def _steps(kind: Kind, start: float, end: float, ramped: bool) -> list[float]:
+    """Voltages move in equal steps, currents in equal ratios."""
+    if not ramped:
+        return [end]
+    if kind == "V":
+        count = min(max(math.ceil(abs(end - start) / _VOLTAGE_STEP), 1), _MAX_STEPS)
+        return [start + (end - start) * step / count for step in range(1, count)] + [end]
+    first, last = (max(abs(value), _FIRST_CURRENT) for value in (start, end))
+    count = min(math.ceil(abs(math.log(last / first, _CURRENT_RATIO))), _MAX_STEPS)
+    sign = math.copysign(1, end or start)
+    return [sign * first * (last / first) ** (step / count) for step in range(1, count)] + [end]

@@ -1,0 +1,58 @@
+"""The sure way to switch off: each instrument by itself, whatever becomes of the others."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from noisebench.core.errors import STILL_ON
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.roles import Instrument
+
+_BIASING = ("bias", "amplifier")
+_TRIES = 2
+
+
+def switch_off(
+    instruments: Mapping[str, Instrument], configs: Mapping[str, InstrumentConfig]
+) -> list[InstrumentConfig]:
+    """Returns the instruments that may still be live."""
+    in_order = sorted((configs[slot] for slot in instruments), key=_urgency)
+    automatic = [config for config in in_order if not config.spec.manual]
+    for _ in range(_TRIES):
+        automatic = [config for config in automatic if not _made_safe(instruments[config.slot])]
+    # A prompt may wait for ever, so all that can be done without hands comes first.
+    manual = [c for c in in_order if c.spec.manual and not _made_safe(instruments[c.slot])]
+    return [config for config in automatic + manual if config.spec.role != "noise_meter"]
+
+
+def manual_bias_sources(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:
+    return [
+        config
+        for config in configs
+        if config.spec.manual
+        and (config.spec.role == "bias" or config.spec.ratings.max_voltage < float("inf"))
+        and config.spec.role in _BIASING
+    ]
+
+
+def live_warning(instruments: Sequence[InstrumentConfig]) -> str:
+    """What to tell the operator."""
+    names = [
+        f"{config.spec.model} at {', '.join(config.resources)}".removesuffix(" at ")
+        for config in instruments
+    ]
+    if not names:
+        return ""
+    what = "BIAS" if any(c.spec.role in _BIASING for c in instruments) else "AN OUTPUT"
+    return f"{what} {STILL_ON}: switch off the {' and the '.join(names)} by hand."
+
+
+def _urgency(config: InstrumentConfig) -> int:
+    """The base before the collector's supply, and both before any signal."""
+    return (*_BIASING, config.spec.role).index(config.spec.role)
+
+
+def _made_safe(instrument: Instrument) -> bool:
+    try:
+        instrument.make_safe()
+    except Exception:  # even a driver's bug must not keep the next instrument on
+        return False
+    return True

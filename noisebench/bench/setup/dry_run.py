@@ -1,0 +1,138 @@
+"""Plays a real bench's profile on the simulated one, to see what it would do."""
+
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from msgspec import structs
+
+from noisebench.bench.events import Controls, Event, Progress, Steps
+from noisebench.bench.profile.library import read_tables, shipped_profiles
+from noisebench.bench.profile.load import Job
+from noisebench.bench.profile.quantities import Number
+from noisebench.bench.profile.schema import BenchSection
+from noisebench.bench.running.run import CheckPolicy
+from noisebench.bench.running.session import Request, execute
+from noisebench.core.units import format_duration, format_quantity
+from noisebench.core.view import Analysis, Table
+from noisebench.drivers.questions import Answer, Question
+from noisebench.drivers.sim.bench import SimBench
+
+_MOS_NAMES = {"base": "gate", "collector": "drain"}
+
+
+@dataclass
+class _Observer:
+    """Stands in for the operator, and notes what the sources do."""
+
+    sim: SimBench
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    highest: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, Steps):
+            running = next((step.name for step in event.steps if step.state == "running"), None)
+            if running and not (self.steps and self.steps[-1]["name"] == running):
+                self.steps.append({"name": running, "start_s": self.sim.time, "prompts": []})
+        for terminal, drive in self.sim.drives.items():
+            self._raise(
+                terminal, "voltage_V" if drive.kind == "voltage" else "current_A", drive.value
+            )
+            if isinstance(event, Progress):
+                reading = self.sim.rig.terminal(terminal)
+                self._raise(terminal, "voltage_V", reading.voltage)
+                self._raise(terminal, "current_A", reading.current)
+        for amplifier in self.sim.amplifiers.values():
+            if amplifier.bias:
+                self._raise("collector", "voltage_V", amplifier.bias)
+                self._raise("collector", "current_A", amplifier.offset)
+
+    def ask(self, question: Question) -> Answer:
+        if self.steps:
+            self.steps[-1]["prompts"].append(question.title)
+        answer = question.default_answer()
+        question.checked(answer)  # a refused default would be asked for ever
+        return answer
+
+    def _raise(self, terminal: str, quantity: str, value: float) -> None:
+        own = self.highest.setdefault(terminal, {"voltage_V": 0.0, "current_A": 0.0})
+        own[quantity] = max(own[quantity], abs(float(value)))
+
+
+def dry_run(job: Job, controls: Controls) -> tuple[Analysis, int]:
+    """The plan, and the exit status that the run had. No instrument is opened."""
+    sites = len(job.sites)
+    job = _on_simulated_bench(job.at_site(job.sites[0]) if sites else job)
+    sim = job.simulated_bench()
+    observer = _Observer(sim)
+    with tempfile.TemporaryDirectory() as scratch:
+        request = Request(job, Path(scratch, "run"), sim=sim, policy=CheckPolicy(binding=False))
+        outcome = execute(request, observer, controls)
+    steps, highest = observer.steps, observer.highest
+    for step, end in zip(steps, [*(step["start_s"] for step in steps[1:]), sim.time], strict=False):
+        step["time_s"] = end - step.pop("start_s")
+    if job.profile.device.type.endswith("mos"):
+        highest = {_MOS_NAMES[terminal]: values for terminal, values in highest.items()}
+    volts, amps = (
+        max((v[key] for v in highest.values()), default=0.0) for key in ("voltage_V", "current_A")
+    )
+    warnings = [
+        *filter(None, [outcome.message, sites and f"This is one site of {sites}."]),
+        "These figures are those of a simulated device. Yours may take more, up to the "
+        "profile's [limits]. The time leaves out the operator's.",
+    ]
+    result = {
+        "status": outcome.status,
+        "simulated": True,
+        "bench_time_s": outcome.bench_time,
+        "max_voltage_V": volts,
+        "max_current_A": amps,
+        "terminals": highest,
+        "steps": steps,
+        "warnings": warnings,
+    }
+    headline = (
+        ("Dry run", f"{outcome.status}, SIMULATED"),
+        ("Bench time", format_duration(outcome.bench_time)),
+        ("Highest voltage", format_quantity(volts, "V")),
+        ("Highest current", format_quantity(amps, "A")),
+    )
+    return Analysis(result, headline, tables=_tables(steps, highest)), outcome.exit_code
+
+
+def _tables(steps: list[dict[str, Any]], highest: dict[str, dict[str, float]]) -> tuple[Table, ...]:
+    plan = (
+        (step["name"], format_duration(step["time_s"]), "\n".join(dict.fromkeys(step["prompts"])))
+        for step in steps
+    )
+    sources = (
+        (terminal, format_quantity(own["voltage_V"], "V"), format_quantity(own["current_A"], "A"))
+        for terminal, own in sorted(highest.items())
+    )
+    return (
+        Table("Plan", ("Step", "Time", "Prompts"), tuple(plan)),
+        Table("Highest at each source", ("Terminal", "Voltage", "Current"), tuple(sources)),
+    )
+
+
+def _on_simulated_bench(job: Job) -> Job:
+    profile = job.profile
+    device = profile.sim.device or _demo_device(profile.measurement, profile.device.type)
+    sim = structs.replace(profile.sim, device=device, served_at="", speed=None, seed=0)
+    return replace(job, profile=structs.replace(profile, bench=BenchSection(), sim=sim))
+
+
+def _demo_device(measurement: str, device_type: str) -> dict[str, Number]:
+    """The device of the first demo that measures the same on the same family."""
+    for path in sorted(shipped_profiles().values(), key=lambda path: len(path.stem)):
+        tables = read_tables(path)
+        mos = tables.get("device", {}).get("type", "npn").endswith("mos")
+        device = tables.get("sim", {}).get("device")
+        if (
+            device
+            and tables.get("measurement") == measurement
+            and mos == device_type.endswith("mos")
+        ):
+            return {name: Number.parse(value) for name, value in device.items()}
+    return {}

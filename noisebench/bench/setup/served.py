@@ -1,0 +1,83 @@
+"""A job's simulated bench behind sockets, and the profile that reaches it."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from noisebench.bench.profile.decode import encode
+from noisebench.bench.profile.load import Job
+from noisebench.core.errors import InputError
+from noisebench.core.files import to_json, write_whole
+from noisebench.drivers.sim.access.server import HOST, Server
+from noisebench.drivers.sim.hands import HANDS_RESOURCE
+from noisebench.drivers.sim.wire import Undelivered
+
+
+class ServedBench:
+    def __init__(self, job: Job, state: Path | None = None) -> None:
+        self.sim = job.simulated_bench()
+        if "failed-write" in self.sim.faults:
+            raise InputError(
+                'sim.faults: "failed-write" cannot be served: TCP loses no message in silence. '
+                'Use "dead-instrument", or the in-process bench.'
+            )
+        self.server = Server()
+        self._job = job
+        self._state = state
+        self._outputs_on: list[str] | None = None
+        self._addresses: dict[str, str] = {}
+        for resource in self.sim.twins:
+            if "::" in resource:
+                port = self.server.listen(partial(self.carry, resource), resource == HANDS_RESOURCE)
+                self._addresses[resource] = f"TCPIP0::{HOST}::{port}::SOCKET"
+        self._write_state()
+
+    def carry(self, resource: str, message: bytes) -> Sequence[bytes]:
+        """The state file is up to date before any reply goes out."""
+        try:
+            return self.sim.wire.carry(resource, message) if message.strip() else []
+        except Undelivered:
+            return []
+        except (ValueError, LookupError, TypeError, ArithmeticError):
+            return []  # nonsense gets no reply, and must not end the other instruments
+        finally:
+            self._write_state()
+
+    def listing(self) -> list[tuple[str, str]]:
+        return [
+            (config.spec.model, self._addresses[resource])
+            for config in self._job.instruments.values()
+            for resource in config.resources
+        ]
+
+    def write_profile(self, path: Path) -> None:
+        tables, sim = encode(self._job.profile), self._job.profile.sim
+        tables["bench"] |= {"backend": "@py", "adapter": ""}
+        tables["sim"]["served_at"] = self._addresses[HANDS_RESOURCE]
+        tables["sim"]["speed"] = float(sim.speed or sim.console_speed)
+        # Any instrument that is not served is left out: its address may be that of a real one.
+        tables["instruments"] = {
+            slot: self._readdressed(tables["instruments"][slot]) for slot in self._job.instruments
+        }
+        heading = "# SIMULATED. Holds for as long as the `noisebench sim serve` that wrote it.\n"
+        _write(path, heading + tomli_w.dumps(tables))
+
+    def _readdressed(self, table: dict[str, Any]) -> dict[str, Any]:
+        channels = {name: self._addresses.get(own, own) for name, own in table["channels"].items()}
+        resource = self._addresses.get(table["resource"], "")
+        return table | {"resource": resource, "channels": channels}
+
+    def _write_state(self) -> None:
+        if self._state and (outputs_on := self.sim.outputs_on()) != self._outputs_on:
+            self._outputs_on = outputs_on
+            _write(self._state, to_json({"simulated": True, "outputs_on": outputs_on}) + "\n")
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        write_whole(path, text)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another file.") from None

@@ -1,0 +1,12 @@
+"""The kinds of measurement. Each has a folder of one name in every layer that it needs."""
+
+import importlib
+from typing import Any
+
+FIT_NAMES = {"flicker": "flicker", "noise-figure": "rbb", "diode": "diode"}
+MEASUREMENT_OF_FIT = {fit: measurement for measurement, fit in FIT_NAMES.items()}
+
+
+def load_part(measurement: str, module: str) -> Any:
+    """`module` is within the package, with `{}` for the measurement's folder."""
+    return importlib.import_module(f"noisebench.{module.format(measurement.replace('-', '_'))}")

@@ -1,0 +1,93 @@
+"""NumPy's .npy and .npz files."""
+
+import io
+import math
+import re
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.formats.tables.columns import name_arrays, requested_names
+from noisebench.formats.tables.facts import read_facts
+from noisebench.formats.text import MAX_BYTES
+
+_MOST_COLUMNS = 64
+_UNREADABLE = (ValueError, EOFError, OSError, SyntaxError, TypeError, RuntimeError, OverflowError)
+
+
+def parse_arrays(raw: bytes, source: str, overrides: Mapping[str, str]) -> Data:
+    try:
+        arrays = _load(raw, source)
+    except (*_UNREADABLE, zipfile.BadZipFile, zlib.error, tokenize.TokenError) as error:
+        raise InputError(
+            f"{source} is a NumPy file that is cut short or damaged ({error}). Save it again."
+        ) from None
+    header: dict[str, str] = {}
+    doubts: list[str] = []
+    columns: list[tuple[str, Any]] = []
+    for name, array in arrays.items():
+        if name and array.size == 1 and not array.dtype.names:
+            header |= read_facts(f"# {name} = {array.item()}", ",", False, doubts)
+        else:
+            columns += _columns(name, array, source)
+    if len({len(values) for _, values in columns}) != 1:
+        raise InputError(f"{source} holds no columns of equal length. Save one array for each.")
+    names = requested_names(overrides) or [name for name, _ in columns]
+    if not all(names):
+        example = "v_V --set sample_rate_Hz=…" if len(columns) == 1 else "t_s,v_V"
+        raise InputError(
+            f"{source} does not name its {len(columns)} column{'s' * (len(columns) > 1)}. "
+            f"Give names with units, as in --set columns={example}."
+        )
+    with np.errstate(invalid="ignore"):
+        numbers = [values.astype(float) for _, values in columns]
+    warnings = tuple(f"{source}: {doubt}" for doubt in doubts)
+    return Data(source, header, name_arrays(numbers, names, source), warnings=warnings)
+
+
+def _load(raw: bytes, source: str) -> dict[str, Any]:
+    if not raw.startswith(b"PK"):
+        return {"": _array(io.BytesIO(raw), len(raw), source)}
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"{source} unpacks to over {MAX_BYTES // 2**20} MB. Split it.")
+        return {
+            member.filename.removesuffix(".npy"): _array(
+                archive.open(member), member.file_size, source
+            )
+            for member in archive.infolist()
+        }
+
+
+def _array(file: IO[bytes], size: int, source: str) -> Any:
+    """The header is checked first: NumPy would allocate whatever it claims."""
+    npy = np.lib.format
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        raise InputError(f"{source} holds Python objects. Save plain arrays of numbers.")
+    if (needed := math.prod(shape) * dtype.itemsize) > size:
+        raise ValueError(f"{size} bytes of {needed}")
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False)
+
+
+def _columns(name: str, array: Any, source: str) -> list[tuple[str, Any]]:
+    if array.dtype.names:
+        return [pair for key in array.dtype.names for pair in _columns(key, array[key], source)]
+    array = np.squeeze(array)
+    narrow = array.ndim == 1 or (array.ndim == 2 and min(array.shape) <= _MOST_COLUMNS)
+    if array.dtype.kind not in "fiu" or not narrow or not array.size:
+        raise InputError(
+            f"{source} holds an array of {array.dtype} with shape {array.shape}. "
+            "Save columns of real numbers."
+        )
+    if array.ndim == 1:
+        return [("" if re.fullmatch(r"arr_\d+", name) else name, array)]
+    return [("", values) for values in (array.T if array.shape[0] > array.shape[1] else array)]

@@ -1,0 +1,142 @@
+"""One data set from several files, such as one for each bias."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.formats.spectrum import density_name
+from noisebench.formats.tables.headings import split_name
+
+MAX_FILES = 10_000
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".mdm", ".npy", ".npz", ".sdf")
+_CURRENTS = ("ib_A", "id_A", "i_A")
+_MUST_AGREE = (
+    *("device", "name", "window", "gummel", "amplifier", "source_resistor_ohm"),
+    *("frequency_Hz", "width_m", "length_m", "tox_m", "c_p_F", "r_ohm", "c_F"),
+)
+_TEMPERATURE_SPREAD = 2.0
+_APART = "If they are separate measurements, name the files themselves, without --join."
+
+
+def data_files(folder: Path) -> list[Path]:
+    try:
+        files = sorted(path for path in folder.iterdir() if path.is_file())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from None
+    if len(files) > MAX_FILES:
+        raise InputError(f"{folder} is over the limit of {MAX_FILES:,} files. Check the path.")
+    notes = (".", "~", "readme", "license", "notes")
+    return [path for path in files if not path.name.lower().startswith(notes)]
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in _DATA_SUFFIXES
+
+
+def join(parts: Sequence[Data], source: str) -> Data:
+    """Files that are not spectra or noise figures, beside some that are, only support them."""
+    main = [part for part in parts if density_name(part) or "nf_dB" in part.columns] or list(parts)
+    linked = {path.resolve() for part in main for path in part.links().values()}
+    warnings = [warning for part in main for warning in part.warnings]
+    warnings += [
+        f"{part.source} is no spectrum and no noise-figure table, and was left out."
+        for part in parts
+        if not any(part is other for other in main) and Path(part.source).resolve() not in linked
+    ]
+    if len(main) == 1:
+        return replace(main[0], warnings=tuple(warnings))
+    header = _common_header(main, warnings)
+    tables = [_with_own_numbers(part, header) for part in main]
+    names = [name for name in tables[0] if all(name in table for table in tables)]
+    for part in main:
+        _require_alike(part, main[0])
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in names}
+    if density_name(main[0]) and _spans_differ(main) and "span_Hz" not in columns:
+        spans = [np.full(len(part), np.nanmax(part.columns["f_Hz"])) for part in main]
+        columns["span_Hz"] = np.concatenate(spans)
+    return Data(source, header, columns, main[0].folder, warnings=tuple(warnings))
+
+
+def _require_alike(part: Data, first: Data) -> None:
+    def essentials(data: Data) -> list[str]:
+        wanted = (*_CURRENTS, "ic_A", "f_Hz", "nf_dB", density_name(data))
+        return sorted(name for name in data.columns if name in wanted)
+
+    if density_name(part) and not any(name in part.columns for name in _CURRENTS):
+        raise InputError(
+            f'{part.source} does not give its bias. Add a line such as "# ib_A = 1e-6", '
+            "or put it in the name, as in ib_1uA.csv."
+        )
+    if essentials(part) != essentials(first) or not essentials(part):
+        raise InputError(
+            f"{part.source} has {', '.join(part.columns)}, but {first.source} has "
+            f"{', '.join(first.columns)}: they do not form one data set. {_APART}"
+        )
+
+
+def _common_header(parts: Sequence[Data], warnings: list[str]) -> dict[str, str]:
+    headers = [
+        {**part.stated(), **{key: str(path.resolve()) for key, path in part.links().items()}}
+        for part in parts
+    ]
+    common = {}
+    for key in dict.fromkeys(key for header in headers for key in header):
+        having = [(part, h[key]) for part, h in zip(parts, headers, strict=True) if key in h]
+        values = [_comparable(value) for _, value in having]
+        other = next((having[i] for i, value in enumerate(values) if value != values[0]), None)
+        if key == "temperature_K" and other:
+            temperatures = [part.number(key) for part, _ in having]
+            common[key] = f"{np.mean(temperatures):.6g}"
+            if np.ptp(temperatures) > _TEMPERATURE_SPREAD:
+                warnings.append(
+                    f"The files were measured from {min(temperatures):g} K to "
+                    f"{max(temperatures):g} K; their mean is used."
+                )
+        elif other and key in _MUST_AGREE:
+            raise InputError(
+                f"{key} is {having[0][1]} in {having[0][0].source}, but {other[1]} in "
+                f"{other[0].source}: they do not form one data set. {_APART}"
+            )
+        elif key == "simulated":
+            common[key] = "true" if "true" in values else "false"
+        elif key == "status" and other:
+            common[key] = max(value for _, value in having)  # "uncalibrated" sorts last
+        elif not other and key != "capture" and (key != "averages" or len(having) == len(parts)):
+            common[key] = having[0][1]
+    return common
+
+
+def _comparable(value: str) -> float | str:
+    try:
+        return float(value)
+    except ValueError:
+        return value.lower()
+
+
+def _with_own_numbers(part: Data, common: dict[str, str]) -> dict[str, np.ndarray]:
+    """The part's columns, and one for each number in its header that the others do not share."""
+    own = {
+        key: np.full(len(part), part.number(key))
+        for key in part.stated()
+        if key not in common and (split_name(key)[1] or key == "averages")
+    }
+    return own | dict(part.columns)
+
+
+def _spans_differ(parts: Sequence[Data]) -> bool:
+    """Whether a bias is spread over several files. Twice over the same span is refused."""
+    name = next(name for name in _CURRENTS if name in parts[0].columns)
+    seen: dict[tuple[float, float], Data] = {}
+    for part in parts:
+        for bias in np.unique(part.columns[name]):
+            top = float(part.columns["f_Hz"][part.columns[name] == bias].max(initial=0))
+            if (other := seen.setdefault((float(bias), top), part)) is not part:
+                raise InputError(
+                    f"{other.source} and {part.source} both hold {name} = {bias:g} up to "
+                    f"{top:g} Hz. Keep one of them. {_APART}"
+                )
+    return len({bias for bias, _ in seen}) < len(seen)

@@ -1,0 +1,104 @@
+"""The units that people write over a column, and the way from each to SI."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+
+PREFIXES = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "M": 6, "G": 9, "T": 12}
+_WORDS = {"pico": "p", "nano": "n", "micro": "u", "milli": "m", "kilo": "k", "mega": "M"}
+_BASES = {
+    "A": r"a|amps?|amperes?",
+    "V": r"v|volts?",
+    "Hz": r"hz|hertz",
+    "ohm": r"ohms?|ω",
+    "s": r"s|secs?|seconds?",
+    "F": r"f|farads?",
+}
+_ROOT_HERTZ = r"(sqrt|root|rt|√|\?|v)hz|hz(0\.5|1/2)"  # ? and v: √ in a code page without it
+_DENSITY = r"(db)?([fpnum]?)([va])(2?)(rms|pk|peak|)(2?)/(rt)?hz"
+
+
+@dataclass(frozen=True)
+class Unit:
+    suffix: str  # the SI unit as it ends a column's name
+    decade: int = 0
+    law: Literal["linear", "square", "decibel", "celsius", "ratio"] = "linear"
+    factor: float = 1.0
+
+    def to_si(self, values: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            if self.law == "square":
+                values = values * np.abs(values)  # a negative amplitude must stay noticeable
+            elif self.law == "decibel":
+                values = 10 ** (values / 10)
+            elif self.law == "celsius":
+                values = values + 273.15
+            elif self.law == "ratio":
+                values = 10 * np.log10(values)
+            # Powers of ten above one are exact, so 10 µA divides to the same float as 1e-5.
+            scale = 10.0 ** abs(self.decade)
+            return self.factor * (values * scale if self.decade >= 0 else values / scale)
+
+
+_FIXED = {
+    "db": Unit("dB"),
+    "k": Unit("K"),
+    "kelvin": Unit("K"),
+    "v/a": Unit("V_per_A"),
+    "va/hz": Unit("VA_per_Hz"),
+    **dict.fromkeys(("c", "°c", "oc", "degc", "celsius"), Unit("K", law="celsius")),
+    **dict.fromkeys(("lin", "linear", "ratio"), Unit("dB", law="ratio")),
+}
+
+
+def plain(text: str) -> str:
+    """Without the look-alikes: ² is 2, µ is u, and − is -."""
+    text = unicodedata.normalize("NFKC", text.replace("Â", ""))  # Â: UTF-8 opened as Windows text
+    return text.replace("μ", "u").replace("Μ", "u").replace("−", "-").replace("\u2044", "/").strip()
+
+
+def parse_unit(text: str) -> Unit | None:
+    """None for what is no unit, or could be either of two."""
+    text = re.sub(r"(?i)[_ ]per[_ ]", "/", plain(text))
+    text = re.sub(r"[\s_^*(){}\[\]]", "", text)
+    lower = text.lower()
+    if lower in _FIXED:
+        return _FIXED[lower]
+    if "/" in lower:
+        return _density(lower)
+    for suffix, spellings in _BASES.items():
+        if base := re.fullmatch(f"(.?|{'|'.join(_WORDS)})({spellings})", lower):
+            prefix = _WORDS.get(base[1]) or _prefix(text, len(base[1]), suffix)
+            return Unit(suffix, PREFIXES[prefix]) if prefix in PREFIXES else None
+    return None
+
+
+def _prefix(text: str, length: int, suffix: str) -> str | None:
+    letter = text[:length]
+    if text == "mhz":
+        return None  # millihertz, or a heading put into lower case
+    if letter in ("m", "M"):
+        return letter if suffix in ("Hz", "ohm") else "m"  # nobody has megamperes on a wafer
+    if letter.lower() in ("g", "t"):
+        return letter.upper() if suffix in ("Hz", "ohm") else None
+    return letter.lower()
+
+
+def _density(lower: str) -> Unit | None:
+    above, _, below = lower.partition("/")
+    found = re.fullmatch(_DENSITY, f"{above}/{re.sub(_ROOT_HERTZ, 'rthz', below)}")
+    if not found:
+        return None
+    decibel, prefix, base, squared, measure, squared_late, root = found.groups("")
+    suffix, decade = f"{base.upper()}2_per_Hz", 2 * PREFIXES[prefix]
+    factor = 0.5 if measure.startswith("p") else 1.0
+    if decibel:  # 20 log of V/√Hz and 10 log of V²/Hz are the same number
+        return Unit(suffix, decade, "decibel", factor)
+    if bool(squared or squared_late) == bool(root):
+        return None  # V/Hz has lost either its square or its root
+    return Unit(suffix, decade, "square" if root else "linear", factor)

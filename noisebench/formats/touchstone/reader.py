@@ -1,0 +1,136 @@
+"""Two-port Touchstone files, one at each bias: S-parameters, and noise figures where given."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.formats.text import read_text
+from noisebench.formats.touchstone.bias import BIAS_COLUMNS, bias_of
+
+SUFFIXES = (".s2p", ".ts")
+Z0 = 50.0
+_SHARED_COMMENT = re.compile(r"^\s*!\s*(temperature_K|simulated|device)\s*=\s*(.+?)\s*$", re.M)
+
+
+@dataclass(frozen=True)
+class _File:
+    name: str
+    header: Mapping[str, str]
+    bias: Mapping[str, float]
+    scattering: Mapping[str, Floats]
+    noise: Mapping[str, Floats]  # empty without a noise block
+    warnings: tuple[str, ...]
+
+
+def read_touchstone(path: Path, overrides: Mapping[str, str] | None = None) -> Data:
+    """One file or a folder of them, with a row for each bias and frequency.
+
+    Where there are noise blocks the rows are noise figures, and the S-parameters are the table
+    that the header key `s_parameters` names. S-parameters are referred to 50 Ω.
+    """
+    given = Data(str(path), {}, {}).with_header(overrides or {})
+    paths = [path]
+    if path.is_dir():
+        paths = sorted(item for item in path.iterdir() if item.suffix.lower() in SUFFIXES)
+        if not paths:
+            raise InputError(f"{path} holds no Touchstone files (.s2p). Check the path.")
+    files = [_read_one(item, given) for item in paths]
+    files.sort(key=lambda file: abs(file.bias.get("ic_A", file.bias.get("ib_A", 0.0))))
+    header = {key: value for file in files for key, value in file.header.items()}
+    notes = list(dict.fromkeys(note for file in files for note in file.warnings))
+    columns = _join(files, [file.scattering for file in files])
+    siblings = {}
+    if noisy := [file for file in files if file.noise]:
+        if silent := [file.name for file in files if not file.noise]:
+            notes.append(f"There is no noise block in {', '.join(silent)}.")
+        siblings[str(path.resolve())] = Data(str(path), dict(header), columns, path.parent)
+        header["s_parameters"] = str(path.resolve())
+        columns = _join(noisy, [file.noise for file in noisy])
+    data = Data(str(path), header, columns, path.parent, siblings, tuple(notes))
+    return data.with_header(given.header)
+
+
+def _read_one(path: Path, given: Data) -> _File:
+    text = read_text(path, any_code_page=True)
+    parsed = _parse(text, path)
+    frequency, s = np.asarray(parsed.f, float), _at_50_ohm(parsed)
+    scattering = {"f_Hz": frequency}
+    for row, column in np.ndindex(2, 2):
+        scattering[f"s{row + 1}{column + 1}_re"] = s[:, row, column].real
+        scattering[f"s{row + 1}{column + 1}_im"] = s[:, row, column].imag
+    noise = {}
+    if parsed.noise is not None:
+        noise = _noise_columns(parsed, given.positive("source_resistor_ohm", Z0), path)
+        gain_db = 20 * np.log10(np.maximum(np.abs(s[:, 1, 0]), 1e-12))
+        noise["gain_dB"] = np.interp(noise["f_Hz"], frequency, gain_db, math.nan, math.nan)
+    comments = "\n".join(line.partition("!")[2] for line in text.split("\n") if "!" in line)
+    bias, notes = bias_of(comments, path.stem, given)
+    return _File(path.name, dict(_SHARED_COMMENT.findall(text)), bias, scattering, noise, notes)
+
+
+def _parse(text: str, path: Path) -> Any:
+    # Not skrf.Network(path), which first tries to unpickle the file.
+    from skrf.io.touchstone import Touchstone
+
+    remedy = "Check that it is a two-port Touchstone file, saved whole."
+    bare = "\n".join(line.partition("!")[0] for line in text.split("\n"))
+    stream = io.StringIO(bare + "\n")
+    stream.name = path.name if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()) else "file.s2p"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            parsed = Touchstone(stream)
+    except (ValueError, IndexError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} cannot be read as Touchstone ({error}). {remedy}") from None
+    if parsed.rank != 2:
+        raise InputError(f"{path} holds {parsed.rank}-port data. {remedy}")
+    if not len(parsed.f):
+        raise InputError(f"{path} holds no data. {remedy}")
+    numbers = np.isfinite(parsed.s).all() and np.isfinite(parsed.f).all()
+    if not (numbers and (np.diff(parsed.f) > 0).all() and (np.real(parsed.z0) > 0).all()):
+        raise InputError(f"{path} has a value that is no number, or a repeated line. {remedy}")
+    return parsed
+
+
+def _at_50_ohm(parsed: Any) -> Complexes:
+    from skrf.network import renormalize_s
+
+    same = np.all(parsed.z0 == Z0)
+    return np.asarray(parsed.s if same else renormalize_s(parsed.s, parsed.z0, Z0), complex)
+
+
+def _noise_columns(parsed: Any, source_resistance: float, path: Path) -> dict[str, Floats]:
+    """F = F_min + (R_n/G_s)·|Y_s − Y_opt|²."""
+    block, reference = np.asarray(parsed.noise, float), float(np.real(parsed.z0[0, 0]))
+    if block.shape[1] != 5 or not np.isfinite(block).all() or (np.abs(block[:, 2]) >= 1).any():
+        raise InputError(
+            f"{path}: each line of the noise block must hold the frequency, F_min, |Γ_opt| (under "
+            "1), its angle and R_n. Check that the frequencies of the S-parameters rise."
+        )
+    frequency, minimum_db, magnitude, degrees, resistance = block.T
+    if parsed.version == "1.0":  # later versions give R_n in ohms
+        resistance = resistance * reference
+    best = magnitude * np.exp(1j * np.radians(degrees))
+    distance = np.abs(1 / source_resistance - (1 - best) / (1 + best) / reference)
+    factor = 10 ** (minimum_db / 10) + np.abs(resistance) * source_resistance * distance**2
+    return {"f_Hz": frequency, "nf_dB": 10 * np.log10(factor), "nf_min_dB": minimum_db}
+
+
+def _join(files: Sequence[_File], tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    rows = [len(table["f_Hz"]) for table in tables]
+    bias = {
+        name: np.repeat([file.bias.get(name, math.nan) for file in files], rows)
+        for name in BIAS_COLUMNS
+        if any(name in file.bias for file in files)
+    }
+    return bias | {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

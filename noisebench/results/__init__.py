@@ -1,0 +1,1 @@
+"""Finished runs, alone and together."""

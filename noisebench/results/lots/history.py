@@ -1,0 +1,56 @@
+"""The calibration checks of a lot, in the order that they were made."""
+
+from typing import Any
+
+import numpy as np
+
+from noisebench.core.view import Axis, Plot, Series, Table
+from noisebench.store.folder import RunFolder
+
+History = list[dict[str, Any]]
+
+
+def read_history(lot: RunFolder) -> History:
+    keys = ("name", "passed", "value", "limit", "summary")
+    return [
+        {"site": entry["site"], "time": entry["time"], **{key: entry["check"][key] for key in keys}}
+        for entry in lot.of_kind("check")
+    ]
+
+
+def history_table(checks: History) -> Table:
+    rows = (
+        (
+            c["time"][11:19],
+            c["site"],
+            c["name"],
+            c["summary"],
+            "passed" if c["passed"] else "FAILED",
+        )
+        for c in checks
+    )
+    return Table("History of checks", ("Time", "Site", "Check", "Reading", ""), tuple(rows))
+
+
+def history_plots(checks: History, sites: list[str]) -> list[Plot]:
+    """A plot for each kind of check, since each has its own unit."""
+    kinds: dict[str, History] = {}
+    for check in checks:
+        if check["value"] is not None:
+            kinds.setdefault(check["name"].split()[0], []).append(check)
+    return [_plot(kind, own, sites) for kind, own in kinds.items()]
+
+
+def _plot(kind: str, checks: History, sites: list[str]) -> Plot:
+    rows = [(sites.index(c["site"]) + 1, c["value"], c["limit"], c["passed"]) for c in checks]
+    x, values, limits, verdicts = np.array(rows, float).T
+    passed = verdicts == 1
+    series = [
+        Series(label, x[own], values[own], "points", colour=colour)
+        for colour, (label, own) in enumerate((("passed", passed), ("FAILED", ~passed)))
+        if own.any()
+    ]
+    if passed.any() and np.all(abs(values[passed]) <= limits[passed]):  # a limit about zero
+        across = np.array([0.5, len(sites) + 0.5])
+        series += [Series("limit", across, np.full(2, s * limits[-1]), "floor") for s in (-1, 1)]
+    return Plot(f"History of the {kind} check", Axis("Site number"), Axis("Reading"), tuple(series))

@@ -1,0 +1,252 @@
+"""The run folder. A point counts once its file is whole and the journal names it."""
+
+import contextlib
+import errno
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from noisebench.core.data import Data, concatenate
+from noisebench.core.errors import InputError, NoisebenchError
+from noisebench.core.files import to_json, write_whole
+from noisebench.formats.exchange import format_exchange, parse_exchange
+from noisebench.formats.text import read_text
+from noisebench.store.journal import MAIN_TABLE, Entry, Journal
+from noisebench.version import VERSION
+
+FORMAT_VERSION = 1
+RUNS = Path("runs")
+RUN_PROFILE = "profile.toml"
+_JOURNAL = "journal.jsonl"
+_CACHE_BYTES = 8 << 20  # of parsed points; any more are read again when needed
+_DOUBTS = {
+    "uncalibrated": "A calibration check of this run failed: do not rely on these numbers.",
+    "interrupted": "This run was not completed; `noisebench resume` goes on with it.",
+    "failed": "This run failed before its end; `noisebench resume` goes on with it.",
+}
+
+
+def is_run_folder(path: Path) -> bool:
+    return (path / _JOURNAL).is_file()
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        if not is_run_folder(path):
+            raise InputError(f"{path} is no run folder: it has no {_JOURNAL}. Check the path.")
+        self.path = path
+        self._journal = Journal(path / _JOURNAL)
+        try:
+            self.start = next(self._journal.read(), {})
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        if not isinstance(self.start.get("format_version"), int):
+            raise InputError(
+                f"{path / _JOURNAL}, line 1 is damaged. `fit` can still read the files in points/."
+            )
+        if self.start["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was made by a newer noisebench. Upgrade to open it.")
+        self._cache: dict[str, Data] = {}
+        self._cached_bytes = 0
+        self._last_number: int | None = None
+        self._copies: dict[str, Path] = {}
+
+    @classmethod
+    def create(cls, path: Path | None, name: str, **facts: Any) -> "RunFolder":
+        now = datetime.now().astimezone()
+        start = {"kind": "start", "format_version": FORMAT_VERSION, "noisebench": VERSION}
+        start |= {"time": now.isoformat(timespec="seconds"), "name": name, **facts}
+        with _disk_errors(path or RUNS):
+            path = _claim(path) if path else _claim_new(RUNS / f"{now:%Y%m%d-%H%M%S}-{name}")
+            write_whole(path / _JOURNAL, to_json(start) + "\n")
+        return cls(path)
+
+    @property
+    def status(self) -> str:
+        return self._journal.standing()[0]
+
+    @property
+    def is_lot(self) -> bool:
+        return "sites" in self.start
+
+    @property
+    def resumable(self) -> bool:
+        """A lot always is: it measures a doubtful site anew, in a folder of its own."""
+        return self.is_lot or not self._journal.standing()[1]
+
+    @property
+    def ended(self) -> bool:
+        """Whether the last sitting has written its end."""
+        return [entry["kind"] for entry in self._journal.read("end", "resume")][-1:] == ["end"]
+
+    @property
+    def entries(self) -> Iterator[Entry]:
+        return self._journal.read()
+
+    def require_resumable(self) -> None:
+        if self.resumable:
+            return
+        if self.status == "complete":
+            raise InputError(f"{self.path} is complete, so there is nothing to resume.")
+        raise InputError(
+            f"{self.path} cannot be resumed: a check failed after its points were measured, "
+            f"and no later check can vouch for them. Measure again: noisebench run {self.path}"
+        )
+
+    def of_kind(self, kind: str) -> list[Entry]:
+        return list(self._journal.read(kind))
+
+    def log(self, kind: str, **facts: Any) -> None:
+        with _disk_errors(self.path):
+            self._journal.append(kind, **facts)
+
+    def write(self, name: str, text: str) -> None:
+        with _disk_errors(self.path):
+            write_whole(self.path / name, text)
+
+    def write_result(self, result: dict[str, Any]) -> None:
+        self.write("result.json", to_json({"format_version": FORMAT_VERSION, **result}, 1) + "\n")
+
+    def keep_copy(self, original: str) -> str:
+        """Copy a file or folder that the profile names. Returns its name within the run."""
+        source = Path(original)
+        name = f"inputs/{source.name}"
+        if self._copies.setdefault(name, source) != source:  # the same name from another folder
+            name = f"inputs/{len(self._copies)}-{source.name}"
+            self._copies[name] = source
+        with _disk_errors(self.path):
+            (self.path / "inputs").mkdir(exist_ok=True)
+            if source.is_dir():
+                shutil.copytree(source, self.path / name, dirs_exist_ok=True)
+            elif source.resolve() != (self.path / name).resolve():
+                shutil.copyfile(source, self.path / name)
+        return name
+
+    def add_point(self, table: str, key: str, rows: Data, **facts: Any) -> None:
+        """A later point with the same table and key replaces the earlier, whose file stays."""
+        if self._last_number is None:
+            stored = (Path(entry["file"]).name for entry in self._journal.read("point"))
+            self._last_number = max((int(name.partition("-")[0]) for name in stored), default=0)
+        self._last_number += 1
+        name, text = f"points/{self._last_number:04d}-{table}.csv", format_exchange(rows)
+        self.write(name, text)
+        self.log("point", table=table, key=key, file=name, bytes=len(text.encode()), **facts)
+
+    def keys(self, table: str) -> list[str]:
+        return list(self._files()[0].get(table, {}))
+
+    def table(self, name: str) -> Data | None:
+        files = self._files()[0].get(name)
+        return self._joined(files) if files else None
+
+    def tables(self) -> dict[str, Data]:
+        """Every table, by the name of the file that it gets when the run ends."""
+        return self._tables(self._files()[0])
+
+    def data(self, live: bool = False) -> Data | None:
+        """The main table, with the changes that the operator made to the analysis."""
+        whole, torn = self._files()
+        tables = self._tables(whole)
+        data = tables.get(f"{MAIN_TABLE}.csv")
+        if data is None:
+            return None
+        for entry in self.of_kind("adjustment"):
+            data = data.with_header(entry["header"])
+        data = replace(data, source=str(self.path), folder=self.path, siblings=tables)
+        lost = (f"{file} is missing or cut short, and is left out." for file in torn)
+        data = replace(data, warnings=(*data.warnings, *lost))
+        return data if live else with_status(data.with_header({"status": self.status}))
+
+    def _files(self) -> tuple[dict[str, dict[str, str]], list[str]]:
+        """Each table's files by key, and the files that are no longer whole."""
+        newest = {
+            (entry["table"], entry["key"]): (entry["file"], entry.get("bytes", 1))
+            for entry in self._journal.read("point")
+        }
+        files: dict[str, dict[str, str]] = {}
+        torn = []
+        for (table, key), (file, size) in newest.items():
+            path = self.path / file
+            if path.is_file() and path.stat().st_size >= size:
+                files.setdefault(table, {})[key] = file
+            else:
+                torn.append(file)
+        return files, torn
+
+    def _tables(self, whole: dict[str, dict[str, str]]) -> dict[str, Data]:
+        return {f"{table}.csv": self._joined(files) for table, files in whole.items()}
+
+    def _joined(self, files: dict[str, str]) -> Data:
+        return concatenate([self._point(file) for file in files.values()])
+
+    def _point(self, file: str) -> Data:
+        if file in self._cache:
+            return self._cache[file]
+        path = self.path / file
+        point = parse_exchange(read_text(path), str(path))
+        if self._cached_bytes < _CACHE_BYTES:
+            self._cache[file] = point
+            self._cached_bytes += 2048 + sum(column.nbytes for column in point.columns.values())
+        return point
+
+
+class BusLog:
+    """The bus transcript. A full disk must not keep a command from its instrument."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        with _disk_errors(folder.path):
+            self._file = (folder.path / "bus.log").open("ab", buffering=0)
+        if folder.start["simulated"]:
+            self.write("noisebench", "#", "SIMULATED")
+
+    def write(self, instrument: str, direction: str, text: str) -> str:
+        shown = text[:200] if text.isprintable() else repr(text[:200])[1:-1]
+        line = f"{time.strftime('%H:%M:%S')} {instrument} {direction} {shown}"
+        with contextlib.suppress(OSError):
+            self._file.write(line.encode() + b"\n")
+        return line
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.close()
+
+
+def with_status(data: Data) -> Data:
+    """Data from a run that did not complete carries a warning, wherever its file has gone."""
+    doubt = _DOUBTS.get(data.header.get("status", ""))
+    return replace(data, warnings=(doubt, *data.warnings)) if doubt else data
+
+
+def _claim(path: Path) -> Path:
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        with contextlib.suppress(FileExistsError):  # another run was quicker
+            (path / "points").mkdir(parents=True)
+            return path
+    raise InputError(f"{path} exists, and a run never overwrites. Choose another --out.")
+
+
+def _claim_new(stem: Path) -> Path:
+    path, number = stem, 1
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        try:
+            path.mkdir()
+        except FileExistsError:
+            number += 1
+            path = stem.with_name(f"{stem.name}-{number}")
+        else:
+            return _claim(path)
+
+
+@contextlib.contextmanager
+def _disk_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space." if full else "Check the path and its permissions."
+        raise NoisebenchError(f"Cannot write to {path}: {error.strerror}. {remedy}") from None

@@ -1,0 +1,221 @@
+"""Whole runs on the simulated bench."""
+
+import itertools
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from noisebench.bench.events import BiasState, Controls
+from noisebench.bench.profile.library import SHIPPED
+from noisebench.bench.profile.load import load_job
+from noisebench.bench.running.session import Request, execute
+from noisebench.core.errors import InputError, Stopped
+from noisebench.core.view import Analysis
+from noisebench.drivers.questions import Answer
+from tests.analysis.noise_figure import devices
+from tests.analysis.noise_figure.support import column, fit, warned
+from tests.support import ScriptedOperator, cli, play
+
+FEW = {"noise_figure.ib": "[10e-6, 30e-6, 100e-6]"}
+FEW_SET = ("--set", "noise_figure.ib=[10e-6, 30e-6, 100e-6]")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_recovers_the_base_resistance(seed):
+    rb = np.random.default_rng(seed).uniform(10, 120)
+    played = play(
+        "demo-nf", {"sim.device.rb": rb, "device.type": ("npn", "pnp")[seed % 2]}, seed=seed
+    )
+    assert played.outcome.status == "complete"
+    found = [point["rbb_ohm"] for point in played.result["points"] if point["accepted"]]
+    assert len(found) >= 11
+    assert found == pytest.approx([rb + 0.5] * len(found), abs=3)
+    assert played.outcome.analysis.estimates["rbb_ohm"].value == pytest.approx(rb + 0.5, abs=3)
+
+
+def test_a_bad_through_stops_before_any_bias():
+    played = play("demo-nf", {"sim.faults": '["through-offset"]'})
+    assert (played.outcome.status, played.outcome.exit_code) == ("uncalibrated", 3)
+    assert not any(isinstance(e, BiasState) and e.levels for e in played.operator.events)
+    assert played.outcome.analysis is None
+
+
+def test_a_drift_keeps_the_data_and_marks_it():
+    called = cli(
+        "run", "demo-nf", "--yes", "--json", *FEW_SET, "--set", "sim.faults=[through-drift]"
+    )
+    assert (called.code, called.json["status"]) == (3, "uncalibrated")
+    assert [check["passed"] for check in called.json["checks"]] == [True, False]
+    assert len(called.json["result"]["points"]) == 3
+    assert warned(called.json["result"], "do not rely")
+
+
+def test_losses_must_be_declared_and_are_then_removed():
+    fixture = {"sim.fixture.loss_before": 0.5, "sim.fixture.loss_after": 1, **FEW}
+    assert play("demo-nf", fixture).outcome.status == "uncalibrated"
+    played = play(
+        "demo-nf", {**fixture, "noise_figure.loss_before": 0.5, "noise_figure.loss_after": 1}
+    )
+    assert played.outcome.status == "complete"
+    assert column(played.result, "rbb_ohm") == pytest.approx(40.5, abs=1)
+
+
+def test_the_sweep_through_the_mixer_gives_the_noise_figure_of_ngspice():
+    played = play("demo-nf-sweep")
+    result, card = played.result, dict(load_job("demo-nf-sweep").profile.sim.device)
+    assert played.outcome.status == "complete"
+    assert [check.passed for check in played.outcome.checks] == [True] * 4
+    assert sorted(set(column(result, "f_Hz")))[::7] == [0.2e9, 10e9]
+    for point in result["points"]:
+        (true,) = devices.noise_figures(card, point["ib_A"], [point["f_Hz"]])
+        assert point["nf_dB"] == pytest.approx(true, abs=0.1)
+    assert column(result, "rbb_ohm") == pytest.approx(19, abs=1)
+    assert len(result["lowest_by_frequency"]) == 8
+    stored = fit(played.outcome.folder / "data.csv")
+    assert column(stored, "rbb_ohm") == pytest.approx(column(result, "rbb_ohm"))
+
+
+def test_the_mixer_is_warned_of_below_2_ghz_and_reaches_18():
+    settings = {"noise_figure.frequencies": "[1.8e9, 18e9]", "noise_figure.ib": "[50e-6]"}
+    played = play("demo-nf-sweep", settings)
+    assert any("below the 2 GHz" in note for note in played.outcome.notes)
+    assert column(played.result, "rbb_ohm") == pytest.approx(19, abs=1)
+
+
+def test_a_meter_that_reaches_the_frequency_needs_no_mixer():
+    settings = {"instruments.noise_meter.driver": "n8975a", "noise_figure.ib": "[50e-6]"}
+    played = play("demo-nf-sweep", settings)
+    assert not any("mixer" in question.title for question in played.operator.questions)
+    assert column(played.result, "rbb_ohm") == pytest.approx([19] * 8, abs=1)
+
+
+def interrupted(settings=None):
+    controls = Controls()
+
+    def watch(event):
+        if isinstance(event, Analysis) and len(event.result["points"]) == 2:
+            controls.stop(Stopped("Stopped by the test."))
+
+    operator = ScriptedOperator(watch=watch)
+    played = play("demo-nf", {**FEW, **(settings or {})}, operator=operator, controls=controls)
+    assert played.outcome.status == "interrupted"
+    return played
+
+
+def resumed(played, sim):
+    folder = played.outcome.folder
+    request = Request(load_job(str(folder)), folder, resume=True, sim=sim)
+    return execute(request, ScriptedOperator(), Controls())
+
+
+def test_resume_closes_the_earlier_points_before_it_recalibrates():
+    played = interrupted()
+    outcome = resumed(played, played.sim)
+    assert outcome.status == "complete"
+    assert [check.name.split()[1] for check in outcome.checks] == ["before", "after"] * 2
+    assert not warned(outcome.analysis.result, "interruption")
+
+
+def test_resume_does_not_calibrate_a_drift_away():
+    played = interrupted({"sim.faults": '["through-drift"]'})
+    outcome = resumed(played, played.sim)
+    assert (outcome.status, outcome.exit_code) == ("uncalibrated", 3)
+
+
+def test_resume_says_so_where_the_calibration_is_gone():
+    outcome = resumed(interrupted(), None)
+    assert (outcome.status, len(outcome.analysis.result["points"])) == ("complete", 3)
+    assert warned(outcome.analysis.result, "2 point(s) taken before the interruption")
+
+
+def test_spot_reuses_a_recent_through_check_and_gives_its_age(monkeypatch):
+    def spot(*more):
+        called = cli("spot", "demo-nf", "--ib", "10u,30u", "--yes", "--json", *more)
+        assert column(called.json["result"], "rbb_ohm") == pytest.approx([40.5] * 2, abs=3)
+        (check,) = called.json["checks"]
+        return check["summary"]
+
+    def at(seconds):
+        monkeypatch.setattr(time, "time", lambda: now + seconds)
+
+    now = time.time()
+    at(0)
+    assert "old" not in spot()
+    at(600)
+    assert spot().endswith("10 min 0 s old")
+    at(4000)
+    assert "old" not in spot()
+    assert "old" not in spot("--set", "noise_figure.frequency=300MHz")
+
+
+def test_spot_mode_steps_averages_and_keeps_only_what_is_asked():
+    keys = ["measure", "measure", "up", "measure", "keep", "down", "end"]
+    script = itertools.zip_longest(keys, ["1 A", "10u"])
+    levels, seen = [{}], []
+
+    def reply(question):
+        if not question.fields:
+            return None
+        assert not levels[-1]
+        seen.append(question)
+        choice, typed = next(script)
+        return Answer(choice, {"ib": typed or question.fields[0].default})
+
+    def watch(event):
+        if isinstance(event, BiasState):
+            levels.append(event.levels)
+
+    played = play("demo-nf", {"noise_figure.spot": "true"}, operator=ScriptedOperator(reply, watch))
+    assert "limits.base_current" in seen[1].error
+    assert "2 readings" in seen[4].text
+    (point,) = played.result["points"]
+    assert point["ib_A"] == pytest.approx(20e-6)
+    shown = [float(number) for _, number, _ in seen[4].readout]
+    assert shown == pytest.approx([point["nf_dB"], point["gain_dB"], point["rbb_ohm"]], abs=0.051)
+    assert cli("spot", "demo-nf", "--yes").code == 2
+
+
+def test_the_template_needs_the_bench_s_own_enr_table():
+    with pytest.raises(InputError, match="my-noise-source"):
+        load_job("template-nf")
+    with pytest.raises(InputError, match="simulated noise source"):
+        load_job("template-nf", {"noise_figure.enr": "demo-346b.csv"})
+    Path("mine.csv").write_text("f_Hz,enr_dB\n10e6,15.2\n18e9,15.0\n")
+    assert load_job("template-nf", {"noise_figure.enr": "mine.csv"}).profile.bench.backend == "@py"
+
+
+def test_the_template_s_optional_keys_are_all_real():
+    text = (SHIPPED / "template-nf.toml").read_text().partition("\n\n")
+    lines = [
+        line.removeprefix("# ") if line.startswith("# [") or line.split()[2:3] == ["="] else line
+        for line in text[2].splitlines()
+        if not line.startswith(("# s_parameters", "# open", "# short"))
+    ]
+    Path("all.toml").write_text(text[0] + "\n" + "\n".join(lines))
+    Path("my-noise-source.csv").write_text("f_Hz,enr_dB\n10e6,15.2\n18e9,15.0\n")
+    Path("npn.lib").write_text(".model q npn(tf=5p)")
+    job = load_job("all.toml")
+    assert "oscillator" in job.instruments
+    assert job.profile.noise_figure.tolerances.meter_vswr == 1.8
+
+
+@pytest.mark.parametrize(
+    ("profile", "key", "value", "words"),
+    [
+        ("demo-nf", "frequency", "3GHz", "instruments.oscillator"),
+        ("demo-nf", "frequency", "1MHz", "8970B's range"),
+        ("demo-nf", "model", "full", "s_parameters"),
+        ("demo-nf", "loss_before", "-1", "positive"),
+        ("demo-nf", "card", "demo-346b.csv", ".model"),
+        ("demo-nf", "tolerances.source_vswr", "0.9", "at least 1"),
+        ("demo-nf-sweep", "frequencies", "[19e9]", "ENR table"),
+        ("demo-nf-sweep", "frequencies", "[30e9]", "8341B's range"),
+    ],
+)
+def test_a_bad_plan_is_refused_before_anything_is_sourced(profile, key, value, words):
+    called = cli("run", profile, "--yes", "--set", f"noise_figure.{key}={value}")
+    assert called.code == 2
+    assert words in called.err
+    assert not Path("runs").exists()

@@ -1,0 +1,138 @@
+"""What all screens share: a table of keys, which makes the key bar, the help and the palette."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import VerticalScroll
+from textual.screen import Screen
+from textual.widgets import Static
+
+from noisebench.tui.charset import legible
+
+if TYPE_CHECKING:
+    from noisebench.bench.running.session import Request
+    from noisebench.core.errors import NoisebenchError
+    from noisebench.results.outcome import Outcome
+
+_KEY_NAMES = {
+    "question_mark": "?",
+    "escape": "Esc",
+    "ctrl": "Ctrl",
+    "pageup": "PgUp",
+    "pagedown": "PgDn",
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    keys: str  # comma-separated; the first is the one shown
+    action: str
+    label: str  # for the key bar; empty leaves it to the help
+    help: str
+
+    @property
+    def name(self) -> str:
+        parts = self.keys.split(",")[0].split("+")
+        return "+".join(_KEY_NAMES.get(p) or (p.title() if len(p) > 1 else p) for p in parts)
+
+
+HELP = Key("question_mark,f1", "help", "Help", "This page")
+QUIT = Key("q,ctrl+q", "app.quit", "Quit", "Leave; a run is stopped first, with the bias off")
+
+
+def bindings(keys: Iterable[Key]) -> list[BindingType]:
+    return [Binding(key.keys, key.action, key.help, show=False) for key in keys]
+
+
+def hints(pairs: Iterable[tuple[str, str]]) -> Text:
+    parts = (Text.assemble((key, "bold cyan"), f" {legible(label)}") for key, label in pairs)
+    return Text("  ").join(parts)
+
+
+def wrapped_hints(pairs: Iterable[tuple[str, str]], width: int) -> Text:
+    """On as many lines as they need, with no key parted from its label."""
+    lines: list[list[tuple[str, str]]] = [[]]
+    for pair in pairs:
+        if lines[-1] and hints([*lines[-1], pair]).cell_len > width:
+            lines.append([])
+        lines[-1].append(pair)
+    return Text("\n").join(map(hints, lines))
+
+
+class Label(Static):
+    """Plain text that is sent to the terminal only when it changes."""
+
+    def __init__(self, text: str | Text = "", **options: Any) -> None:
+        self._text = Text(legible(text)) if isinstance(text, str) else text
+        super().__init__(self._text, markup=False, **options)
+
+    def show(self, text: str | Text) -> None:
+        text = Text(legible(text)) if isinstance(text, str) else text
+        if text != self._text:
+            self._text = text
+            self.update(text, layout=self.styles.is_auto_height)
+
+
+class KeyBar(Label):
+    """As many keys as fit, and always the last two."""
+
+    def __init__(self, keys: Iterable[Key]) -> None:
+        super().__init__()
+        self._pairs = [(key.name, key.label) for key in keys if key.label]
+
+    def on_resize(self) -> None:
+        pairs = list(self._pairs)
+        while len(pairs) > 2 and hints(pairs).cell_len > self.size.width:
+            del pairs[-3]
+        self.show(hints(pairs))
+
+
+class Runner(Protocol):
+    def start_run(self, request: "Request") -> None: ...
+
+    def run_ended(self, ending: "Outcome | NoisebenchError") -> None: ...
+
+
+class Page(Screen[None]):
+    ABOUT: ClassVar[str] = ""
+    KEYS: ClassVar[tuple[Key, ...]] = ()
+
+    @property
+    def console(self) -> Runner:
+        return cast(Runner, self.app)
+
+    def action_help(self) -> None:
+        self.app.push_screen(HelpPage(self))
+
+    def status(self) -> Text:
+        """What must stay in sight while the help covers this page."""
+        return Text()
+
+
+class HelpPage(Page):
+    KEYS = (Key("escape,question_mark,q,f1", "app.pop_screen", "or ? Back", "Close the help"),)
+    BINDINGS = bindings(KEYS)
+
+    def __init__(self, page: Page) -> None:
+        super().__init__()
+        self._page = page
+
+    def compose(self) -> ComposeResult:
+        rows = [(key.name, key.help) for key in self._page.KEYS]
+        rows += [("Ctrl+c", "Stop a run and switch the bias off, from any screen")]
+        rows += [("Ctrl+p", "The command palette")]
+        table = Text("\n").join(hints([(name.ljust(12), text)]) for name, text in rows)
+        yield Label(self._page.status(), id="status")
+        with VerticalScroll():
+            yield Label(Text(legible(self._page.ABOUT) + "\n\n") + table)
+        yield KeyBar(self.KEYS)
+
+    def on_mount(self) -> None:
+        self.set_interval(0.2, lambda: self.query_one("#status", Label).show(self._page.status()))
+
+    def action_help(self) -> None:
+        self.app.pop_screen()

@@ -1,0 +1,144 @@
+"""The first screen: profiles to run, and past runs to look at."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+from textual.widgets.option_list import Option
+
+from noisebench.bench.profile import listing
+from noisebench.core.errors import InputError
+from noisebench.tui.charset import legible
+from noisebench.tui.pages.list_page import ListPage
+from noisebench.tui.pages.page import HELP, QUIT, Key, bindings
+
+if TYPE_CHECKING:
+    from noisebench.core.view import Analysis
+    from noisebench.results.outcome import Outcome
+
+
+class Picker(ListPage):
+    ABOUT = (
+        "Your profiles are the TOML files in this folder and in ./profiles; `noisebench init` "
+        "writes one. The demos need no hardware. Runs are stored in ./runs."
+    )
+    KEYS = (
+        Key("enter", "open", "Open", "Run the profile, or show the run"),
+        Key("e", "edit", "Edit", "Edit the settings, to run them or save them as a new profile"),
+        Key("r", "resume", "Resume", "Go on with a run from its last stored point"),
+        Key("space", "mark", "Mark", "Mark a run for comparison"),
+        Key("c", "compare", "Compare", "Overlay the marked runs, and say whether they differ"),
+        Key("o", "file", "File", "Open a data file and fit it"),
+        Key("i", "spot", "Spot", "Spot mode on a noise-figure profile: step I_b and read r_b"),
+        Key("a", "again", "Again", "Run a stored run again, with the same settings"),
+        HELP,
+        QUIT,
+    )
+    BINDINGS = bindings(KEYS)
+
+    def __init__(self, message: str = "") -> None:
+        self._entries: list[listing.Entry | None] = []
+        self._marked: set[Path] = set()
+        options = []
+        for title, entries in (
+            ("Your profiles", listing.own_profiles(Path())),
+            ("Demos, on the SIMULATED bench", listing.demo_profiles()),
+            ("Past runs", listing.past_runs(Path())),
+        ):
+            if entries:
+                self._entries += [None, *entries]
+                options += [Option(Text(f"\n{title}"), disabled=True)]
+                options += [Option(self._line(entry)) for entry in entries]
+        super().__init__("Choose what to do", options, message)
+
+    def action_open(self) -> None:
+        entry = self._chosen()
+        self._attempt(lambda: self._show_run(entry) if entry.status else self._run(entry))
+
+    def action_again(self) -> None:
+        self._attempt(lambda: self._run(self._chosen()))
+
+    def action_spot(self) -> None:
+        self._attempt(lambda: self._run(self._chosen(), spot=True))
+
+    def action_edit(self) -> None:
+        from noisebench.tui.pages.settings_page import SettingsPage
+
+        self._attempt(lambda: self.app.push_screen(SettingsPage(self._chosen().target)))
+
+    def action_resume(self) -> None:
+        from noisebench.bench.running.resume import resume_request
+
+        self._attempt(lambda: self.console.start_run(resume_request(self._chosen_run())))
+
+    def action_mark(self) -> None:
+        def toggle() -> None:
+            self._marked ^= {self._chosen_run()}
+            index = self._list.highlighted or 1
+            self._list.replace_option_prompt_at_index(index, self._line(self._chosen()))
+            if index < len(self._entries) - 1:
+                self._list.action_cursor_down()
+
+        self._attempt(toggle)
+
+    def action_compare(self) -> None:
+        from noisebench.results.compare import compare_runs
+
+        def compare() -> None:
+            if len(self._marked) < 2:
+                raise InputError("Mark two or more past runs with Space first.")
+            self._show(compare_runs(sorted(self._marked)), "Comparison")
+
+        self._attempt(compare)
+
+    def action_file(self) -> None:
+        self._entry.ask("Data file:", "", lambda name: self._attempt(lambda: self._fit(name)))
+
+    def _run(self, entry: listing.Entry, spot: bool = False) -> None:
+        from noisebench.bench.profile.load import load_job, load_spot_job
+        from noisebench.bench.running.session import Request
+
+        self.console.start_run(Request((load_spot_job if spot else load_job)(entry.target)))
+
+    def _show_run(self, entry: listing.Entry) -> None:
+        from noisebench.results.lots.summary import open_outcome
+
+        self._show(open_outcome(Path(entry.target)), entry.name)
+
+    def _fit(self, name: str) -> None:
+        from noisebench.results.sources import fit_paths, measurement_of, open_data
+
+        path = Path(os.path.expanduser(name))  # noqa: PTH111 (it never raises)
+        if not (measurement := measurement_of(open_data(path))):
+            raise InputError(
+                f"{path} does not show which measurement it is for. `noisebench convert` prints "
+                "what it holds, and `noisebench fit` takes what it lacks through --set."
+            )
+        self._show(fit_paths(measurement, [path], {}), path.name)
+
+    def _show(self, subject: "Outcome | Analysis", name: str) -> None:
+        from noisebench.tui.pages.result_page import ResultPage
+
+        self.app.push_screen(ResultPage(subject, name))
+
+    def _chosen_run(self) -> Path:
+        if not self._chosen().status:
+            raise InputError("That is a profile. Move down to a past run.")
+        return Path(self._chosen().target)
+
+    def _chosen(self) -> listing.Entry:
+        entry = self._entries[self._list.highlighted or 1]
+        assert entry is not None
+        return entry
+
+    def _line(self, entry: listing.Entry) -> Text:
+        mark = "*" if Path(entry.target) in self._marked else " "
+        if not entry.status:
+            return Text(legible(f"{mark} {entry.name:<22} {entry.description}"))
+        return Text.assemble(
+            legible(f"{mark} {entry.name:<34} "),
+            (f"{entry.status:<13}", "green" if entry.status == "complete" else "red"),
+            ("SIMULATED " if entry.simulated else "", "yellow"),
+            legible(entry.description),
+        )

@@ -1,0 +1,103 @@
+"""The result of a run, a fit or a comparison."""
+
+from pathlib import Path
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.containers import Container, VerticalScroll
+from textual.widgets import Static
+
+from noisebench.core.errors import NoisebenchError
+from noisebench.core.view import Analysis
+from noisebench.results.outcome import Outcome
+from noisebench.tui.pages import status
+from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label, bindings
+from noisebench.tui.pages.plot_page import PLOT_KEYS, PlotPage
+from noisebench.tui.plain import text
+
+
+class ResultPage(PlotPage):
+    ABOUT = (
+        "Uncertainties are one standard deviation. Up and Down scroll the text, which holds "
+        "the warnings, the model card and the tables. `noisebench show RUN` prints all of it."
+    )
+    KEYS = (
+        Key("t", "text", "Text", "Give the whole screen to the text, to the plot, or to both"),
+        Key("w", "report", "Write report", "Write the run's HTML report into its folder"),
+        Key("b,escape", "app.back", "Back", "Back to the profiles and runs"),
+        *PLOT_KEYS,
+        HELP,
+        QUIT,
+    )
+    BINDINGS = bindings(KEYS)
+    AUTO_FOCUS = "#text"
+
+    def __init__(
+        self, subject: Outcome | Analysis, name: str = "", just_ended: bool = False
+    ) -> None:
+        super().__init__()
+        self._outcome = subject if isinstance(subject, Outcome) else None
+        self._analysis = subject.analysis if isinstance(subject, Outcome) else subject
+        self._subject_name = name
+        self._just_ended = just_ended
+
+    def compose(self) -> ComposeResult:
+        parts: list[RenderableType] = []
+        if self._outcome:
+            parts += text.outcome_parts(self._outcome, brief=True)
+        elif self._analysis:
+            parts += text.analysis_parts(self._analysis, brief=True)
+        yield Label(id="status")
+        with Container(id="result"):
+            yield from self.plot_area()
+            with VerticalScroll(id="text"):
+                yield Static(Group(*(item for part in parts for item in (part, Text()))))
+        yield Label(id="note")
+        yield KeyBar(key for key in self.KEYS if self._outcome or key.action != "report")
+
+    def on_mount(self) -> None:
+        plots = self._analysis.plots if self._analysis else ()
+        self.set_class(not plots, "text-only")
+        self.show_plots(plots)
+        if self._outcome:
+            self.query_one("#note", Label).show(f"Stored in {self._outcome.folder}")
+
+    def on_resize(self) -> None:
+        self.query_one("#status", Label).show(self.status())
+
+    def status(self) -> Text:
+        width = self.app.size.width - 2
+        if outcome := self._outcome:
+            name = f"{outcome.name}  {outcome.device}"
+            mark = text.status_mark(outcome)
+            if outcome.may_be_live:
+                mark += Text.assemble(" ", (" BIAS MAY BE ON ", "bold reverse red"))
+            elif self._just_ended:
+                mark += Text("  ") + status.bias_mark({})
+            strip = status.calibration_strip(outcome.measurement, outcome.checks, ended=True)
+            return status.heading(name, outcome.simulated, mark, width) + "\n" + strip
+        simulated = bool(self._analysis and self._analysis.result.get("simulated"))
+        return status.heading(self._subject_name, simulated, Text(), width)
+
+    def action_text(self) -> None:
+        order = ("", "text-only", "plot-only", "")
+        present = next((name for name in order[1:3] if self.has_class(name)), "")
+        self.remove_class(*order[1:3])
+        self.add_class(*filter(None, [order[order.index(present) + 1]]))
+        self.query_one("#text").focus()
+
+    def action_report(self) -> None:
+        if self._outcome:
+            folder = self._outcome.folder
+            self.query_one("#note", Label).show("Writing the report")
+            self.run_worker(lambda: self._write_report(folder), thread=True, exclusive=True)
+
+    def _write_report(self, folder: Path) -> None:
+        from noisebench.results.report.export import write_report
+
+        try:
+            message = f"Wrote {write_report(folder)}"
+        except NoisebenchError as error:
+            message = str(error)
+        self.app.call_from_thread(self.query_one("#note", Label).show, message)

@@ -1,0 +1,77 @@
+"""The lines that are always in sight: what runs, whether bias is on, and the checks."""
+
+from collections.abc import Iterable, Mapping
+
+from rich.text import Text
+
+from noisebench.bench.events import Progress, Step
+from noisebench.core.units import format_duration
+from noisebench.core.view import Check
+from noisebench.tui.charset import ascii_only, legible
+
+_CHECK_NAMES = {"floor": "Floor", "through": "Through", "rc-cell": "RC cell"}
+_CHECK_OF = {"flicker": "floor", "noise-figure": "through", "diode": "rc-cell"}
+_STEP_MARKS = {
+    "waiting": ("·", "bright_black"),
+    "running": ("▶", "bold"),
+    "done": ("✔", "green"),
+    "failed": ("✘", "red"),
+}
+_ASCII_STEP_MARKS = {"waiting": ".", "running": ">", "done": "+", "failed": "x"}
+
+
+def heading(left: str, simulated: bool, right: Text, width: int) -> Text:
+    right = Text.assemble(("SIMULATED", "bold yellow") if simulated else "", "  ", right)
+    name = Text.assemble(("noisebench", "bold"), "  ", legible(left))
+    name.truncate(max(width - right.cell_len - 1, 0), overflow="crop", pad=True)
+    return Text.assemble(name, " ", right)
+
+
+def bias_mark(levels: Mapping[str, str]) -> Text:
+    if not levels:
+        return Text("bias off", "green")
+    values = ", ".join(levels[terminal] for terminal in sorted(levels))
+    return Text(legible(f" BIAS ON {values} "), "bold reverse red")
+
+
+def calibration_strip(measurement: str, checks: Iterable[Check], ended: bool = False) -> Text:
+    """The newest verdict of each kind of check; a failure stands until that check is repeated."""
+    newest = {check.name: check for check in checks}
+    parts = []
+    for kind in sorted(_CHECK_NAMES, key=lambda kind: kind != _CHECK_OF.get(measurement)):
+        own = [check for name, check in newest.items() if name.split()[0] == kind]
+        if failed := [check for check in own if not check.passed]:
+            state = (f"✘ FAILED {failed[-1].summary}", "bold red")
+        elif own:
+            state = (f"✔ {own[-1].summary}", "green")
+        elif kind == _CHECK_OF.get(measurement):
+            state = ("– not made" if ended else "– not yet", "yellow")
+        else:
+            state = ("– not used", "bright_black")
+        parts.append(Text.assemble(f"{_CHECK_NAMES[kind]} ", (legible(state[0]), state[1])))
+    return Text("   ").join(parts)
+
+
+def step_lines(steps: Iterable[Step]) -> Text:
+    lines = []
+    for step in steps:
+        mark, style = _STEP_MARKS[step.state]
+        mark = _ASCII_STEP_MARKS[step.state] if ascii_only() else mark
+        lines.append(Text.assemble((mark, style), legible(f" {step.name:<14} {step.detail}")))
+    return Text("\n").join(lines)
+
+
+def progress_line(progress: Progress, width: int) -> Text:
+    seconds = round(progress.seconds_left or 0)
+    left = f"{format_duration(seconds)} left" if seconds else ""
+    line = Text(legible(progress.text))
+    if progress.total:
+        count = f" {progress.done} of {progress.total}"
+        room = min(width - line.cell_len - len(count) - len(left) - 4, 30)
+        filled = round(max(room, 0) * min(progress.done / progress.total, 1))
+        full, empty = "#-" if ascii_only() else "━─"
+        line += Text.assemble(
+            " ", (full * filled, "cyan"), (empty * (room - filled), "bright_black"), count
+        )
+    line.truncate(max(width - len(left) - 1, 0), overflow="crop", pad=True)
+    return Text.assemble(line, " ", left)

@@ -1,0 +1,1 @@
+"""Prompts and results as plain text."""

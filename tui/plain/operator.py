@@ -1,0 +1,79 @@
+"""A run as lines on standard error, with answers from standard input."""
+
+import contextlib
+import os
+import select
+import signal
+import sys
+
+from noisebench.bench.events import BiasState, Controls, Event, Note, Progress
+from noisebench.core.errors import Stopped
+from noisebench.core.view import Analysis, Check
+from noisebench.drivers.questions import Answer, Question
+
+
+class PlainOperator:
+    def __init__(self, controls: Controls) -> None:
+        self._controls = controls
+        self._last: dict[type, str] = {BiasState: "Bias off"}
+
+    def notify(self, event: Event) -> None:
+        match event:
+            case Check():
+                verdict = "passed" if event.passed else "FAILED"
+                self._say(f"Check {event.name}: {verdict}, {event.summary}")
+            case Note():
+                self._say(f"Warning: {event.text}" if event.warning else event.text)
+            case Progress():
+                self._say_if_new(event, event.text)
+            case BiasState():
+                self._say_if_new(event, "BIAS ON" if event.levels else "Bias off")
+            case Analysis() if event.headline:
+                self._say_if_new(event, "  " + "   ".join(map(" ".join, event.headline)))
+
+    def ask(self, question: Question) -> Answer:
+        readout = "   ".join(map(" ".join, question.readout))
+        parts = (f"\n== {question.title}", question.text, question.sketch, readout, question.error)
+        self._say("\n".join(filter(None, parts)))
+        texts = {
+            field.name: self._read(f"{field.label} [{field.default}]: ") or field.default
+            for field in question.fields
+        }
+        first, *others = question.choices
+        if question.fields and not others:
+            return Answer(first.name, texts)
+        by_key = {"": first, **{choice.key: choice for choice in question.choices if choice.key}}
+        offer = ", ".join([f"Enter: {first.label}", *(f"{c.key}: {c.label}" for c in others)])
+        while (key := self._read(f"{offer}, Ctrl-C: Stop > ")) not in by_key:
+            self._say(f'"{key}" is not on offer.')
+        return Answer(by_key[key].name, texts)
+
+    def _read(self, prompt: str) -> str:
+        # Byte by byte from the descriptor, so that a signal is seen while nobody types.
+        self._say(prompt, end="")
+        line = b""
+        while not line.endswith(b"\n"):
+            if self._controls.stopped:
+                raise self._controls.stopped
+            try:
+                if not select.select([0], [], [], 0.1)[0]:
+                    continue
+                byte = os.read(0, 1)
+            except OSError:
+                byte = b""
+            if not byte:
+                raise Stopped(
+                    "The input ended while a question waited. Use --yes to run unattended.",
+                    signal.SIGHUP,
+                )
+            line += byte
+        return line.decode(errors="replace").strip()
+
+    def _say_if_new(self, event: Event, text: str) -> None:
+        if self._last.get(type(event)) != text:
+            self._last[type(event)] = text
+            self._say(text)
+
+    def _say(self, text: str, end: str = "\n") -> None:
+        with contextlib.suppress(OSError):  # a dead terminal must not keep the bias on
+            print(text, end=end, file=sys.stderr, flush=True)

@@ -1,0 +1,104 @@
+"""Results as rich text, for the console and for plain output alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rich import box
+from rich.columns import Columns
+from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
+from rich.segment import Segment
+from rich.table import Table as Grid
+from rich.text import Text
+
+from noisebench.core.units import format_duration
+from noisebench.core.view import Analysis, Card, Check, Plot, Table
+from noisebench.results.outcome import Outcome
+from noisebench.tui.charset import ascii_only, legible
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(legible(text), style)
+
+
+def check_line(check: Check) -> Text:
+    mark, style = ("✔", "green") if check.passed else ("✘ FAILED", "bold red")
+    return plain(f"Check {check.name}: ") + plain(f"{mark} {check.summary}", style)
+
+
+def status_mark(outcome: Outcome) -> Text:
+    return Text(
+        outcome.status.upper(), "bold green" if outcome.status == "complete" else "bold red"
+    )
+
+
+def headline(analysis: Analysis) -> Text:
+    width = max(len(legible(label)) for label, _ in analysis.headline)
+    lines = (f"{legible(label):<{width}} {value}" for label, value in analysis.headline)
+    return plain("\n".join(lines), "bold")
+
+
+def table(view: Table) -> Grid:
+    grid = Grid(title=plain(view.title, "bold"), title_justify="left", pad_edge=False)
+    grid.box, grid.show_edge, grid.collapse_padding = box.SIMPLE_HEAD, False, True
+    for column in view.columns:
+        grid.add_column(plain(column), overflow="fold")
+    for row in view.rows:
+        grid.add_row(*map(plain, row))
+    return grid
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A plot among printed text."""
+
+    plot: Plot
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        from noisebench.tui.plotting import chart
+
+        view = chart.Viewpoint()
+        yield Text(chart.title(self.plot, view), "bold")
+        size = min(options.max_width, 110), 18
+        for line in chart.draw(self.plot, view, *size, not ascii_only(), not console.no_color):
+            yield from (*line, Segment.line())
+
+
+def analysis_parts(analysis: Analysis, brief: bool = False) -> Iterator[RenderableType]:
+    if analysis.headline and brief:
+        figures = (plain(" ".join(pair), "bold") for pair in analysis.headline)
+        yield Columns(figures, padding=(0, 4))
+    elif analysis.headline:
+        yield headline(analysis)
+    if analysis.warnings:
+        yield plain("\n".join(f"! {warning}" for warning in analysis.warnings), "yellow")
+    yield from (_card(card, brief) for card in analysis.cards if card.is_one_statement)
+    yield from map(table, analysis.tables)
+    yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
+
+
+def _card(card: Card, statement_first: bool = False) -> Text:
+    """Under a plot there is little room, so the line to paste may go before its comments."""
+    lines = card.text.splitlines()
+    if statement_first:
+        lines.sort(key=lambda line: line.startswith("*"))
+    return plain(f"{card.title}\n", "bold") + Text(legible("\n".join(lines)), "not bold")
+
+
+def outcome_parts(outcome: Outcome, brief: bool = False) -> Iterator[RenderableType]:
+    """`brief` puts the result first, for a screen whose top lines already say how it ended."""
+    summary = Text.assemble(
+        status_mark(outcome),
+        legible(f"  {outcome.name}  {outcome.device}"),
+        f"  {format_duration(outcome.bench_time)} on the bench",
+        ("  SIMULATED" if outcome.simulated else "", "bold yellow"),
+    )
+    lines = [summary, plain(f"Stored in {outcome.folder}")]
+    record = Text("\n").join([*lines, *map(check_line, outcome.checks), *map(plain, outcome.notes)])
+    if not brief:
+        yield record
+    if outcome.message:
+        yield plain(outcome.message, "bold red")
+    if outcome.analysis:
+        yield from analysis_parts(outcome.analysis, brief)
+    if brief:
+        yield record

@@ -1,0 +1,178 @@
+"""A `Plot` as lines of text."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+from rich.cells import set_cell_size
+from rich.segment import Segment
+
+from noisebench.core.units import format_quantity
+from noisebench.core.view import Axis, Plot, Series
+from noisebench.tui.charset import legible, one_cell
+from noisebench.tui.plotting.raster import Raster, cell, dots_a_cell
+from noisebench.tui.plotting.scales import Scale
+from noisebench.tui.plotting.traces import FAINT, PLAIN, STYLES, Trace, scale_for, traces_of
+
+Line = list[Segment]
+
+FORMS = ("density", "amplitude", "S·f")
+_DRAWING_ORDER = ("floor", "line", "fit", "masked", "points")
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    form: int = 0  # index into FORMS
+    zoom: int = 1
+    cursor: float = 0.5  # fraction of the whole x range
+    cursor_on: bool = False
+    trace: int = 0  # which one the cursor reads
+
+
+def has_forms(plot: Plot) -> bool:
+    return plot.y.unit.endswith("²/Hz") and plot.x.unit == "Hz"
+
+
+def in_form(plot: Plot, form: int) -> Plot:
+    if not form or not has_forms(plot):
+        return plot
+    unit = plot.y.unit.removesuffix("²/Hz")
+
+    def convert(series: Series) -> Series:
+        with np.errstate(all="ignore"):
+            y = np.sqrt(series.y) if form == 1 else series.y * series.x
+            slope = 0.5 / y if form == 1 else series.x
+            return replace(
+                series, y=y, error=None if series.error is None else series.error * slope
+            )
+
+    label, unit = (
+        (f"√{plot.y.label}", f"{unit}/√Hz") if form == 1 else (f"{plot.y.label}·f", f"{unit}²")
+    )
+    return replace(plot, y=Axis(label, unit, plot.y.log), series=tuple(map(convert, plot.series)))
+
+
+def title(plot: Plot, view: Viewpoint) -> str:
+    plot = in_form(plot, view.form)
+    zoom = f", zoom ×{view.zoom}" if view.zoom > 1 else ""
+    return legible(f"{plot.title}: {_named(plot.y)} over {_named(plot.x)}{zoom}")
+
+
+def draw(
+    plot: Plot, view: Viewpoint, width: int, height: int, braille: bool, colour: bool = True
+) -> list[Line]:
+    """Exactly `height` lines of `width` cells."""
+    plot = in_form(plot, view.form)
+    traces = traces_of(plot, braille)
+    if width < 20 or height < 6 or not traces:
+        text = "Nothing to plot yet." if not traces else "Too small."
+        return [[Segment(set_cell_size("" if row else text, width))] for row in range(height)]
+    whole = Scale.around(np.concatenate([trace.x for trace in traces]), plot.x.log)
+    if any(trace.series.style == "points" for trace in traces):
+        whole = whole.padded(0.03)
+    x_scale = whole.zoomed(view.zoom, view.cursor)
+    reading = _read(plot, traces, whole, view) if view.cursor_on else None
+    footer = (
+        [_fit([Segment(reading[2])], width)] if reading else _legend(traces, width, braille, colour)
+    )
+    footer = footer[: max(1, height // 8)]
+    across, down = dots_a_cell(braille)
+    rows = height - 3 - len(footer)
+    traces = [trace.reduced(x_scale, width * across, plot.y.log) for trace in traces]
+    y_scale = scale_for(traces, x_scale, plot.y.log)
+    y_ticks = [
+        (int(cell(at, rows, down)), legible(label))
+        for at, label in y_scale.ticks(max(rows // 2, 3), plot.y.unit in ("A", "Hz", "F", "Ω"))
+    ]
+    margin = max((len(label) for _, label in y_ticks), default=1) + 1
+    columns = width - margin - 1
+    x_ticks = [
+        (int(cell(at, columns, across)), legible(label))
+        for at, label in x_scale.ticks(max(columns // 7, 2), plot.x.log or plot.x.unit != "V")
+    ]
+    raster = Raster(columns, rows, braille)
+    for trace in sorted(traces, key=lambda trace: _DRAWING_ORDER.index(trace.series.style)):
+        trace.paint(raster, x_scale, y_scale, label_ends=braille and not colour)
+    if reading:
+        x, y = x_scale.fraction(np.array(reading[:1])), y_scale.fraction(np.array(reading[1:2]))
+        raster.rule(float(x[0]), FAINT, "│" if braille else "|")
+        raster.marks(x, y, PLAIN, "┼" if braille else "X")
+    top, *bottom = (
+        Segment(" " * (margin - 1) + line) for line in _x_axis(columns, tuple(x_ticks), braille)
+    )
+    labels, (edge, tick) = dict(y_ticks), "│┤" if braille else "|+"
+    body = []
+    for row in range(rows):
+        label = labels.get(rows - 1 - row)
+        left = Segment((label + tick if label else edge).rjust(margin))
+        body.append([left, *_segments(raster, row), Segment(edge)])
+    return [[top], *body, *([line] for line in bottom), *footer]
+
+
+def _read(
+    plot: Plot, traces: list[Trace], whole: Scale, view: Viewpoint
+) -> tuple[float, float, str]:
+    """The point nearest the cursor, and its values in words."""
+    readable = [trace for trace in traces if trace.series.style in ("line", "points")] or traces
+    trace = readable[view.trace % len(readable)]
+    nearest = int(np.argmin(np.abs(whole.fraction(trace.x) - view.cursor)))
+    x, y = float(trace.x[nearest]), float(trace.y[nearest])
+    values = (
+        f"{axis.label} = {format_quantity(10**value if axis.log else value, axis.unit, 4)}"
+        for axis, value in ((plot.x, x), (plot.y, y))
+    )
+    return x, y, legible("  ".join([trace.series.label, *values]).strip())
+
+
+def _legend(traces: list[Trace], width: int, braille: bool, colour: bool) -> list[Line]:
+    entries: dict[str, Trace] = {}
+    for trace in sorted(traces, key=lambda trace: trace.series.style not in ("line", "points")):
+        if trace.series.label:
+            entries.setdefault(legible(trace.series.label), trace)
+    lines: list[Line] = [[]]
+    for label, trace in entries.items():
+        samples = {"fit": "⠂", "floor": "⡀", "line": "─" if colour else trace.mark}
+        mark = samples.get(trace.series.style, trace.mark) if braille else trace.mark
+        if lines[-1] and Segment.get_line_length(lines[-1]) + len(label) + 2 > width:
+            lines.append([])
+        lines[-1] += [Segment(mark, STYLES[trace.colour]), Segment(f" {label}  ")]
+    return [_fit(line, width) for line in lines]
+
+
+@functools.lru_cache(maxsize=16)
+def _x_axis(columns: int, ticks: tuple[tuple[int, str], ...], braille: bool) -> list[str]:
+    """The frame's top, its bottom and the tick labels, which plotext keeps from colliding."""
+    import plotext
+
+    plotext.clear_figure()
+    plotext.limit_size(False, False)
+    plotext.plotsize(columns + 2, 5)
+    plotext.xlim(0, columns - 1)
+    labels = dict(ticks or ((0, " "),))
+    plotext.xticks(list(labels), list(labels.values()))
+    plotext.yticks([])
+    plotext.scatter([0], [0], marker=" ")
+    top, _, _, *bottom = plotext.uncolorize(plotext.build()).splitlines()[:5]
+    lines = (line if braille else "".join(map(one_cell, line)) for line in (top, *bottom))
+    return [set_cell_size(line, columns + 2) for line in lines]
+
+
+def _segments(raster: Raster, row: int) -> Line:
+    """Blanks take the colour before them, which saves escape codes."""
+    text = "".join(map(chr, raster.codes[row].tolist()))
+    segments, start, present = [], 0, None
+    for column, colour in enumerate(raster.colours[row].tolist()):
+        if colour != present and text[column] != " ":
+            if present is not None:
+                segments.append(Segment(text[start:column], STYLES[present]))
+                start = column
+            present = colour
+    return [*segments, Segment(text[start:], STYLES[present or PLAIN])]
+
+
+def _fit(line: Line, width: int) -> Line:
+    return Segment.adjust_line_length(line, width)
+
+
+def _named(axis: Axis) -> str:
+    return f"{axis.label} ({axis.unit})" if axis.unit else axis.label
