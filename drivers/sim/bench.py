@@ -9,6 +9,7 @@ from noisebench.core.errors import InputError, suggest
 from noisebench.core.measurements import load_part
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, HandsTwin
+from noisebench.drivers.sim.ports import AmplifierPort
 from noisebench.drivers.sim.twin import Twin
 from noisebench.drivers.sim.wire import Wire
 from noisebench.drivers.sim.world import SimConfig, World
@@ -27,6 +28,8 @@ class SimBench(World):
                 twin = pkgutil.resolve_name(instrument.spec.twin)(self, instrument, resource)
                 panel = resource if instrument.slot in self.panels else instrument.slot
                 self.twins[resource] = self.panels[panel] = twin
+                if isinstance(twin, AmplifierPort):
+                    self.amplifiers.setdefault(instrument.slot, twin)
         self._check_faults()
         self.wire = Wire(self.deliver, self.faults)
 

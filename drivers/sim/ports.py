@@ -1,7 +1,7 @@
 """Where simulated instruments meet the simulated circuit."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Signal:
         return matrix
 
 
+@runtime_checkable
 class AmplifierPort(Protocol):
     """A simulated amplifier as the circuit sees it. Noise is in V²/Hz and A²/Hz at the input."""
 

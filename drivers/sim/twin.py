@@ -19,6 +19,7 @@ class Twin:
         self.config = config
         self.resource = resource
         self.errors: list[str] = []  # commands that the instrument refused
+        self.queue: list[str] = []  # its errors that no client has read yet
         self._struck: Counter[str] = Counter()
 
     def handle(self, message: str) -> str | bytes | None:
@@ -30,6 +31,13 @@ class Twin:
         for command in action.get("commands", ()):
             self.handle(command)
         return {}
+
+    def refuse(self, message: str, error: str = '-113,"Undefined header"') -> None:
+        self.errors.append(message)
+        self.queue.append(error)
+
+    def next_error(self) -> str:
+        return self.queue.pop(0) if self.queue else '+0,"No error"'
 
     def strikes(self, fault: str) -> bool:
         """Whether a fault strikes now: "name" always does, "name:2" the first two times."""

@@ -40,10 +40,6 @@ def contributions(point: Operating, rb: float) -> tuple[float, float, float]:
     )
 
 
-def noise_figure_db(point: Operating, rb: float) -> float:
-    return 10 * math.log10(1 + sum(contributions(point, rb)))
-
-
 def base_resistance(point: Operating, nf_db: float) -> float | None:
     """r_b + R_E, the positive root of F(r_b). None for a reading below the shot-noise limit."""
     beta, re, rs = point.beta, point.emitter_resistance, point.source_resistance

@@ -28,25 +28,15 @@ class NoiseModel(Protocol):
 @dataclass(frozen=True)
 class Midband:
     point: Operating
+    published: bool = False  # as Connor prints it, which is biased
 
     def solve(self, nf_db: float) -> float | None:
-        return midband.base_resistance(self.point, nf_db)
+        solve = midband.published_base_resistance if self.published else midband.base_resistance
+        return solve(self.point, nf_db)
 
     def parts(self, rbb: float, source_resistance: float) -> Floats:
-        point = replace(self.point, source_resistance=source_resistance)
-        return np.array(midband.contributions(point, rbb))
-
-
-@dataclass(frozen=True)
-class Published:
-    point: Operating
-
-    def solve(self, nf_db: float) -> float | None:
-        return midband.published_base_resistance(self.point, nf_db)
-
-    def parts(self, rbb: float, source_resistance: float) -> Floats:
-        point = replace(self.point, source_resistance=source_resistance)
-        return np.array(midband.published_contributions(point, rbb))
+        parts = midband.published_contributions if self.published else midband.contributions
+        return np.array(parts(replace(self.point, source_resistance=source_resistance), rbb))
 
 
 @dataclass(frozen=True)

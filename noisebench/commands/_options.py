@@ -4,8 +4,16 @@ import argparse
 from pathlib import Path
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
+def add_paths(parser: argparse.ArgumentParser, name: str, what: str) -> None:
+    parser.add_argument(f"{name}s", nargs="+", type=Path, metavar=name.upper(), help=what)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    add_json(parser)
     parser.add_argument("--plain", action="store_true", help="plain text, without the console")
 
 

@@ -1,5 +1,4 @@
 import argparse
-from pathlib import Path
 
 from noisebench.commands import _options
 from noisebench.commands._output import print_analysis, print_parts
@@ -8,13 +7,7 @@ HELP = "say whether runs differ by more than their uncertainty"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "runs",
-        nargs="+",
-        type=Path,
-        metavar="RUN",
-        help="two run or lot folders or more, or one lot",
-    )
+    _options.add_paths(parser, "run", "two run or lot folders or more, or one lot")
     _options.add_output(parser)
 
 

@@ -1,6 +1,5 @@
 import argparse
 import sys
-from pathlib import Path
 
 from noisebench.commands import _options
 
@@ -8,16 +7,14 @@ HELP = "print any data file in the exchange format"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "paths",
-        nargs="+",
-        type=Path,
-        metavar="PATH",
-        help="a data file or a run folder; several files, or a folder of them, are joined",
+    _options.add_paths(
+        parser,
+        "path",
+        "a data file or a run folder; several files, or a folder of them, are joined",
     )
     parser.add_argument("--to", choices=("csv", "mdm"), default="csv", help="the format to print")
     _options.add_set(parser, "a header key of the data")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    _options.add_json(parser)
 
 
 def main(options: argparse.Namespace) -> int:

@@ -16,12 +16,8 @@ HELP = "analyse files or run folders"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", choices=MEASUREMENT_OF_FIT)
-    parser.add_argument(
-        "paths",
-        nargs="+",
-        type=Path,
-        metavar="PATH",
-        help="a data file, a run folder, or a folder with one file for each bias",
+    _options.add_paths(
+        parser, "path", "a data file, a run folder, or a folder with one file for each bias"
     )
     parser.add_argument("--join", action="store_true", help="fit the files as one data set")
     parser.add_argument("--method", help="the estimator")

@@ -1,24 +1,19 @@
 import argparse
 from pathlib import Path
 
+from noisebench.commands import _options
 from noisebench.commands._output import print_json
 
 HELP = "write a run, a lot or a comparison as HTML, PNG, SVG, CSV or .mdm"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "runs",
-        nargs="+",
-        type=Path,
-        metavar="RUN",
-        help="a run or lot folder; several are compared",
-    )
+    _options.add_paths(parser, "run", "a run or lot folder; several are compared")
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="its suffix sets the format (RUN/report.html)"
     )
     parser.add_argument("--format", default="", help="html, png, svg, csv or mdm")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    _options.add_json(parser)
 
 
 def main(options: argparse.Namespace) -> int:

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 from noisebench.commands import _options
+from noisebench.core.errors import InputError
 
 HELP = "serve the simulated instruments on loopback sockets"
 
@@ -31,7 +32,6 @@ def main(options: argparse.Namespace) -> int:
     from noisebench.bench.profile.load import load_job
     from noisebench.bench.safety.signals import stop_on_signals
     from noisebench.bench.setup.served import ServedBench
-    from noisebench.core.errors import InputError
 
     files = [find_profile(options.profile), options.write_profile, *filter(None, [options.state])]
     if len({file.resolve() for file in files}) < len(files):

@@ -33,7 +33,7 @@ def test_the_published_quadratic_reads_high_and_says_so():
     result = fit(vector(), "--model", "published")
     assert column(result, "rbb_ohm")[[0, 2]] == pytest.approx([164, 53], abs=0.5)
     assert warned(result, "biased")
-    model = models.Published(Operating(1e-6, 1e-4, 50, 300))
+    model = models.Midband(Operating(1e-6, 1e-4, 50, 300), published=True)
     assert models.noise_figure_db(model, model.solve(6.355)) == pytest.approx(6.355, abs=1e-9)
 
 

@@ -149,7 +149,7 @@ def test_a_typed_path_is_relative_to_the_working_folder():
 
 def test_a_clean_file_needs_no_heavy_import():
     code = (
-        "import sys, pathlib; from noisebench.bench.formats import read_file;"
+        "import sys, pathlib; from noisebench.formats.reading import read_file;"
         "read_file(pathlib.Path('data.csv'));"
         "print({'scipy', 'skrf', 'quantiphy', 'rich', 'pandas'} & set(sys.modules))"
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast
 
 from rich.text import Text
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.containers import VerticalScroll
 from textual.screen import Screen
 from textual.widgets import Static
@@ -42,10 +42,6 @@ class Key:
 
 HELP = Key("question_mark,f1", "help", "Help", "This page")
 QUIT = Key("q,ctrl+q", "app.quit", "Quit", "Leave; a run is stopped first, with the bias off")
-
-
-def bindings(keys: Iterable[Key]) -> list[BindingType]:
-    return [Binding(key.keys, key.action, key.help, show=False) for key in keys]
 
 
 def hints(pairs: Iterable[tuple[str, str]]) -> Text:
@@ -101,6 +97,10 @@ class Page(Screen[None]):
     ABOUT: ClassVar[str] = ""
     KEYS: ClassVar[tuple[Key, ...]] = ()
 
+    def __init_subclass__(cls) -> None:
+        cls.BINDINGS = [Binding(key.keys, key.action, key.help, show=False) for key in cls.KEYS]
+        super().__init_subclass__()
+
     @property
     def console(self) -> Runner:
         return cast(Runner, self.app)
@@ -115,7 +115,6 @@ class Page(Screen[None]):
 
 class HelpPage(Page):
     KEYS = (Key("escape,question_mark,q,f1", "app.pop_screen", "or ? Back", "Close the help"),)
-    BINDINGS = bindings(KEYS)
 
     def __init__(self, page: Page) -> None:
         super().__init__()

@@ -11,7 +11,7 @@ from noisebench.bench.profile import listing
 from noisebench.core.errors import InputError
 from noisebench.tui.charset import legible
 from noisebench.tui.pages.list_page import ListPage
-from noisebench.tui.pages.page import HELP, QUIT, Key, bindings
+from noisebench.tui.pages.page import HELP, QUIT, Key
 
 if TYPE_CHECKING:
     from noisebench.core.view import Analysis
@@ -35,7 +35,6 @@ class Picker(ListPage):
         HELP,
         QUIT,
     )
-    BINDINGS = bindings(KEYS)
 
     def __init__(self, message: str = "") -> None:
         self._entries: list[listing.Entry | None] = []

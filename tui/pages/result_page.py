@@ -12,7 +12,7 @@ from noisebench.core.errors import NoisebenchError
 from noisebench.core.view import Analysis
 from noisebench.results.outcome import Outcome
 from noisebench.tui.pages import status
-from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label, bindings
+from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label
 from noisebench.tui.pages.plot_page import PLOT_KEYS, PlotPage
 from noisebench.tui.plain import text
 
@@ -30,7 +30,6 @@ class ResultPage(PlotPage):
         HELP,
         QUIT,
     )
-    BINDINGS = bindings(KEYS)
     AUTO_FOCUS = "#text"
 
     def __init__(

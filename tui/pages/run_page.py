@@ -14,7 +14,7 @@ from noisebench.core.view import Analysis, Check, Plot
 from noisebench.drivers.questions import Answer, Question
 from noisebench.tui.charset import legible
 from noisebench.tui.pages import status
-from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label, bindings
+from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label
 from noisebench.tui.pages.plot_page import PLOT_KEYS, PlotPage
 from noisebench.tui.pages.prompt import Prompt
 from noisebench.tui.plain import text
@@ -42,7 +42,6 @@ class RunPage(PlotPage):
         HELP,
         QUIT,
     )
-    BINDINGS = bindings(KEYS)
 
     class Wake(Message):
         pass

@@ -16,7 +16,7 @@ from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
 from noisebench.tui.charset import legible
 from noisebench.tui.pages.list_page import ListPage
-from noisebench.tui.pages.page import HELP, QUIT, Key, bindings
+from noisebench.tui.pages.page import HELP, QUIT, Key
 
 _FIXED = ("measurement", "sim.seed", "sim.served_at")
 
@@ -36,7 +36,6 @@ class SettingsPage(ListPage):
         HELP,
         QUIT,
     )
-    BINDINGS = bindings(KEYS)
 
     def __init__(self, target: str) -> None:
         self._target = target

@@ -105,7 +105,7 @@ def _describe(
     elements = (scattering.elements(reading) if scattering else None) or from_card
     model: models.NoiseModel = models.Midband(operating)
     if options.model == "published":
-        model = models.Published(operating)
+        model = models.Midband(operating, published=True)
     elif options.model == "full" and elements:
         if math.isnan(reading.frequency):
             raise InputError("The full model needs the frequency. Give --set frequency_Hz=….")

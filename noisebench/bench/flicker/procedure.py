@@ -46,7 +46,7 @@ def measure(profile: FlickerProfile, run: Run) -> None:
     run.bias.off()
 
     run.step("Verification")
-    review(profile, run)
+    review(run)
 
 
 def _plan_steps(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:

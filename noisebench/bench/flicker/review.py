@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from noisebench.analysis.analyse import analyse
-from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
@@ -35,7 +33,7 @@ _APPLY = (Choice("apply", "Apply"), Choice("back", "Back", "b"))
 Changes = dict[str, str]
 
 
-def review(profile: FlickerProfile, run: Run) -> None:
+def review(run: Run) -> None:
     analysis, refusal = run.analyse(), ""
     while analysis and (data := run.folder.data(live=True)):
         if overlay := next((p for p in analysis.plots if p.title == "Verification"), None):
@@ -50,8 +48,7 @@ def review(profile: FlickerProfile, run: Run) -> None:
             return
         try:
             if changes := _changes(run, choice, analysis.result, data):
-                analyse(profile.measurement, data.with_header(changes))  # store none that fails
-                analysis = run.adjust(**changes)
+                analysis = run.adjust(changes, strict=True)
             refusal = ""
         except InputError as error:
             refusal = str(error).removeprefix(f"{data.source}: ")

@@ -36,7 +36,7 @@ def capture_bursts(profile: FlickerProfile, run: Run, visits: Visits) -> None:
     except InputError as error:  # an analyzer without time capture
         run.note(f"No time record was taken. {error}", warning=True)
     if run.folder.keys("capture"):
-        run.adjust(capture="capture.csv")
+        run.adjust({"capture": "capture.csv"})
 
 
 def _strongest(result: Mapping[str, Any]) -> tuple[float, float] | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +45,7 @@ class Visits:
         self.points, self.spans = points, front_end.spans
         self._by_transfer = profile.flicker.front_end == "transfer"
         self._traces: dict[int, dict[float, Series]] = {}  # by bias and span
+        self._own_noise = cache(partial(own_noise, run, front_end))
 
     def spectra(self, number: int, setups: Sequence[SpectrumSetup]) -> Data:
         """Rows for the main table. An overload sends it back to a lower gain."""
@@ -140,7 +141,7 @@ class Visits:
         return spectra[-1].overloaded or reach > CLIPPING * chain.setting.max_output
 
     def _check_floor(self, chain: _Chain, spectrum: Spectrum) -> None:
-        white, _ = own_noise(self._run, self._front_end, chain.setting)
+        white, _ = self._own_noise(chain.setting)
         share = white / np.median(spectrum.density[-len(spectrum.density) // 4 :])
         if share > 0.8 and self._front_end.on_load:
             load = format_quantity(self._profile.flicker.load_resistor, "Ω")
@@ -189,7 +190,7 @@ class Visits:
             name = "s_ib_A2_per_Hz" if self._by_transfer else "s_ic_A2_per_Hz"
             bias = {"ib_A": sign * chain.input_current, "ic_A": sign * chain.output_current}
         front_end, power_gain = self._front_end, chain.volts_per_amp(frequency) ** 2
-        white, flicker = own_noise(self._run, front_end, chain.setting)
+        white, flicker = self._own_noise(chain.setting)
         shape = front_end.transimpedance(chain.setting, 0.0, frequency) ** 2
         floor = white + flicker / np.where(frequency > 0, frequency, np.inf)
         floor *= shape / front_end.resistance(chain.setting, 0.0) ** 2

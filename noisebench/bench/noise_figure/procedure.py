@@ -87,7 +87,7 @@ def _check_again(run: Run, receiver: Receiver) -> None:
     """No new calibration here: it would hide the drift that this check is for."""
     check = run.require(lambda: receiver.check_through(_AFTER))
     worst = max(abs(check.value), _stored(run, "through_after_dB"))
-    run.adjust(through_after_dB=f"{worst:.4f}")
+    run.adjust({"through_after_dB": f"{worst:.4f}"})
 
 
 def _close_interrupted_sweep(run: Run, receivers: list[Receiver]) -> None:
@@ -108,7 +108,7 @@ def _close_interrupted_sweep(run: Run, receivers: list[Receiver]) -> None:
         _check_again(run, receiver)
         return
     run.note("The meter has lost its calibration, so the earlier points stay unchecked.", True)
-    run.adjust(unchecked_points=len(waiting) + round(_stored(run, "unchecked_points")))
+    run.adjust({"unchecked_points": str(len(waiting) + round(_stored(run, "unchecked_points")))})
 
 
 def _stored(run: Run, key: str) -> float:

@@ -54,9 +54,9 @@ class Job:
         fields = (replace(f, default=chosen[-1].get(f.name, f.default)) for f in question.fields)
         return replace(question, fields=tuple(fields))
 
-    def sim_config(self) -> SimConfig:
+    def simulated_bench(self) -> SimBench:
         profile, sim = self.profile, self.profile.sim
-        return SimConfig(
+        config = SimConfig(
             profile.measurement,
             profile.device.type,
             sim.device,
@@ -65,9 +65,7 @@ class Job:
             profile.device.temperature,
             sim.seed,
         )
-
-    def simulated_bench(self) -> SimBench:
-        return SimBench(self.sim_config(), list(self.instruments.values()))
+        return SimBench(config, list(self.instruments.values()))
 
 
 def load_job(name: str, overrides: Mapping[str, str] | None = None) -> Job:

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from noisebench.analysis.analyse import analyse
 from noisebench.bench.events import Controls, Note, Operator, Progress, RedoPoint, SkipPoint
@@ -173,16 +173,17 @@ class Run:
         self.folder.add_point(table, key, rows, bench_time_s=self.bench_time, settings=settings)
         return self.analyse() if table == MAIN_TABLE else None
 
-    def adjust(self, **header: Any) -> Analysis | None:
+    def adjust(self, header: Mapping[str, str], strict: bool = False) -> Analysis | None:
         """Record a change to the analysis's options, and show its effect."""
-        self.folder.log("adjustment", header={key: str(value) for key, value in header.items()})
-        return self.analyse()
+        analysis = self.analyse(header, strict)
+        self.folder.log("adjustment", header=dict(header))
+        return analysis
 
-    def analyse(self) -> Analysis | None:
-        """Analyse and show what is stored. None while that is too little."""
-        with contextlib.suppress(InputError):
+    def analyse(self, header: Mapping[str, str] = {}, strict: bool = False) -> Analysis | None:
+        """Analyse and show what is stored. While that is too little: None, or `strict` raises."""
+        with contextlib.nullcontext() if strict else contextlib.suppress(InputError):
             if data := self.folder.data(live=True):
-                analysis = analyse(self.profile.measurement, data)
+                analysis = analyse(self.profile.measurement, data.with_header(header))
                 self._operator.notify(analysis)
                 return analysis
         return None

@@ -6,9 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.twin import Twin
-from noisebench.drivers.sim.world import World
 
 # By V/A: bandwidth, A/√Hz, input resistance, gain error.
 _RANGES = {
@@ -25,25 +23,18 @@ class _Preamplifier(Twin):
     bias = 0.0
     offset = 0.0
 
-    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
-        super().__init__(bench, config, resource)
-        # Each slot holds the same unit in every run, or no stored table would describe it.
-        self._unit = 0.985 if config.slot == "second_amplifier" else 1.0
-
     def _passband(self, frequency: Floats, bandwidth: float) -> Complexes:
-        level = self._unit * (1.1 if "amplifier-gain" in self.bench.faults else 1)
+        # Each slot holds the same unit in every run, or no stored table would describe it.
+        unit = 0.985 if self.config.slot == "second_amplifier" else 1.0
+        level = unit * (1.1 if "amplifier-gain" in self.bench.faults else 1)
         coupling = 1j * frequency / (0.5 + 1j * frequency)
-        return np.asarray(level * coupling / (1 + 1j * frequency / (bandwidth * self._unit)))
+        return np.asarray(level * coupling / (1 + 1j * frequency / (bandwidth * unit)))
 
 
 class Twin5182(_Preamplifier):
     kind: Literal["current", "voltage"] = "current"
     gate_capacitance = 12e-12
-
-    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
-        super().__init__(bench, config, resource)
-        self._setting = 1e5
-        bench.amplifiers[config.slot] = self
+    _setting = 1e5
 
     def operate(self, action: Mapping[str, Any]) -> Mapping[str, str]:
         if action["gain"] in _RANGES:
@@ -68,10 +59,6 @@ class Twin5182(_Preamplifier):
 
 class Twin5184(_Preamplifier):
     kind: Literal["current", "voltage"] = "voltage"
-
-    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
-        super().__init__(bench, config, resource)
-        bench.amplifiers[config.slot] = self
 
     def gain(self, frequency: Floats) -> Complexes:
         return 1004 * self._passband(frequency, 1e6)

@@ -5,10 +5,8 @@ from typing import Literal
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.ports import BOLTZMANN
 from noisebench.drivers.sim.twins.amplifiers.listener import ListenerTwin
-from noisebench.drivers.sim.world import World
 
 _COMMANDS = {
     **{"GAIN": (0, 14, 4), "CPLG": (0, 2, 1), "SRCE": (0, 2, 0), "DYNR": (0, 2, 2)},
@@ -26,11 +24,7 @@ class SR560Twin(ListenerTwin):
     max_output = 5.0
     bias = 0.0
     offset = 0.0
-
-    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
-        super().__init__(bench, config, resource)
-        self._listening = False
-        bench.amplifiers[config.slot] = self
+    _listening = False
 
     def handle(self, message: str) -> None:
         if message in ("LALL", "UNLS"):

@@ -5,9 +5,7 @@ from typing import Literal
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.twins.amplifiers.listener import ListenerTwin
-from noisebench.drivers.sim.world import World
 
 _COMMANDS = {
     **{"SENS": (0, 27, 18), "SUCM": (0, 1, 0), "GNMD": (0, 2, 0), "INVT": (0, 1, 0)},
@@ -29,10 +27,6 @@ class SR570Twin(ListenerTwin):
     GAIN_COMMAND = "SENS"
     kind: Literal["current", "voltage"] = "current"
     max_output = 5.0
-
-    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
-        super().__init__(bench, config, resource)
-        bench.amplifiers[config.slot] = self
 
     def outputs_on(self) -> list[str]:
         names = {"BSON": "SR570 bias", "IOON": "SR570 offset"}

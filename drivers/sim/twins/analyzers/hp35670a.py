@@ -54,7 +54,6 @@ class HP35670ATwin(AnalyzerTwin):
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
-        self._queue: list[str] = []
         self._settings: dict[str, str] = {}
         self._axis: Floats = np.zeros(0)
         self._response: Complexes = np.zeros(0, complex)
@@ -72,7 +71,7 @@ class HP35670ATwin(AnalyzerTwin):
         if name == "*RST":
             self._settings = {key: preset for key, (preset, _) in _SETTINGS.items()}
         elif name == "*CLS":
-            self._queue.clear()
+            self.queue.clear()
             self.overloads = 0
         elif name == "INIT":
             self._initiate()
@@ -83,7 +82,7 @@ class HP35670ATwin(AnalyzerTwin):
         elif name in _SETTINGS and re.fullmatch(_SETTINGS[name][1], value):
             self._set(name, value)
         elif name not in ("ABOR", "*WAI"):
-            self._refuse(command)
+            self.refuse(command)
         settings = self._settings
         self.source_volts = self._number("SOUR:VOLT") if settings["OUTP"] == "ON" else None
         self.autorange = [settings[f"VOLT{n}:RANG:AUTO"] == "ON" for n in "12"]
@@ -95,7 +94,7 @@ class HP35670ATwin(AnalyzerTwin):
         if (value == "SINE" and "no-swept-sine" in self.bench.faults) or (
             needs_two and self._channels == 1
         ):
-            self._refuse(f"{name} {value}", '-221,"Settings conflict"')
+            self.refuse(f"{name} {value}", '-221,"Settings conflict"')
         elif not (
             (name.endswith("UNIT:VOLT") and self.strikes("power-for-density"))
             or (name.endswith("UNIT:AMPL") and self.strikes("peak-for-rms"))
@@ -120,7 +119,7 @@ class HP35670ATwin(AnalyzerTwin):
             case "*OPT?":
                 return '""' if "no-swept-sine" in self.bench.faults else '"1D2"'
             case "SYST:ERR?":
-                return self._queue.pop(0) if self._queue else '+0,"No error"'
+                return self.next_error()
             case "OUTP?":
                 return "+0" if self.source_volts is None else "+1"
             case "FREQ:SPAN?":
@@ -136,12 +135,8 @@ class HP35670ATwin(AnalyzerTwin):
                 return f"{len(self._axis):+d}"
             case "CALC1:X:DATA?":
                 return self._encode(np.pad(self._axis, (0, 111)))
-        self._refuse(command)
+        self.refuse(command)
         return None
-
-    def _refuse(self, command: str, error: str = '-113,"Undefined header"') -> None:
-        self.errors.append(command)
-        self._queue = [*self._queue[:4], error]
 
     def _number(self, name: str) -> float:
         return float(self._settings[name].split()[0])
@@ -174,7 +169,7 @@ class HP35670ATwin(AnalyzerTwin):
     def _capture(self) -> None:
         count = 1024 * int(self._number("TCAP:LENG"))
         if count > 1024 * (900 if self._channels == 1 else 400):
-            self._refuse("TCAP", '-225,"Out of memory"')
+            self.refuse("TCAP", '-225,"Out of memory"')
             return
         self.start(self._span(), 400, self._channels)
         self.last_for(count / self.sampler.rate)

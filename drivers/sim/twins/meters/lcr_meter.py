@@ -38,7 +38,6 @@ class LcrMeterTwin(Twin):
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
         self._stray = 0.0
-        self._queue: list[str] = []
         self._busy_until = 0.0
         self._reset()
 
@@ -50,13 +49,13 @@ class LcrMeterTwin(Twin):
         if name in _SETTINGS and re.fullmatch(_SETTINGS[name][0], argument):
             ratings = self.config.spec.ratings
             if name == "FREQ" and not 20 <= float(argument) <= ratings.max_frequency:
-                self._refuse(message, '-222,"Data out of range"')
+                self.refuse(message, '-222,"Data out of range"')
             else:
                 self._state[name] = argument
         elif message == "*RST":
             self._reset()
         elif message == "*CLS":
-            self._queue.clear()
+            self.queue.clear()
             self._reports_end = False
         elif message == "*OPC":
             self._reports_end = True
@@ -81,7 +80,7 @@ class LcrMeterTwin(Twin):
     def _reply(self, message: str) -> str | None:
         done = self.bench.time >= self._busy_until
         if message == "SYST:ERR?":
-            return self._queue.pop(0) if self._queue else '+0,"No error"'
+            return self.next_error()
         replies = {
             "*IDN?": _IDENTITIES[self.config.spec.model],
             "*ESR?": f"{int(done and self._reports_end):+d}",
@@ -89,7 +88,7 @@ class LcrMeterTwin(Twin):
             "FETC?": self._reading if done else _NO_READING.format(-1),
         }
         if message not in replies:
-            self._refuse(message, '-113,"Undefined header"')
+            self.refuse(message)
         return replies.get(message)
 
     def _trigger(self) -> None:
@@ -112,10 +111,6 @@ class LcrMeterTwin(Twin):
         admittance = self.bench.rig.admittance(1e3)
         if opened and admittance.real < _MOST_OPEN_CONDUCTANCE:
             self._stray = admittance.imag / (2e3 * math.pi)
-
-    def _refuse(self, message: str, error: str) -> None:
-        self.errors.append(message)
-        self._queue.append(error)
 
     def _reset(self) -> None:
         self._state = {name: preset for name, (_, preset) in _SETTINGS.items()}

@@ -19,7 +19,6 @@ _INVALID = 9.91e37
 class N8975ATwin(NoiseMeterTwin):
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
-        self._queue: list[str] = []
         self._frequencies = {"FIX": [14.75e9], "LIST": [10e6, 26.5e9]}
         self._mode = "FIX"
         self._busy_until = 0.0
@@ -32,7 +31,7 @@ class N8975ATwin(NoiseMeterTwin):
             return self._query(command)
         if command in ("*CLS", "*OPC"):
             self._completion_wanted = command == "*OPC"
-            self._queue = self._queue if self._completion_wanted else []
+            self.queue = self.queue if self._completion_wanted else []
         elif command == "CORR:COLL:ACQ STAN":
             self.calibration = {}
             for frequency in self._occupy():
@@ -44,7 +43,7 @@ class N8975ATwin(NoiseMeterTwin):
         elif match := _WITH_NUMBERS.fullmatch(command):
             self._set(match[1], [float(text) for text in match[2].split(",")])
         elif not _IGNORED.fullmatch(command):
-            self._refuse(command, '-113,"Undefined header"')
+            self.refuse(command)
         return None
 
     def _set(self, header: str, values: list[float]) -> None:
@@ -57,7 +56,7 @@ class N8975ATwin(NoiseMeterTwin):
         elif all(10e6 <= value <= 26.5e9 for value in values):
             self._frequencies[header.split(":")[1]] = values
         else:
-            self._refuse(header, '-222,"Data out of range"')
+            self.refuse(header, '-222,"Data out of range"')
 
     def _query(self, command: str) -> str | None:
         done = self.bench.time >= self._busy_until
@@ -66,10 +65,10 @@ class N8975ATwin(NoiseMeterTwin):
         if command == "*STB?":
             return "+32" if done and self._completion_wanted else "+0"
         if command == "SYST:ERR?":
-            return self._queue.pop(0) if self._queue else '+0,"No error"'
+            return self.next_error()
         if match := re.fullmatch(r"FETC:(CORR:NFIG|CORR:GAIN|UNC:NFIG)\? DB", command):
             return f"{self._results.get(match[1], _INVALID) if done else _INVALID:+.8E}"
-        self._refuse(command, '-113,"Undefined header"')
+        self.refuse(command)
         return None
 
     def _occupy(self) -> list[float]:
@@ -86,7 +85,3 @@ class N8975ATwin(NoiseMeterTwin):
             self._results["UNC:NFIG"] = shown[0]
         if self.is_calibrated_at(frequency) and (shown := self.result(frequency, chain, True)):
             self._results["CORR:NFIG"], self._results["CORR:GAIN"] = shown
-
-    def _refuse(self, command: str, error: str) -> None:
-        self.errors.append(command)
-        self._queue.append(error)

@@ -25,13 +25,8 @@ class SourceUnitTwin(Twin):
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
-        self.queue: list[str] = []  # errors not yet read
         self.outputs: dict[str, Drive] = {}  # by channel, while it is on
         self.wired: dict[str, Terminal] = {str(own): name for name, own in config.channels.items()}
-
-    def refuse(self, message: str, error: str) -> None:
-        self.errors.append(message)
-        self.queue.append(error)
 
     def can_give(self, drive: Drive) -> bool:
         pair = (abs(drive.value), drive.limit)
