@@ -14,6 +14,7 @@ from noisebench.drivers.sim.twin import Twin
 from noisebench.drivers.sim.wire import Wire
 from noisebench.drivers.sim.world import SimConfig, World
 
+USED_BEFORE = "used-before"  # a fault: each instrument starts in a random state
 _MESSAGE_TIME = 0.003
 
 
@@ -31,6 +32,11 @@ class SimBench(World):
                 if isinstance(twin, AmplifierPort):
                     self.amplifiers.setdefault(instrument.slot, twin)
         self._check_faults()
+        if USED_BEFORE in self.faults:
+            for twin, random in zip(
+                self.panels.values(), self.random.spawn(len(self.panels)), strict=True
+            ):
+                twin.scramble(random)
         self.wire = Wire(self.deliver, self.faults)
 
     def reseed(self, sitting: int) -> None:
@@ -53,7 +59,7 @@ class SimBench(World):
 
     def _check_faults(self) -> None:
         known = {*self.rig.FAULTS, *(name for twin in self.panels.values() for name in twin.FAULTS)}
-        known.update(Wire.FAULTS)
+        known.update(Wire.FAULTS, [USED_BEFORE])
         for name in self.faults:
             if name not in known:
                 raise InputError(

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from noisebench.core.errors import InputError
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.world import World
@@ -31,6 +33,9 @@ class Twin:
         for command in action.get("commands", ()):
             self.handle(command)
         return {}
+
+    def scramble(self, random: np.random.Generator) -> None:
+        """Take a random legal state, as the last user of a shared instrument leaves it."""
 
     def refuse(self, message: str, error: str = '-113,"Undefined header"') -> None:
         self.errors.append(message)

@@ -74,6 +74,11 @@ class Estimate:
     value: float
     sigma: float  # statistical, 1σ
     unit: str = ""
+    systematic: float = 0.0  # 1σ of the errors that averaging does not reduce
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.sigma, self.systematic)
 
 
 UNKNOWN = Estimate(math.nan, math.nan)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,17 @@ from tests.support import cli
 HERE = Path(__file__).parent
 RUNS = sorted(path.parent for path in HERE.glob("*/*/journal.jsonl"))
 PROSE = ("run", "warnings", "card", "subcircuit")
+
+
+def corrections():
+    """How far each result that a later release corrected may have moved, by its dotted key."""
+    files = (tomllib.loads(path.read_text()) for path in HERE.glob("corrections/*.toml"))
+    entries = [entry for file in files for entry in file["corrected"]]
+    assert all(entry["why"] for entry in entries)
+    return {key: entry["within"] for entry in entries for key in entry["keys"]}
+
+
+CORRECTED = corrections()
 
 
 def assert_kept(stored, shown, where):
@@ -26,7 +38,7 @@ def assert_kept(stored, shown, where):
             assert_kept(*pair, where)
     elif isinstance(stored, float):
         # Fits are iterative, so their last digits follow the numerical libraries.
-        assert shown == pytest.approx(stored, rel=1e-3, abs=0), where
+        assert shown == pytest.approx(stored, rel=CORRECTED.get(where, 1e-3), abs=0), where
     else:
         assert shown == stored, where
 
