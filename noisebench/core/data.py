@@ -52,6 +52,8 @@ class Data:
     folder: Path = Path()  # files that the header names are relative to this
     siblings: Mapping[str, "Data"] = field(default_factory=dict)  # a run's tables, by file name
     warnings: tuple[str, ...] = ()  # the reader's; the analysis passes them on
+    # For a column or a header key, where the reader found it: '"Freq [kHz]"', 'line 3'.
+    origins: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -146,12 +148,27 @@ class Data:
     def _path(self, key: str) -> Path:
         """Relative to the file; but a path typed with --set is first sought where it was typed."""
         path = Path(os.path.expanduser(self.stated()[key]))  # noqa: PTH111 (it never raises)
-        typed = isinstance(self.header, Header) and key in self.header.given
-        return path if typed and os.path.exists(path) else self.folder / path  # noqa: PTH110
+        return path if self.is_given(key) and os.path.exists(path) else self.folder / path  # noqa: PTH110
 
     def stated(self) -> Mapping[str, str]:
         """The header, for copying it without counting its keys as used."""
         return _unwatched(self.header)
+
+    def is_given(self, key: str) -> bool:
+        """Whether it was typed with --set."""
+        return isinstance(self.header, Header) and key in self.header.given
+
+    def with_origins(self, origins: Mapping[str, str]) -> "Data":
+        return replace(self, origins={**self.origins, **origins})
+
+    def with_warning(self, warning: str) -> "Data":
+        return replace(self, warnings=(*self.warnings, warning))
+
+    def with_derived(self, name: str, values: Floats, old: str, how: str = "") -> "Data":
+        """A column in the place of the one that it was worked out from."""
+        columns = {name if key == old else key: own for key, own in self.columns.items()}
+        origin = f"{self.origins.get(old, old)} {how}".rstrip()
+        return replace(self, columns=columns | {name: values}).with_origins({name: origin})
 
     def without(self, keys: Container[str]) -> "Data":
         kept = {key: value for key, value in self.stated().items() if key not in keys}

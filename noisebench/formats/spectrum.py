@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from noisebench.core.data import Data
+from noisebench.formats.levels import with_voltage_density
 from noisebench.formats.tables.column_units import plain
 from noisebench.formats.tables.headings import BIASES, find_biases
 from noisebench.formats.tables.wide import name_biases
@@ -38,6 +39,8 @@ def with_bias_in_name(data: Data, path: Path, required: bool) -> Data:
 
 def complete_spectrum(data: Data) -> Data:
     """Currents in the header become columns, and volts become amperes where the gain is given."""
+    if not density_name(data):
+        data = with_voltage_density(data)
     if not density_name(data):
         return data
     stated = [key for key in _CURRENTS if key not in data.columns and key in data.header]
