@@ -72,6 +72,8 @@ class Bus:
             timeout,
             settings.write_termination,
             self._interrupt,
+            clear_resets=settings.clear_resets,
+            nul_ends_reply=settings.nul_ends_reply,
         )
 
     def close(self) -> None:

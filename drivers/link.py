@@ -25,6 +25,9 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 class LinkSettings:
     write_termination: str = "\n"
     serial: Mapping[str, Any] = field(default_factory=dict)  # pyvisa attributes of a serial port
+    # A device clear would reset the instrument, so after a bad reply it is read empty instead.
+    clear_resets: bool = False
+    nul_ends_reply: bool = False  # a reply may end in a NUL, with no line feed
 
 
 class Link:
@@ -36,6 +39,9 @@ class Link:
         timeout: float,
         termination: str = "\n",
         interrupt: Callable[[], None] = lambda: None,
+        *,
+        clear_resets: bool = False,
+        nul_ends_reply: bool = False,
     ) -> None:
         self.name = name
         self._transport = transport
@@ -43,6 +49,8 @@ class Link:
         self._full_timeout = self._timeout = timeout
         self._termination = termination
         self._interrupt = interrupt
+        self._clear_resets = clear_resets
+        self._nul_ends_reply = nul_ends_reply
         self._late_replies = 0  # that may yet arrive
         self._late_terminator = False
         self._line = transport.line
@@ -57,27 +65,85 @@ class Link:
             raise self.error(f'could not be sent "{command}" ({_cause(error)})') from None
         self._line.unconfirmed = self._line.unconfirmed or command
 
-    def query(self, command: str, parse: Callable[[str], T]) -> T:
+    def write_echoed(self, command: str) -> None:
+        """For a serial port that sends every byte back. It must be harmless to repeat."""
+
+        def require_echo(reply: str) -> None:
+            if reply != command:
+                raise ValueError(f"the echo was {reply[:40]!r}")
+
+        self.query(command, require_echo, timeout=min(self._timeout, HURRIED_TIMEOUT))
+
+    def query(
+        self,
+        command: str,
+        parse: Callable[[str], T],
+        *,
+        timeout: float | None = None,
+        wait: Callable[[], object] | None = None,
+    ) -> T:
         """Ask, and read the reply with `parse`, whose ValueError marks it as garbled.
 
-        The command may be sent again, so it must be harmless to repeat.
+        The command may be sent again, so it must be harmless to repeat. `timeout` takes the place
+        of the profile's. `wait` is called between the command and the reading, as to `poll`.
         """
-        return self._exchange(command, self._read_line, lambda text: parse(_legible(text)))
+        return self._exchange(
+            command, self._read_line, lambda text: parse(_legible(text)), timeout, wait
+        )
 
     def query_block(self, command: str, parse: Callable[[bytes], T]) -> T:
         """The same for an IEEE 488.2 block, which is read by its length."""
         return self._exchange(command, self._read_block, parse)
 
+    def poll(self) -> int | None:
+        """The status byte, by serial poll. None on a socket or serial port, which has none."""
+        for _ in range(ATTEMPTS):
+            try:
+                status = self._transport.poll(self._timeout)
+            except (ValueError, *BUS_ERRORS) as error:
+                cause = _cause(error)
+                self._transcript(self.name, "!", f"serial poll: {cause}")
+                if is_broken(error):
+                    self._recover(error)
+                    break
+            else:
+                if status is not None:
+                    self._transcript(self.name, "<", f"[status byte {status}]")
+                return status
+        self._hurry()
+        raise self.error(f"does not answer a serial poll ({cause})")
+
+    def clear(self) -> None:
+        """A device clear, where the line has one. The caller sets up again what it resets."""
+        self._transcript(self.name, ">", "[device clear]")
+        try:
+            self._transport.get_in_step(self._timeout)
+        except BUS_ERRORS as error:
+            self._recover(error)
+            raise self.error(f"could not be cleared ({_cause(error)})") from None
+        if self._transport.forgets_late_replies:
+            self._late_replies = 0
+
     def error(self, problem: str) -> InstrumentError:
         return InstrumentError(f"{self.name} {problem}. Check its power, cable and address.")
 
-    def _exchange(self, command: str, read: Callable[[float], Raw], parse: Callable[[Raw], T]) -> T:
+    def _exchange(
+        self,
+        command: str,
+        read: Callable[[float], Raw],
+        parse: Callable[[Raw], T],
+        timeout: float | None = None,
+        wait: Callable[[], object] | None = None,
+    ) -> T:
         for attempt in range(ATTEMPTS):
             if attempt:
                 self._heed_a_stop()
             try:
-                self._send(command, reply_due=True)
-                value = parse(self._newest_reply(read))
+                self._send(command, reply_due=wait is None)
+                if wait:
+                    wait()
+                    self._transport.expect_reply(self._timeout)
+                value = parse(self._newest_reply(read, timeout or self._timeout))
             except (ValueError, *BUS_ERRORS) as error:
                 cause, unconfirmed = _cause(error), self._line.unconfirmed
                 if self._recover(error) and unconfirmed:
@@ -91,13 +157,14 @@ class Link:
         self._hurry()
         raise self.error(f'gave no usable reply to "{command}" in {ATTEMPTS} tries ({cause})')
 
-    def _newest_reply(self, read: Callable[[float], Raw]) -> Raw:
-        """After a timeout on a stream, the first reply to arrive may be the one that was late."""
-        reply = read(self._timeout)
+    def _newest_reply(self, read: Callable[[float], Raw], timeout: float) -> Raw:
+        """After a timeout and no clear, the first reply to arrive may be the one that was late."""
+        reply = read(timeout)
         while self._late_replies:
             self._late_replies -= 1
             try:
-                reply = read(2 * self._timeout)
+                self._transport.expect_reply(timeout)
+                reply = read(2 * timeout)
             except BUS_ERRORS as error:
                 if not is_timeout(error):
                     raise
@@ -108,9 +175,10 @@ class Link:
         """Get back in step. Returns whether the connection broke, and is to be opened anew."""
         self._transcript(self.name, "!", _cause(error))
         if not is_broken(error):
-            self._late_replies += is_timeout(error) and not self._transport.forgets_late_replies
+            clears = self._transport.forgets_late_replies and not self._clear_resets
+            self._late_replies += is_timeout(error) and not clears
             try:
-                self._transport.get_in_step(self._timeout)
+                (self._transport.get_in_step if clears else self._transport.drain)(self._timeout)
                 return False
             except BUS_ERRORS as second:
                 self._transcript(self.name, "!", f"clear failed: {_cause(second)}")
@@ -139,17 +207,20 @@ class Link:
         line = self._read_to_terminator(timeout)
         if self._late_terminator and not line.strip(_STRAY):
             line = self._read_to_terminator(timeout)
-        self._late_terminator = False
+        self._late_terminator = b"\n" not in line
         text = line.strip(_STRAY).decode("latin-1")
         self._transcript(self.name, "<", text)
         return text
 
     def _read_to_terminator(self, timeout: float) -> bytes:
         line = b""
+        read = self._transport.read_some if self._nul_ends_reply else self._transport.read_line
         while not line.rstrip(b"\0").endswith(b"\n"):
-            if not (fragment := self._transport.read_line(timeout)):
+            if not (fragment := read(timeout)):
                 raise ValueError("the reply broke off")
             line += fragment
+            if self._nul_ends_reply and line.endswith(b"\0") and line.strip(_STRAY):
+                break
         return line
 
     def _read_block(self, timeout: float) -> bytes:

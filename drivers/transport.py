@@ -13,6 +13,7 @@ BUS_ERRORS = (pyvisa.Error, OSError)
 
 _QUIET = 0.1  # seconds of silence after which a stream counts as empty
 _LONGEST_DRAIN = 5.0
+_MOST_STALE_REPLIES = 4  # an instrument that runs free always has another
 
 
 def is_timeout(error: BaseException) -> bool:
@@ -56,11 +57,43 @@ class Transport:
         """Up to a line feed, or less where the line marks an end."""
         return bytes(self._ready(timeout).read_raw())
 
+    def read_some(self, timeout: float) -> bytes:
+        """The next part of a reply that may have no line feed."""
+        return self.read_line(timeout)
+
     def read_exactly(self, count: int, timeout: float) -> bytes:
         return bytes(self._ready(timeout).read_bytes(count))
 
+    def expect_reply(self, timeout: float) -> None:
+        """Before reading a reply that `send` was not told of."""
+
+    def poll(self, timeout: float) -> int | None:
+        try:
+            return int(self._ready(timeout).read_stb())
+        except NotImplementedError:
+            return None
+        except pyvisa.VisaIOError as error:
+            if error.error_code == StatusCode.error_nonsupported_operation:
+                return None
+            raise
+
     def get_in_step(self, timeout: float) -> None:
         self._ready(timeout).clear()
+
+    def drain(self, timeout: float) -> None:
+        """Discard what waits to be read, without a device clear."""
+        for _ in range(_MOST_STALE_REPLIES):
+            if not self._discard_line(timeout):
+                return
+
+    def _discard_line(self, timeout: float) -> bool:
+        try:
+            self.read_line(min(timeout, _QUIET))
+        except pyvisa.VisaIOError as error:
+            if is_timeout(error):
+                return False
+            raise
+        return True
 
     def _ready(self, timeout: float) -> Any:
         self.open()
@@ -75,16 +108,20 @@ class Stream(Transport):
 
     forgets_late_replies = False
 
+    def read_some(self, timeout: float) -> bytes:
+        return self.read_exactly(1, timeout)
+
+    def poll(self, timeout: float) -> None:
+        return None
+
     def get_in_step(self, timeout: float) -> None:
         # Not `clear`: on a socket whose peer has closed, pyvisa-py's never returns.
+        self.drain(timeout)
+
+    def drain(self, timeout: float) -> None:
         deadline = time.monotonic() + _LONGEST_DRAIN
-        while time.monotonic() < deadline:
-            try:
-                self.read_line(min(timeout, _QUIET))
-            except pyvisa.VisaIOError as error:
-                if is_timeout(error):
-                    return
-                raise
+        while time.monotonic() < deadline and self._discard_line(timeout):
+            pass
 
 
 class PrologixAdapter(Stream):
@@ -139,9 +176,31 @@ class BehindPrologix(Transport):
         first = self._await_reply(timeout)
         return first + self._adapter.read_exactly(count - len(first), timeout)
 
+    def read_some(self, timeout: float) -> bytes:
+        return self.read_exactly(1, timeout)
+
+    def expect_reply(self, timeout: float) -> None:
+        self._command(self._READ, timeout)
+        self._reply_due = True
+
+    def poll(self, timeout: float) -> int:
+        self._command(b"++spoll\n", timeout)
+        try:
+            # A line end may be left of a reply that ended in a NUL.
+            while not (line := self._adapter.read_line(timeout).strip(b"\0\r\n ")):
+                pass
+            return int(line)
+        except (ValueError, pyvisa.VisaIOError):
+            self._adapter.drain(timeout)
+            raise
+
     def get_in_step(self, timeout: float) -> None:
         self._command(b"++clr\n", timeout)
-        self._adapter.get_in_step(timeout)
+        self._adapter.drain(timeout)
+
+    def drain(self, timeout: float) -> None:
+        self._command(self._READ, 3 * _QUIET / 2)  # the adapter gives up before the drain does
+        self._adapter.drain(timeout)
 
     def _command(self, lines: bytes, timeout: float) -> None:
         self.open()

@@ -13,6 +13,9 @@ NOT_DATA = 9e37  # SCPI sends 9.9e37 for an overflow and 9.91e37 for no reading
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _ERROR = re.compile(r'([-+]?\d+), ?"(.*)"')
+# "Query INTERRUPTED" and "Query UNTERMINATED" come of reading again after a late reply.
+OF_THE_BUS = (-410, -420)
+LONGEST_QUEUE = 32
 _IDENTITY = re.compile(r"[A-Za-z][ -~]*(,[ -~]*){3}")
 
 
@@ -61,8 +64,17 @@ def queued_error(reply: str) -> str:
     return f"{match[2]} ({int(match[1])})" if int(match[1]) else ""
 
 
+def next_refusal(link: Link, query: str = "SYST:ERR?") -> str:
+    """The oldest queued error that a command caused; empty for none."""
+    for _ in range(LONGEST_QUEUE):
+        error = link.query(query, queued_error)
+        if not error.endswith(tuple(f"({code})" for code in OF_THE_BUS)):
+            break
+    return error
+
+
 def require_no_error(link: Link, query: str = "SYST:ERR?") -> None:
-    if error := link.query(query, queued_error):
+    if error := next_refusal(link, query):
         raise InstrumentError(
             f"{link.name} refused a setting: {error}. The run's transcript shows what was sent."
         )

@@ -1,5 +1,6 @@
 """The simulated bench: instruments wired to one physical device, on a clock of its own."""
 
+import math
 import pkgutil
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, HandsTwin
 from noisebench.drivers.sim.ports import AmplifierPort
 from noisebench.drivers.sim.twin import Twin
-from noisebench.drivers.sim.wire import Wire
+from noisebench.drivers.sim.wire import Undelivered, Wire, framed
 from noisebench.drivers.sim.world import SimConfig, World
 
 USED_BEFORE = "used-before"  # a fault: each instrument starts in a random state
@@ -37,7 +38,7 @@ class SimBench(World):
                 self.panels.values(), self.random.spawn(len(self.panels)), strict=True
             ):
                 twin.scramble(random)
-        self.wire = Wire(self.deliver, self.faults)
+        self.wire = Wire(self.deliver, self.faults, self._panel_at)
 
     def reseed(self, sitting: int) -> None:
         """New noise for a resumed run. What was drawn for the instruments' own errors stays."""
@@ -49,13 +50,31 @@ class SimBench(World):
         twin = self.twins[resource]
         if isinstance(twin, Twin):
             self.time += _MESSAGE_TIME
-        reply = twin.handle(message)
-        if isinstance(reply, str):
-            return reply.encode("latin-1") + twin.termination
-        return reply or b""
+        return framed(twin.handle(message), twin.termination)
+
+    def over_socket(self, resource: str, message: bytes) -> list[bytes]:
+        """What comes back by itself. A message that nobody takes is lost in silence."""
+        try:
+            fragments = self.wire.carry(resource, message) if message.strip() else []
+        except Undelivered:
+            return []
+        if fragments:
+            self.await_reply(resource)
+        return fragments
+
+    def await_reply(self, resource: str, patience: float = math.inf) -> bool:
+        """Let time pass while the instrument is busy. Returns whether it has finished."""
+        twin = self._panel_at(resource)
+        left = max(twin.busy_until - self.time, 0.0) if twin else 0.0
+        self.time += min(left, patience)
+        return left <= patience
 
     def outputs_on(self) -> list[str]:
         return [output for twin in self.twins.values() for output in twin.outputs_on()]
+
+    def _panel_at(self, resource: str) -> Twin | None:
+        twin = self.twins.get(resource)
+        return twin if isinstance(twin, Twin) else None
 
     def _check_faults(self) -> None:
         known = {*self.rig.FAULTS, *(name for twin in self.panels.values() for name in twin.FAULTS)}

@@ -22,6 +22,7 @@ class Twin:
         self.resource = resource
         self.errors: list[str] = []  # commands that the instrument refused
         self.queue: list[str] = []  # its errors that no client has read yet
+        self.busy_until = 0.0  # bench time before which no reply can be read
         self._struck: Counter[str] = Counter()
 
     def handle(self, message: str) -> str | bytes | None:
@@ -36,6 +37,17 @@ class Twin:
 
     def scramble(self, random: np.random.Generator) -> None:
         """Take a random legal state, as the last user of a shared instrument leaves it."""
+
+    def device_clear(self) -> None:
+        """Reset what a device clear resets. Its unread replies are dropped in any case."""
+
+    def serial_poll(self) -> int:
+        """The status byte."""
+        return 0
+
+    def talk(self) -> str | bytes | None:
+        """It is addressed to talk with no reply waiting, which a raw socket cannot do."""
+        return None
 
     def refuse(self, message: str, error: str = '-113,"Undefined header"') -> None:
         self.errors.append(message)

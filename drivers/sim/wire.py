@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from noisebench.core.errors import InputError
 from noisebench.drivers.sim.hands import HANDS_RESOURCE
+from noisebench.drivers.sim.twin import Twin
 
 DEAD_TERMINAL = "dead-terminal"  # of the operator's line, so it is played by the session
 
@@ -25,12 +26,18 @@ class Wire:
 
     FAULTS = (*_AT_EVERY_REPLY, *_NOW_AND_THEN, *_OF_DELIVERY, DEAD_TERMINAL)
 
-    def __init__(self, deliver: Callable[[str, str], bytes], faults: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        deliver: Callable[[str, str], bytes],
+        faults: Mapping[str, str],
+        twin_at: Callable[[str], Twin | None],
+    ) -> None:
         self.messages = 0
         self.struck: set[str] = set()
         self.dead: set[str] = set()  # resources that neither listen nor answer
         self.mute: set[str] = set()  # resources that listen, but do not answer
         self._deliver = deliver
+        self._twin_at = twin_at
         self._places = {name: _place(name, faults[name]) for name in self.FAULTS if name in faults}
         self._replies = 0
         self._held: dict[str, list[bytes]] = {}
@@ -52,6 +59,22 @@ class Wire:
 
     def clear(self, resource: str) -> None:
         self._held.pop(resource, None)
+        if resource not in self.dead and (twin := self._twin_at(resource)):
+            twin.device_clear()
+
+    def poll(self, resource: str) -> int | None:
+        """The status byte, if the instrument gives one."""
+        twin = self._talker(resource)
+        return twin.serial_poll() if twin else None
+
+    def talk(self, resource: str) -> list[bytes]:
+        """What comes of a read for which no reply waits."""
+        twin = None if resource in self._held else self._talker(resource)
+        reply = framed(twin.talk(), twin.termination) if twin else b""
+        return self._answer(resource, reply) if reply else []
+
+    def _talker(self, resource: str) -> Twin | None:
+        return None if resource in self.dead | self.mute else self._twin_at(resource)
 
     def _answer(self, resource: str, reply: bytes) -> list[bytes]:
         self._replies += 1
@@ -95,6 +118,10 @@ class Wire:
         if due:
             self.struck.add(name)
         return due
+
+
+def framed(reply: str | bytes | None, termination: bytes) -> bytes:
+    return reply.encode("latin-1") + termination if isinstance(reply, str) else reply or b""
 
 
 def _place(name: str, text: str) -> int | None:

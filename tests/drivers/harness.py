@@ -114,7 +114,8 @@ class Wired:
         twin.handle = scripted
 
 
-def wire(role, name, *, faults=(), options=None, channels=None, prepared=True):
+def alone(role, name, *, faults=(), options=None, channels=None, seed=1):
+    """A simulated bench with this one instrument, and the instrument's configuration."""
     spec = find_driver(role, name)
     channels = channels or usual_channels(spec)
     resource = "" if spec.manual else spec.resource or "GPIB0::5::INSTR"
@@ -122,8 +123,13 @@ def wire(role, name, *, faults=(), options=None, channels=None, prepared=True):
     config = InstrumentConfig(
         role, spec, resource, channels, options={**spec.options, **(options or {})}
     )
-    sim = SimBench(SimConfig("noise-figure", "npn", faults=faults, seed=1), [config])
+    sim = SimBench(SimConfig("noise-figure", "npn", faults=faults, seed=seed), [config])
     sim.rig = KnownRig(sim)
+    return sim, config
+
+
+def wire(role, name, *, prepared=True, **how):
+    sim, config = alone(role, name, **how)
     wired, library = Wired(sim), SimLibrary.of(sim)
     quiet = Bus(library, lambda *line: None)
     hands = Hands(quiet.open("The simulator", HANDS_RESOURCE, 10, LinkSettings()))
@@ -139,7 +145,7 @@ def wire(role, name, *, faults=(), options=None, channels=None, prepared=True):
         return question.checked(replace(answer, texts={**answer.texts, **typed, **wired.typed}))
 
     bus = Bus(library, lambda *line: wired.lines.append(line))
-    wired.driver = spec.build(Connection(config, wired.clock, ask, bus.open, read_trace))
+    wired.driver = config.spec.build(Connection(config, wired.clock, ask, bus.open, read_trace))
     if prepared:
         wired.driver.prepare()
         wired.sent()

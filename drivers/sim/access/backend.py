@@ -3,7 +3,7 @@
 import itertools
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 from pyvisa import errors, rname
 from pyvisa.constants import ResourceAttribute, StatusCode
@@ -21,6 +21,10 @@ class _Session:
     resource: str
     attributes: dict[Any, Any] = field(default_factory=dict)
     unread: deque[bytes] = field(default_factory=deque)  # in the fragments that it arrives in
+
+    @property
+    def timeout(self) -> float:
+        return float(self.attributes.get(ResourceAttribute.timeout_value, 0)) / 1000
 
 
 class SimLibrary(VisaLibraryBase):
@@ -66,9 +70,12 @@ class SimLibrary(VisaLibraryBase):
 
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
         line = self._sessions[session]
-        if not line.unread:
-            self.bench.time += line.attributes.get(ResourceAttribute.timeout_value, 0) / 1000
+        if not self.bench.await_reply(line.resource, line.timeout):
             raise errors.VisaIOError(StatusCode.error_timeout)
+        if not line.unread:
+            line.unread += self.bench.wire.talk(line.resource)
+        if not line.unread:
+            self._time_out(line)
         fragment = line.unread.popleft()
         end = fragment.find(b"\n", 0, count) + 1
         data, rest = fragment[: end or count], fragment[end or count :]
@@ -77,6 +84,16 @@ class SimLibrary(VisaLibraryBase):
         if end:
             return data, StatusCode.success_termination_character_read
         return data, StatusCode.success_max_count_read if rest else StatusCode.success
+
+    def read_stb(self, session: Any) -> tuple[int, StatusCode]:
+        line = self._sessions[session]
+        if (status := self.bench.wire.poll(line.resource)) is None:
+            self._time_out(line)
+        return status, StatusCode.success
+
+    def _time_out(self, line: _Session) -> NoReturn:
+        self.bench.time += line.timeout
+        raise errors.VisaIOError(StatusCode.error_timeout)
 
     def clear(self, session: Any) -> StatusCode:
         line = self._sessions[session]

@@ -43,8 +43,10 @@ class Server:
 
     def serve(self, stopped: Callable[[], object]) -> None:
         try:
-            while not stopped():
-                self._gather()
+            last_round = False
+            while not last_round:  # what was sent before the stop is still acted on
+                last_round = bool(stopped())
+                self._gather(0.0 if last_round else 0.05)
                 for descriptor, peer in sorted(self._peers.items(), key=lambda item: item[1].last):
                     self._act(descriptor, peer)
         finally:
@@ -56,9 +58,8 @@ class Server:
         for descriptor in list(self._peers):
             self._drop(descriptor)
 
-    def _gather(self) -> None:
+    def _gather(self, wait: float) -> None:
         """Take in all that has been sent, so that the clock never overtakes a command."""
-        wait = 0.05
         while True:
             open_peers = [descriptor for descriptor, peer in self._peers.items() if not peer.gone]
             sources: list[socket.socket | int] = [*self._listeners, *open_peers]

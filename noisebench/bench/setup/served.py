@@ -13,7 +13,6 @@ from noisebench.core.errors import InputError
 from noisebench.core.files import to_json, write_whole
 from noisebench.drivers.sim.access.server import HOST, Server
 from noisebench.drivers.sim.hands import HANDS_RESOURCE
-from noisebench.drivers.sim.wire import Undelivered
 
 
 class ServedBench:
@@ -24,6 +23,7 @@ class ServedBench:
                 'sim.faults: "failed-write" cannot be served: TCP loses no message in silence. '
                 'Use "dead-instrument", or the in-process bench.'
             )
+        self.sim.on_sockets = True
         self.server = Server()
         self._job = job
         self._state = state
@@ -38,9 +38,7 @@ class ServedBench:
     def carry(self, resource: str, message: bytes) -> Sequence[bytes]:
         """The state file is up to date before any reply goes out."""
         try:
-            return self.sim.wire.carry(resource, message) if message.strip() else []
-        except Undelivered:
-            return []
+            return self.sim.over_socket(resource, message)
         except (ValueError, LookupError, TypeError, ArithmeticError):
             return []  # nonsense gets no reply, and must not end the other instruments
         finally:

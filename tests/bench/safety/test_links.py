@@ -1,13 +1,12 @@
 """Whole runs and single links through pyvisa-py: sockets, a Prologix mock, a pseudo-terminal."""
 
 import contextlib
+import itertools
 import os
 import pty
-import re
 import socket
 import struct
 import termios
-import threading
 import tty
 from pathlib import Path
 
@@ -18,51 +17,12 @@ from noisebench.bench.setup.served import ServedBench
 from noisebench.core.errors import InputError, InstrumentError, Stopped
 from noisebench.drivers.bus import Bus
 from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.sim.access.prologix import PrologixTwin
 from noisebench.drivers.sim.access.server import HOST, Server
+from tests.drivers.served import serving
 from tests.support import cli
 
 TIMEOUT = 0.1
-
-
-class PrologixMock:
-    """The adapter's side of its protocol. A reply stays in its instrument until it is read."""
-
-    def __init__(self, carry, clear=lambda resource: None, slow_reads=0):
-        self.settings, self.unknown = {}, []
-        self._carry, self._clear, self._slow_reads = carry, clear, slow_reads
-        self._output, self._reads = {}, 0
-
-    def __call__(self, line):
-        resource = f"GPIB0::{self.settings.get('addr')}::INSTR"
-        if not line.startswith(b"++"):
-            message = re.sub(rb"\x1b(.)|\+", lambda found: found[1] or b"", line)
-            self._output.setdefault(resource, []).extend(self._carry(resource, message))
-            self._reads = 0
-            return []
-        name, _, value = line[2:].decode().partition(" ")
-        if name == "read":
-            self._reads += 1
-            return self._output.pop(resource, []) if self._reads > self._slow_reads else []
-        if name == "clr":
-            self._output.pop(resource, None)
-            self._clear(resource)
-        elif name in ("addr", "mode", "auto", "eos", "eoi", "eot_enable", "read_tmo_ms", "savecfg"):
-            self.settings[name] = value
-        else:
-            self.unknown.append(name)
-        return []
-
-
-@contextlib.contextmanager
-def serving(server):
-    done = threading.Event()
-    thread = threading.Thread(target=server.serve, args=(done.is_set,))
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
 
 
 @contextlib.contextmanager
@@ -151,8 +111,12 @@ def test_a_setting_lost_with_its_connection_stops_the_run_but_not_the_switching_
 
 
 def test_a_slow_instrument_behind_a_prologix_adapter_is_polled_not_asked_twice():
-    heard = []
-    mock = PrologixMock(lambda _, message: heard.append(message) or [message + b"\n"], slow_reads=1)
+    heard, reads = [], itertools.count()
+    adapter = PrologixTwin(lambda _, message: heard.append(message) or [message + b"\n"], None)
+
+    def mock(line):
+        return [] if line.startswith(b"++read ") and next(reads) % 2 == 0 else adapter(line)
+
     with link_to(mock, prologix=True, timeout=0.6) as link:
         assert [link.query(text, float) for text in ("+1E+03", "2")] == [1000, 2]
     assert heard == [b"+1E+03", b"2"]
@@ -187,7 +151,7 @@ def served_bench(profile, settings):
 
 def test_a_run_through_a_prologix_adapter_survives_a_late_reply():
     bench = served_bench("demo-nf", {"sim.faults": "[late-reply:150, stray-nul]"})
-    mock = PrologixMock(bench.carry, bench.sim.wire.clear)
+    mock = PrologixTwin(bench.carry, bench.sim.wire)
     settings = {"bench.adapter": f"PRLGX-TCPIP0::{HOST}::{bench.server.listen(mock)}::INTFC"}
     for slot, address in (("bias", 17), ("noise_meter", 8)):
         settings[f"instruments.{slot}.resource"] = f"GPIB0::{address}::INSTR"
@@ -210,7 +174,7 @@ def test_a_run_with_an_sr570_and_a_usb_prologix_adapter_on_pseudo_terminals():
         return bench.carry("ASRL1::INSTR", message)
 
     amplifier = pseudo_terminal(bench.server, sr570)
-    adapter = pseudo_terminal(bench.server, PrologixMock(bench.carry))
+    adapter = pseudo_terminal(bench.server, PrologixTwin(bench.carry, bench.sim.wire))
     result = run_served(
         bench,
         {
