@@ -1,0 +1,39 @@
+"""What `noisebench selftest` saw when it tried one thing that a driver relies on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from noisebench.core.units import format_quantity
+
+
+@dataclass(frozen=True)
+class Seen:
+    held: bool
+    text: str
+    remedy: str = ""  # shown only where it did not hold; "{slot}" stands for the profile's slot
+
+
+Trial = Callable[[], Seen]  # a NoisebenchError counts as a fact that did not hold
+
+
+@runtime_checkable
+class HasOwnFacts(Protocol):
+    """A driver that relies on more than its role's facts can reach."""
+
+    def own_facts(self) -> Mapping[str, Trial]:
+        """By name. They are tried after the role's, on its wiring, and leave every output off."""
+
+
+def near(value: float, due: float, tolerance: float, unit: str, remedy: str = "") -> Seen:
+    """`tolerance` is in the unit of the value. NaN is near nothing."""
+
+    def shown(number: float) -> str:
+        return f"{number:+.2f} dB" if unit == "dB" else format_quantity(number, unit)
+
+    return Seen(bool(abs(value - due) <= tolerance), f"{shown(value)} for {shown(due)}", remedy)
+
+
+def all_of(*parts: Seen) -> Seen:
+    remedy = next((part.remedy for part in parts if not part.held), "")
+    return Seen(all(part.held for part in parts), ", ".join(part.text for part in parts), remedy)
