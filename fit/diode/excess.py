@@ -1,45 +1,24 @@
-"""R_add and C_add from a noise spectrum, fitted through the front end's own equation.
+"""R_add and C_add from a noise spectrum, fitted through the front end's own equation."""
 
-The weights are the model's own scatter, renewed until they settle, which for one channel solves
-Whittle's likelihood. What is known only to a tolerance (gain, amplifier noise, current, R_d, C_d)
-is fitted too, held by that tolerance, so that its error is not mistaken for a branch.
-"""
-
-import math
-from dataclasses import astuple, dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from noisebench.core.arrays import Complexes, Floats
-from noisebench.fit.constants import BOLTZMANN
-from noisebench.fit.diode.frontend import Measured
-from noisebench.fit.diode.gamma import gamma_of, widening
+from noisebench.fit.diode.frontend import Departure
+from noisebench.fit.diode.gamma import gamma_of
+from noisebench.fit.diode.joint import Joint, Spectrum, alone
 from noisebench.fit.diode.junction import Junction, Uncertain
+from noisebench.fit.diode.model import BRANCH, INDEX, PULLS, Model, has_branch
 
 Finding = Literal["found", "none found", "unresolved"]
 
-_BRANCH_CHI_SQUARE = 20.0  # two parameters and a free corner: by chance under once in 10⁴
+BRANCH_CHI_SQUARE = 20.0  # two parameters and a free corner: by chance under once in 10⁴
 _FLICKER_SIGMAS = 3.0
 _UNRESOLVED = 0.4  # relative error
 _ONE_SIDED_95 = 1.645
-_PASSES = 3
 _STRAINED = 20.0  # Σ pull², which honest tolerances stay under
-# The parameters: one pull for each tolerance, in its σ, and then these.
-_PULLS = 6
-_FLICKER, _EXCESS, _CORNER = 6, 7, 8  # over white at the lowest line; ln(plateau − 1); ln Hz
-
-
-@dataclass(frozen=True)
-class Tolerances:
-    """Relative, 1σ."""
-
-    gain: float
-    current_noise: float
-    voltage_noise: float
-    current: float
-    r_d: float
-    capacitance: float  # of C_d + C_p
 
 
 @dataclass(frozen=True)
@@ -48,6 +27,10 @@ class Branch:
     c_add: Uncertain
     corner: Uncertain
     plateau: Uncertain
+
+    @property
+    def resolved(self) -> bool:
+        return max(item.total / item.value for item in (self.r_add, self.c_add)) < _UNRESOLVED
 
 
 @dataclass(frozen=True)
@@ -63,171 +46,110 @@ class Bound:
 class ExcessFit:
     finding: Finding
     junction: Junction
+    departure: Departure
+    low_gamma: Uncertain | None  # where it is fitted
     branch: Branch | None
     bound: Bound | None
     strained: dict[str, float]  # the tolerances that the data contradicts, and by how many σ
     widening: float
 
 
-def fit_excess(measured: Measured, nominal: Junction, tolerances: Tolerances) -> ExcessFit:
-    problem = _Problem(measured, nominal, tolerances)
-    plain, full = problem.guesses()
-    full = problem.solve(full)
-    plain = problem.solve(plain, reweigh=False)
-    gain = problem.chi_square(plain) - problem.chi_square(full)
-    found = gain > _BRANCH_CHI_SQUARE * problem.widening(full) ** 2
-    x = problem.solve(full if found else plain)
-    if x[_FLICKER] < _FLICKER_SIGMAS * math.sqrt(problem.covariance(x)[_FLICKER, _FLICKER]):
-        problem.with_flicker = False
-        x = problem.solve(x)
-    pulls = _strained(x)
-    junction = replace(problem.junction(x), white=nominal.white)
-    if not found:
-        return ExcessFit("none found", junction, None, problem.bound(x), pulls, problem.widening(x))
-    branch = problem.branch(x, junction)
-    if max(item.total / item.value for item in (branch.r_add, branch.c_add)) < _UNRESOLVED:
-        return ExcessFit("found", junction, branch, None, pulls, problem.widening(x))
-    return ExcessFit("unresolved", junction, None, None, pulls, problem.widening(x))
+def first_fit(model: Model) -> tuple[Joint, Joint]:
+    """With no rival term: the fit that the data choose, and the one with a branch."""
+    plain, start = model.starts()
+    full = alone(Spectrum(model, start, model.weights(start))).settled()
+    return choose(full, replace(full.spectra[0], x=plain)), full
 
 
-def _strained(x: Floats) -> dict[str, float]:
-    pulls = abs(x[:_PULLS])
+def choose(full: Joint, plain: Spectrum) -> Joint:
+    """`full`, of one current, where its branch is needed."""
+    without = alone(plain, full.extra).solved(0.5)
+    needed = BRANCH_CHI_SQUARE * full.spectra[0].widening ** 2
+    return full if without.chi_square - full.chi_square > needed else without
+
+
+def conclude(joint: Joint) -> list[ExcessFit]:
+    """Each current's result, with a 1/f term only where that shows."""
+    joint = joint.settled()
+    spectra = tuple(
+        item.without(["flicker"])
+        if item.x[INDEX["flicker"]] < _FLICKER_SIGMAS * joint.sigma(number, "flicker")
+        and "flicker_slope" not in joint.extra
+        else item
+        for number, item in enumerate(joint.spectra)
+    )
+    if not all(item.with_flicker for item in spectra):
+        joint = replace(joint, spectra=spectra).settled()
+    return [_result(joint, number) for number in range(len(spectra))]
+
+
+def _result(joint: Joint, number: int) -> ExcessFit:
+    item = joint.spectra[number]
+    junction, departure = item.model.parts(item.x)
+    junction = replace(junction, white=item.model.nominal.white)
+    low_gamma = None
+    if names := [name for name in ("gamma", "own_gamma") if name in joint.extra]:
+        by = dict.fromkeys(names, junction.low_gamma)
+        low_gamma = _uncertain(joint, number, junction.low_gamma, **by)
+    fit = ExcessFit(
+        "none found", junction, departure, low_gamma, None, None, _strained(item), item.widening
+    )
+    if not has_branch(item.x):
+        return replace(fit, bound=_bound(joint, number))
+    r_add, c_add, corner = junction.r_add, junction.c_add, junction.corner
+    rise = dict.fromkeys(names, junction.low_gamma) | {
+        "excess": junction.plateau - junction.low_gamma
+    }
+    branch = Branch(
+        _uncertain(joint, number, r_add, excess=-r_add),
+        _uncertain(joint, number, c_add, excess=c_add, corner=-c_add),
+        _uncertain(joint, number, corner, corner=corner),
+        _uncertain(joint, number, junction.plateau, **rise),
+    )
+    if branch.resolved:
+        return replace(fit, finding="found", branch=branch)
+    return replace(fit, finding="unresolved")
+
+
+def _strained(item: Spectrum) -> dict[str, float]:
+    pulls = abs(item.x[: len(PULLS)])
     if pulls @ pulls < _STRAINED:
         return {}
-    named = zip((item.name for item in fields(Tolerances)), pulls.tolist(), strict=True)
+    named = zip(PULLS, pulls.tolist(), strict=True)
     return {name: pull for name, pull in named if pull > pulls.max() / 2}
 
 
-class _Problem:
-    def __init__(self, measured: Measured, nominal: Junction, tolerances: Tolerances) -> None:
-        self._measured, self._nominal = measured, nominal
-        self._tolerances = np.array(astuple(tolerances))
-        self._f = measured.frequency
-        self._unit_resistance = 4 * BOLTZMANN * nominal.temperature / nominal.white  # plateau 2
-        self.with_flicker = True
-
-    def junction(self, x: Floats) -> Junction:
-        nominal = self._nominal
-        current, r_d, capacitance = np.exp(x[3:_PULLS] * self._tolerances[3:]).tolist()
-        stray = self._measured.front_end.stray_capacitance
-        junction = replace(
-            nominal,
-            white=nominal.white * current,
-            r_d=nominal.r_d * r_d,
-            c_d=(nominal.c_d + stray) * capacitance - stray,
-            flicker=float(self.with_flicker * x[_FLICKER] * nominal.white * self._f.min()),
-        )
-        if len(x) <= _EXCESS:
-            return junction
-        r_add = self._unit_resistance * math.exp(-x[_EXCESS])
-        return replace(junction, r_add=r_add, corner=math.exp(x[_CORNER]))
-
-    def solve(self, x: Floats, reweigh: bool = True) -> Floats:
-        from scipy.optimize import least_squares
-
-        low = np.array([*[-30.0] * _PULLS, 0, -9, math.log(self._f.min() / 30)])[: len(x)]
-        high = np.array([*[30.0] * _PULLS, np.inf, 12, math.log(self._f.max() * 30)])[: len(x)]
-        for _ in range(_PASSES if reweigh else 1):
-            if reweigh:
-                self._weigh(x)
-            before = self.chi_square(x)
-            fit = least_squares(
-                self._residuals, x, bounds=(low, high), method="dogbox", ftol=1e-5, max_nfev=40
-            )
-            x = fit.x
-            if before - 2 * fit.cost < 1:
-                break
-        return x
-
-    def guesses(self) -> tuple[Floats, Floats]:
-        """Starts without and with a branch: the best of a grid, each with its own 1/f level."""
-        measured, f = self._measured, self._f
-        self._weigh(np.zeros(_FLICKER + 1))
-        # A reading far above the nominal model must not outweigh the rest.
-        shrink = 1 / np.maximum(abs(measured.density * self._weights) / measured.averages**0.5, 1)
-        weights, slope = self._weights * shrink, self._nominal.white * f.min() / f
-
-        def completed(*branch: float) -> tuple[float, Floats]:
-            x = np.array([*[0.0] * (_FLICKER + 1), *branch])
-            junction = self.junction(x)
-            terms = measured.front_end.terms(junction.admittance(f))
-            misses = ((measured.density - terms.output(junction.noise(f))) * weights).real
-            effect = (terms.transfer * slope * weights).real
-            x[_FLICKER] = max(effect @ misses / (effect @ effect), 0)
-            return float(np.sum((misses - x[_FLICKER] * effect) ** 2)), x
-
-        corners = np.linspace(math.log(f.min()), math.log(f.max()), 12)
-        grid = (completed(excess, corner) for excess in np.linspace(-2, 4, 7) for corner in corners)
-        return completed()[1], min(grid, key=lambda pair: pair[0])[1]
-
-    def chi_square(self, x: Floats) -> float:
-        return float(np.sum(self._residuals(x) ** 2))
-
-    def widening(self, x: Floats) -> float:
-        return widening(self._f, self._residuals(x)[: len(self._f)], len(x) - _PULLS)
-
-    def covariance(self, x: Floats) -> Floats:
-        return _inverse(self._jacobian(x))
-
-    def branch(self, x: Floats, junction: Junction) -> Branch:
-        jacobian, widened = self._jacobian(x), self.widening(x)
-        strain = max(_strained(x).values(), default=1.0)  # the tolerances were too tight by this
-        # How each reading, and each tolerance, moves the two parameters.
-        moves = (_inverse(jacobian) @ jacobian.T)[[_EXCESS, _CORNER]]
-
-        def uncertain(value: float, scale: float, by_excess: int, by_corner: int) -> Uncertain:
-            readings, tolerances = np.split(np.array([by_excess, by_corner]) @ moves, [-_PULLS])
-            sigma, systematic = (scale * float(np.linalg.norm(v)) for v in (readings, tolerances))
-            return Uncertain(value, widened * sigma, max(widened, strain) * systematic)
-
-        return Branch(
-            uncertain(junction.r_add, junction.r_add, -1, 0),
-            uncertain(junction.c_add, junction.c_add, 1, -1),
-            uncertain(junction.corner, junction.corner, 0, 1),
-            uncertain(junction.plateau, junction.plateau - 1, 1, 0),
-        )
-
-    def bound(self, x: Floats) -> Bound | None:
-        """From the linear effect of a small branch, at corners across the band that is seen."""
-        seen = self._f[~gamma_of(self._measured, self.junction(x)).swamped]
-        if not len(seen) or seen.max() < 9 * seen.min():
-            return None
-        band = 3 * float(seen.min()), float(seen.max()) / 3
-        residuals, jacobian, small = self._residuals(x), self._jacobian(x), 1e-3
-        inverse, widened, most = _inverse(jacobian), self.widening(x), 0.0
-        for corner in np.geomspace(*band, 12):
-            effect = (self._residuals(np.append(x, np.log([small, corner]))) - residuals) / small
-            own = effect - jacobian @ (inverse @ (jacobian.T @ effect))
-            size = float(own @ own)
-            best = max(-float(own @ residuals) / size, 0)
-            most = max(most, best + _ONE_SIDED_95 * widened / math.sqrt(size))
-        return Bound(1 + most, self._unit_resistance / most, band)
-
-    def _output(self, x: Floats) -> Complexes:
-        junction = self.junction(x)
-        gain, current_noise, voltage_noise = np.exp(x[:3] * self._tolerances[:3])
-        terms = self._measured.front_end.terms(junction.admittance(self._f))
-        floor = current_noise * terms.from_current + voltage_noise * terms.from_voltage
-        signal = terms.transfer * junction.noise(self._f) + terms.from_resistor
-        return np.asarray(gain**2 * (signal + floor))
-
-    def _weigh(self, x: Floats) -> None:
-        junction, front_end = self.junction(x), self._measured.front_end
-        admittance = junction.admittance(self._f)
-        transfer = front_end.terms(admittance).transfer
-        scatter = front_end.scatter(admittance, junction.noise(self._f))
-        self._weights = abs(transfer) / transfer * np.sqrt(self._measured.averages) / scatter
-
-    def _residuals(self, x: Floats) -> Floats:
-        misses = ((self._measured.density - self._output(x)) * self._weights).real
-        return np.concatenate([misses, x[:_PULLS]])
-
-    def _jacobian(self, x: Floats) -> Floats:
-        here, step = self._residuals(x), 1e-5
-        return np.array([self._residuals(x + step * e) - here for e in np.eye(len(x))]).T / step
+def _uncertain(joint: Joint, number: int, value: float, **slopes: float) -> Uncertain:
+    item, places = joint.spectra[number], [joint.columns[number][name] for name in slopes]
+    # How each reading, and each tolerance, moves the figure.
+    moves = np.array(list(slopes.values())) @ joint.covariance[places] @ joint.jacobian.T
+    sigma, systematic = (
+        float(np.linalg.norm(v)) for v in np.split(moves, [-len(joint.covariance)])
+    )
+    strain = max(_strained(item).values(), default=1.0)  # the tolerances were too tight by this
+    return Uncertain(float(value), item.widening * sigma, max(item.widening, strain) * systematic)
 
 
-def _inverse(jacobian: Floats) -> Floats:
-    """(JᵀJ)⁻¹. A parameter that the data does not fix comes out with a huge variance."""
-    normal = jacobian.T @ jacobian
-    return np.asarray(np.linalg.inv(normal + np.diag(1e-12 * normal.diagonal() + 1e-12)))
+def _bound(joint: Joint, number: int) -> Bound | None:
+    """From the linear effect of a small branch, at corners across the band that is seen."""
+    item = joint.spectra[number]
+    model, small = item.model, 1e-3
+    junction, departure = model.parts(item.x)
+    seen = model.measured.frequency[~gamma_of(departure.seen(model.measured), junction).swamped]
+    if not len(seen) or seen.max() < 9 * seen.min():
+        return None
+    band = 3 * float(seen.min()), float(seen.max()) / 3
+    x = np.tile(item.x, (12, 1))
+    x[:, INDEX[BRANCH[0]]], x[:, INDEX[BRANCH[1]]] = np.log(small), np.log(np.geomspace(*band, 12))
+    effects = np.zeros((len(joint.residuals), len(x)))
+    effects[_rows(joint.spectra, number)] = (model.misses(x, item.weights) - item.misses).T / small
+    own = effects - joint.jacobian @ (joint.covariance @ (joint.jacobian.T @ effects))
+    size = np.sum(own**2, axis=0)
+    best = np.maximum(-joint.residuals @ own / size, 0)
+    most = float(np.max(best + _ONE_SIDED_95 * item.widening / np.sqrt(size)))
+    return Bound(junction.low_gamma + most, model.unit_resistance / most, band)
+
+
+def _rows(spectra: Sequence[Spectrum], number: int) -> slice:
+    start = sum(len(item.weights) for item in spectra[:number])
+    return slice(start, start + len(spectra[number].weights))

@@ -1,6 +1,7 @@
 """What a front end does to a current-noise source at its input, and what it adds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,9 @@ from noisebench.core.arrays import Complexes, Floats
 from noisebench.fit.constants import BOLTZMANN
 
 Kind = Literal["current", "voltage"]
+
+_HUM_HEIGHTS = {1: 1.0, 2: 0.3, 3: 0.5, 5: 0.3, 7: 0.2}  # by harmonic
+_HUM_WIDTH = 4.0  # Hz
 
 
 @dataclass(frozen=True)
@@ -34,16 +38,16 @@ class Amplifier:
 
 @dataclass(frozen=True)
 class Terms:
-    """The analyzer reads transfer·S_i + from_current + from_voltage + from_resistor."""
+    """The analyzer reads transfer·S_i + from_current + from_voltage + from_fixture."""
 
     transfer: Complexes
     from_current: Complexes
     from_voltage: Complexes  # with the correlation
-    from_resistor: Complexes
+    from_fixture: Complexes  # the bias resistor, the cable's loss and pickup
 
     @property
     def floor(self) -> Complexes:
-        return self.from_current + self.from_voltage + self.from_resistor
+        return self.from_current + self.from_voltage + self.from_fixture
 
     def output(self, device_noise: Floats) -> Complexes:
         return self.transfer * device_noise + self.floor
@@ -58,6 +62,8 @@ class FrontEnd:
     stray_capacitance: float  # C_p, from each amplifier's input to ground
     bias_conductance: float  # of a resistor across the device, for the signal
     temperature: float
+    loss_tangent: float = 0.0  # of C_p
+    pickup: Floats | float = 0.0  # A²/Hz, across the device
 
     def terms(self, device: Complexes, channels: tuple[int, int] = (0, -1)) -> Terms:
         """Of ⟨conj(v_first)·v_last⟩, for a device of this admittance.
@@ -73,16 +79,18 @@ class FrontEnd:
         signal, by_current, by_voltage = self._paths(device + self.bias_conductance)
         p, q = channels
         zero = np.zeros(len(self.frequency), complex)
-        from_current, from_voltage = zero, zero
+        from_current, from_voltage, from_cables = zero, zero, zero
+        four_kt = 4 * BOLTZMANN * self.temperature
         for k, amplifier in enumerate(self.amplifiers):
             i_p, e_p = by_current[p][k].conj(), by_voltage[p][k].conj()
             i_q, e_q, shared = by_current[q][k], by_voltage[q][k], amplifier.correlation
-            from_current = from_current + i_p * i_q * amplifier.current_noise
+            from_current = from_current + (both := i_p * i_q) * amplifier.current_noise
+            from_cables = from_cables + both * (four_kt * self._cable.real)
             from_voltage = from_voltage + e_p * (e_q * amplifier.voltage_noise + i_q * shared)
             from_voltage = from_voltage + i_p * e_q * shared.conj()
         transfer = signal[p].conj() * signal[q]
-        resistor = 4 * BOLTZMANN * self.temperature * self.bias_conductance
-        return Terms(transfer, from_current, from_voltage, transfer * resistor)
+        across = four_kt * self.bias_conductance + self.pickup
+        return Terms(transfer, from_current, from_voltage, transfer * across + from_cables)
 
     def deembed(self, measured: Complexes, device: Complexes) -> Floats:
         """The device's S_i. It scatters below zero where the amplifier swamps it."""
@@ -99,11 +107,16 @@ class FrontEnd:
         along = terms.output(device_noise) * abs(terms.transfer) / terms.transfer
         return np.asarray(np.sqrt(abs(first * last + (along**2).real) / 2))
 
+    @cached_property
+    def _cable(self) -> Complexes:
+        susceptance = 2 * np.pi * self.frequency * self.stray_capacitance
+        return np.asarray(susceptance * (1j + self.loss_tangent))
+
     def _paths(
         self, across: Complexes
     ) -> tuple[list[Complexes], list[list[Complexes]], list[list[Complexes]]]:
         """To each output: from the device's current, from each i_a, and from each e_a."""
-        own = across + 2j * np.pi * self.frequency * self.stray_capacitance
+        own = across + self._cable
         if len(self.amplifiers) == 1:
             transfer = self.amplifiers[0].transfer(own)
             return [transfer], [[transfer]], [[transfer * own]]
@@ -126,3 +139,46 @@ class Measured:
     @property
     def frequency(self) -> Floats:
         return self.front_end.frequency
+
+
+@dataclass(frozen=True)
+class Departure:
+    """How a front end differs from what is stated of it."""
+
+    gain: float = 1.0
+    roll_off: float = 0.0  # 1/corner² of one more pole; below zero, of one less
+    current_noise: float = 1.0
+    voltage_noise: float = 1.0
+    capacitance: float = 0.0  # added to C_p
+    loss_tangent: float = 0.0  # added too
+    hum: tuple[float, float] = (0.0, 0.0)  # A²/Hz at the foot of the 50 Hz and the 60 Hz line
+
+    def of(self, stated: FrontEnd) -> FrontEnd:
+        f = stated.frequency
+        gain = self.gain / np.sqrt(1 + self.roll_off * f**2)
+        amplifiers = tuple(
+            replace(
+                amplifier,
+                gain=amplifier.gain * gain,
+                current_noise=amplifier.current_noise * self.current_noise,
+                voltage_noise=amplifier.voltage_noise * self.voltage_noise,
+                correlation=amplifier.correlation * self.voltage_noise,
+            )
+            for amplifier in stated.amplifiers
+        )
+        hums = zip(self.hum, (50, 60), strict=True)
+        return replace(
+            stated,
+            amplifiers=amplifiers,
+            stray_capacitance=stated.stray_capacitance + self.capacitance,
+            loss_tangent=stated.loss_tangent + self.loss_tangent,
+            pickup=sum(level * _skirts(f, mains) for level, mains in hums if np.any(level)),
+        )
+
+    def seen(self, measured: Measured) -> Measured:
+        return replace(measured, front_end=self.of(measured.front_end))
+
+
+def _skirts(frequency: Floats, mains: float) -> Floats:
+    offsets = (frequency[:, None] - mains * np.array(list(_HUM_HEIGHTS))) / _HUM_WIDTH
+    return np.asarray(1 / (1 + offsets**2) @ list(_HUM_HEIGHTS.values()))

@@ -46,11 +46,11 @@ class Gamma:
 
 
 def gamma_of(measured: Measured, device: Junction) -> Gamma:
-    """The device's 1/f term is taken off. Errors come from the model, so they bias no mean."""
+    """1/f and burst noise are taken off. Errors come from the model, so they bias no mean."""
     front_end, f = measured.front_end, measured.frequency
     admittance, expected = device.admittance(f), device.noise(f)
     terms = front_end.terms(admittance)
-    noise = front_end.deembed(measured.density, admittance) - device.flicker / f
+    noise = front_end.deembed(measured.density, admittance) - device.slow_noise(f)
     scatter = front_end.scatter(admittance, expected) / abs(terms.transfer)
     floor: Floats = np.abs(terms.floor / terms.transfer)
     return Gamma(

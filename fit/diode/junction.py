@@ -11,7 +11,7 @@ from noisebench.fit.constants import BOLTZMANN, CHARGE, thermal_voltage
 
 @dataclass(frozen=True)
 class Junction:
-    """S_i = white + 4kT·Re Y_add + flicker/f. An RC cell is one with no branch."""
+    """S_i = γ0·white + 4kT·Re Y_add + 1/f and burst noise. An RC cell is one with no branch."""
 
     white: float  # 2q(I + 2I_s), or 4kT/R: what γ is measured against
     r_d: float
@@ -20,6 +20,10 @@ class Junction:
     r_add: float = math.inf
     corner: float = 1.0  # 1/(2π·R_add·C_add)
     flicker: float = 0.0  # A², the density at 1 Hz
+    flicker_exponent: float = 1.0
+    low_gamma: float = 1.0  # γ0: recombination gives 0.75 to 1
+    burst: float = 0.0  # A²/Hz, below its corner
+    burst_corner: float = 1.0
 
     @property
     def c_add(self) -> float:
@@ -27,8 +31,8 @@ class Junction:
 
     @property
     def plateau(self) -> float:
-        """γ far above the corner: 1 + 2R_d/(n·R_add) where I ≫ I_s."""
-        return 1 + 4 * BOLTZMANN * self.temperature / (self.r_add * self.white)
+        """γ far above the corner: γ0 + 2R_d/(n·R_add) where I ≫ I_s."""
+        return self.low_gamma + 4 * BOLTZMANN * self.temperature / (self.r_add * self.white)
 
     def branch(self, frequency: Floats) -> Complexes:
         return np.asarray(1j * frequency / (self.corner + 1j * frequency) * (1 / self.r_add))
@@ -38,11 +42,15 @@ class Junction:
 
     def noise(self, frequency: Floats) -> Floats:
         thermal = 4 * BOLTZMANN * self.temperature * self.branch(frequency).real
-        return np.asarray(self.white + thermal + self.flicker / frequency)
+        return np.asarray(self.low_gamma * self.white + thermal + self.slow_noise(frequency))
+
+    def slow_noise(self, frequency: Floats) -> Floats:
+        burst = self.burst / (1 + (frequency / self.burst_corner) ** 2)
+        return np.asarray(self.flicker / frequency**self.flicker_exponent + burst)
 
     def gamma(self, frequency: Floats) -> Floats:
-        """Without the 1/f term."""
-        return np.asarray((self.noise(frequency) - self.flicker / frequency) / self.white)
+        """Without 1/f and burst noise."""
+        return np.asarray((self.noise(frequency) - self.slow_noise(frequency)) / self.white)
 
 
 def shot_noise(current: float, saturation: float) -> float:

@@ -1,14 +1,16 @@
 """`fit diode`: a junction's noise, an RC cell, an impedance sweep, or an amplifier's standards."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from noisebench.analysis.diode import plots
 from noisebench.analysis.diode.cell import analyse_cell
+from noisebench.analysis.diode.doubts import reason, told
 from noisebench.analysis.diode.figures import cell_text, estimates
-from noisebench.analysis.diode.points import Point, fit_point
-from noisebench.analysis.diode.spectra import Setup, read_setup, split
+from noisebench.analysis.diode.points import Point, point_of, read_points
+from noisebench.analysis.diode.spectra import Setup, read_setup
 from noisebench.analysis.diode.spectroscopy import (
     analyse_impedance,
     conductance_plot,
@@ -18,12 +20,21 @@ from noisebench.analysis.diode.spectroscopy import (
 )
 from noisebench.analysis.diode.standards import analyse_standards
 from noisebench.analysis.diode.subcircuit import subcircuits
+from noisebench.analysis.rivals import as_json
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import Analysis, Axis, Card, Estimate, Plot, Series, Table
+from noisebench.fit.diode.doubts import fit_junction
 from noisebench.fit.diode.junction import Uncertain, current_exponent
+from noisebench.fit.diode.screening import Fault, screen
 from noisebench.formats.reading import read_linked
+
+_ELEMENTS = (
+    ("Added resistance", "R_add", "Ω"),
+    ("Added capacitance", "C_add", "F"),
+    ("Dynamic resistance", "R_d", "Ω"),
+)
 
 
 def analyse(data: Data) -> Analysis:
@@ -45,13 +56,22 @@ def _analyse_junction(data: Data) -> Analysis:
     warnings: list[str] = []
     setup, impedance = read_setup(data, warnings), read_linked(data, "impedance")
     sweeps = read_sweeps(impedance, warnings) if impedance else []
-    points = [fit_point(rows, setup, sweeps, warnings) for rows in split(data, "i_A")]
+    screened = [(item, screen(item.model)) for item in read_points(data, setup, sweeps, warnings)]
+    dropped = [(item.current, fault) for item, fault in screened if isinstance(fault, Fault)]
+    reasons = [f"{format_quantity(i, 'A')} is left out: {reason(fault)}." for i, fault in dropped]
+    if not (sound := [(item, fit) for item, fit in screened if not isinstance(fit, Fault)]):
+        raise InputError(" ".join([f"{data.source}: no current is left to fit.", *reasons]))
+    fit = fit_junction([first for _, first in sound])
+    doubts, tried = told(fit, setup)
+    warnings += [*reasons, *doubts]
+    pairs = zip(sound, fit.points, strict=True)
+    points = [point_of(item, own, setup, warnings) for (item, _), own in pairs]
     found = [(point.current, point.fit.branch) for point in points if point.fit.branch]
     exponent = current_exponent([i for i, _ in found], [branch.r_add for _, branch in found])
     band = [
         float(end([end(point.gamma.frequency) for point in points])) for end in (np.min, np.max)
     ]
-    card = subcircuits(points, data.at_least("saturation_current_A", 0, 0.0))
+    card = subcircuits(points, data.at_least("saturation_current_A", 0, 0.0), warnings)
     compared = {"r_add_exponent": Estimate(exponent.value, exponent.sigma)} if exponent else {}
     for current, branch in found:
         compared |= estimates(current, branch.r_add, branch.c_add)
@@ -62,6 +82,8 @@ def _analyse_junction(data: Data) -> Analysis:
         "r_add_exponent": exponent.value if exponent else None,
         "r_add_exponent_sigma": exponent.sigma if exponent else None,
         "points": [point.result() for point in points],
+        "dropped_A": [current for current, _ in dropped],
+        "rivals": as_json(fit.findings),
         "rc_cell": None,
         "subcircuit": card or None,
         "warnings": list(dict.fromkeys(warnings)),
@@ -70,7 +92,7 @@ def _analyse_junction(data: Data) -> Analysis:
         result,
         _headline(points, exponent, band),
         (*_plots(points, setup), *([conductance_plot(sweeps)] if sweeps else [])),
-        (_table(points), *([impedance_table(sweeps)] if sweeps else []), *_budget(points)),
+        (_table(points), *([impedance_table(sweeps)] if sweeps else []), *_budget(points), *tried),
         (Card("SPICE subcircuits", card),) if card else (),
         compared,
     )
@@ -92,16 +114,25 @@ def _with_cell(analysis: Analysis, data: Data) -> Analysis:
 def _headline(
     points: list[Point], exponent: Uncertain | None, band: list[float]
 ) -> tuple[tuple[str, str], ...]:
-    plateaus = [point.fit.branch.plateau.value for point in points if point.fit.branch]
+    plateaus = [point.fit.branch.plateau for point in points if point.fit.branch]
     if plateaus:
-        ends = dict.fromkeys(f"{end:.2f}" for end in (min(plateaus), max(plateaus)))
-        lines = [("Plateau", " to ".join(ends))]
+        lines = _range("Plateau", plateaus)
     else:
         unresolved = any(point.fit.finding == "unresolved" for point in points)
         lines = [("Branch", "unresolved" if unresolved else "none found")]
+    lines += _range("Low-f γ", [point.fit.low_gamma for point in points if point.fit.low_gamma])
     if exponent:
         lines.append(("R_add∝I^", format_uncertain(exponent.value, exponent.sigma)))
     return (*lines, ("Band", "–".join(format_quantity(end, "Hz") for end in band)))
+
+
+def _range(label: str, figures: list[Uncertain]) -> list[tuple[str, str]]:
+    """Over the currents, with the largest total σ."""
+    if not figures:
+        return []
+    values, sigma = [figure.value for figure in figures], max(figure.total for figure in figures)
+    low, high = (format_uncertain(end, sigma) for end in (min(values), max(values)))
+    return [(label, high if low == high else f"{low.partition(' ')[0]}–{high}")]
 
 
 def _table(points: list[Point]) -> Table:
@@ -142,23 +173,31 @@ def _plots(points: list[Point], setup: Setup) -> list[Plot]:
     curves, noise = [], []
     for colour, point in enumerate(points):
         junction = point.fit.junction
+        measured = point.fit.departure.seen(setup.measured(point.segments))
         curves += plots.gamma_series(point.label, point.gamma, colour)
         curves.append(plots.model_series("fit", point.gamma, junction))
-        noise += plots.noise_series(point.label, setup, point.segments, junction, colour)
-    sources = {
-        "noise": [(p.current, p.fit.branch.r_add) for p in points if p.fit.branch],
-        "impedance": [
-            (p.sweep.current, p.sweep.fit.r_add) for p in points if p.sweep and p.sweep.fit.r_add
-        ],
-    }
-    over_current = []
-    for colour, (label, pairs) in enumerate(sources.items()):
-        if pairs:
-            x, y, error = np.array([(i, r.value, r.total) for i, r in pairs]).T
-            over_current.append(Series(label, x, y, "points", error, colour))
-    axes = Axis("I", "A", log=True), Axis("R_add", "Ω", log=True)
+        noise += plots.noise_series(point.label, measured, point.segments, junction, colour)
     return [
         plots.gamma_plot("Noise over shot noise", curves),
         plots.noise_plot(noise),
-        *([Plot("Added resistance", *axes, tuple(over_current))] if over_current else []),
+        *_over_current(points),
     ]
+
+
+def _over_current(points: list[Point]) -> Iterator[Plot]:
+    """Each element from the noise fit, and from the impedance meter."""
+    for title, label, unit in _ELEMENTS:
+        name, series = label.lower(), []
+        by_noise = [(p.current, getattr(p.fit.branch, name, None)) for p in points]
+        if name == "r_d":  # the noise hardly fixes it, so it has no error of its own
+            by_noise = [(p.current, Uncertain(p.fit.junction.r_d, 0.0)) for p in points]
+        by_meter = [(p.sweep.current, getattr(p.sweep.fit, name)) for p in points if p.sweep]
+        for colour, (source, pairs) in enumerate((("noise", by_noise), ("impedance", by_meter))):
+            if rows := [(i, figure.value, figure.total) for i, figure in pairs if figure]:
+                x, y, error = np.array(rows).T
+                series.append(
+                    Series(source, x, y, "points", error if error.any() else None, colour)
+                )
+        if series:
+            axes = Axis("I", "A", log=True), Axis(label, unit, log=unit == "Ω")
+            yield Plot(title, *axes, tuple(series))

@@ -42,7 +42,7 @@ def analyse_cell(data: Data) -> Analysis:
             *plots.gamma_series(label, gamma, colour),
             plots.model_series("expected", gamma, cell),
         ]
-        noise += plots.noise_series(label, setup, segments, cell, colour)
+        noise += plots.noise_series(label, setup.measured(segments), segments, cell, colour)
         if gamma.swamped.any():
             warnings.append(
                 f"The front end's noise swamps the cell's {stretch(gamma.frequency[gamma.swamped])}"

@@ -37,7 +37,7 @@ def estimates(
     """Named by the current to two digits, so that the points of two runs meet."""
     where = format_quantity(current, "A", 2).replace(" ", "").replace("µ", "u")
     return {
-        f"{name}@{where}": Estimate(figure.value, figure.sigma, unit)
+        f"{name}@{where}": Estimate(figure.value, figure.sigma, unit, figure.systematic)
         for name, unit, figure in (("r_add", "Ω", r_add), ("c_add", "F", c_add))
         if figure
     }

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from noisebench.analysis.diode.spectra import Segment, Setup
+from noisebench.analysis.diode.spectra import Segment
 from noisebench.core.view import Axis, Plot, Series
+from noisebench.fit.diode.frontend import Measured
 from noisebench.fit.diode.gamma import Gamma, gamma_of
 from noisebench.fit.diode.junction import Junction
 
@@ -34,12 +35,12 @@ def model_series(label: str, gamma: Gamma, device: Junction) -> Series:
 
 
 def noise_series(
-    label: str, setup: Setup, segments: Sequence[Segment], device: Junction, colour: int
+    label: str, measured: Measured, segments: Sequence[Segment], device: Junction, colour: int
 ) -> list[Series]:
     """S_i line by line, 1/f noise included, over the front end's own noise."""
-    gamma = gamma_of(setup.measured(segments), device)
+    gamma = gamma_of(measured, device)
     f, masked = gamma.frequency, np.concatenate([part.masked for part in segments])
-    noise, bands = gamma.value * device.white + device.flicker / f, gamma.banded(BANDS_PER_DECADE)
+    noise, bands = gamma.value * device.white + device.slow_noise(f), gamma.banded(BANDS_PER_DECADE)
     kept = ~masked & (noise > 0)
     return [
         Series(label, f[kept], noise[kept], colour=colour),

@@ -3,19 +3,20 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from noisebench.analysis.diode.cell import stretch
 from noisebench.analysis.diode.figures import current_of, entries
-from noisebench.analysis.diode.spectra import Segment, Setup, constant, join, usable_segments
+from noisebench.analysis.diode.spectra import Segment, Setup, constant, join, split, usable_segments
 from noisebench.analysis.diode.spectroscopy import Sweep
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
-from noisebench.fit.diode.excess import ExcessFit, Tolerances, fit_excess
+from noisebench.fit.diode.excess import ExcessFit
 from noisebench.fit.diode.gamma import Gamma, gamma_of
 from noisebench.fit.diode.junction import Junction, dynamic_resistance, shot_noise
+from noisebench.fit.diode.model import Model, Tolerances
 
 MOST_LOADING = 0.1  # a voltage amplifier's R_in must be ten times R_d
 _SAME_CURRENT = 0.05
@@ -56,33 +57,57 @@ class Point:
             **entries("c_add", "F", branch.c_add if branch else None),
             **entries("corner", "Hz", branch.corner if branch else None),
             **entries("plateau", "", branch.plateau if branch else None),
+            **entries("low_gamma", "", fit.low_gamma),
             "plateau_max": bound.plateau if bound else None,
             "r_add_min_ohm": bound.r_add if bound else None,
             "bound_band_Hz": list(bound.band) if bound else None,
             "r_d_ohm": fit.junction.r_d,
             "c_d_F": fit.junction.c_d,
             "flicker_A2": fit.junction.flicker or None,
+            "flicker_exponent": fit.junction.flicker_exponent if fit.junction.flicker else None,
             "band_Hz": [float(f.min()), float(f.max())],
             "swamped_Hz": [float(lost.min()), float(lost.max())] if len(lost) else None,
             "impedance": self.sweep.result() if self.sweep else None,
         }
 
 
-def fit_point(rows: Data, setup: Setup, sweeps: Sequence[Sweep], warnings: list[str]) -> Point:
-    current = current_of(rows)
-    near = (sweep for sweep in sweeps if abs(sweep.current / current - 1) < _SAME_CURRENT)
-    sweep = min(near, key=lambda sweep: abs(sweep.current - current), default=None)
-    nominal, tolerances = expected_junction(rows, setup, sweep, warnings)
-    segments = usable_segments(rows, setup, warnings)
-    joined = join(segments)
-    measured = setup.measured([part.merged() for part in joined])
-    fit = fit_excess(measured, nominal, tolerances)
-    point = Point(current, joined, fit, gamma_of(measured, fit.junction), sweep)
-    doubts = [*_doubts(point), *_overlaps(segments, setup, fit.junction)]
+@dataclass(frozen=True)
+class Taken:
+    """One current's spectrum, before it is fitted."""
+
+    current: float
+    segments: list[Segment]  # as they overlap
+    sweep: Sweep | None
+    model: Model
+
+
+def read_points(
+    data: Data, setup: Setup, sweeps: Sequence[Sweep], warnings: list[str]
+) -> list[Taken]:
+    taken = []
+    for rows in split(data, "i_A"):
+        current = current_of(rows)
+        near = (sweep for sweep in sweeps if abs(sweep.current / current - 1) < _SAME_CURRENT)
+        sweep = min(near, key=lambda sweep: abs(sweep.current - current), default=None)
+        nominal, tolerances = expected_junction(rows, setup, sweep, warnings)
+        segments = usable_segments(rows, setup, warnings)
+        measured = setup.measured([part.merged() for part in join(segments)])
+        gains = frozenset(part.settings for part in segments)
+        model = Model(measured, nominal, tolerances, float(measured.frequency.max()), gains)
+        taken.append(Taken(current, segments, sweep, model))
+    top = max(item.model.top for item in taken)
+    return [replace(item, model=replace(item.model, top=top)) for item in taken]
+
+
+def point_of(taken: Taken, fit: ExcessFit, setup: Setup, warnings: list[str]) -> Point:
+    measured = fit.departure.seen(taken.model.measured)
+    gamma = gamma_of(measured, fit.junction)
+    point = Point(taken.current, join(taken.segments), fit, gamma, taken.sweep)
+    doubts = [*_doubts(point), *_overlaps(taken.segments, setup, fit)]
     if setup.name == "voltage":
         r_in = 1 / (1 / measured.front_end.amplifiers[0].input_impedance[0]).real
-        doubts += filter(None, [too_high_for(r_in, nominal.r_d)])
-    warnings += (f"At {format_quantity(current, 'A')} {doubt}" for doubt in doubts)
+        doubts += filter(None, [too_high_for(r_in, taken.model.nominal.r_d)])
+    warnings += (f"At {format_quantity(taken.current, 'A')} {doubt}" for doubt in doubts)
     return point
 
 
@@ -116,7 +141,10 @@ def expected_junction(
     if c_d is None:
         c_d, c_tolerance = rows.at_least("assumed_c_d_F", 0, 0.0), _ASSUMED_C
         if "assumed_c_d_F" not in rows.header:
-            warnings.append("No junction capacitance is given, so it is fitted: --set c_d_F=….")
+            warnings.append(
+                "No junction capacitance is given, so it is fitted, which widens the errors. If "
+                "you know it, --set c_d_F=…."
+            )
     if not (r_d > 0 and c_d >= 0):
         raise InputError(f"{rows.source}: r_d_ohm must be above zero, and c_d_F not below.")
     stray = setup.stray_capacitance
@@ -139,7 +167,10 @@ def _doubts(point: Point) -> Iterator[str]:
     fit, gamma = point.fit, point.gamma
     if gamma.swamped.any():
         where = stretch(gamma.frequency[gamma.swamped])
-        yield f"the front end's noise swamps the junction's {where}."
+        yield (
+            f"the amplifier's noise swamps the junction's {where}, so γ is poorly known there. "
+            "Use a shorter cable, or a narrower span."
+        )
     if fit.finding == "unresolved":
         side = "wider" if fit.junction.corner > gamma.frequency.max() / 3 else "narrower"
         yield (
@@ -148,8 +179,8 @@ def _doubts(point: Point) -> Iterator[str]:
         )
     if fit.widening > 1:
         yield (
-            f"the model does not fit: the misfit is {fit.widening:.1f} times the scatter, and the "
-            "intervals are widened by as much."
+            f"the spectrum strays from the fit by {fit.widening:.1f} times its scatter, and the "
+            "errors are widened by as much. Look in the noise plot for pickup, bumps or steps."
         )
     if fit.strained:
         yield (
@@ -165,10 +196,14 @@ def _doubts(point: Point) -> Iterator[str]:
             not b or abs(a.value - b.value) > 4 * math.hypot(a.total, b.total) + slack * a.value
             for a, b in pairs
         ):
-            yield "noise and impedance disagree on the branch by more than their errors."
+            yield (
+                "noise and impedance give different R_add or C_add, so one of them is wrong. "
+                "Repeat the RC-cell check, and the meter's open and short corrections."
+            )
 
 
-def _overlaps(segments: Sequence[Segment], setup: Setup, junction: Junction) -> Iterator[str]:
+def _overlaps(segments: Sequence[Segment], setup: Setup, fit: ExcessFit) -> Iterator[str]:
+    junction = fit.junction
     for narrow, wide in itertools.pairwise(segments):
         start, stop = wide.frequency[:_OVERLAP_FROM_LINE][-1], narrow.frequency[-1]
         parts = [
@@ -179,7 +214,7 @@ def _overlaps(segments: Sequence[Segment], setup: Setup, junction: Junction) -> 
             continue
         levels = []
         for part in parts:
-            gamma = gamma_of(setup.measured([part]), junction)
+            gamma = gamma_of(fit.departure.seen(setup.measured([part])), junction)
             model = junction.gamma(part.frequency)
             weights = (model / gamma.sigma) ** 2
             levels.append((weights @ (gamma.value / model) / weights.sum(), 1 / weights.sum()))

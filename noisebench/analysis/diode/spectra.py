@@ -20,6 +20,7 @@ CROSS = ("s_cross_re_V2_per_Hz", "s_cross_im_V2_per_Hz")
 SECOND_SETTING = f"second_{SETTING}"
 TABLE_KEYS = ("amplifier", "second_amplifier")
 LEAST_POINTS = 12
+MOST_LOSS = 0.5
 _MERGED_WIDTH = 0.02  # lines this close in ln f are fitted as one point
 
 
@@ -58,6 +59,7 @@ class Setup:
     stray_capacitance: float
     bias_conductance: float
     temperature: float
+    loss_tangent: float = 0.0
 
     @property
     def name(self) -> str:
@@ -82,6 +84,7 @@ class Setup:
                 self.stray_capacitance,
                 self.bias_conductance,
                 self.temperature,
+                self.loss_tangent,
             ),
             np.concatenate([part.density for part in segments]),
             np.concatenate([part.averages for part in segments]),
@@ -103,10 +106,16 @@ def read_setup(data: Data, warnings: list[str]) -> Setup:
             "amplifier before you rely on these numbers."
         )
     if "c_p_F" not in data.header:
-        warnings.append("No cable capacitance is given, so none is assumed: --set c_p_F=….")
+        warnings.append(
+            "No cable capacitance is given, so none is assumed, and its share of the amplifier's "
+            "noise may pass for a branch. Measure it, and --set c_p_F=…."
+        )
     resistor = data.positive("bias_resistor_ohm", np.inf)
     stray = data.at_least("c_p_F", 0, 0.0)
-    return Setup(tuple(tables), stray, 1 / resistor, data.temperature(warnings))
+    loss = data.at_least("cable_loss", 0, 0.0)
+    if loss > MOST_LOSS:
+        raise InputError(f"{data.source}: cable_loss = {loss:g} is tan δ, such as 0.01 for PVC.")
+    return Setup(tuple(tables), stray, 1 / resistor, data.temperature(warnings), loss)
 
 
 def split(data: Data, *names: str) -> Iterator[Data]:

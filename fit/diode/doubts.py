@@ -1,0 +1,159 @@
+"""A junction at all its currents: the rival terms tried, and what they do to the result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
+from noisebench.fit.diode.joint import Joint, Spectrum
+from noisebench.fit.diode.junction import Uncertain
+from noisebench.fit.diode.model import INDEX, PARAMETERS, has_branch
+from noisebench.fit.diode.screening import Screened
+from noisebench.fit.rivals import Doubted, Finding, Rival, Trial, doubt
+
+RIVALS = {  # and the parameters that each frees
+    "low_gamma": ("gamma",),
+    "low_gamma_by_current": ("own_gamma",),
+    "cable_loss": ("loss",),
+    "gain": ("gain_error",),
+    "roll_off": ("roll_off",),
+    "stray_capacitance": ("stray",),
+    "ideality": ("ideality",),
+    "amplifier_noise": ("more_current_noise", "more_voltage_noise"),
+    "flicker_exponent": ("flicker_slope",),
+    "hum": ("hum_50", "hum_60"),
+    "burst": ("burst", "burst_corner"),
+}
+FIGURES = ("r_add", "c_add")
+# A low gain looks much like a low γ0, and is the rarer: the RC-cell check finds it.
+_HANDICAP = {"gain": 4.0}
+_HINT = 4.0  # Δχ²: under it, a rival's move is the scatter that σ holds already
+
+
+@dataclass(frozen=True)
+class JunctionFit:
+    points: list[ExcessFit]
+    findings: list[Finding]  # with the largest relative move of each of FIGURES
+    notable: set[str]  # the open rivals that move a figure beyond its errors
+
+
+def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
+    rivals = [
+        Rival(name, sum(1 if PARAMETERS[p].shared else len(screened) for p in parameters))
+        for name, parameters in RIVALS.items()
+        if len(screened) > 1 or name != "low_gamma_by_current"
+    ]
+    doubted = doubt(_Trials(screened).fit, rivals)
+    if doubted.kept:
+        points = conclude(doubted.best.fit)
+    else:  # so that each current's result is that of its own spectrum
+        points = [point for item in screened for point in conclude(item.first)]
+    hinted = replace(doubted, open=tuple(f for f in doubted.open if f.evidence > _HINT))
+    notable = {
+        finding.rival.name
+        for finding in hinted.open
+        for number, point in enumerate(points)
+        for name in FIGURES
+        if point.branch
+        and abs(finding.moves.get(f"{name} {number}", 0))
+        > 3 * getattr(point.branch, name).total / getattr(point.branch, name).value
+    }
+    found = [number for number, point in enumerate(points) if point.branch]
+    return JunctionFit(
+        [_widened(point, number, hinted) for number, point in enumerate(points)],
+        [_largest(finding, found) for finding in (*doubted.kept, *doubted.open)],
+        notable,
+    )
+
+
+class _Trials:
+    """All are weighted alike, so that their χ² compare. Each branch costs BRANCH_CHI_SQUARE."""
+
+    def __init__(self, screened: Sequence[Screened]) -> None:
+        self._loose = [item.loose for item in screened]
+        self._first = [
+            replace(item.first.spectra[0], weights=item.loose.weights) for item in screened
+        ]
+        self._dispersion = sum(item.widening**2 for item in self._loose) / len(screened)
+        self._done: dict[frozenset[str], Joint] = {}
+
+    def fit(self, terms: frozenset[str]) -> Trial[Joint]:
+        extra = tuple(name for term, names in RIVALS.items() if term in terms for name in names)
+        simpler = [self._done[fewer] for t in sorted(terms) if (fewer := terms - {t}) in self._done]
+        start = min(simpler, key=self._cost).spectra if simpler else tuple(self._first)
+        best = Joint(start, extra).solved(0.1)
+        if terms:
+            best = self._with_other_branches(best)
+        self._done[terms] = best
+        results = {}
+        for number, item in enumerate(best.spectra):
+            if has_branch(item.x):
+                a, b = (best.columns[number][name] for name in ("excess", "corner"))
+                excess, corner, c = (
+                    item.x[INDEX["excess"]],
+                    item.x[INDEX["corner"]],
+                    best.covariance,
+                )
+                results[f"r_add {number}"] = -excess, math.sqrt(abs(c[a, a]))
+                variance = c[a, a] + c[b, b] - 2 * c[a, b]
+                results[f"c_add {number}"] = excess - corner, math.sqrt(abs(variance))
+        handicap = self._dispersion * sum(_HANDICAP.get(term, 0) for term in terms)
+        return Trial(best, self._cost(best) + handicap, results, self._dispersion)
+
+    def _cost(self, joint: Joint) -> float:
+        branches = sum(has_branch(item.x) for item in joint.spectra)
+        return joint.chi_square + BRANCH_CHI_SQUARE * self._dispersion * branches
+
+    def _with_other_branches(self, best: Joint) -> Joint:
+        """A term may stand in for a branch, or uncover one: at all currents, or at some."""
+        pairs = enumerate(zip(self._first, self._loose, strict=True))
+        contested = [k for k, (a, b) in pairs if has_branch(a.x) != has_branch(b.x)]
+        for chosen in [contested, *([k] for k in contested if len(contested) > 1)]:
+            if chosen:
+                spectra = (
+                    self._toggled(item, k) if k in chosen else item
+                    for k, item in enumerate(best.spectra)
+                )
+                other = Joint(tuple(spectra), best.extra).solved(0.5)
+                best = min(best, other, key=self._cost)
+        return best
+
+    def _toggled(self, item: Spectrum, number: int) -> Spectrum:
+        pair = self._first[number], self._loose[number]
+        other = next(one for one in pair if has_branch(one.x) != has_branch(item.x))
+        x, own = item.x.copy(), [INDEX[name] for name in ("flicker", "excess", "corner")]
+        x[own] = other.x[own]
+        return replace(item, x=x)
+
+
+def _widened(point: ExcessFit, number: int, doubted: Doubted[Joint]) -> ExcessFit:
+    """With what the open rivals would do among its systematic errors."""
+    if not (branch := point.branch):
+        return point
+
+    def wider(figure: Uncertain, scale: float) -> Uncertain:
+        return replace(figure, systematic=math.hypot(figure.systematic, scale))
+
+    by_r, by_c = (doubted.systematic(f"{name} {number}") for name in FIGURES)
+    moves = (
+        f.moves.get(f"r_add {number}", 0) + f.moves.get(f"c_add {number}", 0) for f in doubted.open
+    )
+    branch = replace(
+        branch,
+        r_add=wider(branch.r_add, by_r * branch.r_add.value),
+        c_add=wider(branch.c_add, by_c * branch.c_add.value),
+        corner=wider(branch.corner, max(map(abs, moves), default=0) * branch.corner.value),
+        plateau=wider(branch.plateau, by_r * (branch.plateau.value - point.junction.low_gamma)),
+    )
+    if branch.resolved:
+        return replace(point, branch=branch)
+    return replace(point, finding="unresolved", branch=None)
+
+
+def _largest(finding: Finding, currents: Sequence[int]) -> Finding:
+    moves, reach = {}, {}
+    for name in FIGURES:
+        if keys := [key for k in currents if (key := f"{name} {k}") in finding.moves]:
+            moves[f"{name}_relative"] = math.expm1(max((finding.moves[k] for k in keys), key=abs))
+            reach[f"{name}_relative"] = max(finding.reach[key] for key in keys)
+    return replace(finding, moves=moves, reach=reach)

@@ -1,0 +1,156 @@
+"""Least squares over the spectra of several currents, with parameters of their own and shared.
+
+The weights are the model's own scatter. Renewed until they settle, for one channel they solve
+Whittle's likelihood.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.diode.gamma import widening
+from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, PULLS, Model, has_branch
+
+_AMPLIFIER = ("gain", "current_noise", "voltage_noise")
+_STEPS = 30
+_PASSES = 3
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """One current, as far as it is fitted."""
+
+    model: Model
+    x: Floats
+    weights: Complexes
+    with_flicker: bool = True
+
+    @cached_property
+    def misses(self) -> Floats:
+        return self.model.misses(self.x, self.weights)
+
+    @property
+    def widening(self) -> float:
+        return widening(self.model.measured.frequency, self.misses, 1 + 2 * has_branch(self.x))
+
+    def reweighed(self) -> "Spectrum":
+        return replace(self, weights=self.model.weights(self.x))
+
+    def without(self, names: Collection[str]) -> "Spectrum":
+        x = self.x.copy()
+        x[[INDEX[name] for name in names]] = [-np.inf if n == "excess" else 0 for n in names]
+        return replace(self, x=x, with_flicker=self.with_flicker and "flicker" not in names)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The pulls, the 1/f level and any branch are free, and so are the `extra` parameters."""
+
+    spectra: tuple[Spectrum, ...]
+    extra: tuple[str, ...] = ()
+
+    @cached_property
+    def columns(self) -> list[dict[str, int]]:
+        """For each current, where its free parameters stand in the joint vector."""
+        places: dict[tuple[str, object], int] = {}
+        columns = []
+        for number, item in enumerate(self.spectra):
+            own = (*PULLS, *["flicker"] * item.with_flicker, *BRANCH * has_branch(item.x))
+            owners: dict[str, object] = dict.fromkeys((*own, *self.extra), number)
+            owners |= {name: None for name in self.extra if PARAMETERS[name].shared}
+            owners |= dict.fromkeys(_AMPLIFIER, item.model.gains)
+            columns.append({key[0]: places.setdefault(key, len(places)) for key in owners.items()})
+        return columns
+
+    @cached_property
+    def _vector(self) -> Floats:
+        """Rows of values, lower and upper limits, and the inverse σ of the priors."""
+        table = {
+            place: (item.x[INDEX[name]], *item.model.limits(name), 1 / PARAMETERS[name].prior)
+            for item, columns in zip(self.spectra, self.columns, strict=True)
+            for name, place in columns.items()
+        }
+        return np.array([table[place] for place in range(len(table))]).T
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The readings', and then one for each parameter's prior."""
+        values, _, _, held = self._vector
+        return np.concatenate([*(item.misses for item in self.spectra), values * held])
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        held, blocks = self._vector[3], []
+        for item, columns in zip(self.spectra, self.columns, strict=True):
+            blocks.append(np.zeros((len(item.weights), len(held))))
+            free = [INDEX[name] for name in columns]
+            blocks[-1][:, list(columns.values())] = item.model.slopes(item.x, item.weights, free)
+        return np.concatenate([*blocks, np.diag(held)])
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """A parameter that the data do not fix comes out with a huge variance."""
+        normal = self.jacobian.T @ self.jacobian
+        return np.asarray(np.linalg.inv(normal + np.diag(1e-12 * normal.diagonal() + 1e-12)))
+
+    def sigma(self, number: int, name: str) -> float:
+        place = self.columns[number][name]
+        return float(np.sqrt(abs(self.covariance[place, place])))
+
+    def solved(self, within: float = 0.05) -> "Joint":
+        """Levenberg and Marquardt's steps, until χ² promises to fall by less than `within`.
+
+        A diode's fit solves some dozens of these, which a general solver makes ten times slower.
+        """
+        here, damping = self._at(self._vector[0]), 1e-6
+        for _ in range(_STEPS):
+            values, low, high, _ = here._vector
+            normal, downhill = here.jacobian.T @ here.jacobian, -here.jacobian.T @ here.residuals
+            free = ~((values <= low) & (downhill < 0) | (values >= high) & (downhill > 0))
+            # Each pull and logarithm has a scale near 1, so this also holds those with no effect.
+            scale = np.diag(normal.diagonal()[free] * 1e-3 + 1)
+            while True:
+                step = np.zeros(len(values))
+                step[free] = np.linalg.solve(
+                    normal[np.ix_(free, free)] + damping * scale, downhill[free]
+                )
+                if not step @ downhill > within:
+                    return here
+                with np.errstate(all="ignore"):  # a wild step gives NaN, and is refused
+                    there = here._at(values + step)
+                    fall = here.chi_square - there.chi_square
+                if fall > 0:
+                    break
+                damping = max(10 * damping, 0.1)
+            if fall < within:
+                return there
+            here, damping = there, damping / 10
+        return here
+
+    def settled(self, within: float = 1e-4) -> "Joint":
+        joint = self
+        for _ in range(_PASSES):
+            before = replace(joint, spectra=tuple(item.reweighed() for item in joint.spectra))
+            joint = before.solved(within)
+            if before.chi_square - joint.chi_square < 1:
+                break
+        return joint
+
+    def _at(self, values: Floats) -> "Joint":
+        values, spectra = np.clip(values, *self._vector[1:3]), []
+        for item, columns in zip(self.spectra, self.columns, strict=True):
+            x = item.x.copy()
+            x[[INDEX[name] for name in columns]] = values[list(columns.values())]
+            spectra.append(item if np.array_equal(x, item.x) else replace(item, x=x))
+        return Joint(tuple(spectra), self.extra)
+
+
+def alone(item: Spectrum, extra: Sequence[str] = ()) -> Joint:
+    return Joint((item,), tuple(extra))

@@ -1,0 +1,171 @@
+"""What the analyzer reads at one current, as a function of all that may be fitted.
+
+What is known only to a tolerance (gain, amplifier noise, current, R_d, C_d) is a parameter too,
+held by that tolerance, so that its error is not mistaken for a branch.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.constants import BOLTZMANN
+from noisebench.fit.diode.frontend import Departure, Measured
+from noisebench.fit.diode.junction import Junction
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Relative, 1σ."""
+
+    gain: float
+    current_noise: float
+    voltage_noise: float
+    current: float
+    r_d: float
+    capacitance: float  # of C_d + C_p
+
+
+class Parameter(NamedTuple):
+    low: float
+    high: float
+    prior: float = math.inf  # 1σ about zero, where the parameter rests while it is not fitted
+    shared: bool = False  # by all currents
+
+
+PULLS = tuple(item.name for item in fields(Tolerances))  # each in its tolerance's σ
+BRANCH = ("excess", "corner")
+PARAMETERS = {
+    **dict.fromkeys(PULLS, Parameter(-30, 30, 1)),
+    "flicker": Parameter(0, math.inf),  # over white, at the lowest line
+    "excess": Parameter(-9, 12),  # ln(plateau − γ0)
+    "corner": Parameter(-math.inf, math.inf),  # ln Hz; the band bounds it
+    "gamma": Parameter(math.log(0.5), 0, 0.3, True),  # ln γ0; recombination at most halves it
+    "own_gamma": Parameter(-4, 8, 0.3),
+    "loss": Parameter(0, 0.5, 0.03, True),  # tan δ
+    "gain_error": Parameter(-1, 1, 0.1, True),  # ln
+    "roll_off": Parameter(-0.9, 1e4, 10, True),  # (top of the band / corner)²
+    "stray": Parameter(-1e3, 1e4, 50, True),  # pF
+    "ideality": Parameter(-1.5, 1.5, 0.4, True),  # ln
+    "more_current_noise": Parameter(-3, 3, 0.5, True),  # ln
+    "more_voltage_noise": Parameter(-3, 3, 0.5, True),
+    "flicker_slope": Parameter(-0.5, 1.2, 0.3, True),  # the exponent, less 1
+    "hum_50": Parameter(0, math.inf, shared=True),  # in _HUM_UNIT
+    "hum_60": Parameter(0, math.inf, shared=True),
+    "burst": Parameter(0, math.inf),  # its plateau over white
+    "burst_corner": Parameter(-5, 2, 2, True),  # ln, from _BURST_BELOW under the top of the band
+}
+INDEX = {name: index for index, name in enumerate(PARAMETERS)}
+_HUM_UNIT = 1e-27  # A²/Hz
+_BURST_BELOW = 50
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Model:
+    """A vector x holds all PARAMETERS. An excess of −∞ is no branch."""
+
+    measured: Measured
+    nominal: Junction
+    tolerances: Tolerances
+    top: float  # of the band, over all currents
+    gains: object = None  # currents with equal ones share the amplifier's errors
+
+    @property
+    def unit_resistance(self) -> float:
+        """The R_add that adds the shot noise once more."""
+        return 4 * BOLTZMANN * self.nominal.temperature / self.nominal.white
+
+    def limits(self, name: str) -> tuple[float, float]:
+        if name != "corner":
+            return PARAMETERS[name][:2]
+        f = self.measured.frequency
+        return math.log(f.min() / 30), math.log(f.max() * 30)
+
+    def parts(self, x: Floats) -> tuple[Junction, Departure]:
+        """For rows of vectors, each figure that differs among them is a column."""
+        p, nominal = self._named(x), self.nominal
+        stray, lowest = self.measured.front_end.stray_capacitance, self.measured.frequency.min()
+        exponent = 1 + p["flicker_slope"]
+        junction = replace(
+            nominal,
+            white=nominal.white * np.exp(p["current"]),
+            r_d=nominal.r_d * np.exp(p["r_d"] + p["ideality"]),
+            c_d=(nominal.c_d + stray) * np.exp(p["capacitance"]) - stray,
+            r_add=self.unit_resistance * np.exp(-p["excess"]),
+            corner=np.exp(p["corner"]),
+            flicker=p["flicker"] * nominal.white * lowest**exponent,
+            flicker_exponent=exponent,
+            low_gamma=np.exp(p["gamma"] + p["own_gamma"]),
+            burst=p["burst"] * nominal.white,
+            burst_corner=self.top / _BURST_BELOW * np.exp(p["burst_corner"]),
+        )
+        return junction, Departure(
+            gain=np.exp(p["gain_error"]),
+            roll_off=p["roll_off"] / self.top**2,
+            current_noise=np.exp(p["more_current_noise"]),
+            voltage_noise=np.exp(p["more_voltage_noise"]),
+            capacitance=p["stray"] * 1e-12,
+            loss_tangent=p["loss"],
+            hum=(p["hum_50"] * _HUM_UNIT, p["hum_60"] * _HUM_UNIT),
+        )
+
+    def output(self, x: Floats) -> Complexes:
+        junction, departure = self.parts(x)
+        p, f = self._named(x), self.measured.frequency
+        terms = departure.of(self.measured.front_end).terms(junction.admittance(f))
+        floor = np.exp(p["current_noise"]) * terms.from_current
+        floor = floor + np.exp(p["voltage_noise"]) * terms.from_voltage
+        signal = terms.transfer * junction.noise(f) + terms.from_fixture
+        return np.asarray(np.exp(2 * p["gain"]) * (signal + floor))
+
+    def weights(self, x: Floats) -> Complexes:
+        """They turn a miss into σ, along the phase of the junction's own signal."""
+        (junction, departure), f = self.parts(x), self.measured.frequency
+        front_end, admittance = departure.of(self.measured.front_end), junction.admittance(f)
+        transfer = front_end.terms(admittance).transfer
+        scatter = front_end.scatter(admittance, junction.noise(f))
+        return np.asarray(abs(transfer) / transfer * np.sqrt(self.measured.averages) / scatter)
+
+    def misses(self, x: Floats, weights: Complexes) -> Floats:
+        return np.asarray(((self.measured.density - self.output(x)) * weights).real)
+
+    def slopes(self, x: Floats, weights: Complexes, free: Sequence[int]) -> Floats:
+        """Of the misses; one column for each free parameter."""
+        steps = np.zeros((len(free) + 1, len(x)))
+        steps[np.arange(1, len(free) + 1), free] = _STEP
+        misses = self.misses(x + steps, weights)
+        return np.asarray((misses[1:] - misses[0]).T / _STEP)
+
+    def starts(self) -> tuple[Floats, Floats]:
+        """Without and with a branch: the best of a grid, each with its own 1/f level."""
+        measured, f = self.measured, self.measured.frequency
+        grid = np.zeros((1 + 7 * 12, len(PARAMETERS)))
+        grid[:, INDEX["excess"]] = [-np.inf, *np.repeat(np.linspace(-2, 4, 7), 12)]
+        grid[1:, INDEX["corner"]] = np.tile(np.linspace(*np.log([f.min(), f.max()]), 12), 7)
+        weights = self.weights(grid[0])
+        # A reading far above the nominal model must not outweigh the rest.
+        weights /= np.maximum(abs(measured.density * weights) / measured.averages**0.5, 1)
+        junction = self.parts(grid)[0]
+        terms = measured.front_end.terms(junction.admittance(f))
+        misses = ((measured.density - terms.output(junction.noise(f))) * weights).real
+        effect = (terms.transfer * self.nominal.white * f.min() / f * weights).real
+        level = np.maximum(np.sum(effect * misses, 1) / np.sum(effect**2, 1), 0)
+        grid[:, INDEX["flicker"]] = level
+        left = np.sum((misses - level[:, None] * effect) ** 2, 1)
+        return grid[0], grid[1 + int(np.argmin(left[1:]))]
+
+    def _named(self, x: Floats) -> dict[str, Any]:
+        rows = np.atleast_2d(x)
+        varies, first = (rows != rows[0]).any(0).tolist(), rows[0].tolist()
+        named = {name: rows[:, k, None] if varies[k] else first[k] for name, k in INDEX.items()}
+        for name in PULLS:
+            named[name] = named[name] * getattr(self.tolerances, name)
+        return named
+
+
+def has_branch(x: Floats) -> bool:
+    return bool(np.isfinite(x[INDEX["excess"]]))

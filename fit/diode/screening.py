@@ -1,0 +1,82 @@
+"""Whether a spectrum is a junction's at all, judged from that current alone."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.fit.diode.excess import choose, first_fit
+from noisebench.fit.diode.gamma import gamma_of
+from noisebench.fit.diode.joint import Joint, Spectrum, alone
+from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, PULLS, Model
+
+# Every rival term, but those for which the current's own γ0 stands.
+_LOOSE = [n for n in PARAMETERS if n not in (*PULLS, *BRANCH, "flicker", "gamma", "gain_error")]
+_NEARER = 0.4
+_LOUD = 30.0  # γ: several times the highest plateau that is published
+_LOW_GAMMA = 0.35, 2.0
+_SIGMAS = 3.0
+_WILD = 5.0, 0.15  # the misfit over the scatter, and over the spectrum
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: Literal["open", "quiet", "loud", "wild"]
+    size: float  # γ; for "wild", the relative misfit
+
+
+@dataclass(frozen=True)
+class Screened:
+    first: Joint  # with no rival term
+    loose: Spectrum  # with all of them, so its weights are right whichever is true
+
+
+def screen(model: Model) -> Screened | Fault:
+    if _is_open(model):
+        return Fault("open", 0.0)
+    if (least := _least_gamma(model)) > _LOUD:
+        return Fault("loud", least)
+    first, full = first_fit(model)
+    loose = alone(full.spectra[0], _LOOSE).settled(0.5)
+    loose = choose(loose, loose.spectra[0].without(BRANCH))
+    (item,) = loose.spectra
+    level, margin = item.x[INDEX["own_gamma"]], _SIGMAS * loose.sigma(0, "own_gamma")
+    misfit = math.sqrt(np.mean(item.misses**2 / model.measured.averages))
+    if item.widening > _WILD[0] and misfit > _WILD[1]:
+        return Fault("wild", misfit)
+    if level + margin < math.log(_LOW_GAMMA[0]):
+        return Fault("quiet", math.exp(level))
+    if level - margin > math.log(_LOW_GAMMA[1]):
+        return Fault("loud", math.exp(level))
+    return Screened(first, item)
+
+
+def _is_open(model: Model) -> bool:
+    """Whether the spectrum is far nearer to the empty fixture's than to a plain junction's."""
+    measured, nominal = model.measured, model.nominal
+    f, front_end = measured.frequency, measured.front_end
+    nothing, admittance = np.zeros(len(f)), nominal.admittance(f)
+    empty = front_end.terms(nothing + 0j).floor
+    plain = front_end.terms(admittance).output(nominal.noise(f))
+    scale = front_end.scatter(admittance, nominal.noise(f))
+    from_empty, from_plain = (
+        _banded(f, (measured.density - other) / np.maximum(scale, abs(empty)))
+        for other in (empty, plain)
+    )
+    # Where the junction adds little, a table that overstates the noise looks the same.
+    plain_to_see = from_plain > _SIGMAS * model.tolerances.current_noise
+    return plain_to_see and from_empty < _NEARER * from_plain
+
+
+def _banded(frequency: Floats, values: Complexes) -> float:
+    _, band = np.unique(np.floor(3 * np.log10(frequency)), return_inverse=True)
+    return float(np.median(abs(np.bincount(band, values.real) / np.bincount(band))))
+
+
+def _least_gamma(model: Model) -> float:
+    """Over the band, but for what may be 1/f noise."""
+    gamma = gamma_of(model.measured, model.nominal).banded(2)
+    falling = np.min(gamma.value * gamma.frequency) / gamma.frequency[-1]
+    return float(np.min(gamma.value) - max(falling, 0))
