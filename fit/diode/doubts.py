@@ -27,6 +27,7 @@ RIVALS = {  # and the parameters that each frees
 FIGURES = ("r_add", "c_add")
 # A low gain looks much like a low γ0, and is the rarer: the RC-cell check finds it.
 _HANDICAP = {"gain": 4.0}
+_SIMPLER = 6.0  # of the Δχ² that a branch costs, what a term in its place must save
 _HINT = 4.0  # Δχ²: under it, a rival's move is the scatter that σ holds already
 
 
@@ -43,11 +44,19 @@ def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
         for name, parameters in RIVALS.items()
         if len(screened) > 1 or name != "low_gamma_by_current"
     ]
-    doubted = doubt(_Trials(screened).fit, rivals)
+    trials = _Trials(screened)
+    doubted = doubt(trials.fit, rivals)
     if doubted.kept:
         points = conclude(doubted.best.fit)
     else:  # so that each current's result is that of its own spectrum
         points = [point for item in screened for point in conclude(item.first)]
+    stand_ins = trials.stand_ins(doubted)
+    points = [
+        replace(point, finding="unresolved", branch=None, stand_in=stand_ins[number])
+        if number in stand_ins
+        else point
+        for number, point in enumerate(points)
+    ]
     hinted = replace(doubted, open=tuple(f for f in doubted.open if f.evidence > _HINT))
     notable = {
         finding.rival.name
@@ -98,7 +107,21 @@ class _Trials:
                 variance = c[a, a] + c[b, b] - 2 * c[a, b]
                 results[f"c_add {number}"] = excess - corner, math.sqrt(abs(variance))
         handicap = self._dispersion * sum(_HANDICAP.get(term, 0) for term in terms)
-        return Trial(best, self._cost(best) + handicap, results, self._dispersion)
+        # To do as well as a branch is no evidence for a term, so one that it saves earns nothing.
+        pairs = zip(self._first, best.spectra, strict=True)
+        saved = sum(has_branch(a.x) and not has_branch(b.x) for a, b in pairs)
+        cost = self._cost(best) + BRANCH_CHI_SQUARE * self._dispersion * saved
+        return Trial(best, cost + handicap, results, self._dispersion)
+
+    def stand_ins(self, doubted: Doubted[Joint]) -> dict[int, str]:
+        """By current, the open rival that does about as well as its branch, in place of it."""
+        best, kept = doubted.best.fit, frozenset(finding.rival.name for finding in doubted.kept)
+        tried = {f.rival.name: self._done[kept | {f.rival.name}] for f in doubted.open}
+        name = min(tried, key=lambda name: self._cost(tried[name]), default=None)
+        if not name or self._cost(best) - self._cost(tried[name]) < _SIMPLER * self._dispersion:
+            return {}
+        pairs = enumerate(zip(best.spectra, tried[name].spectra, strict=True))
+        return {k: name for k, (a, b) in pairs if has_branch(a.x) and not has_branch(b.x)}
 
     def _cost(self, joint: Joint) -> float:
         branches = sum(has_branch(item.x) for item in joint.spectra)

@@ -52,6 +52,7 @@ class ExcessFit:
     bound: Bound | None
     strained: dict[str, float]  # the tolerances that the data contradicts, and by how many σ
     widening: float
+    stand_in: str | None = None  # a rival term that explains the excess as well as a branch
 
 
 def first_fit(model: Model) -> tuple[Joint, Joint]:

@@ -145,7 +145,7 @@ class Model:
         measured, f = self.measured, self.measured.frequency
         grid = np.zeros((1 + 7 * 12, len(PARAMETERS)))
         grid[:, INDEX["excess"]] = [-np.inf, *np.repeat(np.linspace(-2, 4, 7), 12)]
-        grid[1:, INDEX["corner"]] = np.tile(np.linspace(*np.log([f.min(), f.max()]), 12), 7)
+        grid[1:, INDEX["corner"]] = np.tile(np.log(np.geomspace(f.min(), f.max(), 12)), 7)
         weights = self.weights(grid[0])
         # A reading far above the nominal model must not outweigh the rest.
         weights /= np.maximum(abs(measured.density * weights) / measured.averages**0.5, 1)

@@ -57,8 +57,8 @@ def _is_open(model: Model) -> bool:
     """Whether the spectrum is far nearer to the empty fixture's than to a plain junction's."""
     measured, nominal = model.measured, model.nominal
     f, front_end = measured.frequency, measured.front_end
-    nothing, admittance = np.zeros(len(f)), nominal.admittance(f)
-    empty = front_end.terms(nothing + 0j).floor
+    admittance = nominal.admittance(f)
+    empty = front_end.terms(np.zeros(len(f), complex)).floor
     plain = front_end.terms(admittance).output(nominal.noise(f))
     scale = front_end.scatter(admittance, nominal.noise(f))
     from_empty, from_plain = (

@@ -1,41 +1,71 @@
 """A junction, an RC cell or a standard, on one or two amplifiers or on an impedance meter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.core.errors import InputError
+from noisebench.core.units import parse_quantity
 from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, AmplifierPort, Signal
 from noisebench.drivers.sim.world import Rig, World, with_defaults
 
+_DEVICE = {"is": 1e-14, "n": 1.0, "cjo": 22e-12, "tt": 0.0, "kf": 0.0, "af": 1.0, "ef": 1.0}
+_RECOMBINATION = {"isr": 0.0, "nr": 2.0}
 # R_add is vadd/I, and there is no branch where vadd or cadd is 0.
-_DEVICE = {"is": 1e-14, "n": 1.0, "cjo": 22e-12, "tt": 0.0, "kf": 0.0, "af": 1.0}
 _BRANCH = {"vadd": 0.0129, "cadd": 15e-12}
-_FIXTURE = {"cp": 60e-12, "mains": 50.02, "pickup": 1e-13}
+_FIXTURE = {"cp": 60e-12, "loss": 0.0, "mains": 50.02, "pickup": 1e-13}  # loss: the cable's tan δ
 _HARMONICS = {1: 1.0, 3: 0.5, 5: 0.3}
+_RECOMBINATION_NOISE = 0.75  # of full shot noise: a carrier crosses in two steps
+_MOST_CURRENT = 20.0
+_OSCILLATION = 100.0  # times the noise
 
 
 class DiodeRig(Rig):
+    # The mishaps strike at the current named, as in "lifted-probe:8n", until the operator has
+    # seen to the junction; or for good, as in "lifted-probe:8n:always".
+    FAULTS = ("reversed", "lifted-probe", "oscillation")
+
     def __init__(self, bench: World) -> None:
         super().__init__(bench)
-        self._device = with_defaults(bench.config.device, _DEVICE | _BRANCH, "sim.device")
+        defaults = _DEVICE | _RECOMBINATION | _BRANCH
+        self._device = device = with_defaults(bench.config.device, defaults, "sim.device")
         self._fixture = with_defaults(bench.config.fixture, _FIXTURE, "sim.fixture")
-        if min(self._device.values()) < 0 or not (self._device["is"] and self._device["n"]):
-            raise InputError("sim.device: is and n must be above zero, and nothing below it.")
+        if min(device.values()) < 0 or not (device["is"] and device["n"] and device["nr"]):
+            raise InputError("sim.device: is, n and nr must be above zero, and nothing below it.")
+        if self._fixture["loss"] < 0:
+            raise InputError("sim.fixture.loss is the cable's tan δ, and cannot be negative.")
         self._four_kt = 4 * BOLTZMANN * bench.config.temperature
-        self._slope = self._device["n"] * self._four_kt / (4 * CHARGE)
+        thermal = self._four_kt / (4 * CHARGE)
+        # Diffusion, and recombination in the depletion layer: I_s, nkT/q, and the share of noise.
+        self._paths = [(device["is"], device["n"] * thermal, 1.0)]
+        if device["isr"]:
+            self._paths.append((device["isr"], device["nr"] * thermal, _RECOMBINATION_NOISE))
+        self._mishaps = {
+            name: parse_quantity(bench.faults[name].partition(":")[0] or "0", "A")
+            for name in self.FAULTS[1:]
+            if name in bench.faults
+        }
+        self._struck: set[str] = set()
+
+    def rewire(self, action: Mapping[str, Any]) -> None:
+        super().rewire(action)
+        for name in self._struck:
+            if not self.bench.faults[name].endswith(":always"):
+                self._mishaps.pop(name, None)
 
     def terminal(self, terminal: Terminal) -> Reading:
         drive = self.bench.drives.get(terminal)
-        if terminal != "base" or drive is None or self.wiring["wiring"] != "junction":
+        blocked = self.wiring["wiring"] != "junction" or "reversed" in self.bench.faults
+        if terminal != "base" or drive is None or blocked:
             return super().terminal(terminal)
         if drive.kind == "current":
             current = max(drive.value, 0.0)
-            if self._volts(current) <= drive.limit:
-                return Reading(self._volts(current), current)
+            if (volts := self._volts(current)) <= drive.limit:
+                return Reading(volts, current)
             return Reading(drive.limit, self._amps(drive.limit), in_compliance=True)
         if (current := self._amps(drive.value)) <= drive.limit:
             return Reading(drive.value, current)
@@ -43,7 +73,7 @@ class DiodeRig(Rig):
 
     def admittance(self, frequency: float) -> complex:
         f = np.array([frequency])
-        return complex((self._element(f)[0] + 2j * np.pi * f * self._stray())[0])
+        return complex((self._element(f)[0] + self._cable(f))[0])
 
     def source_response(self, frequency: Floats) -> Complexes:
         if not (feed := self.wiring.get("feed")):
@@ -79,7 +109,7 @@ class DiodeRig(Rig):
         read = np.zeros((len(f), len(ends)), complex)  # output volts for a volt at the node
         for k, amplifier in enumerate(amplifiers):
             z_in = amplifier.input_impedance(f)
-            nodal[:, k, k] += 1 / z_in + 2j * np.pi * f * self._stray()
+            nodal[:, k, k] += 1 / z_in + self._cable(f)
             read[:, k] = amplifier.gain(f) / (z_in if amplifier.kind == "current" else 1)
         to_output = read[:, :, None] * np.linalg.inv(nodal)
         sources = [(to_output @ ends, noise)]
@@ -92,6 +122,7 @@ class DiodeRig(Rig):
             path[:, k] += read[:, k]
             sources.append((path, amplifier.voltage_noise(f)))
             sources.append((to_output[:, :, k], amplifier.current_noise(f)))
+            sources.append((to_output[:, :, k], self._four_kt * self._cable(f).real))
         matrices = [np.einsum("ni,nj,n->nij", path.conj(), path, level) for path, level in sources]
         return np.sum(matrices, axis=0), sources[0][0]
 
@@ -103,16 +134,30 @@ class DiodeRig(Rig):
             admittance = conductance + s * self.wiring.get("capacitance", 0.0)
             return np.asarray(admittance, complex), np.full(len(f), self._four_kt * conductance)
         current = max(self.terminal("base").current, 0.0)
-        conductance = (current + device["is"]) / self._slope
+        if self._strikes("lifted-probe", current):
+            return 0 * s, np.zeros(len(f))
+        volts, conductance = self._junction_volts(current), 0.0
+        noise = device["kf"] * current ** device["af"] / f ** device["ef"]
+        for saturation, slope, share in self._paths:
+            forward = saturation * math.exp(volts / slope)
+            conductance += forward / slope
+            noise = noise + share * 2 * CHARGE * (forward + saturation)
         admittance = conductance + s * (device["cjo"] + device["tt"] * conductance)
-        flicker = device["kf"] * current ** device["af"] / f
-        noise = 2 * CHARGE * (current + 2 * device["is"]) + flicker
         if device["vadd"] and device["cadd"] and current:
             r_add = device["vadd"] / current
             series = r_add + 1 / (s * device["cadd"])
             admittance = admittance + 1 / series
             noise = noise + self._four_kt * r_add / abs(series) ** 2
+        if self._strikes("oscillation", current):
+            noise = noise * _OSCILLATION
         return np.asarray(admittance, complex), noise
+
+    def _strikes(self, mishap: str, current: float) -> bool:
+        at = self._mishaps.get(mishap)
+        if at is None or not current or (at and abs(current / at - 1) > 0.1):
+            return False
+        self._struck.add(mishap)
+        return True
 
     def _amplifiers(self) -> Sequence[AmplifierPort]:
         return [self.bench.amplifiers[slot] for slot in self.wiring["amplifiers"]]
@@ -124,20 +169,37 @@ class DiodeRig(Rig):
         gain = float(amplifiers[channel].gain(np.zeros(1))[0].real)
         return (1, -1)[channel] * gain * self.terminal("base").current
 
-    def _stray(self) -> float:
+    def _cable(self, f: Floats) -> Complexes:
         """Standards sit on the amplifier's own socket, and all else at the end of the cable."""
-        return 0.0 if self.wiring["wiring"] == "standard" else self._fixture["cp"]
+        farads = 0.0 if self.wiring["wiring"] == "standard" else self._fixture["cp"]
+        return np.asarray(2j * np.pi * f * farads * (1 - 1j * self._fixture["loss"]))
 
     def _volts(self, current: float) -> float:
-        drop = current * (self.wiring.get("bias_resistor") or 0.0)
-        return float(self._slope * math.log1p(current / self._device["is"]) + drop)
+        return self._junction_volts(current) + current * (self.wiring.get("bias_resistor") or 0.0)
 
     def _amps(self, volts: float) -> float:
-        low, high = -70.0, 3.0
-        for _ in range(50):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._volts(math.exp(middle)) < volts else (low, middle)
-        return math.exp(low)
+        resistor = self.wiring.get("bias_resistor") or 0.0
+        most = self._alone(_MOST_CURRENT)
+        return self._law(_rising_to(volts, lambda v: v + resistor * self._law(v), most))
+
+    def _junction_volts(self, current: float) -> float:
+        most = self._alone(current)
+        return most if len(self._paths) == 1 else _rising_to(current, self._law, most)
+
+    def _alone(self, current: float) -> float:
+        """The least voltage at which one path alone carries this current."""
+        return min(slope * math.log1p(current / i_s) for i_s, slope, _ in self._paths)
+
+    def _law(self, volts: float) -> float:
+        return sum(i_s * math.expm1(volts / slope) for i_s, slope, _ in self._paths)
+
+
+def _rising_to(value: float, function: Callable[[float], float], high: float) -> float:
+    low = 0.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if function(middle) < value else (low, middle)
+    return low
 
 
 RIG = DiodeRig

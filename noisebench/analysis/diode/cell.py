@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from noisebench.analysis.diode import plots
 from noisebench.analysis.diode.amplifier_table import SETTING
 from noisebench.analysis.diode.spectra import (
@@ -15,8 +17,9 @@ from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import Analysis, Estimate, Series, Table
-from noisebench.fit.diode.gamma import Verdict, gamma_of, judge_cell
-from noisebench.fit.diode.junction import rc_cell
+from noisebench.fit.diode.frontend import Departure, Measured
+from noisebench.fit.diode.gamma import Gamma, Verdict, gamma_of, judge_cell
+from noisebench.fit.diode.junction import Junction, rc_cell
 
 LIMIT = 0.05
 _PARTS = ("r_ohm", "c_F")
@@ -27,6 +30,7 @@ def analyse_cell(data: Data) -> Analysis:
     warnings: list[str] = []
     setup, limit = read_setup(data, warnings), data.positive("gamma_limit", LIMIT)
     verdicts: list[tuple[float | None, Verdict]] = []
+    cells: list[tuple[Measured, Junction]] = []
     curves: list[Series] = []
     noise: list[Series] = []
     for colour, rows in enumerate(split(data, SETTING, SECOND_SETTING)):
@@ -34,7 +38,9 @@ def analyse_cell(data: Data) -> Analysis:
         own = rows.with_header({k: str(rows.columns[k][0]) for k in _PARTS if k in rows.columns})
         cell = rc_cell(own.positive("r_ohm"), own.at_least("c_F", 0), setup.temperature)
         segments = join(usable_segments(rows, setup, warnings))
-        gamma = gamma_of(setup.measured([part.merged() for part in segments]), cell)
+        measured = setup.measured([part.merged() for part in segments])
+        gamma = gamma_of(measured, cell)
+        cells.append((measured, cell))
         setting = segments[0].settings[0]
         verdicts.append((setting, judge_cell(gamma, limit)))
         label = f"gain {setting:g}" if setting else "RC cell"
@@ -45,11 +51,13 @@ def analyse_cell(data: Data) -> Analysis:
         noise += plots.noise_series(label, setup.measured(segments), segments, cell, colour)
         if gamma.swamped.any():
             warnings.append(
-                f"The front end's noise swamps the cell's {stretch(gamma.frequency[gamma.swamped])}"
-                ", so the check says nothing there."
+                f"The amplifier's noise swamps the cell's {stretch(gamma.frequency[gamma.swamped])}"
+                ", so the check says nothing there. Take a smaller resistor, or a narrower span."
             )
     worst = max((v for _, v in verdicts), key=lambda v: (not v.passed, abs(v.gamma - 1)))
     reason = _reason(worst, limit)
+    if reason and worst.conclusive:
+        reason += _lossy(cells, limit)
     decades = [
         {
             "nominal_gain": setting,
@@ -87,6 +95,26 @@ def analyse_cell(data: Data) -> Analysis:
 def stretch(frequency: Floats) -> str:
     low, high = (format_quantity(float(end), "Hz") for end in (frequency.min(), frequency.max()))
     return f"between {low} and {high}"
+
+
+def _lossy(cells: list[tuple[Measured, Junction]], limit: float) -> str:
+    """A sentence, where loss in the cable explains a failure in full."""
+
+    def gammas(loss: float) -> list[Gamma]:
+        return [gamma_of(Departure(loss_tangent=loss).seen(read), cell) for read, cell in cells]
+
+    def misfit(loss: float) -> float:
+        return sum(float(np.sum(((g.value - 1) / g.sigma) ** 2)) for g in gammas(loss))
+
+    loss = float(min(np.geomspace(1e-4, 0.1, 73), key=misfit))
+    points = sum(len(read.frequency) for read, _ in cells)
+    if misfit(loss) > 1.5 * points or not all(judge_cell(g, limit).passed for g in gammas(loss)):
+        return ""
+    loss += cells[0][0].front_end.loss_tangent
+    return (
+        f" Loss in the cable, of tan δ = {loss:.2g}, would explain it too: use a short PTFE "
+        "cable, or state that loss as cable_loss."
+    )
 
 
 def _reason(verdict: Verdict, limit: float) -> str | None:

@@ -14,7 +14,7 @@ _RECOMBINATION = (
     "Recombination gives 0.75 to 1. A gain that is too low looks much the same, and then the "
     "move is false: the RC-cell check tells them apart."
 )
-_TERMS = {
+TERMS = {
     "low_gamma": Term("a low-frequency γ under 1", _RECOMBINATION),
     "low_gamma_by_current": Term(
         "a low-frequency γ that changes with the current",
@@ -82,7 +82,7 @@ def told(fit: JunctionFit, setup: Setup) -> tuple[list[str], tuple[Table, ...]]:
         name: replace(term, label=f"{term.label} ({_size(name, fit, setup)})")
         if name in kept
         else term
-        for name, term in _TERMS.items()
+        for name, term in TERMS.items()
     }
     quantities = {
         f"{name.lower()}_relative": Quantity(name, lambda move: f"{100 * move:.1f} %", 0.0)

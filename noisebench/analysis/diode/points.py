@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from noisebench.analysis.diode.cell import stretch
+from noisebench.analysis.diode.doubts import TERMS
 from noisebench.analysis.diode.figures import current_of, entries
 from noisebench.analysis.diode.spectra import Segment, Setup, constant, join, split, usable_segments
 from noisebench.analysis.diode.spectroscopy import Sweep
@@ -172,10 +173,12 @@ def _doubts(point: Point) -> Iterator[str]:
             "Use a shorter cable, or a narrower span."
         )
     if fit.finding == "unresolved":
+        other = TERMS.get(fit.stand_in or "")
         side = "wider" if fit.junction.corner > gamma.frequency.max() / 3 else "narrower"
         yield (
             "there is excess noise, but the band does not fix R_add and C_add. "
             f"Add a {side} span, or average for longer."
+            + (f" It may be no branch at all, but {other.label}. {other.remedy}" if other else "")
         )
     if fit.widening > 1:
         yield (

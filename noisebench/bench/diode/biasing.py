@@ -16,6 +16,10 @@ _SETTLED = 2e-3
 _TRIES = 30
 
 
+class NoCurrent(NoisebenchError):
+    """The junction does not take the current that is due."""
+
+
 def set_current(run: Run, target: float, resistor: float, ideality: float) -> float:
     """Returns the current as read. `resistor` is in series with the junction."""
     if run.station.job.instruments["bias"].spec.manual:
@@ -52,8 +56,14 @@ def _settled(run: Run) -> float:
     raise NoisebenchError("The junction's current did not settle. Check the probes and the shield.")
 
 
-def _refusal(current: float, target: float) -> NoisebenchError:
-    return NoisebenchError(
+def _refusal(current: float, target: float) -> NoCurrent:
+    remedy = "Check the contacts, and the bias box for a short."
+    if current < target / 2:
+        remedy = (
+            "Its polarity is wrong, or it is out of contact. Put the anode towards the bias, and "
+            "check the contacts; if both are right, raise limits.base_voltage."
+        )
+    return NoCurrent(
         f"The junction takes {format_quantity(current, 'A')} where {format_quantity(target, 'A')} "
-        "is due. Check its polarity and the contacts."
+        f"is due. {remedy}"
     )

@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from noisebench.analysis.diode.amplifier_table import SETTING, AmplifierTable
-from noisebench.analysis.diode.spectra import TABLE_KEYS
+from noisebench.analysis.diode.spectra import MOST_LOSS, TABLE_KEYS
 from noisebench.bench.profile.instruments import require_at_most, require_terminals
 from noisebench.bench.profile.library import SHIPPED
 from noisebench.bench.profile.quantities import Amps, Farads, FileName, Hertz, Ohms, Ratio, Volts
@@ -31,6 +31,7 @@ class DiodePlan(Section, frozen=True):
     amplifier_table: FileName | None = None
     second_amplifier_table: FileName | None = None
     cable_capacitance: Farads = Farads(60e-12)
+    cable_loss: Ratio | None = None  # tan δ
     junction_capacitance: Farads = Farads(20e-12)
     ideality: Ratio = Ratio(1.0)
     saturation_current: Amps = Amps(1e-14)
@@ -105,6 +106,8 @@ def check(profile: DiodeProfile, instruments: Mapping[str, InstrumentConfig]) ->
         return
     if not plan.currents:
         raise InputError('diode.currents is empty. Give at least one, such as ["1 nA"].')
+    if (plan.cable_loss or 0.0) > MOST_LOSS:
+        raise InputError(f"diode.cable_loss = {plan.cable_loss:g} is tan δ, such as 0.01 for PVC.")
     require_terminals(instruments, "base")
     most, limits = max(plan.currents), profile.limits
     require_at_most("diode.currents", most, limits.base_current, "limits.base_current =")

@@ -1,5 +1,6 @@
 """Diode noise: the RC-cell check, the impedance if there is a meter, then a spectrum a current."""
 
+import contextlib
 import statistics
 from collections import defaultdict
 from dataclasses import replace
@@ -8,20 +9,25 @@ import numpy as np
 
 from noisebench.analysis.diode.amplifier_table import AmplifierTable
 from noisebench.analysis.diode.cell import analyse_cell
-from noisebench.analysis.diode.points import too_high_for
+from noisebench.analysis.diode.doubts import reason
+from noisebench.analysis.diode.points import read_points, too_high_for
 from noisebench.analysis.diode.spectra import Setup
 from noisebench.analysis.diode.spectroscopy import conductance_plot, read_sweeps
 from noisebench.bench.diode import prompts
 from noisebench.bench.diode.acquisition import Acquisition, Shot, with_columns
-from noisebench.bench.diode.biasing import set_current
+from noisebench.bench.diode.biasing import NoCurrent, set_current
 from noisebench.bench.diode.characterisation import characterise_amplifier
 from noisebench.bench.diode.plan import DiodeProfile, table_for
+from noisebench.bench.events import SkipPoint
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, concatenate, make_data
+from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Check
 from noisebench.drivers.roles import AmplifierRange
 from noisebench.fit.diode.junction import Junction, dynamic_resistance, rc_cell, shot_noise
+from noisebench.fit.diode.screening import Fault, screen
+from noisebench.store.journal import MAIN_TABLE
 
 # Steps that a 4284A has too. A meter that is read by hand gets every other one.
 _SWEEP = (
@@ -29,6 +35,7 @@ _SWEEP = (
     *(step * 10.0**power for power in range(2, 6) for step in (1, 2, 4, 6)),
     1e6,
 )
+_REJECTED = "rejected"  # the table of spectra that were taken again
 _SETTLING = 5.0  # of the bias box and the amplifier's coupling, after a change
 
 
@@ -74,6 +81,7 @@ class _Bench:
             plan.cable_capacitance,
             1 / plan.series_resistor if plan.series_resistor else 0.0,
             self._temperature,
+            plan.cable_loss or 0.0,
         )
         self.acquisition = Acquisition(plan, run, self._chain)
         self._shots: dict[float, list[Shot]] = {
@@ -142,6 +150,34 @@ class _Bench:
         return rows
 
     def measure_noise(self, target: float) -> Data:
+        """A current that goes wrong is taken once more. The analysis leaves out what stays bad."""
+        run, label = self._run, _label(target)
+        rows, trouble = self._try(target)
+        if trouble:
+            run.note(trouble, warning=True)
+            if run.ask(prompts.reseat_junction(self._plan, label, trouble)).choice == "again":
+                if rows is not None:
+                    run.record(f"{label} {len(run.folder.keys(_REJECTED)) + 1}", rows, _REJECTED)
+                rows, trouble = self._try(target)
+                run.note(trouble or f"{label} was measured again, and is sound.", bool(trouble))
+        if rows is None:
+            raise SkipPoint
+        return rows
+
+    def _try(self, target: float) -> tuple[Data | None, str | None]:
+        """The spectrum, and what is wrong with it."""
+        try:
+            rows = self._take(target)
+        except NoCurrent as error:
+            if not self._run.folder.keys(MAIN_TABLE):  # it never conducted, so the rest would not
+                raise
+            return None, str(error)
+        with contextlib.suppress(InputError):  # too little to judge; the analysis says so
+            if isinstance(fault := screen(read_points(rows, self._chain, [], [])[0].model), Fault):
+                return rows, f"At {_label(target)} {reason(fault)}."
+        return rows, None
+
+    def _take(self, target: float) -> Data:
         run, plan, shots = self._run, self._plan, self._shots[target]
         self.acquisition.select(shots[0].ranges)  # before the current, which may not suit the last
         run.progress(f"Setting {_label(target)}")
@@ -169,6 +205,7 @@ class _Bench:
             **own,
             "window": "hann",
             "c_p_F": float(self._plan.cable_capacitance),
+            "cable_loss": self._plan.cable_loss and float(self._plan.cable_loss),
             "bias_resistor_ohm": self._plan.series_resistor or None,
             **{slot: f"{slot}.csv" for slot in self._plan.amplifiers},
         }

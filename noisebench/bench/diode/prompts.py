@@ -6,7 +6,7 @@ from typing import Any, Literal
 from noisebench.bench.diode.plan import DiodePlan
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
-from noisebench.drivers.questions import Answer, Field, Question
+from noisebench.drivers.questions import Answer, Choice, Field, Question
 
 _SKETCHES = {
     "current": """\
@@ -62,6 +62,15 @@ def connect_junction(plan: DiodePlan) -> Question:
         f"Put it where the RC cell was, anode towards the bias, and close the shield against "
         f"light too. {feed}",
         _SKETCHES[plan.front_end].format(part="diode"),
+        action=_in_fixture(plan, "junction"),
+    )
+
+
+def reseat_junction(plan: DiodePlan, label: str, trouble: str) -> Question:
+    return Question(
+        f"See to the junction, to measure {label} again",
+        trouble,
+        choices=(Choice("again", "Measure it again"), Choice("on", "Go on without it", "g")),
         action=_in_fixture(plan, "junction"),
     )
 

@@ -84,11 +84,14 @@ def through(front_end, device):
 
 
 def write_table(name, figures):
+    Path(name).write_text(format_exchange(table(figures)))
+
+
+def table(figures):
     kind, gain, bandwidth, r_in, c_in, e_n, i_n, g_shared, c_shared = figures
     f = np.geomspace(10, 1e6, 201)
     shared = g_shared + 2j * np.pi * f * c_shared
-    write(
-        name,
+    return make_data(
         {},
         f_Hz=f,
         **{f"gain_V_per_{'A' if kind == 'current' else 'V'}": gain},

@@ -79,9 +79,11 @@ def test_a_wrong_gain_is_named(here):
     data = read_file(table)
     write(table, {}, **{**data.columns, "gain_V_per_A": 0.9 * data.column("gain_V_per_A")})
     result = cli("fit", "diode", "diode-a.csv", "--json").json
-    assert ["moves the gain" in warning for warning in result["warnings"]] == [True] * 4
+    (warning,) = result["warnings"]
+    assert re.search(r"a gain error \(\+1[01]\.\d %\)", warning)
     for point, true in zip(result["points"], answers("diode-a")["points"], strict=True):
-        assert abs(point["r_add_ohm"] - true["r_add_ohm"]) < 3 * point["r_add_systematic_ohm"]
+        error = np.hypot(point["r_add_sigma_ohm"], point["r_add_systematic_ohm"])
+        assert abs(point["r_add_ohm"] - true["r_add_ohm"]) < 3 * error < 0.1 * true["r_add_ohm"]
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def test_the_demo_completes_and_its_files_give_the_same_numbers():
     assert [point["r_add_ohm"] * point["i_A"] for point in points] == pytest.approx(
         [0.0129] * 4, rel=0.04
     )
-    assert points[0]["swamped_Hz"] and not points[-1]["swamped_Hz"]
+    assert run.json["result"]["warnings"] == [] and not any(p["swamped_Hz"] for p in points)
     assert cli("fit", "diode", "run/data.csv", "--json").json["points"] == points
 
 
