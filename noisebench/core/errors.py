@@ -4,6 +4,7 @@ import signal
 from collections.abc import Iterable
 
 STILL_ON = "MAY STILL BE ON"  # in the message of a run that could not confirm an output off
+NO_RESULT = "There is no result"  # in that of a run that reached its end with nothing to show
 
 
 class NoisebenchError(Exception):
@@ -20,6 +21,16 @@ class InputError(NoisebenchError):
 
 class InstrumentError(NoisebenchError):
     """An instrument did not answer, or reported a fault."""
+
+
+class SimulationError(NoisebenchError):
+    """The simulator could not work out its circuit. No instrument or cable is at fault."""
+
+    def __init__(self, cause: object) -> None:
+        super().__init__(
+            f"The simulated device cannot be solved ({cause}). Bring sim.device, sim.fixture and "
+            "device.temperature nearer to those of a real one."
+        )
 
 
 class CheckFailed(NoisebenchError):

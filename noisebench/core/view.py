@@ -93,6 +93,7 @@ class Analysis:
     cards: tuple[Card, ...] = ()
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
     passed: bool = True  # False where the data is a calibration check, and fails it
+    no_result: str = ""  # why the data gave nothing, and what to do; such a run has failed
 
     @property
     def warnings(self) -> list[str]:

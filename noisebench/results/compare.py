@@ -15,7 +15,7 @@ from noisebench.fit.spread import Agreement, agreement
 from noisebench.results.lots.summary import open_outcome, read_sites
 from noisebench.results.outcome import Outcome
 from noisebench.results.overlay import overlay
-from noisebench.results.verdict import format_estimate, stored_profile
+from noisebench.results.verdict import estimate_result, format_estimate, stored_profile
 from noisebench.store.folder import RunFolder
 
 _RISK = 0.05  # of calling equal runs different, over all their estimates together
@@ -37,7 +37,8 @@ def compare_runs(paths: Sequence[Path]) -> Analysis:
     """Runs side by side. A lot alone is compared site by site; among others, by its medians."""
     entries = _entries(_outcomes(paths))
     names = list(dict.fromkeys(name for entry in entries for name in entry.analysis.estimates))
-    tests = {name: test for name in names if (test := _test(entries, name))}
+    shared = len({path.resolve() for path in paths}) > 1  # a lot's sites stand on one calibration
+    tests = {name: test for name in names if (test := _test(entries, name, shared))}
     differ = {name: test.p_value < _RISK / len(tests) for name, test in tests.items()}
     overall = any(differ.values()) if differ else None
     settings = _differing_settings(entries)
@@ -50,7 +51,8 @@ def compare_runs(paths: Sequence[Path]) -> Analysis:
         "differ": overall,
         "settings": settings,
         "simulated": any(entry.outcome.simulated for entry in entries),
-        "warnings": _warnings(entries, bool(tests), settings),
+        "warnings": _warnings(entries, bool(tests), settings)
+        + _within_calibration(entries, differ),
     }
     findings = {name: f"{_VERDICTS[differ[name]]}, {t.sigmas:.1f} σ" for name, t in tests.items()}
     farthest = sorted(tests, key=lambda name: -tests[name].sigmas)[:4]
@@ -106,10 +108,26 @@ def _measured(entry: _Entry) -> list[Analysis]:
     return [site.analysis for site in read_sites(folder) if site.status == "complete"]
 
 
-def _test(entries: list[_Entry], name: str) -> Agreement | None:
+def _test(entries: list[_Entry], name: str, shared: bool) -> Agreement | None:
+    """Each run has a calibration of its own, so the errors that its points share do not cancel."""
     estimates = (entry.estimate(name) for entry in entries)
-    known = [(e.value, e.sigma) for e in estimates if math.isfinite(e.value + e.sigma) and e.sigma]
+    pairs = ((e.value, e.total if shared else e.sigma) for e in estimates)
+    known = [(value, sigma) for value, sigma in pairs if math.isfinite(value + sigma) and sigma]
     return agreement(*np.array(known).T) if len(known) > 1 else None
+
+
+def _within_calibration(entries: list[_Entry], differ: dict[str, bool]) -> list[str]:
+    """A warning for what differs by its scatter, but not by its total σ."""
+    tests = {name: _test(entries, name, shared=False) for name in differ if not differ[name]}
+    names = [name for name, test in tests.items() if test and test.p_value < _RISK / len(differ)]
+    if not names:
+        return []
+    cause = "throughs" if entries[0].outcome.measurement == "noise-figure" else "calibrations"
+    return [
+        f"The runs part by more than their scatter in {', '.join(names)}, but by no more than "
+        f"their {cause} and tolerances allow, so they count as agreeing. To tell the devices "
+        "apart, measure them in turn behind one check, as a lot."
+    ]
 
 
 def _differing_settings(entries: list[_Entry]) -> dict[str, list[Any]]:
@@ -145,10 +163,7 @@ def _entry_result(entry: _Entry, names: list[str]) -> dict[str, Any]:
         "device": entry.outcome.device,
         "status": entry.outcome.status,
         "simulated": entry.outcome.simulated,
-        "estimates": {
-            name: {"value": entry.estimate(name).value, "sigma": entry.estimate(name).sigma}
-            for name in names
-        },
+        "estimates": {name: estimate_result(entry.estimate(name)) for name in names},
     }
 
 

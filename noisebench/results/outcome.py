@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from noisebench.analysis.analyse import analyse
-from noisebench.core.errors import STILL_ON, InputError
+from noisebench.core.errors import NO_RESULT, STILL_ON, InputError
 from noisebench.core.view import Analysis, Check
 from noisebench.results.verdict import with_verdict
 from noisebench.store.folder import RunFolder
@@ -56,7 +56,8 @@ def read_outcome(folder: RunFolder) -> Outcome:
         try:
             analysis = with_verdict(analyse(start["measurement"], data), folder)
         except InputError as error:
-            message = f"{message} There is no result: {error}".strip()
+            if NO_RESULT not in message:
+                message = f"{message} {NO_RESULT}: {error}".strip()
     return Outcome(
         folder.path,
         start["name"],

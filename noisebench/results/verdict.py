@@ -72,6 +72,12 @@ def judge(analysis: Analysis, bounds: Bounds, complete: bool = True) -> Analysis
             margin = min(abs(estimate.value - low), abs(estimate.value - high))
             if margin < _CLOSE_SIGMAS * estimate.sigma:
                 warnings.append(f"{name} is within 2σ of its limit: a repeat may fall either side.")
+            elif margin < _CLOSE_SIGMAS * estimate.total:
+                warnings.append(
+                    f"{name} = {format_estimate(estimate)} is within 2σ of its limit, with the "
+                    "errors that all points share, so the device may lie on either side. More "
+                    "averaging will not tell: calibrate again, and repeat the run."
+                )
         limits.append(
             {"name": name, "value": estimate.value, "min": low, "max": high, "passed": passed}
         )
@@ -91,8 +97,8 @@ def verdict_text(verdict: str | None) -> str:
 
 
 def format_estimate(estimate: Estimate) -> str:
-    """`41.5 ± 1.2 Ω`; far from one, `15.07 ± 0.23 pF` or `(4.10 ± 0.37)e-10`."""
-    value, sigma = estimate.value, estimate.sigma
+    """With the total σ: `41.5 ± 1.2 Ω`; far from one, `15.07 ± 0.23 pF` or `(4.10 ± 0.37)e-10`."""
+    value, sigma = estimate.value, estimate.total
     size = max(abs(value), sigma)
     if not (math.isfinite(value) and 0 < sigma < math.inf) or 1e-2 <= size < 1e5:
         return format_uncertain(value, sigma, estimate.unit)
@@ -103,6 +109,10 @@ def format_estimate(estimate: Estimate) -> str:
         return format_uncertain(value / power, sigma / power, prefixed)
     scaled = format_uncertain(value / 10**exponent, sigma / 10**exponent)
     return f"({scaled})e{exponent} {estimate.unit}".rstrip()
+
+
+def estimate_result(estimate: Estimate) -> dict[str, float]:
+    return {"value": estimate.value, "sigma": estimate.sigma, "total_sigma": estimate.total}
 
 
 def _verdict(passes: list[Any]) -> str | None:

@@ -10,8 +10,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from noisebench.core.data import Data, concatenate
-from noisebench.core.errors import InputError, NoisebenchError
+from noisebench.core.errors import NO_RESULT, InputError, NoisebenchError
 from noisebench.core.files import to_json, write_whole
 from noisebench.formats.exchange import format_exchange, parse_exchange
 from noisebench.formats.text import read_text
@@ -159,7 +161,12 @@ class RunFolder:
         data = replace(data, source=str(self.path), folder=self.path, siblings=tables)
         lost = (f"{file} is missing or cut short, and is left out." for file in torn)
         data = replace(data, warnings=(*data.warnings, *lost))
-        return data if live else with_status(data.with_header({"status": self.status}))
+        if live:
+            return data
+        data = data.with_header({"status": self.status})
+        # One that reached its end has nothing to resume.
+        empty = self.ended and self.of_kind("end")[-1].get("message", "").startswith(NO_RESULT)
+        return data if empty else with_status(data)
 
     def _files(self) -> tuple[dict[str, dict[str, str]], list[str]]:
         """Each table's files by key, and the files that are no longer whole."""
@@ -181,7 +188,13 @@ class RunFolder:
         return {f"{table}.csv": self._joined(files) for table, files in whole.items()}
 
     def _joined(self, files: dict[str, str]) -> Data:
-        return concatenate([self._point(file) for file in files.values()])
+        points = [self._point(file) for file in files.values()]
+        # A run that an earlier release began may lack a column in its first points.
+        for index, point in enumerate(points):
+            if lacking := points[-1].columns.keys() - point.columns.keys():
+                unknown = dict.fromkeys(lacking, np.full(len(point), np.nan))
+                points[index] = replace(point, columns={**point.columns, **unknown})
+        return concatenate(points)
 
     def _point(self, file: str) -> Data:
         if file in self._cache:

@@ -46,7 +46,11 @@ def test_a_repeat_agrees_and_another_device_differs():
     short_run("c", {"sim.device.rb": "60", "device.name": "other"})
     assert cli("compare", "a", "b", "--json").json["differ"] is False
     found = cli("compare", "a", "c", "--json").json
-    (x, sx), (y, sy) = (run["estimates"]["rbb_ohm"].values() for run in found["runs"])
+    (x, sx), (y, sy) = (
+        (own["value"], own["total_sigma"])
+        for run in found["runs"]
+        for own in [run["estimates"]["rbb_ohm"]]
+    )
     assert found["estimates"]["rbb_ohm"]["sigmas"] == pytest.approx(abs(x - y) / math.hypot(sx, sy))
     assert found["differ"] is True
     text = cli("compare", "a", "b", "c").out

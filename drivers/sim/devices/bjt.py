@@ -21,6 +21,7 @@ _DEFAULTS = {
     **{"var": 0.0, "vje": 0.75, "mje": 0.33, "vjc": 0.75, "mjc": 0.33},
 }
 _SMALLEST_RESISTANCE = 1e-2
+_LARGEST_EXPONENT = 200.0
 _BASE, _COLLECTOR, _INNER_BASE, _INNER_COLLECTOR, _INNER_EMITTER = range(5)
 
 
@@ -53,6 +54,11 @@ class Bjt:
                 raise InputError(
                     f"sim.device.{name} = {value:g} is not physical. Make it positive."
                 )
+        if 0 < self.card["ikf"] <= 4 * self.card["is"]:
+            raise InputError(
+                "The simulated device cannot be solved: its base charge has no value once "
+                "sim.device.is reaches a quarter of sim.device.ikf. Lower is, or raise ikf."
+            )
         self.temperature = temperature
         self.polarity = polarity
         self._thermal_voltage = BOLTZMANN * temperature / CHARGE
@@ -74,7 +80,7 @@ class Bjt:
         return OperatingPoint(vb, ib, vc, ic, (vbe, vbc))
 
     def two_port(self, point: OperatingPoint, frequency: Floats) -> NoisyTwoPort:
-        card, (vbe, vbc), step = self.card, point.junctions, 1e-6
+        card, (vbe, vbc), step = self.card, point.junctions, 4e-5 * self._thermal_voltage
         ib, ic, _, rb = self._intrinsic(vbe, vbc)
         # Derivatives of base current, collector current and stored charge by each junction.
         by_vbe, by_vbc = (
@@ -115,9 +121,9 @@ class Bjt:
     def _intrinsic(self, vbe: float, vbc: float) -> tuple[float, float, float, float]:
         """Base current, collector current, diffusion charge and base resistance."""
         card, vt = self.card, self._thermal_voltage
-        forward = card["is"] * math.expm1(vbe / (card["nf"] * vt))
-        reverse = card["is"] * math.expm1(vbc / vt)
-        leakage = card["ise"] * math.expm1(vbe / (card["ne"] * vt))
+        forward = card["is"] * _junction(vbe / (card["nf"] * vt))
+        reverse = card["is"] * _junction(vbc / vt)
+        leakage = card["ise"] * _junction(vbe / (card["ne"] * vt))
         early = 1 / max(1 - vbc / (card["vaf"] or math.inf) - vbe / (card["var"] or math.inf), 0.01)
         knee = forward / card["ikf"] if card["ikf"] else 0.0
         base_charge = early * (1 + math.sqrt(1 + 4 * knee)) / 2
@@ -135,6 +141,12 @@ class Bjt:
         ib, ic, _, rb = self._intrinsic(vbe, vbc)
         emitter = (ib + ic) * self.card["re"]
         return vbe + emitter + ib * rb, ib, vbe - vbc + emitter + ic * self.card["rc"], ic
+
+
+def _junction(exponent: float) -> float:
+    """exp − 1, continued as a line far above any real current: a cold search must not overflow."""
+    held = min(exponent, _LARGEST_EXPONENT)
+    return math.expm1(held) + math.exp(held) * (exponent - held)
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:

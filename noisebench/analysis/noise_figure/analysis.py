@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from noisebench.analysis.noise_figure.curves import PARTS, Curves
-from noisebench.analysis.noise_figure.doubts import doubts
+from noisebench.analysis.noise_figure.doubts import doubts, nothing_accepted
 from noisebench.analysis.noise_figure.findings import Findings, work_out
 from noisebench.analysis.noise_figure.plots import plots
 from noisebench.analysis.noise_figure.points import Point, signal_to_noise_db
@@ -41,7 +41,7 @@ def analyse(data: Data) -> Analysis:
     }
     views = tuple(plots(found)), tuple(tables(found))
     if curves is None:
-        return Analysis(result, (), *views)
+        return Analysis(result, (), *views, no_result=nothing_accepted(found))
     polarity = "pnp" if data.header.get("device") == "pnp" else "npn"
     cards = (card(found, curves, polarity),) if curves.law.rb > 0 else ()
     return Analysis(result, _headline(found, curves), *views, cards, _estimates(curves))

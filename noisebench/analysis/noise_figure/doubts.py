@@ -1,11 +1,12 @@
 """The warnings of the noise-figure analysis."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from noisebench.analysis.noise_figure.findings import Findings
-from noisebench.analysis.noise_figure.points import Point
+from noisebench.analysis.noise_figure.points import LOW_GAIN, Point
 from noisebench.core.units import format_quantity
 from noisebench.fit.noise_figure.models import Full
 
@@ -24,7 +25,7 @@ def doubts(found: Findings) -> Iterator[str]:
             "r_b reads high, most at low current. Use it only to compare with old results."
         )
     if found.curves is None:
-        yield "No point was accepted."
+        yield nothing_accepted(found)
         return
     yield from _about_the_model(found)
     yield from _about_s_parameters(found)
@@ -35,6 +36,13 @@ def doubts(found: Findings) -> Iterator[str]:
             f"own correction by up to {max(point.output_bias_db for point in biased):.1f} dB. "
             "Trust the points of higher gain."
         )
+
+
+def nothing_accepted(found: Findings) -> str:
+    reasons = Counter(point.reason for point in found.points)
+    counted = "; ".join(f"{count} × {reason}" for reason, count in reasons.most_common())
+    remedy = "Raise the base current" if LOW_GAIN in reasons else "Check the bias and the losses"
+    return f"No point was accepted ({counted}). {remedy}, and check the device and its contacts."
 
 
 def _about_the_model(found: Findings) -> Iterator[str]:

@@ -16,6 +16,7 @@ from noisebench.fit.noise_figure.hybrid_pi import Z0, HybridPi
 from noisebench.fit.noise_figure.midband import Operating
 
 LOWEST_GAIN_DB = -3.0
+LOW_GAIN = "gain under −3 dB"
 CAUSES = ("through", "enr", "mismatch", "meter", "temperature", "scatter")
 _COVERAGE = 2.0  # a data sheet's limit is taken as 2σ
 
@@ -67,7 +68,7 @@ def solve_point(
     point = _describe(reading, options, scattering, card)
     assert point.model is not None
     if reading.gain_db < LOWEST_GAIN_DB:
-        return replace(point, reason="gain under −3 dB")
+        return replace(point, reason=LOW_GAIN)
     if math.isnan(reading.nf_db):
         return replace(point, reason="no valid reading")
     if (rbb := point.model.solve(reading.nf_db)) is None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import tomli_w
 
+from noisebench.analysis.analyse import analyse
 from noisebench.bench.events import Controls, Note, Operator
 from noisebench.bench.profile.decode import encode
 from noisebench.bench.profile.load import Job
@@ -20,7 +21,7 @@ from noisebench.bench.safety.locks import Locks
 from noisebench.bench.safety.signals import stop_on_thread_errors
 from noisebench.bench.safety.switch_off import live_warning
 from noisebench.bench.safety.watch import Watch
-from noisebench.core.errors import CheckFailed, InputError, NoisebenchError, Stopped
+from noisebench.core.errors import NO_RESULT, CheckFailed, InputError, NoisebenchError, Stopped
 from noisebench.core.measurements import load_part
 from noisebench.drivers.sim.bench import SimBench
 from noisebench.drivers.sim.wire import DEAD_TERMINAL
@@ -32,6 +33,19 @@ from noisebench.store.journal import MAIN_TABLE
 
 def measure(profile: Profile, run: Run) -> None:
     load_part(profile.measurement, "bench.{}.procedure").measure(profile, run)
+    if run.policy.binding:
+        run.bias.off()
+        _require_result(run)
+
+
+def _require_result(run: Run) -> None:
+    data, why = run.folder.data(live=True), "No point was measured and kept."
+    try:
+        why = analyse(run.profile.measurement, data).no_result if data else why
+    except InputError as error:
+        why = str(error)
+    if why:
+        raise NoisebenchError(f"{NO_RESULT}: {why}")
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from noisebench.fit.spread import Spread, spread
 from noisebench.results.lots.history import History, history_plots, history_table, read_history
 from noisebench.results.outcome import Outcome, read_outcome
 from noisebench.results.overlay import overlay
-from noisebench.results.verdict import format_estimate, stored_bounds, verdict_text
+from noisebench.results.verdict import estimate_result, format_estimate, stored_bounds, verdict_text
 from noisebench.store.folder import RunFolder, is_run_folder
 
 _MOST_COLUMNS = 3  # of estimates in the table of sites, which must fit a terminal
@@ -52,6 +52,11 @@ class _Quantity:
     unit: str
     counted: tuple[str, ...]  # the complete sites that gave it
     spread: Spread
+    systematic: float  # the sites stand on one calibration, so their number does not reduce it
+
+    @property
+    def median(self) -> Estimate:
+        return Estimate(self.spread.median, self.spread.median_sigma, self.unit, self.systematic)
 
     @property
     def outliers(self) -> list[str]:
@@ -101,6 +106,7 @@ def _summarise(lot: RunFolder) -> Analysis:
                 "count": len(q.counted),
                 "median": q.spread.median,
                 "median_sigma": q.spread.median_sigma,
+                "median_total_sigma": q.median.total,
                 "spread": q.spread.deviation,
                 "outliers": q.outliers,
             }
@@ -130,9 +136,7 @@ def _summarise(lot: RunFolder) -> Analysis:
         tuple(headline),
         (*plots, *history_plots(checks, [site.name for site in sites])),
         tuple(table for table in tables if table.rows),
-        estimates={
-            q.name: Estimate(q.spread.median, q.spread.median_sigma, q.unit) for q in quantities
-        },
+        estimates={q.name: q.median for q in quantities},
         passed=all(site.status != "uncalibrated" for site in sites),
     )
 
@@ -141,8 +145,9 @@ def _quantity(name: str, sites: list[Site]) -> _Quantity | None:
     known = {s.name: e for s in sites if math.isfinite((e := s.estimate(name)).value)}
     if not known:
         return None
-    values, sigmas = np.array([(e.value, e.sigma) for e in known.values()]).T
-    return _Quantity(name, next(iter(known.values())).unit, tuple(known), spread(values, sigmas))
+    values, sigmas, shared = np.array([(e.value, e.sigma, e.systematic) for e in known.values()]).T
+    unit = next(iter(known.values())).unit
+    return _Quantity(name, unit, tuple(known), spread(values, sigmas), float(np.median(shared)))
 
 
 def _site_result(site: Site, names: list[str], quantities: list[_Quantity]) -> dict[str, Any]:
@@ -152,10 +157,7 @@ def _site_result(site: Site, names: list[str], quantities: list[_Quantity]) -> d
         "folder": site.outcome.folder.name if site.outcome else None,
         "verdict": site.verdict,
         "outlier": any(site.name in q.outliers for q in quantities),
-        "estimates": {
-            name: {"value": site.estimate(name).value, "sigma": site.estimate(name).sigma}
-            for name in names
-        },
+        "estimates": {name: estimate_result(site.estimate(name)) for name in names},
     }
 
 
@@ -184,7 +186,7 @@ def _statistics_table(quantities: list[_Quantity]) -> Table:
         (
             q.name,
             str(len(q.counted)),
-            format_estimate(Estimate(q.spread.median, q.spread.median_sigma, q.unit)),
+            format_estimate(q.median),
             q.format(q.spread.deviation),
             ", ".join(q.outliers) or "none",
         )
