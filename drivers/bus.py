@@ -1,5 +1,6 @@
 """Opens links through pyvisa, on a real back end or on the simulated bench."""
 
+import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -107,19 +108,33 @@ def line_of(address: str, adapter: str) -> str:
     """The resource to open for an instrument: its own, or the adapter's socket or serial port."""
     if not adapter:
         return address
+    line, board = adapter_line(adapter)
+    instrument = rname.parse_resource_name(address)
+    behind = isinstance(instrument, rname.GPIBInstr) and instrument.board == board
+    return line if behind else address
+
+
+def adapter_line(adapter: str) -> tuple[str, str]:
+    """The socket or serial port of a Prologix interface, and the GPIB board that it carries."""
     try:
         interface = rname.parse_resource_name(adapter)
     except ValueError:
         interface = None
     if isinstance(interface, rname.PrlgxTCPIPIntfc):
-        line = f"TCPIP0::{interface.host_address}::{interface.port}::SOCKET"
-    elif isinstance(interface, rname.PrlgxASRLIntfc):
-        line = f"ASRL{interface.serial_device}::INSTR"
-    else:
-        raise InputError(
-            f'bench.adapter = "{adapter}" is no Prologix interface. Write it like '
-            '"PRLGX-TCPIP0::192.168.0.50::1234::INTFC" or "PRLGX-ASRL0::/dev/ttyUSB0::INTFC".'
-        )
-    instrument = rname.parse_resource_name(address)
-    behind = isinstance(instrument, rname.GPIBInstr) and instrument.board == interface.board
-    return line if behind else address
+        return f"TCPIP0::{interface.host_address}::{interface.port}::SOCKET", interface.board
+    if isinstance(interface, rname.PrlgxASRLIntfc):
+        return f"ASRL{interface.serial_device}::INSTR", interface.board
+    raise InputError(
+        f'bench.adapter = "{adapter}" is no Prologix interface. Write it like '
+        '"PRLGX-TCPIP0::192.168.0.50::1234::INTFC" or "PRLGX-ASRL0::/dev/ttyUSB0::INTFC".'
+    )
+
+
+def place_of(address: str) -> str:
+    """The same for each spelling of an address, and for each link to a serial port."""
+    resource = rname.parse_resource_name(address)
+    if isinstance(resource, rname.ASRLInstr) and "/" in resource.board:
+        return os.path.realpath(resource.board)
+    if isinstance(resource, rname.TCPIPSocket | rname.TCPIPInstr):
+        return str(resource).partition("::")[2].lower().replace("localhost", "127.0.0.1")
+    return str(resource)

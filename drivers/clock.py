@@ -1,8 +1,10 @@
 """Bench time. Every wait goes through a clock, so it can be interrupted, and simulated."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+
+from noisebench.core.errors import NoisebenchError
 
 _SLICE = 0.02
 
@@ -36,6 +38,18 @@ class Clock:
             yield
         finally:
             self._shielded = before
+
+    def attempt_all(self, steps: Iterable[Callable[[], object]]) -> None:
+        """The steps of switching off: each is tried, and then the first failure is raised."""
+        failures = []
+        with self.uninterrupted():
+            for step in steps:
+                try:
+                    step()
+                except NoisebenchError as error:
+                    failures.append(error)
+        if failures:
+            raise failures[0]
 
     def _wait_until(self, deadline: float) -> None:
         while True:

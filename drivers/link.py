@@ -44,7 +44,7 @@ class Link:
         nul_ends_reply: bool = False,
     ) -> None:
         self.name = name
-        self._transport = transport
+        self.transport = transport
         self._transcript = transcript
         self._full_timeout = self._timeout = timeout
         self._termination = termination
@@ -95,11 +95,21 @@ class Link:
         """The same for an IEEE 488.2 block, which is read by its length."""
         return self._exchange(command, self._read_block, parse)
 
+    def query_bytes(self, command: str, count: int) -> bytes:
+        """The same for so many bytes, with no terminator."""
+
+        def read(timeout: float) -> bytes:
+            data = self.transport.read_exactly(count, timeout)
+            self._transcript(self.name, "<", f"[bytes {data.hex(' ')}]")
+            return data
+
+        return self._exchange(command, read, bytes)
+
     def poll(self) -> int | None:
         """The status byte, by serial poll. None on a socket or serial port, which has none."""
         for _ in range(ATTEMPTS):
             try:
-                status = self._transport.poll(self._timeout)
+                status = self.transport.poll(self._timeout)
             except (ValueError, *BUS_ERRORS) as error:
                 cause = _cause(error)
                 self._transcript(self.name, "!", f"serial poll: {cause}")
@@ -117,11 +127,11 @@ class Link:
         """A device clear, where the line has one. The caller sets up again what it resets."""
         self._transcript(self.name, ">", "[device clear]")
         try:
-            self._transport.get_in_step(self._timeout)
+            self.transport.get_in_step(self._timeout)
         except BUS_ERRORS as error:
             self._recover(error)
             raise self.error(f"could not be cleared ({_cause(error)})") from None
-        if self._transport.forgets_late_replies:
+        if self.transport.forgets_late_replies:
             self._late_replies = 0
 
     def error(self, problem: str) -> InstrumentError:
@@ -142,7 +152,7 @@ class Link:
                 self._send(command, reply_due=wait is None)
                 if wait:
                     wait()
-                    self._transport.expect_reply(self._timeout)
+                    self.transport.expect_reply(self._timeout)
                 value = parse(self._newest_reply(read, timeout or self._timeout))
             except (ValueError, *BUS_ERRORS) as error:
                 cause, unconfirmed = _cause(error), self._line.unconfirmed
@@ -163,7 +173,7 @@ class Link:
         while self._late_replies:
             self._late_replies -= 1
             try:
-                self._transport.expect_reply(timeout)
+                self.transport.expect_reply(timeout)
                 reply = read(2 * timeout)
             except BUS_ERRORS as error:
                 if not is_timeout(error):
@@ -175,16 +185,16 @@ class Link:
         """Get back in step. Returns whether the connection broke, and is to be opened anew."""
         self._transcript(self.name, "!", _cause(error))
         if not is_broken(error):
-            clears = self._transport.forgets_late_replies and not self._clear_resets
+            clears = self.transport.forgets_late_replies and not self._clear_resets
             self._late_replies += is_timeout(error) and not clears
             try:
-                (self._transport.get_in_step if clears else self._transport.drain)(self._timeout)
+                (self.transport.get_in_step if clears else self.transport.drain)(self._timeout)
                 return False
             except BUS_ERRORS as second:
                 self._transcript(self.name, "!", f"clear failed: {_cause(second)}")
                 if not is_broken(second):
                     return False
-        self._transport.close()
+        self.transport.close()
         self._late_replies, self._line.unconfirmed = 0, ""
         return True
 
@@ -201,7 +211,7 @@ class Link:
     def _send(self, command: str, reply_due: bool = False) -> None:
         self._transcript(self.name, ">", command)
         message = (command + self._termination).encode("latin-1")
-        self._transport.send(message, self._timeout, reply_due)
+        self.transport.send(message, self._timeout, reply_due)
 
     def _read_line(self, timeout: float) -> str:
         line = self._read_to_terminator(timeout)
@@ -214,7 +224,7 @@ class Link:
 
     def _read_to_terminator(self, timeout: float) -> bytes:
         line = b""
-        read = self._transport.read_some if self._nul_ends_reply else self._transport.read_line
+        read = self.transport.read_some if self._nul_ends_reply else self.transport.read_line
         while not line.rstrip(b"\0").endswith(b"\n"):
             if not (fragment := read(timeout)):
                 raise ValueError("the reply broke off")
@@ -224,7 +234,7 @@ class Link:
         return line
 
     def _read_block(self, timeout: float) -> bytes:
-        read = self._transport.read_exactly
+        read = self.transport.read_exactly
         for _ in range(_MOST_STRAY_BYTES):
             if (mark := read(1, timeout)) not in _STRAY:
                 break
@@ -235,7 +245,7 @@ class Link:
         self._transcript(self.name, "<", f"[block of {length} bytes]")
         rest, self._late_terminator = b"", True
         with contextlib.suppress(*BUS_ERRORS):  # some instruments send no terminator
-            rest = self._transport.read_line(min(timeout, _TERMINATOR_WAIT))
+            rest = self.transport.read_line(min(timeout, _TERMINATOR_WAIT))
             self._late_terminator = not rest.endswith(b"\n")
         if rest.strip(_STRAY):
             raise ValueError("the block is longer than its header says")

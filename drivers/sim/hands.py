@@ -11,6 +11,7 @@ from typing import Any
 
 from noisebench.drivers.clock import Clock
 from noisebench.drivers.link import Link
+from noisebench.drivers.sim.rigs.standards import put_in_standards
 from noisebench.drivers.sim.twin import Twin
 from noisebench.drivers.sim.world import World
 
@@ -35,6 +36,8 @@ class HandsTwin:
         self.rewired_live |= bool(self._bench.drives) or any(
             amplifier.bias for amplifier in self._bench.amplifiers.values()
         )
+        if "standards" in action:
+            put_in_standards(self._bench)
         self._bench.rig.rewire(action)
         return "{}"
 

@@ -8,12 +8,14 @@ from noisebench.drivers.sim.hands import HANDS_RESOURCE
 from noisebench.drivers.sim.twin import Twin
 
 DEAD_TERMINAL = "dead-terminal"  # of the operator's line, so it is played by the session
+REFUSED_CONNECTIONS = "refused-connections"  # for N seconds after a client is lost; of `sim serve`
 
 _AT_EVERY_REPLY = ("fragments", "stray-nul", "block-line-ends", "block-unterminated")
 _NOW_AND_THEN = ("late-reply", "lost-reply", "garbled-reply", "cut-reply")
 _OF_DELIVERY = ("failed-write", "mute-instrument", "dead-instrument")
 _PERIOD = 20  # replies between two strikes of a fault that comes now and then
 _USUAL_PLACE = 100
+_USUAL_REFUSAL = 3
 _BLOCK_HEADER = re.compile(rb"#([1-9])")
 
 
@@ -24,7 +26,7 @@ class Undelivered(Exception):
 class Wire:
     """A fault written "name:N" strikes once, at the first chance from the bus's Nth message on."""
 
-    FAULTS = (*_AT_EVERY_REPLY, *_NOW_AND_THEN, *_OF_DELIVERY, DEAD_TERMINAL)
+    FAULTS = (*_AT_EVERY_REPLY, *_NOW_AND_THEN, *_OF_DELIVERY, DEAD_TERMINAL, REFUSED_CONNECTIONS)
 
     def __init__(
         self,
@@ -39,6 +41,7 @@ class Wire:
         self._deliver = deliver
         self._twin_at = twin_at
         self._places = {name: _place(name, faults[name]) for name in self.FAULTS if name in faults}
+        self.refusal = self._places.get(REFUSED_CONNECTIONS, 0) or 0  # seconds
         self._replies = 0
         self._held: dict[str, list[bytes]] = {}
 
@@ -126,7 +129,10 @@ def framed(reply: str | bytes | None, termination: bytes) -> bytes:
 
 def _place(name: str, text: str) -> int | None:
     if not text:
+        if name == REFUSED_CONNECTIONS:
+            return _USUAL_REFUSAL
         return _USUAL_PLACE if name in _OF_DELIVERY else None
     if not text.isdecimal():
-        raise InputError(f'sim.faults: "{name}:{text}" needs the number of a message after ":".')
+        what = "whole seconds" if name == REFUSED_CONNECTIONS else "the number of a message"
+        raise InputError(f'sim.faults: "{name}:{text}" needs {what} after ":".')
     return int(text)

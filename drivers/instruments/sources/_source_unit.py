@@ -1,11 +1,12 @@
 """What the drivers of source units do alike: limits first, both quantities, and all off."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Literal
 
-from noisebench.core.errors import InputError, InstrumentError, NoisebenchError
+from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.units import format_quantity
 from noisebench.drivers.catalog import Connection, InstrumentConfig
 from noisebench.drivers.roles import TERMINALS, Reading, Terminal
@@ -88,18 +89,10 @@ class SourceUnit(ABC):
 
     def _all_off(self, terminals: Sequence[Terminal]) -> None:
         """Every channel is told before any is asked, so that a silent one delays no other."""
-        failures = []
-        steps: tuple[Callable[[Terminal], None], ...] = (self._switch_off, self._confirm_off)
-        with self._clock.uninterrupted():
-            for step in steps:
-                for terminal in terminals:
-                    self._outputs.pop(terminal, None)
-                    try:
-                        step(terminal)
-                    except NoisebenchError as error:
-                        failures.append(error)
-        if failures:
-            raise failures[0]
+        for terminal in terminals:
+            self._outputs.pop(terminal, None)
+        steps = (self._switch_off, self._confirm_off)
+        self._clock.attempt_all(partial(step, name) for step in steps for name in terminals)
 
     def _force(self, terminal: Terminal, output: Output) -> None:
         volts, amps = abs(output.level), output.limit
@@ -133,6 +126,11 @@ class SourceUnit(ABC):
             "outputs were switched off. Check the profile's channels and limits against it."
         )
 
+    def _still_on(self, terminal: Terminal, evidence: str) -> InstrumentError:
+        return InstrumentError(
+            f"{self._name(terminal)} did not switch off: {evidence}. Switch it off by hand."
+        )
+
     def _valid_reading(self, terminal: Terminal) -> Reading:
         for _ in range(_ATTEMPTS):
             if isinstance(found := self._measure(terminal), Reading):
@@ -164,7 +162,8 @@ class SourceUnit(ABC):
     def _switch_off(self, terminal: Terminal) -> None: ...
 
     @abstractmethod
-    def _confirm_off(self, terminal: Terminal) -> None: ...
+    def _confirm_off(self, terminal: Terminal) -> None:
+        """Raises unless the instrument shows that the output is off."""
 
 
 def integration(config: InstrumentConfig) -> str:

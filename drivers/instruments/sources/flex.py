@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 from noisebench.core.errors import InstrumentError
 from noisebench.drivers.catalog import Connection, DriverSpec, Ratings
@@ -17,11 +18,10 @@ from noisebench.drivers.instruments.sources._source_unit import (
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Reading, Terminal
 
-_REPLY = re.compile(r"([A-Z]|\d{3})([A-J])([IV])([-+]\d+\.\d+E[-+]\d\d)")
+_REPLY = re.compile(r"([A-Z]|\d{3})([A-J])([IV])([-+]\d+\.\d+E[-+]\d{2,3})")
 _OVERFLOW, _OSCILLATION, _COMPLIANCE, _INVALID = 1, 2, 8, 64
 _BITS = {"N": 0, "T": 0, "V": _OVERFLOW, "X": _OSCILLATION, "C": _COMPLIANCE}
-_SAMPLES = (1, 16, 128)
-_QUEUE_LENGTH = 32
+_INTERLOCK = re.compile(r"\b202\b")
 
 
 def _error_codes(reply: str) -> str:
@@ -36,39 +36,77 @@ class Dialect:
     query_mark: str = ""
     error_query: str = "ERR?"
     parse_error: Callable[[str], str] = _error_codes
+    leave_flex: str = ""
+    integrations: tuple[str, str, str] = ("AV 1", "AV -1", "AV -10")  # negative: line cycles
 
 
 class FlexSource(SourceUnit):
     def __init__(self, dialect: Dialect, connection: Connection) -> None:
         super().__init__(connection)
         self._dialect = dialect
-        self._link = connection.open(LinkSettings())
-        self._in_flex = not dialect.enter_flex
+        self._link = connection.open(LinkSettings(clear_resets=True))
+        self._is_set_up = False
+        self._lacks_flex = False
 
     def identify(self) -> str:
-        return _replies.identity(self._link, self._dialect.model_pattern)
+        identity = _replies.identity(self._link, self._dialect.model_pattern)
+        if model := re.search("415[56]A", identity.split(",")[1]):
+            self._lacks_flex = True
+            raise InstrumentError(
+                f"{self._link.name} is a {model[0]}, which has no FLEX commands. Choose the 4145 "
+                "command set on its panel, and set "
+                f'instruments.{self._config.slot}.driver = "4145".'
+            )
+        return identity
 
     def prepare(self) -> None:
-        self.make_safe()
-        for command in ("FMT 1", "BC", f"AV {_SAMPLES[self._integration]}"):
-            self._link.write(command)
+        self._everything_off()
+        # The reset takes out series resistors and the other converter, and may leave FLEX mode.
+        integration = self._dialect.integrations[self._integration]
+        self._send("*RST", self._dialect.enter_flex, "FMT 1", "BC", integration)
+        if errors := self._errors():
+            raise InstrumentError(f"{self._link.name} refused its set-up with error {errors}.")
         for terminal in self._terminals:
-            self._switch_off(terminal)
+            self._send(f"CL {self._config.channels[terminal]}")
             if error := self._error():
                 raise InstrumentError(
                     f"{self._link.name} reports error {error} for channel "
                     f"{self._config.channels[terminal]}. Check that a source unit is in that "
                     f"slot, or change instruments.{self._config.slot}.channels."
                 )
+        self._is_set_up = True
+
+    def off(self, terminal: Terminal) -> None:
+        if self._is_set_up:
+            super().off(terminal)
+        else:
+            self.make_safe()
 
     def make_safe(self) -> None:
-        self._in_flex = not self._dialect.enter_flex  # the front panel may have left it
-        super().make_safe()
+        self._everything_off()
+        self._send(self._dialect.leave_flex)  # FLEX mode locks the panel
+
+    def _everything_off(self) -> None:
+        """Without a channel number, "CL" is taken at any voltage."""
+        if self._lacks_flex:
+            raise self._still_on(self._terminals[0], "it has no FLEX commands")
+        self._is_set_up = False
+        self._outputs.clear()
+        commands = (self._dialect.enter_flex, "DZ", "CL")
+        try:
+            self._clock.attempt_all(
+                [*(partial(self._send, one) for one in commands), partial(self._confirm, "CL")]
+            )
+        except InstrumentError:
+            self._link.clear()  # ends a sweep that keeps it deaf, and resets its outputs
+            raise
 
     def _name(self, terminal: Terminal) -> str:
         return self._link.name
 
     def _switch_on(self, terminal: Terminal, output: Output, was_on: bool) -> None:
+        if not self._is_set_up:
+            self.prepare()
         if not was_on:
             channel = self._config.channels[terminal]
             self._link.write(f"CN {channel}")  # 0 V, limited to 100 µA
@@ -84,7 +122,8 @@ class FlexSource(SourceUnit):
         code, channel = "DV" if output.unit == "V" else "DI", self._config.channels[terminal]
         self._link.write(f"{code} {channel},0,{output.level:.6E},{output.limit:.6E}")
         if error := self._error():
-            raise self._refusal(terminal, output, f"it reports error {error}")
+            why = ", as over 42 V needs its interlock closed" if _INTERLOCK.search(error) else ""
+            raise self._refusal(terminal, output, f"it reports error {error}{why}")
 
     def _measure(self, terminal: Terminal) -> Reading | str:
         (first, voltage), (second, current) = (self._ask(name, terminal) for name in "VI")
@@ -94,16 +133,26 @@ class FlexSource(SourceUnit):
         return "oscillates" if status & _OSCILLATION else "overflowed"
 
     def _switch_off(self, terminal: Terminal) -> None:
-        if not self._in_flex:
-            self._link.write(self._dialect.enter_flex)
-            self._in_flex = True
-        self._link.write(f"CL {self._config.channels[terminal]}")
+        channel = self._config.channels[terminal]
+        self._send(f"DZ {channel}", f"CL {channel}")  # over 42 V, "CL n" alone is refused
 
     def _confirm_off(self, terminal: Terminal) -> None:
-        """The reply shows that the commands before it arrived. Old errors are cleared."""
-        for _ in range(_QUEUE_LENGTH):
-            if not self._error():
-                return
+        self._confirm(f"CL {self._config.channels[terminal]}")
+
+    def _confirm(self, command: str) -> None:
+        """An error may be an old one, so the command is then sent to an empty queue."""
+        if self._errors():
+            self._send(command)
+            if errors := self._errors():
+                raise self._still_on(self._terminals[0], f'"{command}" gives error {errors}')
+
+    def _send(self, *commands: str) -> None:
+        for command in filter(None, commands):
+            self._link.write(command)
+
+    def _errors(self) -> str:
+        """Empties the queue."""
+        return ", ".join(islice(iter(self._error, ""), _replies.LONGEST_QUEUE))
 
     def _error(self) -> str:
         return self._link.query(self._dialect.error_query, self._dialect.parse_error)
@@ -138,7 +187,13 @@ def _spec(
     )
 
 
-_4156 = Dialect("415[56]", enter_flex="US", query_mark="?")
+_4156 = Dialect(
+    "415[56]",
+    enter_flex="US",
+    query_mark="?",
+    leave_flex=":PAGE",
+    integrations=("SLI 1", "SLI 2", "SLI 3"),
+)
 _B1500 = Dialect("B1500", error_query="ERRX?", parse_error=_replies.queued_error)
 DRIVERS = (
     _spec(("4156", "4155", "hp4156", "hp4155"), "HP 4155/4156", _4156, "HP4156Twin", 6),

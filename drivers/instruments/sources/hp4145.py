@@ -18,15 +18,19 @@ from noisebench.drivers.instruments.sources._source_unit import (
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Reading, Terminal
 
-_REPLY = re.compile(r"([NCTXVL])([A-F])([IV])\s*([-+]?\d+\.\d+E[-+]\d\d)")
+_REPLY = re.compile(r"([NCTXVL])([A-F])([IV])\s*([-+]?\d+\.\d+E[-+]\d{2,3})")
 _FAULTS = {"X": "oscillates", "V": "overflowed"}
 _COMMAND_GAP = 0.1
+_CHANNELS = range(1, 5)
+_DEAD_VOLTS = 0.05
+_DISCHARGE = Output("V", 0.0, 1e-3)
+_DISCHARGE_READINGS = 5
 
 
 class HP4145(SourceUnit):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self._link = connection.open(LinkSettings())
+        self._link = connection.open(LinkSettings(clear_resets=True))
 
     def identify(self) -> str:
         self._send("US")
@@ -35,8 +39,10 @@ class HP4145(SourceUnit):
 
     def prepare(self) -> None:
         self.make_safe()
+        ours = {int(channel) for channel in self._config.channels.values()}
+        others = (f"DV{channel}" for channel in _CHANNELS if channel not in ours)
         # Auto-calibration would interrupt the outputs.
-        for command in ("BC", f"IT{self._integration + 1}", "CA0"):
+        for command in (*others, "BC", f"IT{self._integration + 1}", "CA0"):
             self._send(command)
 
     def _name(self, terminal: Terminal) -> str:
@@ -66,7 +72,16 @@ class HP4145(SourceUnit):
         self._send(f"DV{self._config.channels[terminal]}")
 
     def _confirm_off(self, terminal: Terminal) -> None:
-        self._ask("I", terminal)
+        """By the voltage. One that is left may be a filter's charge, which 0 V takes away."""
+        if abs(self._ask("V", terminal)[1]) < _DEAD_VOLTS:
+            return
+        for _ in range(_DISCHARGE_READINGS):
+            self._send(self._command(terminal, _DISCHARGE))
+            if abs(volts := self._ask("V", terminal)[1]) < _DEAD_VOLTS:
+                break
+        self._switch_off(terminal)
+        if abs(volts) >= _DEAD_VOLTS:
+            raise self._still_on(terminal, f"the {terminal} is at {volts:.3g} V")
 
     def _command(self, terminal: Terminal, output: Output) -> str:
         code, channel = "DV" if output.unit == "V" else "DI", self._config.channels[terminal]
@@ -103,7 +118,7 @@ DRIVERS = tuple(
         Ratings(max_voltage=100, max_current=0.1),
         options=OPTIONS,
         resource="GPIB0::17::INSTR",
-        check=partial(check_channels, range(1, 5)),
+        check=partial(check_channels, _CHANNELS),
     )
     for names, model, build in (
         (("4145", "4145a", "hp4145"), "HP 4145", HP4145),

@@ -1,6 +1,12 @@
-"""Keithley 2400 SourceMeters, one for each terminal."""
+"""Keithley 2400 SourceMeters, one for each terminal.
+
+A 2400 autoranges only during a reading, and until then its old range limits the output as a
+compliance would. So it rests on the range of its limit, and autoranges for each reading alone.
+"""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from noisebench.core.errors import InputError
 from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
@@ -38,22 +44,24 @@ class Keithley2400(SourceUnit):
             # Unless both are sensed, the forced quantity is reported as it was set.
             self._send(terminal, ":SENS:FUNC:CONC ON", ":SENS:FUNC 'VOLT','CURR'")
             self._send(terminal, f":SENS:CURR:NPLC {_LINE_CYCLES[self._integration]}")
-            self._send(terminal, ":FORM:ELEM VOLT,CURR,STAT")
+            # Off is otherwise a source of 0 V. A reset leaves a dark display dark.
+            self._send(terminal, ":FORM:ELEM VOLT,CURR,STAT", ":OUTP:SMOD HIMP", ":DISP:ENAB ON")
             _replies.require_no_error(self._link(terminal), ":SYST:ERR?")
 
     def _name(self, terminal: Terminal) -> str:
         return self._link(terminal).name
 
     def _switch_on(self, terminal: Terminal, output: Output, was_on: bool) -> None:
-        forced, limited = _FUNCTION[output.unit], _FUNCTION[output.limit_unit]
+        forced = _FUNCTION[output.unit]
         self._send(terminal, ":OUTP OFF", f":SOUR:FUNC {forced}", f":SOUR:{forced}:RANG:AUTO 1")
-        self._send(terminal, f":SOUR:{forced} 0", f":SENS:{limited}:RANG:AUTO 1")
+        self._send(terminal, f":SOUR:{forced} 0")
         self._set_limit(terminal, output)
         self._send(terminal, ":OUTP ON")
 
     def _set_limit(self, terminal: Terminal, output: Output) -> None:
         header = f":SENS:{_FUNCTION[output.limit_unit]}:PROT"
-        self._send(terminal, f"{header} {output.limit:.6E}")
+        with self._autoranging(terminal, output):  # a fixed range refuses a much smaller limit
+            self._send(terminal, f"{header} {output.limit:.6E}")
         held = self._link(terminal).query(f"{header}?", _replies.number)
         if not math.isclose(held, output.limit, rel_tol=1e-3):
             raise self._refusal(terminal, output, f"its limit is {held:g} {output.limit_unit}")
@@ -64,15 +72,23 @@ class Keithley2400(SourceUnit):
         self._require_taken(terminal, output)
 
     def _require_taken(self, terminal: Terminal, output: Output) -> None:
-        if error := self._link(terminal).query(":SYST:ERR?", _replies.queued_error):
+        if error := _replies.next_refusal(self._link(terminal), ":SYST:ERR?"):
             raise self._refusal(terminal, output, f"it reports {error}")
 
     def _measure(self, terminal: Terminal) -> Reading | str:
         link = self._link(terminal)
-        volts, amps, status = link.query(":READ?", lambda reply: _replies.numbers(reply, 3))
+        with self._autoranging(terminal, self._outputs[terminal]):
+            volts, amps, status = link.query(":READ?", lambda reply: _replies.numbers(reply, 3))
         if max(abs(volts), abs(amps)) < _replies.NOT_DATA:
             return Reading(volts, amps, bool(int(status) & _COMPLIANCE))
         return "overflowed"
+
+    @contextmanager
+    def _autoranging(self, terminal: Terminal, output: Output) -> Iterator[None]:
+        header = f":SENS:{_FUNCTION[output.limit_unit]}:RANG"
+        self._send(terminal, f"{header}:AUTO 1")
+        yield
+        self._send(terminal, f"{header} {output.limit:.6E}")
 
     def _switch_off(self, terminal: Terminal) -> None:
         self._send(terminal, ":OUTP OFF")
@@ -80,7 +96,7 @@ class Keithley2400(SourceUnit):
     def _confirm_off(self, terminal: Terminal) -> None:
         link = self._link(terminal)
         if link.query(":OUTP?", _replies.matching("[01]")) != "0":
-            raise link.error('keeps its output on after ":OUTP OFF"')
+            raise self._still_on(terminal, 'its output is on after ":OUTP OFF"')
 
     def _send(self, terminal: Terminal, *commands: str) -> None:
         for command in commands:

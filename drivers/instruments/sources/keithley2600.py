@@ -20,6 +20,9 @@ _UNITS = {"a": "smua", "b": "smub", "1": "smua", "2": "smub"}
 _SUFFIX = {"V": "v", "A": "i"}
 _LINE_CYCLES = (0.1, 1, 10)
 _COMPLIANCE = 1 | 2  # at the voltage limit, at the current limit
+_OPEN_RELAY = 2  # off is otherwise a source of 0 V
+# A channel's reset leaves these. An error that is shown does not stay in the queue.
+_PLAIN_REPLIES = ("localnode.prompts=0", "localnode.showerrors=0", "format.asciiprecision=6")
 
 
 class Keithley2600(SourceUnit):
@@ -41,9 +44,11 @@ class Keithley2600(SourceUnit):
 
     def prepare(self) -> None:
         self.make_safe()
-        self._link.write("errorqueue.clear()")
+        for command in (*_PLAIN_REPLIES, "errorqueue.clear()"):
+            self._link.write(command)
         for smu in self._smu.values():
             self._link.write(f"{smu}.reset()")
+            self._link.write(f"{smu}.source.offmode={_OPEN_RELAY}")
             self._link.write(f"{smu}.measure.nplc={_LINE_CYCLES[self._integration]}")
         if error := self._error():
             raise InstrumentError(f"{self._link.name} refused its set-up: {error}.")
@@ -88,12 +93,20 @@ class Keithley2600(SourceUnit):
 
     def _confirm_off(self, terminal: Terminal) -> None:
         if self._print("output", f"{self._smu[terminal]}.source.output") != [0]:
-            raise self._link.error(f"keeps the {terminal}'s output on")
+            raise self._still_on(terminal, f"the {terminal}'s output is on")
 
     def _error(self) -> str:
-        if self._print("errors", "errorqueue.count") == [0]:
-            return ""
-        return " ".join(self._link.query("print(errorqueue.next())", str).split("\t")[1:2])
+        def parse(reply: str) -> tuple[float, str]:
+            code, message, *_ = reply.split("\t")
+            return _replies.number(code), message
+
+        for _ in range(_replies.LONGEST_QUEUE):
+            if self._print("errors", "errorqueue.count") == [0]:
+                break
+            code, message = self._link.query("print(errorqueue.next())", parse)
+            if code not in _replies.OF_THE_BUS:
+                return message
+        return ""
 
     def _set(self, terminal: Terminal, **attributes: float) -> None:
         for name, value in attributes.items():

@@ -28,6 +28,7 @@ class ManualSource:
         return "Bias supply (set by hand)"
 
     def prepare(self) -> None:
+        self._may_be_live = set(TERMINALS)  # as a killed run or the last user left them
         self._switch_off(list(TERMINALS), "Check that the bias supplies are off")
 
     def settings(self) -> Mapping[str, object]:

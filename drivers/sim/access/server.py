@@ -18,9 +18,17 @@ _SEND_TIMEOUT = 2.0
 
 
 @dataclass
-class _Peer:
+class _Port:
     answer: Answerer
-    last: bool
+    last: bool = False
+    refusal: float = 0.0
+    listener: socket.socket | None = None  # None for a terminal
+    refuses_until: float | None = None
+
+
+@dataclass
+class _Peer:
+    port: _Port
     connection: socket.socket | None = None  # None for a terminal
     unread: bytes = b""
     gone: bool = False
@@ -28,18 +36,21 @@ class _Peer:
 
 class Server:
     def __init__(self) -> None:
-        self._listeners: dict[socket.socket, tuple[Answerer, bool]] = {}
+        self._ports: list[_Port] = []
         self._peers: dict[int, _Peer] = {}
 
-    def listen(self, answer: Answerer, last: bool = False) -> int:
-        """Returns the port. What was sent to any other port is acted on before a `last` one's."""
+    def listen(self, answer: Answerer, last: bool = False, refusal: float = 0.0) -> int:
+        """Returns the port. What was sent to any other port is acted on before a `last` one's.
+
+        After it has lost a client, it refuses connections for `refusal` seconds.
+        """
         listener = socket.create_server((HOST, 0))
-        self._listeners[listener] = (answer, last)
+        self._ports.append(_Port(answer, last, refusal, listener))
         return int(listener.getsockname()[1])
 
     def attach(self, descriptor: int, answer: Answerer) -> None:
         """Serve the master side of a pseudo-terminal, which is the server's to close."""
-        self._peers[descriptor] = _Peer(answer, last=False)
+        self._peers[descriptor] = _Peer(_Port(answer))
 
     def serve(self, stopped: Callable[[], object]) -> None:
         try:
@@ -47,22 +58,26 @@ class Server:
             while not last_round:  # what was sent before the stop is still acted on
                 last_round = bool(stopped())
                 self._gather(0.0 if last_round else 0.05)
-                for descriptor, peer in sorted(self._peers.items(), key=lambda item: item[1].last):
-                    self._act(descriptor, peer)
+                for descriptor in sorted(self._peers, key=lambda one: self._peers[one].port.last):
+                    self._act(descriptor, self._peers[descriptor])
         finally:
             self.close()
 
     def close(self) -> None:
-        for listener in self._listeners:
-            listener.close()
+        for port in self._ports:
+            if port.listener:
+                port.listener.close()
         for descriptor in list(self._peers):
             self._drop(descriptor)
 
     def _gather(self, wait: float) -> None:
         """Take in all that has been sent, so that the clock never overtakes a command."""
+        listeners = {
+            port.listener: port for port in self._ports if port.listener and _listens(port)
+        }
         while True:
             open_peers = [descriptor for descriptor, peer in self._peers.items() if not peer.gone]
-            sources: list[socket.socket | int] = [*self._listeners, *open_peers]
+            sources: list[socket.socket | int] = [*listeners, *open_peers]
             ready = select.select(sources, [], [], wait)[0]
             if not ready:
                 return
@@ -71,14 +86,14 @@ class Server:
                 if isinstance(source, int):
                     self._receive(source, self._peers[source])
                 else:
-                    self._accept(source)
+                    self._accept(source, listeners[source])
 
-    def _accept(self, listener: socket.socket) -> None:
+    def _accept(self, listener: socket.socket, port: _Port) -> None:
         with contextlib.suppress(OSError):
             connection = listener.accept()[0]
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.settimeout(_SEND_TIMEOUT)
-            self._peers[connection.fileno()] = _Peer(*self._listeners[listener], connection)
+            self._peers[connection.fileno()] = _Peer(port, connection)
 
     def _receive(self, descriptor: int, peer: _Peer) -> None:
         data = b""
@@ -93,7 +108,7 @@ class Server:
     def _act(self, descriptor: int, peer: _Peer) -> None:
         *messages, peer.unread = peer.unread.split(b"\n")
         for message in messages:
-            for index, fragment in enumerate(peer.answer(message)):
+            for index, fragment in enumerate(peer.port.answer(message)):
                 if index:
                     time.sleep(_FRAGMENT_GAP)
                 try:
@@ -105,9 +120,28 @@ class Server:
                     peer.gone = True
         if peer.gone:
             self._drop(descriptor)
+            _refuse_for_a_while(peer.port)
 
     def _drop(self, descriptor: int) -> None:
         if connection := self._peers.pop(descriptor).connection:
             connection.close()
         else:
             os.close(descriptor)
+
+
+def _refuse_for_a_while(port: _Port) -> None:
+    """A socket that is bound but does not listen keeps the port's number."""
+    if port.refusal and port.listener:
+        address = port.listener.getsockname()
+        port.listener.close()
+        port.listener = socket.socket()
+        port.listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        port.listener.bind(address)
+        port.refuses_until = time.monotonic() + port.refusal
+
+
+def _listens(port: _Port) -> bool:
+    if port.listener and port.refuses_until and time.monotonic() >= port.refuses_until:
+        port.listener.listen()
+        port.refuses_until = None
+    return port.refuses_until is None

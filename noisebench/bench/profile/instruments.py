@@ -7,7 +7,7 @@ from noisebench.bench.profile.quantities import Quantity
 from noisebench.bench.profile.schema import InstrumentSection, Profile
 from noisebench.core.errors import InputError, suggest
 from noisebench.core.units import format_quantity
-from noisebench.drivers.bus import line_of
+from noisebench.drivers.bus import adapter_line, place_of
 from noisebench.drivers.catalog import InstrumentConfig, find_driver
 from noisebench.drivers.roles import Role, Terminal
 
@@ -29,11 +29,7 @@ def instrument_configs(profile: Profile, slots: Iterable[str]) -> dict[str, Inst
         if slot not in profile.instruments:
             raise InputError(f"[instruments.{slot}] is missing. Add it, with a driver.")
         configs[slot] = _config(slot, profile.instruments[slot])
-    resources = [resource for config in configs.values() for resource in config.resources]
-    for resource in resources:
-        line_of(resource, profile.bench.adapter)  # refuses a bad adapter
-        if resources.count(resource) > 1:
-            raise InputError(f"two instruments are at {resource}. Give each its own resource.")
+    _check_addresses(configs.values(), profile.bench.adapter)
     if "bias" in configs:
         _check_limits(profile, configs["bias"])
     return configs
@@ -87,6 +83,21 @@ def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
                 '"GPIB0::17::INSTR" or "ASRL/dev/ttyUSB0::INSTR".'
             ) from None
     return config
+
+
+def _check_addresses(configs: Iterable[InstrumentConfig], adapter: str) -> None:
+    taken = set()
+    for config in configs:
+        for resource in config.resources:
+            place = place_of(resource)
+            if adapter and place == place_of(adapter_line(adapter)[0]):
+                raise InputError(
+                    f'instruments.{config.slot}.resource = "{resource}" is the port of '
+                    "bench.adapter. Give the instrument its own port, or its GPIB address."
+                )
+            if place in taken:
+                raise InputError(f"two instruments are at {resource}. Give each its own resource.")
+            taken.add(place)
 
 
 def _check_limits(profile: Profile, bias: InstrumentConfig) -> None:

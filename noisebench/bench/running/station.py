@@ -1,5 +1,6 @@
 """A job's instruments, opened: real ones, or their simulated twins."""
 
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import cast
@@ -48,10 +49,16 @@ class Station:
             connection = Connection(config, self.clock, ask, self._bus.open, read_trace)
             self.instruments[slot] = config.spec.build(connection)
 
-    def make_safe(self) -> list[InstrumentConfig]:
-        """Switch every instrument off. Returns those that may still be live."""
+    def make_safe(self, patient: bool = True) -> list[InstrumentConfig]:
+        """Switch every instrument off. Returns those that may still be live.
+
+        `patient` keeps trying for some seconds. A connection comes back in real time, whatever
+        the speed of a simulator behind it.
+        """
+        in_process = self.job.profile.bench.backend == SIMULATED_BACKEND
+        pause = self.clock.sleep if in_process else time.sleep
         with self.clock.uninterrupted():
-            return switch_off(self.instruments, self.job.instruments)
+            return switch_off(self.instruments, self.job.instruments, pause if patient else None)
 
     def close(self) -> None:
         self._bus.close()

@@ -1,14 +1,14 @@
 """Every source of bias in a run: held to the limits, ramped, and switched off together."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
 from noisebench.bench.events import BiasState, Event
 from noisebench.bench.profile.schema import Limits
-from noisebench.core.errors import InputError, NoisebenchError
+from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
 from noisebench.drivers.clock import Clock
 from noisebench.drivers.roles import BiasingAmplifier, BiasSource, Reading, Terminal
@@ -81,28 +81,17 @@ class Bias:
             (amplifier, self._amplifier_off),
             (source, partial(self._terminal_off, "collector")),
         )
-        self._attempt_all(action for due, action in steps if due)
+        self._switching_off = True
+        try:
+            self._clock.attempt_all(action for due, action in steps if due)
+        finally:
+            self._switching_off = False
 
     def forget(self) -> None:
         """After the instruments were switched off by other means."""
         self._levels.clear()
         self._amplifier, self._amplifier_volts = None, 0.0
         self._announce()
-
-    def _attempt_all(self, actions: Iterable[Callable[[], None]]) -> None:
-        failures = []
-        self._switching_off = True
-        try:
-            with self._clock.uninterrupted():
-                for action in actions:
-                    try:
-                        action()
-                    except NoisebenchError as error:
-                        failures.append(error)
-        finally:
-            self._switching_off = False
-        if failures:
-            raise failures[0]
 
     def _terminal_off(self, terminal: Terminal) -> None:
         if self._source and (level := self._levels.get(terminal)):
@@ -116,10 +105,12 @@ class Bias:
 
     def _amplifier_off(self) -> None:
         if amplifier := self._amplifier:
-            if amplifier.needs_ramp:
-                amplifier.set_offset(0.0)
-                self._ramp_amplifier(amplifier, 0.0)
-            amplifier.make_safe()
+            try:
+                if amplifier.needs_ramp:
+                    amplifier.set_offset(0.0)
+                    self._ramp_amplifier(amplifier, 0.0)
+            finally:
+                amplifier.make_safe()
             self._amplifier, self._amplifier_volts = None, 0.0
             self._announce()
 

@@ -125,16 +125,9 @@ def _make_shared(folder: Path) -> None:
 
 def _instrument_lock(resource: str, adapter: str) -> Path:
     """The same for each spelling of an address, and for all that are behind one adapter."""
-    from pyvisa import rname
+    from noisebench.drivers.bus import line_of, place_of
 
-    from noisebench.drivers.bus import line_of
-
-    line = rname.parse_resource_name(line_of(resource, adapter))
-    name = str(line)
-    if isinstance(line, rname.ASRLInstr):
-        name = os.path.realpath(line.board) if "/" in line.board else name
-    elif isinstance(line, rname.TCPIPSocket | rname.TCPIPInstr):
-        name = name.partition("::")[2].lower().replace("localhost", "127.0.0.1")
+    name = place_of(line_of(resource, adapter))
     return _lock_dir() / f"{hashlib.sha256(name.encode()).hexdigest()[:16]}.lock"
 
 

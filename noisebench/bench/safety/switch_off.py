@@ -1,26 +1,42 @@
 """The sure way to switch off: each instrument by itself, whatever becomes of the others."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from noisebench.core.errors import STILL_ON
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.roles import Instrument
 
 _BIASING = ("bias", "amplifier")
-_TRIES = 2
+# An adapter or a gateway may refuse connections for some seconds after it has lost a client.
+_PAUSES = (*[0.25] * 4, *[0.5] * 8, *[1.0] * 10)
 
 
 def switch_off(
-    instruments: Mapping[str, Instrument], configs: Mapping[str, InstrumentConfig]
+    instruments: Mapping[str, Instrument],
+    configs: Mapping[str, InstrumentConfig],
+    pause: Callable[[float], None] | None = time.sleep,
 ) -> list[InstrumentConfig]:
-    """Returns the instruments that may still be live."""
+    """Returns the instruments that may still be live. Without `pause`, each has two tries."""
+
+    def failing(some: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:
+        return [config for config in some if not _made_safe(instruments[config.slot])]
+
+    deadline = time.monotonic() + sum(_PAUSES)
     in_order = sorted((configs[slot] for slot in instruments), key=_urgency)
-    automatic = [config for config in in_order if not config.spec.manual]
-    for _ in range(_TRIES):
-        automatic = [config for config in automatic if not _made_safe(instruments[config.slot])]
+    automatic = failing(failing(config for config in in_order if not config.spec.manual))
+    for seconds in _PAUSES:
+        automatic = _with_outputs(automatic)
+        if not (automatic and pause and time.monotonic() < deadline):
+            break
+        pause(seconds)
+        automatic = failing(automatic)
     # A prompt may wait for ever, so all that can be done without hands comes first.
-    manual = [c for c in in_order if c.spec.manual and not _made_safe(instruments[c.slot])]
-    return [config for config in automatic + manual if config.spec.role != "noise_meter"]
+    return _with_outputs(automatic + failing(c for c in in_order if c.spec.manual))
+
+
+def _with_outputs(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:
+    return [config for config in configs if config.spec.role != "noise_meter"]
 
 
 def manual_bias_sources(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:

@@ -31,7 +31,9 @@ class ServedBench:
         self._addresses: dict[str, str] = {}
         for resource in self.sim.twins:
             if "::" in resource:
-                port = self.server.listen(partial(self.carry, resource), resource == HANDS_RESOURCE)
+                hands = resource == HANDS_RESOURCE
+                refusal = 0 if hands else self.sim.wire.refusal
+                port = self.server.listen(partial(self.carry, resource), hands, refusal)
                 self._addresses[resource] = f"TCPIP0::{HOST}::{port}::SOCKET"
         self._write_state()
 

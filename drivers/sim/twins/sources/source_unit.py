@@ -1,8 +1,13 @@
-"""The analogue half of a simulated source unit, whatever its command set."""
+"""The analogue half of a simulated source unit, whatever its command set.
+
+Each rule in these twins names its source. One marked "probable" has none that we have read.
+"""
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeVar
+
+import numpy as np
 
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.roles import Reading, Terminal
@@ -10,9 +15,13 @@ from noisebench.drivers.sim.ports import Drive
 from noisebench.drivers.sim.twin import Twin
 from noisebench.drivers.sim.world import World
 
+T = TypeVar("T")
 Kind = Literal["voltage", "current"]
-NUMBER = r"([-+]?[\d.]+(?:[Ee][-+]?\d+)?)"
-_READING_TIME = 0.04
+NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[Ee][-+]?\d+)?)"
+KINDS: dict[str, Kind] = {"V": "voltage", "I": "current"}
+LINE_CYCLE = 0.02
+_RANGING_TIME = 0.02  # probable
+_HUM_VOLTS, _HUM_AMPS = 1e-3, 1e-9  # peak, on an unshielded fixture
 
 
 class SourceUnitTwin(Twin):
@@ -20,6 +29,7 @@ class SourceUnitTwin(Twin):
         "ignored-compliance",
         "compliance-other-quantity",
         "source-error-code",
+        "stuck-output",
     )
     ENVELOPE: ClassVar[tuple[tuple[float, float], ...]] = ((20, 0.1), (40, 0.05), (100, 0.02))
 
@@ -27,13 +37,25 @@ class SourceUnitTwin(Twin):
         super().__init__(bench, config, resource)
         self.outputs: dict[str, Drive] = {}  # by channel, while it is on
         self.wired: dict[str, Terminal] = {str(own): name for name, own in config.channels.items()}
+        self.settings: dict[str, Any] = {}  # all else that bears on a result
+
+    def scramble(self, random: np.random.Generator) -> None:
+        for channel in self.wired:
+            self.source(channel, left_on(random))
 
     def can_give(self, drive: Drive) -> bool:
         pair = (abs(drive.value), drive.limit)
         volts, amps = pair if drive.kind == "voltage" else pair[::-1]
         return any(volts <= most[0] and amps <= most[1] for most in self.ENVELOPE)
 
+    def is_stuck(self, channel: str) -> bool:
+        """Under the fault, no command takes away a level once it is given."""
+        live = channel in self.outputs and self.outputs[channel].value != 0
+        return live and "stuck-output" in self.bench.faults
+
     def source(self, channel: str, drive: Drive | None) -> None:
+        if drive == self.outputs.get(channel) or (self.is_stuck(channel) and _is_dead(drive)):
+            return
         if drive:
             self.outputs[channel] = drive
         else:
@@ -41,15 +63,21 @@ class SourceUnitTwin(Twin):
         if channel in self.wired:
             self.bench.drive(self.wired[channel], drive)
 
-    def measure(self, channel: str) -> Reading:
-        self.bench.time += _READING_TIME
-        true = Reading(0.0, 0.0)
-        if channel in self.wired:
-            true = _limited(self.bench.rig.terminal(self.wired[channel]), self.outputs.get(channel))
+    def terminal(self, channel: str) -> Reading:
+        if channel not in self.wired:
+            return Reading(0.0, 0.0)
+        return _limited(self.bench.rig.terminal(self.wired[channel]), self.outputs.get(channel))
+
+    def measure(self, channel: str, cycles: float = 1.0) -> Reading:
+        """Integrates over so many line cycles. Whole ones reject the hum."""
+        self.bench.time += _RANGING_TIME + cycles * LINE_CYCLE
+        true = self.terminal(channel)
+        phase = 2 * math.pi * self.bench.time / LINE_CYCLE - math.pi * cycles
+        hum = float(np.sinc(cycles)) * math.sin(phase)
         scatter = self.bench.random.standard_normal(3)
         return Reading(
-            true.voltage + 1e-5 * scatter[0],
-            true.current * (1 + 5e-5 * scatter[1]) + 2e-13 * scatter[2],
+            true.voltage + 1e-5 * scatter[0] + _HUM_VOLTS * hum,
+            true.current * (1 + 5e-5 * scatter[1]) + 2e-13 * scatter[2] + _HUM_AMPS * hum,
             true.in_compliance,
         )
 
@@ -64,6 +92,20 @@ class SourceUnitTwin(Twin):
     def outputs_on(self) -> list[str]:
         model = self.config.spec.model
         return [f"{model} {self.wired.get(channel, channel)}" for channel in self.outputs]
+
+
+def pick(random: np.random.Generator, *choices: T) -> T:
+    return choices[random.integers(len(choices))]
+
+
+def left_on(random: np.random.Generator) -> Drive | None:
+    """An output as the last user may have left it."""
+    volts, amps = pick(random, 0.5, -5.0, 18.0, 48.0), pick(random, 1e-6, 1e-3, 1e-2)
+    return pick(random, None, Drive("voltage", volts, amps), Drive("current", amps, abs(volts)))
+
+
+def _is_dead(drive: Drive | None) -> bool:
+    return drive is None or drive.value == 0
 
 
 def _limited(reading: Reading, drive: Drive | None) -> Reading:
