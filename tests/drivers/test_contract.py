@@ -136,8 +136,8 @@ def test_a_biasing_amplifier_supplies_what_it_says(name):
     bench = wire("amplifier", name)
     port = bench.sim.amplifiers["amplifier"]
     bench.driver.set_bias(-2.5)
-    applied = bench.driver.set_offset(-137e-6)
-    assert applied == pytest.approx(-137e-6, rel=2e-3)
+    applied = bench.driver.set_offset(-200e-6)
+    assert applied == pytest.approx(-200e-6, rel=2e-3)
     assert (port.bias, port.offset) == (-2.5, pytest.approx(applied))
     for wrong in (5.1, math.nan):
         with pytest.raises(InputError):
