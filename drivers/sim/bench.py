@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noisebench.core.errors import InputError, suggest
+from noisebench.core.errors import InputError, SimulationError, suggest
 from noisebench.core.measurements import load_part
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, HandsTwin
@@ -50,7 +50,10 @@ class SimBench(World):
         twin = self.twins[resource]
         if isinstance(twin, Twin):
             self.time += _MESSAGE_TIME
-        return framed(twin.handle(message), twin.termination)
+        try:
+            return framed(twin.handle(message), twin.termination)
+        except (ArithmeticError, ValueError, RuntimeError) as error:  # the link would blame a cable
+            raise SimulationError(error) from error
 
     def over_socket(self, resource: str, message: bytes) -> list[bytes]:
         """What comes back by itself. A message that nobody takes is lost in silence."""

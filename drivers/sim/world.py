@@ -38,11 +38,13 @@ class World:
 
     def drive(self, terminal: Terminal, drive: Drive | None) -> None:
         """Change a source unit's output; None switches it off."""
-        self.rig.before_source_change()
-        if drive is None:
-            self.drives.pop(terminal, None)
-        else:
-            self.drives[terminal] = drive
+        try:
+            self.rig.before_source_change()
+        finally:  # a circuit that cannot be solved is still switched off
+            if drive is None:
+                self.drives.pop(terminal, None)
+            else:
+                self.drives[terminal] = drive
 
 
 class Rig:

@@ -63,6 +63,12 @@ class Server:
         finally:
             self.close()
 
+    def hang_up(self) -> None:
+        """Drop the clients of each port that then refuses connections, as a restart would."""
+        for peer in list(self._peers.values()):
+            if peer.connection and peer.port.refusal:
+                peer.connection.shutdown(socket.SHUT_RDWR)
+
     def close(self) -> None:
         for port in self._ports:
             if port.listener:

@@ -1,5 +1,6 @@
 """A job's simulated bench behind sockets, and the profile that reaches it."""
 
+import sys
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ import tomli_w
 
 from noisebench.bench.profile.decode import encode
 from noisebench.bench.profile.load import Job
-from noisebench.core.errors import InputError
+from noisebench.core.errors import InputError, SimulationError
 from noisebench.core.files import to_json, write_whole
 from noisebench.drivers.sim.access.server import HOST, Server
 from noisebench.drivers.sim.hands import HANDS_RESOURCE
@@ -41,7 +42,10 @@ class ServedBench:
         """The state file is up to date before any reply goes out."""
         try:
             return self.sim.over_socket(resource, message)
-        except (ValueError, LookupError, TypeError, ArithmeticError):
+        except SimulationError as error:  # serving goes on, so that the run can switch off
+            print(f"No reply to {message[:40]!r}. {error}", file=sys.stderr)
+            return []
+        except (LookupError, TypeError):
             return []  # nonsense gets no reply, and must not end the other instruments
         finally:
             self._write_state()
