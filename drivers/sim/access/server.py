@@ -126,24 +126,27 @@ class Server:
                     peer.gone = True
         if peer.gone:
             self._drop(descriptor)
-            _refuse_for_a_while(peer.port)
+            if peer.port.refusal:
+                self._refuse_for_a_while(peer.port)
+
+    def _refuse_for_a_while(self, port: _Port) -> None:
+        """A socket that is bound but does not listen keeps the port's number."""
+        for peer in self._peers.values():
+            if peer.port is port:  # it got in before the loss was seen
+                peer.unread, peer.gone = b"", True
+        if port.listener and not port.refuses_until:
+            address = port.listener.getsockname()
+            port.listener.close()
+            port.listener = socket.socket()
+            port.listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            port.listener.bind(address)
+            port.refuses_until = time.monotonic() + port.refusal
 
     def _drop(self, descriptor: int) -> None:
         if connection := self._peers.pop(descriptor).connection:
             connection.close()
         else:
             os.close(descriptor)
-
-
-def _refuse_for_a_while(port: _Port) -> None:
-    """A socket that is bound but does not listen keeps the port's number."""
-    if port.refusal and port.listener:
-        address = port.listener.getsockname()
-        port.listener.close()
-        port.listener = socket.socket()
-        port.listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        port.listener.bind(address)
-        port.refuses_until = time.monotonic() + port.refusal
 
 
 def _listens(port: _Port) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from noisebench.bench.safety.locks import holder_of
+from tests.bench.safety.high_voltage import seconds_until_off
 from tests.bench.safety.processes import WAYS_OUT, Running, Served, wait_until
 from tests.support import cli
 
@@ -112,3 +113,8 @@ def test_serve_does_not_overwrite_its_own_profile():
     Path("mine.toml").write_text("# mine")
     assert cli("sim", "serve", "mine.toml", "--write-profile", "mine.toml").code == 2
     assert Path("mine.toml").read_text() == "# mine"
+
+
+@pytest.mark.parametrize(("driver", "way"), [("b1500", "SIGKILL"), ("2400", "SIGTERM")])
+def test_48_volts_go_off_through_an_adapter_that_refuses_connections(driver, way, tmp_path):
+    assert seconds_until_off(driver, way, 1.5, tmp_path) > 1.5

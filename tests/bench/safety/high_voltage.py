@@ -1,0 +1,45 @@
+"""A run that holds 48 V behind a Prologix adapter, and is ended from outside."""
+
+import signal
+import time
+
+from noisebench.bench.profile.load import load_job
+from noisebench.bench.setup.served import ServedBench
+from noisebench.drivers.catalog import find_driver
+from noisebench.drivers.sim.access.prologix import PrologixTwin
+from noisebench.drivers.sim.access.server import HOST
+from tests.bench.safety.processes import Running, wait_until
+from tests.drivers.served import serving
+from tests.drivers.sets import settings_for
+
+_AT_48_VOLTS = {
+    **{"limits.collector_voltage": "50", "limits.collector_current": "20m"},
+    **{"noise_figure.vce": "48", "noise_figure.ib_min": "10u", "noise_figure.ib_max": "30u"},
+    **{"noise_figure.points": "40", "sim.speed": "40", "sim.seed": "1"},
+}
+
+
+def seconds_until_off(driver, way, refusal, folder):
+    """The adapter loses its client as the signal comes, if it has a time of `refusal`."""
+    source = settings_for("demo-nf", {"bias": find_driver("bias", driver)})
+    job = load_job("demo-nf", _AT_48_VOLTS | source)
+    bench = ServedBench(job)
+    port = bench.server.listen(PrologixTwin(bench.carry, bench.sim.wire), refusal=refusal)
+    settings = {"bench.adapter": f"PRLGX-TCPIP0::{HOST}::{port}::INTFC", **source}
+    for slot, table in job.profile.instruments.items():
+        settings[f"instruments.{slot}.resource"] = table.resource
+    options = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    bench.write_profile(folder / "served.toml")
+    with serving(bench.server), Running(folder / "served.toml", folder / "run", *options) as run:
+        run.wait_for_a_point()
+        assert bench.sim.drives["collector"].value == 48
+        start = time.monotonic()
+        run.end_by(way)
+        bench.server.hang_up()
+        wait_until(lambda: not bench.sim.outputs_on(), timeout=20)
+        seconds = time.monotonic() - start
+        said = run.process.stderr.read().decode()  # until the guardian has ended too
+        status = run.process.wait()
+    assert "STILL BE ON" not in said, said
+    assert status in (-9, 128 + signal.Signals[way], 1 if refusal else None), said
+    return seconds

@@ -1,0 +1,77 @@
+"""PyMeasure's drivers on our source twins. It has none for a 4145, a 4142B or a 4156 in FLEX."""
+
+import contextlib
+
+import pytest
+from pymeasure.instruments.agilent import AgilentB1500
+from pymeasure.instruments.keithley import Keithley2400, Keithley2600
+
+from tests.drivers.served import served
+
+LINES = {"read_termination": "\n", "write_termination": "\n"}
+
+
+@contextlib.contextmanager
+def client(name, kind, **options):
+    """On the base, which has 10 kΩ to ground."""
+    with served("bias", name) as (sim, twin, address):
+        instrument = kind(address, visa_library="@py", **options)
+        with contextlib.closing(instrument.adapter):
+            yield instrument, twin
+    assert sim.outputs_on() == []
+
+
+def test_pymeasure_drives_the_2400():
+    with client("2400", Keithley2400, **LINES) as (smu, twin):
+        smu.reset()
+        assert "MODEL 2400" in smu.id
+        smu.output_off_state = "disconnected"
+        smu.source_mode, smu.compliance_current, smu.source_voltage = "voltage", 1e-3, 5
+        smu.current_nplc = 2
+        smu.enable_source()
+        assert (smu.source_enabled, smu.source_mode, smu.voltage_nplc) == (True, "voltage", 2)
+        assert smu.current == pytest.approx(5e-4, rel=1e-3)
+        smu.current_range = 1e-4
+        assert not smu.current_range_auto_enabled
+        assert smu.current == pytest.approx(1.05e-4, rel=1e-3)
+        smu.source_mode, smu.compliance_voltage, smu.source_current = "current", 3, -1e-3
+        assert smu.voltage == pytest.approx(-3, rel=1e-3)
+        smu.disable_source()
+        assert (smu.check_errors(), twin.errors) == ([], [])
+
+
+@pytest.mark.filterwarnings("ignore:It is not known whether this device")
+def test_pymeasure_drives_the_2600():
+    with client("2600", Keithley2600, **LINES) as (smu, twin):
+        channel = smu.ChA
+        channel.apply_voltage(compliance_current=1e-3)
+        channel.measure_current(nplc=2)
+        channel.source_voltage, channel.source_output = -5, "ON"
+        assert (channel.current, channel.voltage) == pytest.approx((-5e-4, -5), rel=1e-3)
+        assert (channel.source_output, channel.source_mode) == ("ON", "voltage")
+        channel.source_output = "OFF"
+        assert (smu.next_error[0], twin.errors) == (0, [])
+
+
+def test_pymeasure_drives_the_b1500():
+    with client("b1500", AgilentB1500) as (mainframe, twin):
+        mainframe.reset()
+        mainframe.initialize_all_smus()
+        mainframe.data_format(1)
+        mainframe.adc_averaging(-1)
+        smu = mainframe.smu1
+        smu.enable()
+        smu.filter, smu.series_resistor, smu.adc_type = True, False, "HSADC"
+        smu.force("voltage", "Auto Ranging", 48, 1e-3)
+        mainframe.write("TI 1")
+        assert mainframe.read_channels(1) == (
+            ("C", "SMU1", "Current (A)", pytest.approx(1e-3, rel=1e-3)),
+        )
+        assert mainframe.read_bytes(1) == b"\n"  # it reads a datum as far as its CR
+        assert twin.errors == []
+        smu.disable()
+        with pytest.raises(OSError, match="204"):
+            smu.check_errors()
+        smu.force_gnd()
+        smu.disable()
+        smu.check_errors()
