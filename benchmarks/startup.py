@@ -43,7 +43,7 @@ def main() -> None:
     compare("`--help`", lambda: whole_process(*NOISEBENCH, "--help"), scipy, import_scipy, 0.5)
     path = sys.argv[1] if sys.argv[1:] else str(FLICKER)
     fit = (*NOISEBENCH, "fit", "flicker", path)
-    compare("`fit flicker`", lambda: whole_process(*fit), scipy, import_scipy, 2)
+    compare("`fit flicker`", lambda: whole_process(*fit), scipy, import_scipy, 1.3)
     compare(
         "First screen",
         lambda: first_screen(NOISEBENCH, "demo-nf"),

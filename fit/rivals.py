@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 Fit = TypeVar("Fit")
@@ -15,6 +15,11 @@ class Rival:
     name: str
     parameters: int = 1  # that it adds
     plausible: bool = True  # ordinary enough to count in the errors when it is not found
+    allowance: float = 0.0  # added to the Δχ² that it must pass: below zero for a very usual term
+
+    @property
+    def price(self) -> float:
+        return threshold(self.parameters) + self.allowance
 
 
 @dataclass(frozen=True)
@@ -50,9 +55,11 @@ def doubt(
     fit: Callable[[frozenset[str]], Trial[Fit] | None], rivals: Sequence[Rival]
 ) -> Doubted[Fit]:
     """`fit` is given the names of the terms to include. It returns None where they cannot be
-    fitted, which must not be so of no terms. The rival most asked for is kept, until none is."""
+    fitted, which must not be so of no terms. The rival most asked for is kept, until none is.
+    One that later terms have made needless is given up again."""
     best, kept = fit(frozenset()), list[Finding]()
     assert best is not None
+    given_up = set[str]()
     while True:
         terms = frozenset(finding.rival.name for finding in kept)
         tried = [
@@ -60,10 +67,20 @@ def doubt(
             for rival in rivals
             if rival.name not in terms and (trial := fit(terms | {rival.name})) is not None
         ]
-        if not (wanted := [pair for pair in tried if pair[0].kept]):
-            others = tuple(finding for finding, _ in tried if finding.rival.plausible)
+        if not (
+            wanted := [
+                pair for pair in tried if pair[0].kept and pair[0].rival.name not in given_up
+            ]
+        ):
+            others = tuple(replace(own, kept=False) for own, _ in tried if own.rival.plausible)
             return Doubted(best, tuple(kept), others)
-        finding, best = max(wanted, key=lambda p: p[0].evidence - threshold(p[0].rival.parameters))
+        finding, best = max(wanted, key=lambda p: p[0].evidence - p[0].rival.price)
+        for earlier in list(kept):
+            rest = frozenset(own.rival.name for own in (*kept, finding) if own is not earlier)
+            if (without := fit(rest)) and not _weigh(earlier.rival, without, best).kept:
+                kept.remove(earlier)
+                given_up.add(earlier.rival.name)
+                best = without
         kept.append(finding)
 
 
@@ -81,4 +98,4 @@ def _weigh(rival: Rival, without: Trial[Fit], trial: Trial[Fit]) -> Finding:
         if math.isfinite(move := value - before):
             added = sigma**2 - known**2
             moves[name], reach[name] = move, math.sqrt(move**2 + (added if added > 0 else 0))
-    return Finding(rival, evidence > threshold(rival.parameters), evidence, moves, reach)
+    return Finding(rival, evidence > rival.price, evidence, moves, reach)

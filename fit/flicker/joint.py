@@ -1,17 +1,17 @@
 """The joint likelihood fit of S = KF·I^AF/f^EF + white + Lorentzians to all biases."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noisebench.core.arrays import Floats
-from noisebench.fit.flicker import lorentzians, whittle
+from noisebench.fit.flicker import lorentzians, shapes, whittle
 from noisebench.fit.flicker.law import BiasSpectrum, PowerLaw, level_frequency, log_spread
 from noisebench.fit.flicker.lorentzians import Lorentzian
-from noisebench.fit.flicker.whittle import CORNERS, EF, LEVEL, PLATEAUS, WHITE
-
-_MISFIT_SIGMAS = 3.3
+from noisebench.fit.flicker.shapes import Shape, Shapes
+from noisebench.fit.flicker.whittle import CORNERS, EF, LEVEL, PLATEAUS, TRAP, TRAP_CORNER, WHITE
+from noisebench.fit.rivals import Doubted
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,13 @@ class BiasFit:
     white: float
     white_sigma: float
     lorentzians: tuple[Lorentzian, ...]
+    ef: float
+    drift: float  # of S = drift/f²
+    poles: dict[int, float]  # by the power of f: the corners of a filter that was not stated
+
+    def response(self, frequency: Floats) -> Floats:
+        terms = ((frequency / corner) ** power for power, corner in self.poles.items())
+        return 1 / sum(terms, np.ones(len(frequency)))
 
 
 @dataclass(frozen=True)
@@ -42,88 +49,95 @@ class JointFit:
         self._currents = np.array([spectrum.current for spectrum in spectra])
         self._pivot = level_frequency(list(spectra))
         cells = whittle.pool(spectra, self._pivot, correlation)
-        self._cells, self._start = (
-            lorentzians.search(cells) if bursts else (cells, whittle.first_guess(cells))
-        )
+        self._spread = log_spread(self._currents)[1]
+        start = whittle.first_guess(cells)
+        if bursts:
+            cells, start = self._with_bursts(cells, start)
+        self._cells = cells
+        self.doubted: Doubted[Shape] = Shapes(cells, start, self._spread).doubt(traps=bursts)
+
+    def _with_bursts(self, cells: whittle.Cells, bare: Floats) -> tuple[whittle.Cells, Floats]:
+        """Lorentzians can mimic drift or a filter, so they are sought again with those fitted."""
+        found = lorentzians.search(cells, bare)
+        if found[1].shape == bare.shape:
+            return found
+        doubted = Shapes(cells, bare, self._spread).doubt(traps=True)
+        start = doubted.best.fit.solution.parameters.copy()
+        start[:, TRAP] = whittle.ABSENT
+        if not (others := [own.rival for own in doubted.kept if own.rival.name in shapes.NO_BURST]):
+            return found
+        again = lorentzians.search(cells, start)
+        price = sum(rival.price for rival in others)
+        better = lorentzians.cost(cells, again[1]) + price < lorentzians.cost(cells, found[1])
+        return again if better else found
 
     def fit(
         self, ef: float | None = None, af: float | None = None, drive: Floats | None = None
     ) -> FlickerFit:
         """`ef` and `af` fix an exponent; `drive` stands in for the currents, as g_m does."""
-        cells = self._cells
+        cells, apart = self._cells, self.doubted.best.fit
         middle, spread = log_spread(self._currents if drive is None else drive)
+        if ef is not None:
+            apart = apart.with_ef(ef)
         fitted = np.array([True, af is None and spread.any(), ef is None])
-        tie = np.zeros((*self._start.shape, 3))
-        tie[:, LEVEL, 0], tie[:, LEVEL, 1], tie[:, EF, 2] = 1, spread, 1
+        line, fixed = np.column_stack([np.ones(len(spread)), spread]), (af or 0.0) * spread
+        line = line[:, fitted[:2]]
+        levels = apart.solution.parameters[:, LEVEL]
 
-        start = self._start.copy()
-        start[:, EF] = np.median(start[:, EF]) if ef is None else ef
-        free, slope_tie = whittle.own_parameters(start, EF), tie[:, :, 2:][:, :, fitted[2:]]
-        apart = whittle.minimise(cells, start, free, slope_tie if ef is None else None)
-        own = whittle.covariances(cells, apart, free, slope_tie)[1]
+        start, free = apart.solution.parameters.copy(), apart.free.copy()
+        start[:, LEVEL], free[:, LEVEL] = line @ apart.line(line, fixed, 0.01)[0] + fixed, False
+        on_law = np.zeros((*start.shape, line.shape[1]))
+        on_law[:, LEVEL] = line
+        tie = np.concatenate([on_law, apart.tie], axis=2)
+        tied = whittle.minimise(cells, start, free, tie)
 
-        start = apart.parameters.copy()
-        line = np.column_stack([np.ones(len(spread)), spread])[:, fitted[:2]]
-        fixed, trust = (af or 0.0) * spread, 1 / np.sqrt(own[:, LEVEL, LEVEL] + 0.01)
-        guess = np.linalg.lstsq(line * trust[:, None], (start[:, LEVEL] - fixed) * trust)[0]
-        start[:, LEVEL] = line @ guess + fixed
-        free = whittle.own_parameters(start, LEVEL, EF)
-        tied = whittle.minimise(cells, start, free, tie[:, :, fitted])
-        covariance = np.zeros((3, 3))
-        covariance[np.ix_(fitted, fitted)] = whittle.covariances(
-            cells, tied, free, tie[:, :, fitted]
-        )[0]
-
-        shape_excess = _excess(*self._shape_misfit(apart))
-        level_misfit = float(tied.deviance.sum() - apart.deviance.sum())
-        widening = max(shape_excess, _excess(level_misfit, len(spread) - int(fitted[:2].sum())))
-        levels = tied.parameters[:, LEVEL]
+        level_misfit = float(tied.deviance.sum() - apart.solution.deviance.sum())
+        level_excess = shapes.excess(level_misfit, len(spread) - line.shape[1])
+        if level_excess > 1:
+            # Forced onto a law that they do not follow, the spectra would bend EF to make up.
+            values, known = apart.line(line, fixed, apart.scatter(line, fixed))
+            on_line, slopes = line @ values + fixed, apart.solution.parameters[:, EF]
+        else:
+            known = whittle.covariances(cells, tied, free, tie)[0] * apart.excess**2
+            on_line, slopes = tied.parameters[:, LEVEL], tied.parameters[:, EF]
+        covariance, count = np.zeros((3, 3)), int(fitted.sum())
+        covariance[np.ix_(fitted, fitted)] = known[:count, :count]
         if af is None:
-            af = float(levels @ spread / (spread @ spread)) if spread.any() else np.nan
-        law = PowerLaw(
-            float(np.exp(levels.mean())),
-            af,
-            float(tied.parameters[0, EF]),
-            middle,
-            self._pivot,
-            covariance * widening**2,
-        )
-        sigmas = shape_excess * np.sqrt(np.abs(np.diagonal(own, axis1=1, axis2=2)))
-        biases = map(self._bias, apart.parameters, sigmas, cells.scale[:, 0])
-        stray = float(np.sqrt(np.mean((apart.parameters[:, LEVEL] - levels) ** 2)))
-        return FlickerFit(law, widening, tuple(biases), stray)
+            af = float(on_line @ spread / (spread @ spread)) if spread.any() else np.nan
+        level = float(np.exp(on_line.mean()))
+        ef = float(slopes.mean()) if ef is None else ef
+        law = PowerLaw(level, af, ef, middle, self._pivot, covariance)
+        rows = apart.solution.parameters.copy()
+        rows[:, EF] += ef - rows[:, EF].mean()
+        biases = map(self._bias, rows, apart.covariances, cells.scale[:, 0])
+        stray = float(np.sqrt(np.mean((levels - on_line) ** 2)))
+        return FlickerFit(law, max(apart.excess, level_excess), tuple(biases), stray)
 
-    def _shape_misfit(self, solution: whittle.Solution) -> tuple[float, int]:
-        """χ² of the mean residual in each half decade, and its degrees of freedom."""
-        cells = self._cells
-        half_decade = ((cells.log_frequency - cells.band[0][:, None]) / np.log(10) * 2).astype(int)
-        group = half_decade + (half_decade.max() + 1) * np.arange(len(half_decade))[:, None]
-        weights = np.bincount(group.ravel(), cells.weight.ravel())
-        sums = np.bincount(group.ravel(), (cells.weight * cells.density / solution.model).ravel())
-        used = weights > 0
-        ratio = sums[used] / weights[used]
-        parameters = int(whittle.own_parameters(solution.parameters, EF).sum()) + 1
-        return 2 * float(weights[used] @ (ratio - 1 - np.log(ratio))), int(used.sum()) - parameters
-
-    def _bias(self, parameters: Floats, sigmas: Floats, scale: float) -> BiasFit:
-        plateaus, corners = np.exp(parameters[PLATEAUS]), self._pivot * np.exp(parameters[CORNERS])
-        table = np.column_stack(
-            [plateaus, corners, plateaus * sigmas[PLATEAUS], corners * sigmas[CORNERS]]
-        )
-        present = table[parameters[PLATEAUS] > whittle.ABSENT]
+    def _bias(self, parameters: Floats, covariance: Floats, scale: float) -> BiasFit:
+        variances, pivot = np.abs(np.diag(covariance)), self._pivot
+        logs = np.column_stack(
+            [parameters[PLATEAUS], parameters[CORNERS], variances[PLATEAUS], variances[CORNERS]]
+        )[parameters[PLATEAUS] > whittle.ABSENT]
+        if parameters[TRAP] > whittle.ABSENT:
+            both = [LEVEL, TRAP]
+            plateau = parameters[both].sum(), abs(covariance[np.ix_(both, both)].sum())
+            shared = [plateau[0], parameters[TRAP_CORNER], plateau[1], variances[TRAP_CORNER]]
+            logs = np.vstack([logs, shared])
+        values = np.exp(logs[:, :2]) * [1, pivot]
+        table = np.hstack([values, values * np.sqrt(logs[:, 2:])])
+        found = [Lorentzian(*row) for row in table[np.argsort(table[:, 1])].tolist()]
         level = float(np.exp(parameters[LEVEL]))
         return BiasFit(
             level,
-            level * float(sigmas[LEVEL]),
+            level * float(variances[LEVEL] ** 0.5),
             float(parameters[WHITE] * scale),
-            float(sigmas[WHITE] * scale),
-            tuple(Lorentzian(*row) for row in present[np.argsort(present[:, 1])].tolist()),
+            float(variances[WHITE] ** 0.5 * scale),
+            tuple(replace(own, shared=bool(parameters[TRAP] > whittle.ABSENT)) for own in found),
+            float(parameters[EF]),
+            level * float(np.exp(parameters[whittle.DRIFT])) * pivot**2,
+            {
+                power: pivot * float(np.exp(-parameters[column] / power))
+                for column, power in whittle.POLES.items()
+                if parameters[column] > whittle.ABSENT
+            },
         )
-
-
-def _excess(chi_squared: float, freedom: int) -> float:
-    """√(χ²/dof) where that is significant (by Wilson and Hilferty's quantile), and else 1."""
-    if freedom < 1:
-        return 1.0
-    reduced, spread = chi_squared / freedom, 2 / (9 * freedom)
-    return reduced**0.5 if reduced > (1 - spread + _MISFIT_SIGMAS * spread**0.5) ** 3 else 1.0

@@ -17,6 +17,7 @@ class BiasSpectrum:
     density: Floats
     averages: Floats  # effective, for each bin
     background: Floats | float = 0.0  # known noise that is neither the device's nor white
+    hum: Floats | float = 0.0  # the form of the tails of any mains skirts
 
 
 @dataclass(frozen=True)

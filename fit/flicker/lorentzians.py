@@ -26,18 +26,18 @@ class Lorentzian:
     corner: float
     plateau_sigma: float
     corner_sigma: float
+    shared: bool = False  # found only in all biases together
 
     def density(self, frequency: Floats) -> Floats:
         return self.plateau / (1 + (frequency / self.corner) ** 2)
 
 
-def search(gaussian: Cells) -> tuple[Cells, Floats]:
+def search(gaussian: Cells, start: Floats) -> tuple[Cells, Floats]:
     """The cells weighted for the bursts found, and each row's best parameters.
 
-    The parameters have two more columns for each Lorentzian.
+    The rivals in `start` are held. The parameters have two more columns for each Lorentzian.
     """
     cells = gaussian
-    start = whittle.first_guess(cells)
     parameters = whittle.minimise(cells, start, whittle.own_parameters(start)).parameters
     rows = np.arange(len(parameters))
     for _ in range(_MOST):
@@ -47,7 +47,9 @@ def search(gaussian: Cells) -> tuple[Cells, Floats]:
             break
         own = cells.rows(rows)
         after = _with_one_more(own, parameters[rows], before.model[promising])
-        freedom = np.count_nonzero(own.weight, axis=1) - after.parameters.shape[1]
+        freedom = np.count_nonzero(own.weight, axis=1) - whittle.own_parameters(
+            after.parameters
+        ).sum(axis=1)
         # Scatter beyond the statistics is no evidence of a Lorentzian.
         dispersion = np.maximum(1, after.deviance / np.maximum(freedom, 1))
         wanted = before.deviance[promising] - after.deviance > _EVIDENCE * dispersion
@@ -61,6 +63,12 @@ def search(gaussian: Cells) -> tuple[Cells, Floats]:
             cells, parameters, whittle.own_parameters(parameters)
         ).parameters
     return cells, parameters
+
+
+def cost(gaussian: Cells, parameters: Floats) -> float:
+    """The deviance, with the evidence that each Lorentzian had to bring."""
+    count = np.count_nonzero(parameters[:, PLATEAUS] > whittle.ABSENT)
+    return float(whittle.evaluate(gaussian, parameters).deviance.sum() + _EVIDENCE * count)
 
 
 def _weighted_for_bursts(cells: Cells, parameters: Floats) -> Cells:

@@ -1,6 +1,7 @@
 """From collector noise to base noise, through the Gummel plot."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,14 @@ class Gummel:
 
     def collector_current_at(self, ib: float) -> float:
         return float(np.exp(np.interp(np.log(ib), np.log(self.ib), np.log(self.ic))))
+
+    @cached_property
+    def most_base_resistance(self) -> float | None:
+        """r_b + R_E < dV_be/dI_b − kT/qI_b, at the top of the plot. kT/q is taken low, at 250 K."""
+        if len(self.ib) < 5:
+            return None
+        ib = float(self.ib[-3])
+        return max(self.small_signal(ib).input_resistance - thermal_voltage(250.0) / ib, 1.0)
 
     def small_signal(self, ib: float) -> SmallSignal:
         """Slopes of parabolas through the nearest points, over ln I_b."""

@@ -2,7 +2,9 @@
 
 Each spectrum is a row, with parameters of its own in these columns:
 
-    S = exp(LEVEL)·(pivot/f)^EF + WHITE·scale + Σ exp(PLATEAU)/(1 + (f/exp(CORNER))²) + background
+    S = G·[exp(LEVEL)·X + WHITE·scale + Σ exp(PLATEAU)/(1 + (f/exp(CORNER))²)] + background
+    X = (pivot/f)^EF + exp(DRIFT)·(pivot/f)² + exp(TRAP)/(1 + (f/exp(TRAP_CORNER))²) + exp(HUM)·hum
+    G = 1/(1 + exp(COUPLING)·(pivot/f)² + exp(ROLL_OFF)·(f/pivot)² + exp(STEEP)·(f/pivot)⁴)
 
 Parameters that rows share (a `tie`) are solved for through the Schur complement.
 """
@@ -16,9 +18,11 @@ from numpy.typing import NDArray
 from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.flicker.law import BiasSpectrum
 
-LEVEL, EF, WHITE = range(3)
-PLATEAUS, CORNERS = slice(3, None, 2), slice(4, None, 2)
-ABSENT = -300.0  # the PLATEAU of a Lorentzian that a row does not have
+LEVEL, EF, WHITE, DRIFT, TRAP, TRAP_CORNER, HUM, COUPLING, ROLL_OFF, STEEP = range(10)
+RIVALS = slice(DRIFT, STEEP + 1)
+PLATEAUS, CORNERS = slice(STEEP + 1, None, 2), slice(STEEP + 2, None, 2)
+ABSENT = -300.0  # the logarithm of a term that a row does not have
+POLES = {COUPLING: -2, ROLL_OFF: 2, STEEP: 4}  # the powers of f in 1/G
 
 _CELLS_A_DECADE = 24
 _EF_RANGE = (0.5, 1.6)  # of one spectrum alone; steeper or flatter is a Lorentzian's doing
@@ -38,6 +42,7 @@ class Cells:
     density: Floats
     weight: Floats  # averages, over the window's factor on variances
     background: Floats
+    hum: Floats
     scale: Floats  # the least density of each row, as a column
 
     def rows(self, index: NDArray[np.intp]) -> "Cells":
@@ -54,17 +59,26 @@ def pool(spectra: Sequence[BiasSpectrum], pivot: float, correlation: float) -> C
         place = np.floor(_CELLS_A_DECADE * np.log10(spectrum.frequency))
         starts = np.flatnonzero(np.diff(place, prepend=-np.inf))
         weight = np.add.reduceat(spectrum.averages, starts)
-        period, density, background = (
+        period, density, background, hum = (
             np.add.reduceat(spectrum.averages * values, starts) / weight
-            for values in (1 / spectrum.frequency, spectrum.density, spectrum.background)
+            for values in (
+                1 / spectrum.frequency,
+                spectrum.density,
+                spectrum.background,
+                spectrum.hum,
+            )
         )
-        rows.append(np.array([-np.log(period * pivot), density, weight / correlation, background]))
-    table = np.empty((4, len(rows), max(row.shape[1] for row in rows)))
+        rows.append(
+            np.array([-np.log(period * pivot), density, weight / correlation, background, hum])
+        )
+    table = np.empty((5, len(rows), max(row.shape[1] for row in rows)))
     for index, row in enumerate(rows):
         count = row.shape[1]
         table[:, index, :count], table[:, index, count:] = row, row[:, -1:]
         table[2, index, count:] = 0
-    return Cells(table[0], table[1], table[2], table[3], table[1].min(axis=1, keepdims=True))
+    return Cells(
+        table[0], table[1], table[2], table[3], table[4], table[1].min(axis=1, keepdims=True)
+    )
 
 
 @dataclass(frozen=True)
@@ -77,28 +91,52 @@ class Solution:
 
 def evaluate(cells: Cells, parameters: Floats) -> Solution:
     columns, log_f = parameters.T[:, :, None], cells.log_frequency
-    flicker = np.exp(np.clip(columns[LEVEL] - columns[EF] * log_f, ABSENT, -ABSENT))
-    beyond = np.exp(2 * (log_f - columns[CORNERS]))
-    bumps = np.exp(columns[PLATEAUS]) / (1 + beyond)
-    model = flicker + columns[WHITE] * cells.scale + bumps.sum(axis=0) + cells.background
-    slopes = np.empty((len(columns), *model.shape))
-    slopes[LEVEL], slopes[EF], slopes[WHITE] = flicker, -log_f * flicker, cells.scale
-    slopes[PLATEAUS], slopes[CORNERS] = bumps, 2 * bumps * beyond / (1 + beyond)
+    present = parameters.max(axis=0) > ABSENT
+    level = np.clip(columns[LEVEL], ABSENT, -ABSENT)
+    slopes = np.zeros((len(columns), *log_f.shape))
+    flicker = np.exp(level - columns[EF] * log_f)
+    if present[DRIFT]:
+        slopes[DRIFT] = np.exp(level + columns[DRIFT] - 2 * log_f)
+    if present[TRAP]:
+        slopes[TRAP], slopes[TRAP_CORNER] = _bump(
+            level + columns[TRAP], log_f - columns[TRAP_CORNER]
+        )
+    if present[HUM]:
+        slopes[HUM] = np.exp(level + columns[HUM]) * cells.hum
+    slopes[LEVEL] = flicker + slopes[DRIFT] + slopes[TRAP] + slopes[HUM]
+    slopes[EF], slopes[WHITE] = -log_f * flicker, cells.scale
+    slopes[PLATEAUS], slopes[CORNERS] = _bump(columns[PLATEAUS], log_f - columns[CORNERS])
+    model = slopes[LEVEL] + columns[WHITE] * cells.scale + slopes[PLATEAUS].sum(axis=0)
+    if poles := {n: np.exp(columns[n] + power * log_f) for n, power in POLES.items() if present[n]}:
+        gain = 1 / (1 + sum(poles.values()))
+        model, slopes = model * gain, slopes * gain
+        for column, pole in poles.items():
+            slopes[column] = -model * gain * pole
+    model = model + cells.background
     ratio = cells.density / model
     deviance = 2 * np.sum(cells.weight * (ratio - 1 - np.log(ratio)), axis=1)
     return Solution(parameters, model, (slopes / model).transpose(1, 0, 2), deviance)
 
 
+def _bump(log_plateau: Floats, log_over_corner: Floats) -> tuple[Floats, Floats]:
+    """A Lorentzian, and its slope with ln corner."""
+    beyond = np.exp(2 * log_over_corner)
+    bump = np.exp(log_plateau) / (1 + beyond)
+    return bump, 2 * bump * beyond / (1 + beyond)
+
+
 def first_guess(cells: Cells) -> Floats:
     level = np.log(cells.density[:, :5] * np.exp(cells.log_frequency[:, :5])).mean(axis=1)
-    return np.column_stack([level, np.ones(len(level)), np.full(len(level), 0.5)])
+    guess = np.full((len(level), RIVALS.stop), ABSENT)
+    guess[:, LEVEL], guess[:, EF], guess[:, WHITE], guess[:, TRAP_CORNER] = level, 1, 0.5, 0
+    return guess
 
 
 def own_parameters(parameters: Floats, *held: int) -> Mask:
-    """What each row may vary by itself: all but `held` and the Lorentzians that it lacks."""
+    """What each row may vary by itself: all but `held`, rivals and the Lorentzians it lacks."""
     free = np.ones(parameters.shape, bool)
     free[:, PLATEAUS] = free[:, CORNERS] = parameters[:, PLATEAUS] > ABSENT
-    free[:, list(held)] = False
+    free[:, list(held)] = free[:, RIVALS] = False
     return free
 
 
@@ -112,6 +150,7 @@ def minimise(cells: Cells, start: Floats, free: Mask, tie: Floats | None = None)
     low[:, EF], high[:, EF] = _EF_RANGE
     low[:, CORNERS], high[:, CORNERS] = cells.band[0][:, None] - 1, cells.band[1][:, None]
     low[~free], high[~free] = -np.inf, np.inf
+    low[:, TRAP_CORNER], high[:, TRAP_CORNER] = trap_band(cells)
     alone = tie is None
     tie = np.zeros((*start.shape, 0)) if tie is None else tie
 
@@ -137,6 +176,13 @@ def minimise(cells: Cells, start: Floats, free: Mask, tie: Floats | None = None)
     return best
 
 
+def trap_band(cells: Cells) -> tuple[float, float]:
+    """Of a shared corner. Below it a trap is drift, and above it white noise."""
+    low, high = float(cells.band[0].min()), float(cells.band[1].max())
+    margin = min(1.0, (high - low) / 4)
+    return low + margin / 2, high - margin
+
+
 def information_and_score(cells: Cells, solution: Solution) -> tuple[Floats, Floats]:
     weighted = solution.slopes * cells.weight[:, None]
     residual = cells.density / solution.model - 1
@@ -145,7 +191,7 @@ def information_and_score(cells: Cells, solution: Solution) -> tuple[Floats, Flo
 
 def covariances(cells: Cells, solution: Solution, free: Mask, tie: Floats) -> tuple[Floats, Floats]:
     """Of the shared parameters, and of each row's."""
-    own, carried, shared = _eliminate(information_and_score(cells, solution)[0], free, tie)
+    own, carried, shared = eliminate(information_and_score(cells, solution)[0], free, tie)
     return shared, own + carried @ shared @ carried.mT
 
 
@@ -157,7 +203,7 @@ def own_inverse(information: Floats, free: Mask) -> Floats:
     return np.asarray(np.linalg.inv(regular) * pairs)
 
 
-def _eliminate(information: Floats, free: Mask, tie: Floats) -> tuple[Floats, Floats, Floats]:
+def eliminate(information: Floats, free: Mask, tie: Floats) -> tuple[Floats, Floats, Floats]:
     """The rows' own inverses, how rows follow the shared parameters, and the shared inverse."""
     own = own_inverse(information, free)
     carried = tie - own @ information @ tie
@@ -166,11 +212,13 @@ def _eliminate(information: Floats, free: Mask, tie: Floats) -> tuple[Floats, Fl
 
 
 def _step(information: Floats, score: Floats, free: Mask, tie: Floats) -> Floats:
-    own, carried, shared = _eliminate(information, free, tie)
+    own, carried, shared = eliminate(information, free, tie)
     common = shared @ np.sum(carried.mT @ score[:, :, None], axis=0)
+    common = np.clip(common, -_LONGEST_STEP, _LONGEST_STEP)
     step = (own @ score[:, :, None] + carried @ common)[:, :, 0]
     # An ill-determined Lorentzian must not hold back the rest, so each is cut by itself.
-    step[:, WHITE + 1 :] = np.clip(step[:, WHITE + 1 :], -_LONGEST_STEP, _LONGEST_STEP)
+    cut = free & (np.arange(free.shape[1]) > WHITE)
+    step[cut] = np.clip(step[cut], -_LONGEST_STEP, _LONGEST_STEP)
     longest = np.abs(step[:, :WHITE]).max(axis=None if tie.size else 1, keepdims=True)
     return np.asarray(step / np.maximum(1, longest / _LONGEST_STEP))
 

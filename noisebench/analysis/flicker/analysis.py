@@ -7,31 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from noisebench.analysis.flicker import findings
+from noisebench.analysis.flicker import doubts, findings
 from noisebench.analysis.flicker.burst_analysis import analyse_capture, is_capture
 from noisebench.analysis.flicker.cards import Target, read_target
-from noisebench.analysis.flicker.fitting import (
-    CardLaw,
-    Fits,
-    NoFlicker,
-    fit_all,
-    systematic_covariance,
-)
+from noisebench.analysis.flicker.fitting import CardLaw, Fits, NoFlicker, fit_all
 from noisebench.analysis.flicker.options import read_options, without_blanks
 from noisebench.analysis.flicker.plots import TERMINALS, flicker_plots
 from noisebench.analysis.flicker.spectra import read_spectra
 from noisebench.analysis.flicker.tables import flicker_tables, with_percent
 from noisebench.analysis.flicker.verification import verify
+from noisebench.analysis.rivals import as_json
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity, format_uncertain
-from noisebench.core.view import Analysis, Card, Estimate
+from noisebench.core.view import UNKNOWN, Analysis, Card, Estimate
 from noisebench.fit.flicker.law import PowerLaw
 from noisebench.fit.flicker.published import corner_constant
 from noisebench.formats.reading import read_linked
 
 _EF_ALLOWANCE = 0.03
+_TOTALS = {key: f"{key}_total_sigma" for key in ("af", "kf", "ef")}
+_TOTALS["level"] = "level_total_sigma_A2_per_Hz"
 
 
 def analyse(data: Data) -> Analysis:
@@ -56,6 +53,8 @@ def _analyse_spectra(data: Data) -> Analysis:
     fits = fit_all(data, options, spectra, target)
     points, law, card = fits.points, fits.law, fits.card
     warnings += findings.concerns(fits, options.family)
+    wording, rivals = doubts.wording(fits), doubts.rival_findings(fits)
+    warnings += [*wording.warnings(rivals), *doubts.base_resistance_concerns(data, fits)]
     gms: list[float | None] = [None] * len(points)
     if options.family == "mos":
         gms = findings.transconductances(points, warnings)
@@ -64,7 +63,7 @@ def _analyse_spectra(data: Data) -> Analysis:
     text, values, overlays = None, [], []
     if card:
         warnings += _card_concerns(fits, card, target)
-        text = target.write(card.law, _card_notes(data, fits, card, options.method))
+        text = target.write(card.law, _card_notes(data, fits, card, target, options.method))
         values = list(target.values(card.law).values())
         overlays = verify(data, target, card, text, points, warnings)
     for bias, overlay in zip_longest(biases, overlays):
@@ -73,7 +72,11 @@ def _analyse_spectra(data: Data) -> Analysis:
 
     estimators = {name: _describe(own, target) for name, own in fits.estimators.items()}
     wls = fits.estimators["wls"]
-    estimators["wls"] |= {"f_l_Hz": wls and corner_constant(wls.kf), "gamma": wls and wls.af}
+    estimators["wls"] |= {
+        "f_l_Hz": wls and corner_constant(wls.kf),
+        "f_l_sigma_Hz": wls and corner_constant(wls.kf) * wls.kf_relative_sigma,
+        "gamma": wls and wls.af,
+    }
     main = _describe(law, target)
     if card and target.model.by_gm and not card.nudged:
         main |= {"kf": values[0], "kf_sigma": values[0] * card.law.kf_relative_sigma}
@@ -86,13 +89,23 @@ def _analyse_spectra(data: Data) -> Analysis:
         "level_sigma_A2_per_Hz": law.level * law.level_relative_sigma,
         "level_current_A": law.current,
         "level_frequency_Hz": law.frequency,
-        **_systematic(systematic_covariance(data, options, points), law, main["kf"]),
+        **_systematic(doubts.tolerance_covariance(data, options, points), law, main["kf"]),
         "misfit": fits.joint.widening,
         "card": text,
         "card_kf": values[0] if card else None,
         "card_af": values[1] if card else None,
         "set_by_operator": list(card.nudged) if card else [],
-        "dropped_A": spectra.dropped,
+        "dropped_A": sorted([*spectra.dropped, *(own.trace.current for own in fits.faults)]),
+        "bad_biases": [
+            {
+                "current_A": own.trace.current,
+                "supply_V": own.trace.supply,
+                "cause": own.cause,
+                "seen": own.seen,
+            }
+            for own in fits.faults
+        ],
+        "rivals": as_json(rivals),
         "estimators": estimators,
         "lorentzians_kept_out": fits.bursts_kept_out,
         "mains_Hz": spectra.mains,
@@ -100,14 +113,17 @@ def _analyse_spectra(data: Data) -> Analysis:
         "burst": None,
         "warnings": warnings,
     }
+    estimates = _estimates(result, doubts.model_shifts(data, fits))
+    result |= {_TOTALS[key]: estimates.get(key, UNKNOWN).total for key in _TOTALS}
     labels = [point.trace.label for point in points]
     return Analysis(
         result,
         _headline(result),
         tuple(flicker_plots(fits, options.family, gms, overlays)),
-        tuple(flicker_tables(result, labels, TERMINALS[options.family][1])),
+        (*flicker_tables(result, labels, TERMINALS[options.family][1]), *wording.tables(rivals)),
         (Card(_card_title(target, card), text),) if card and text else (),
-        _estimates(result),
+        {} if fits.absurdity else estimates,
+        no_result=findings.no_result(fits),
     )
 
 
@@ -153,22 +169,33 @@ def _systematic(covariance: Floats | None, law: PowerLaw, kf: float) -> dict[str
 
 
 def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    level = with_percent(result["level_A2_per_Hz"], result[_TOTALS["level"]])
     lines = {
-        "AF": format_uncertain(result["af"], result["af_sigma"]),
-        "KF": with_percent(result["kf"], result["kf_sigma"]),
-        "EF": format_uncertain(result["ef"], result["ef_sigma"]),
-        "Level": with_percent(result["level_A2_per_Hz"], result["level_sigma_A2_per_Hz"]),
+        "AF": format_uncertain(result["af"], result[_TOTALS["af"]]),
+        "KF": with_percent(result["kf"], result[_TOTALS["kf"]]),
+        "EF": format_uncertain(result["ef"], result[_TOTALS["ef"]]),
+        "Level": level.replace(" ", " A²/Hz ", 1),
     }
     where = (result["level_current_A"], "A"), (result["level_frequency_Hz"], "Hz")
-    lines["at"] = ", ".join(format_quantity(*own) for own in where)
+    lines["Level at"] = ", ".join(format_quantity(*own) for own in where)
     if result["method"] == "wls":
-        lines["f_L"] = with_percent(result["estimators"]["wls"]["f_l_Hz"], None)
+        wls = result["estimators"]["wls"]
+        lines["f_L"] = with_percent(wls["f_l_Hz"], wls["f_l_sigma_Hz"]).replace(" ", " Hz ", 1)
     return tuple((label, text) for label, text in lines.items() if text != "–")
 
 
-def _estimates(result: dict[str, Any]) -> dict[str, Estimate]:
-    found = {key: Estimate(result[key], result[f"{key}_sigma"]) for key in ("af", "kf", "ef")}
-    found["level"] = Estimate(result["level_A2_per_Hz"], result["level_sigma_A2_per_Hz"], "A²/Hz")
+def _estimates(result: dict[str, Any], model: dict[str, float]) -> dict[str, Estimate]:
+    def estimate(name: str, shift: float, suffix: str = "", unit: str = "") -> Estimate:
+        systematic = math.hypot(result.get(f"{name}_systematic{suffix}") or 0.0, shift)
+        return Estimate(result[name + suffix], result[f"{name}_sigma{suffix}"], unit, systematic)
+
+    level = result["level_A2_per_Hz"]
+    found = {
+        "af": estimate("af", model["af"]),
+        "kf": estimate("kf", result["kf"] * model["ln_kf"]),
+        "ef": estimate("ef", model["ef"]),
+        "level": estimate("level", level * model["ln_level"], "_A2_per_Hz", "A²/Hz"),
+    }
     return {key: own for key, own in found.items() if math.isfinite(own.value + own.sigma)}
 
 
@@ -183,7 +210,7 @@ def _card_title(target: Target, card: CardLaw) -> str:
     return ", ".join(parts)
 
 
-def _card_notes(data: Data, fits: Fits, card: CardLaw, method: str) -> list[str]:
+def _card_notes(data: Data, fits: Fits, card: CardLaw, target: Target, method: str) -> list[str]:
     """What someone who has only the card must know. No text of the user's goes into these."""
     spectra = [point.trace.spectrum for point in fits.points]
     low, high = min(s.frequency[0] for s in spectra), max(s.frequency[-1] for s in spectra)
@@ -194,6 +221,12 @@ def _card_notes(data: Data, fits: Fits, card: CardLaw, method: str) -> list[str]
         notes.append(f"{' and '.join(map(str.upper, card.nudged))} set by the operator")
     elif card.widening > 1:
         notes.append(f"The model misfits by {card.widening:.1f} times the scatter")
+    if not (card.nudged or target.model.has_ef) and method == "likelihood":
+        free = f"KF={fits.law.kf * (target.normalisation or 1):.3g} AF={fits.law.af:.4g}"
+        notes.append(f"Refitted at this model's EF=1; {free} go with EF={fits.law.ef:.4g}")
+    if fits.faults:
+        currents = (format_quantity(own.trace.current, "A") for own in fits.faults)
+        notes.append(f"Bad biases left out: {', '.join(currents)}".replace("µ", "u"))
     if fits.bursts_kept_out:
         notes.append("The device has burst noise, which is not in this card")
     if data.header.get("status") == "uncalibrated":

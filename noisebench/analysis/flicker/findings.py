@@ -14,6 +14,7 @@ from noisebench.core.units import format_quantity
 
 _FLOOR_MARGIN = 10.0  # 10 dB
 _SIGMAS = 4.0
+_GUMMEL_ALLOWANCE = 0.1
 _FLICKER_SLOPES = (0.6, 1.4)
 _OVERLAP_ALLOWANCE_DB = 0.2
 # What our white level may be off by. A short channel has more noise than the long one of theory.
@@ -33,10 +34,15 @@ def describe_bias(point: Point, gm: float | None) -> dict[str, Any]:
     ratio = 1 / trace.expected_white if seen and trace.expected_white else math.nan
     return {
         "current_A": trace.current,
-        **{key: trace.conditions[key] for key in ("vgs_V", "vds_V") if key in trace.conditions},
+        **{
+            key: trace.conditions[key]
+            for key in ("vgs_V", "vds_V", "vce_V")
+            if key in trace.conditions
+        },
         **({"gm_S": gm, "s_vg_V2_per_Hz": fit.level / gm**2} if gm else {}),
         "level_A2_per_Hz": fit.level,
         "level_sigma_A2_per_Hz": fit.level_sigma,
+        "ef": fit.ef,
         "white_A2_per_Hz": fit.white if seen else None,
         "white_sigma_A2_per_Hz": fit.white_sigma if seen else None,
         "expected_white_A2_per_Hz": trace.expected_white,
@@ -78,14 +84,41 @@ def transconductances(points: list[Point], warnings: list[str]) -> list[float | 
     return [gm if gm > 0 else None for gm in (2 * root * np.gradient(root, vgs)).tolist()]
 
 
+def no_result(fits: Fits) -> str:
+    """Why the spectra give no law, and what to do; empty where they do."""
+    if fits.card:
+        return ""
+    if fits.absurdity:
+        return (
+            f"{fits.absurdity}, so there is no card. Check the probes, and look for a bias that "
+            "lies off the others; --set drop=… leaves one out."
+        )
+    if fits.faults and math.isnan(fits.law.af):
+        return f"Only one current is sound, so there is no card. {fits.faults[0].warning}"
+    return ""
+
+
 def concerns(fits: Fits, family: Family) -> Iterator[str]:
     points = fits.points
+    yield from (fault.warning for fault in fits.faults)
+    if fits.absurdity:
+        yield no_result(fits) or f"{fits.absurdity}. The card rests on the operator's AF."
+    for point in points:
+        if (share := point.trace.ic_share) and abs(share - 1) > _GUMMEL_ALLOWANCE:
+            yield (
+                f"At {point.trace.label} I_c is {share:.2f} times the Gummel plot's, so H may be "
+                "off by as much. Check that the plot is of this device, at this V_ce."
+            )
     if math.isnan(fits.law.af):
-        yield "One current cannot tell KF from AF. Measure at two or more."
+        yield (
+            "One current cannot tell KF from AF"
+            + ", so there is no card" * (not fits.card)
+            + ". Measure at two or more."
+        )
     if fits.joint.widening > 1:
         yield (
             f"The model does not fit: the misfit is {fits.joint.widening:.1f} times the scatter, "
-            "and the intervals are widened by as much."
+            "and the intervals are widened to match. See the plots for where it misses."
         )
     if not _FLICKER_SLOPES[0] < (ef := fits.joint.law.ef) < _FLICKER_SLOPES[1]:
         yield (
@@ -120,7 +153,7 @@ def concerns(fits: Fits, family: Family) -> Iterator[str]:
 def _bursts(fits: Fits) -> Iterator[str]:
     found, at_edge = [], []
     for point in fits.points:
-        corners = [own.corner for own in point.lorentzians]
+        corners = [own.corner for own in point.lorentzians if not own.shared]
         band = point.trace.spectrum.frequency
         if corners:
             listed = " and ".join(format_quantity(corner, "Hz", 2) for corner in corners)
@@ -136,6 +169,8 @@ def _bursts(fits: Fits) -> Iterator[str]:
                 "It is counted into KF and AF, since what lies beneath it follows no power law. "
                 "--set lorentzians=true keeps it out."
             )
+        if fits.points[0].trace.skirts:
+            treatment += " A corner among the mains harmonics may be their skirts instead."
         yield f"Burst noise at {_few(found, 8)}. {treatment}"
     if at_edge:
         yield (

@@ -6,22 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
+from noisebench.analysis.flicker import screening
 from noisebench.analysis.flicker.cards import Target
 from noisebench.analysis.flicker.options import Options
-from noisebench.analysis.flicker.spectra import Spectra, Trace
+from noisebench.analysis.flicker.spectra import Spectra
+from noisebench.analysis.flicker.traces import Fault, Trace
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
 from noisebench.fit.flicker import published
 from noisebench.fit.flicker.joint import BiasFit, FlickerFit, JointFit
-from noisebench.fit.flicker.law import PowerLaw, log_spread
+from noisebench.fit.flicker.law import PowerLaw
 from noisebench.fit.flicker.lorentzians import Lorentzian
+from noisebench.fit.flicker.shapes import Shape
+from noisebench.fit.rivals import Doubted
 
 _NO_FLICKER = 1.0  # σ of ln level, before any widening
 _FLATTEST = 0.2
 _GROSS_STRAY = math.log(1.5)  # far beyond any error of gain
-_EXPONENTS = (0.0, 5.0)
+_EXPONENTS = (0.0, 5.0)  # that the operator may set
+_CREDIBLE_AF = {"bjt": (0.5, 3.5), "diode": (0.3, 3.5), "mos": (0.0, 3.5)}
+_CREDIBLE_EF = (0.4, 1.8)
+_LOOSEST_AF = 0.5
 
 
 class NoFlicker(InputError):
@@ -55,11 +62,17 @@ class Point:
             frequency, spectrum.frequency, spectrum.background + 0 * spectrum.frequency
         )
 
-    def beside_flicker(self, frequency: Floats) -> Floats:
-        return self.fit.white + self.bursts(frequency) + self.background(frequency)
+    def outside_cards(self, frequency: Floats) -> Floats:
+        return self.bursts(frequency) + self.fit.drift / frequency**2
 
-    def density(self, frequency: Floats) -> Floats:
-        return self.flicker(frequency) + self.beside_flicker(frequency)
+    def as_measured(self, frequency: Floats, density: Floats) -> Floats:
+        """A density of the device's, through any filter and with the front end's own noise."""
+        return density * self.fit.response(frequency) + self.background(frequency)
+
+    def density(self, frequency: Floats, flicker: Floats | None = None) -> Floats:
+        """All that was fitted, or that with another 1/f part."""
+        flicker = self.flicker(frequency) if flicker is None else flicker
+        return self.as_measured(frequency, flicker + self.fit.white + self.outside_cards(frequency))
 
 
 @dataclass(frozen=True)
@@ -77,6 +90,9 @@ class Fits:
     estimators: dict[str, PowerLaw | None]
     law: PowerLaw  # by the chosen method
     card: CardLaw | None
+    doubted: Doubted[Shape]
+    faults: list[Fault]
+    absurdity: str  # why the law is not to be believed, if so
 
     @property
     def bursts_kept_out(self) -> bool:
@@ -84,10 +100,24 @@ class Fits:
 
 
 def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> Fits:
-    own, correlation = [trace.spectrum for trace in spectra.traces], spectra.correlation
+    traces, correlation, faults = spectra.traces, spectra.correlation, list[Fault]()
+
+    def leave_out(found: dict[int, Fault]) -> bool:
+        nonlocal traces
+        if not (options.screen and 0 < len(found) < len(traces)):
+            return False
+        faults.extend(found.values())
+        traces = [trace for index, trace in enumerate(traces) if index not in found]
+        return True
+
+    leave_out(screening.faults_in_readings(traces))
     try:
-        problem = JointFit(own, correlation, options.lorentzians != "false")
-        joint = problem.fit()
+        while True:
+            own = [trace.spectrum for trace in traces]
+            problem = JointFit(own, correlation, options.lorentzians != "false")
+            joint = problem.fit()
+            if not leave_out(screening.faults_in_fits(traces, joint.biases, options.family)):
+                break
         lorentzians = [bias.lorentzians for bias in joint.biases]
         if options.lorentzians == "auto" and _leaves_no_law(joint):
             plain = JointFit(own, correlation, bursts=False)
@@ -108,11 +138,28 @@ def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> F
             "band with f_min_Hz and f_max_Hz, or use the default method."
         )
     points = [
-        Point(trace, fit, replace(joint.law, level=fit.level, current=trace.current), found)
-        for trace, fit, found in zip(spectra.traces, joint.biases, lorentzians, strict=True)
+        Point(
+            trace, fit, replace(joint.law, level=fit.level, current=trace.current, ef=fit.ef), found
+        )
+        for trace, fit, found in zip(traces, joint.biases, lorentzians, strict=True)
     ]
-    card = _card_law(data, options, spectra.traces, target, problem, replace(joint, law=law))
-    return Fits(joint, points, estimators, law, card)
+    card = _card_law(data, options, traces, target, problem, replace(joint, law=law))
+    absurdity = _absurdity(law, options, target)
+    if absurdity and not (card and "af" in card.nudged):
+        card = None
+    faults.sort(key=lambda fault: fault.trace.current)
+    return Fits(joint, points, estimators, law, card, problem.doubted, faults, absurdity)
+
+
+def _absurdity(law: PowerLaw, options: Options, target: Target) -> str:
+    if not _CREDIBLE_EF[0] < law.ef < _CREDIBLE_EF[1]:
+        return f"EF = {law.ef:.2f} is not that of 1/f noise"
+    if target.model.by_gm:  # such a card does not rest on AF
+        return ""
+    low, high = _CREDIBLE_AF[options.family]
+    if law.af <= low or law.af >= high:
+        return f"AF = {law.af:.2f} is outside the {low:g} to {high:g} of any such device"
+    return f"AF is known only to ± {law.af_sigma:.1f}" * (law.af_sigma > _LOOSEST_AF)
 
 
 def _leaves_no_law(fit: FlickerFit) -> bool:
@@ -174,29 +221,3 @@ def _card_law(
         law = replace(law, level=law.level * kf / (law.kf * target.normalisation))
     nudged = tuple(key for key, value in (("kf", kf), ("af", af)) if value is not None)
     return CardLaw(law, drives, fit.widening, nudged)
-
-
-def systematic_covariance(data: Data, options: Options, points: list[Point]) -> Floats | None:
-    """Of (ln level, AF), from the tolerances taken as 1σ. None where none is given.
-
-    The gain's error may be common to all biases, or differ from range to range: the level takes
-    the first and AF the second, which is the worse case for each.
-    """
-    if options.gain_tolerance is None and options.resistor_tolerance is None:
-        return None
-    traces = [point.trace for point in points]
-    spread = log_spread(np.array([trace.current for trace in traces]))[1]
-    trust = np.array([point.fit.level / point.fit.level_sigma for point in points])
-    line = np.linalg.pinv(np.column_stack([trust, trust * spread])) * trust
-    gain, resistor = 2 * (options.gain_tolerance or 0.0), options.resistor_tolerance or 0.0
-    ranges = [f"{trace.conditions.get('gain_V_per_A', 0):.2g}" for trace in traces]
-    by_range = np.bincount(np.unique(ranges, return_inverse=True)[1], line[1])
-    shifts = np.array(
-        [
-            [gain, 0],
-            [0, gain * np.linalg.norm(by_range)],
-            resistor * line @ [trace.resistor_sensitivity for trace in traces],
-            [2 * resistor * ("load_resistor_ohm" in data.header), 0],
-        ]
-    )
-    return np.asarray(shifts.T @ shifts)

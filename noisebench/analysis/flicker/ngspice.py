@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from noisebench.analysis.flicker.spectra import Trace
+from noisebench.analysis.flicker.traces import Trace
 from noisebench.core.arrays import Floats
 from noisebench.core.data import DEFAULT_TEMPERATURE, Data
 from noisebench.formats.reading import read_linked

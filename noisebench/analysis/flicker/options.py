@@ -30,6 +30,7 @@ class Options:
     drop: tuple[float, ...]
     lorentzians: str  # whether they are kept out of the law: "true", "false" or "auto"
     by_dc_beta: bool  # H = β_DC, as is customary
+    screen: bool  # whether bad biases are left out
     gain_tolerance: float | None
     resistor_tolerance: float | None
 
@@ -61,6 +62,7 @@ def read_options(data: Data) -> Options:
         tuple(map(abs, drop)),
         data.choice("lorentzians", ("auto", "true", "false")) or "auto",
         data.choice("referral", ("small-signal", "dc-beta")) == "dc-beta",
+        data.switch("screen", True),
         _tolerance(data, "gain_tolerance"),
         _tolerance(data, "resistor_tolerance"),
     )

@@ -112,7 +112,8 @@ def _own_levels(points: list[Point]) -> Floats:
 
 
 def _fitted(fits: Fits, point: Point, frequency: Floats) -> Floats:
-    return fits.law.density(point.trace.current, frequency) + point.beside_flicker(frequency)
+    tilt = (fits.law.frequency / frequency) ** (point.law.ef - fits.joint.law.ef)
+    return point.density(frequency, fits.law.density(point.trace.current, frequency) * tilt)
 
 
 def _smoothed(point: Point) -> tuple[Floats, Floats]:

@@ -51,8 +51,7 @@ def flicker_tables(result: Json, labels: list[str], current: str) -> Iterator[Ta
         yield Table("Lorentzians", (current, "Corner", "Plateau, A²/Hz"), tuple(bursts))
     if not math.isnan(result["af"]):
         yield _estimators(result)
-    if result["level_systematic_A2_per_Hz"] is not None:
-        yield _uncertainty(result)
+    yield _uncertainty(result)
     if result["card"]:
         errors = {"Our model": "card_error_dB"}
         if any(bias["ngspice_error_dB"] is not None for _, bias in biases):
@@ -70,22 +69,26 @@ def _estimators(result: Json) -> Table:
             format_uncertain(own["af"], own["af_sigma"]),
             with_percent(own["kf"], own["kf_sigma"]),
             format_uncertain(own["ef"], own["ef_sigma"]),
-            with_percent(own.get("f_l_Hz"), None),
+            with_percent(own.get("f_l_Hz"), own.get("f_l_sigma_Hz")),
         )
         for name, own in result["estimators"].items()
     )
-    return Table("Estimators (* is used)", ("Method", "AF (γ)", "KF", "EF", "f_L"), rows)
+    return Table("Estimators (* is used)", ("Method", "AF (γ)", "KF", "EF", "f_L, Hz"), rows)
 
 
 def _uncertainty(result: Json) -> Table:
-    level = result["level_A2_per_Hz"]
-    parts = ("sigma", "systematic")
-    rows = (
-        ("Level", *(_percent(result[f"level_{part}_A2_per_Hz"], level) for part in parts)),
-        ("AF", *(f"{result[f'af_{part}']:.4f}".replace("nan", "–") for part in parts)),
-        ("KF", *(_percent(result[f"kf_{part}"], result["kf"]) for part in parts)),
-    )
-    return Table("Uncertainty, 1σ", ("", "Statistical", "Systematic"), rows)
+    def row(label: str, name: str, suffix: str = "") -> tuple[str, ...]:
+        own, parts, total = (
+            result.get(f"{name}_{part}{suffix}") or 0.0
+            for part in ("sigma", "systematic", "total_sigma")
+        )
+        sigmas = (own, parts, math.sqrt(max(total**2 - own**2 - parts**2, 0)), total)
+        if name in ("af", "ef"):
+            return (label, *(f"{sigma:.4f}".replace("nan", "–") for sigma in sigmas))
+        return (label, *(_percent(sigma, result[name + suffix]) for sigma in sigmas))
+
+    rows = (row("Level", "level", "_A2_per_Hz"), row("AF", "af"), row("KF", "kf"), row("EF", "ef"))
+    return Table("Uncertainty, 1σ", ("", "Statistical", "Tolerances", "Model", "Total"), rows)
 
 
 def _white_ratio(bias: Json) -> str:
@@ -96,5 +99,5 @@ def _white_ratio(bias: Json) -> str:
 
 
 def _percent(sigma: float, value: float) -> str:
-    percent = 100 * sigma / value
+    percent = 100 * sigma / (value or math.nan)
     return f"{percent:.{1 if percent < 3 else 0}f} %" if math.isfinite(percent) else "–"

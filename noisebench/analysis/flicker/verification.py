@@ -28,8 +28,8 @@ class Overlay:
         if curve is None:
             return None
         point, frequency = self.point, self.frequency
-        flicker, bursts = point.flicker(frequency), point.bursts(frequency)
-        measured = point.density(frequency) - bursts
+        flicker = point.flicker(frequency)
+        measured = point.as_measured(frequency, flicker + point.fit.white)
         return float(np.average(10 * np.log10(curve / measured), weights=(flicker / measured) ** 2))
 
 
@@ -43,7 +43,7 @@ def verify(
     overlays = []
     for point, drive, grid, curve in zip(points, card.drives, grids, simulated, strict=True):
         white = point.trace.expected_white or point.fit.white
-        own = card.law.density(drive, grid) + white + point.background(grid)
+        own = point.as_measured(grid, card.law.density(drive, grid) + white)
         overlays.append(Overlay(point, grid, own, curve))
     gaps = [
         (theirs - ours, overlay.point.trace.label)
@@ -89,5 +89,5 @@ def _by_ngspice(
             density = density / transfer**2 if transfer else result.at_input
         logs = np.log(np.maximum(density, math.ulp(0)))
         device = np.exp(np.interp(np.log(grid), np.log(result.frequency), logs))
-        curves.append(device + point.trace.white_floor + point.background(grid))
+        curves.append(point.as_measured(grid, device + point.trace.white_floor))
     return curves

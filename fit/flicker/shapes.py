@@ -1,0 +1,236 @@
+"""The shape that all spectra share, and its rivals: a trap, drift, EF over bias, and filters.
+
+Each bias keeps a 1/f level of its own here, so that a misfit of the bias law is no evidence.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from noisebench.core.arrays import Floats, Mask
+from noisebench.fit import rivals
+from noisebench.fit.flicker import whittle
+from noisebench.fit.flicker.whittle import (
+    ABSENT,
+    COUPLING,
+    DRIFT,
+    EF,
+    HUM,
+    LEVEL,
+    PLATEAUS,
+    ROLL_OFF,
+    STEEP,
+    TRAP,
+    TRAP_CORNER,
+    Cells,
+    Solution,
+)
+from noisebench.fit.rivals import Doubted, Rival, Trial
+
+_AMPLITUDES = {
+    **{"trap": TRAP, "drift": DRIFT, "hum": HUM},
+    **{"coupling": COUPLING, "roll_off": ROLL_OFF, "steep_roll_off": STEEP},
+}
+_SLOPES = {"ef_over_bias": EF}  # in ln I
+_SLOPES |= {f"{name}_over_bias": _AMPLITUDES[name] for name in ("trap", "drift", "hum")}
+_NEEDS = {f"{name}_over_bias": name for name in _AMPLITUDES}
+NO_BURST = frozenset(_AMPLITUDES) - {"trap"}
+
+_SCANNED_CORNERS = 14
+_GROSS = 3.0
+_FAINT = 1e-6  # of the density: a term so small shows its shape and changes nothing
+_NO_HINT = 0.05  # Rao's χ², under which a term is not worth a fit
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A fit in which the biases share all but their 1/f level, white level and Lorentzians."""
+
+    cells: Cells
+    solution: Solution
+    free: Mask
+    tie: Floats  # EF is its first shared parameter, unless that is fixed
+
+    def with_ef(self, ef: float) -> "Shape":
+        """The rivals are held, or they would make up for an EF that does not suit."""
+        start, free = self.solution.parameters.copy(), self.free.copy()
+        start[:, EF] += ef - start[:, EF].mean()
+        free[:, whittle.RIVALS] = False
+        solution = whittle.minimise(self.cells, start, free)
+        return Shape(self.cells, solution, free, self.tie[:, :, :0])
+
+    @cached_property
+    def excess(self) -> float:
+        """The misfit of the mean residual in each half decade, over its scatter."""
+        cells = self.cells
+        half_decade = ((cells.log_frequency - cells.band[0][:, None]) / np.log(10) * 2).astype(int)
+        group = half_decade + (half_decade.max() + 1) * np.arange(len(half_decade))[:, None]
+        weights = np.bincount(group.ravel(), cells.weight.ravel())
+        ratios = cells.weight * cells.density / self.solution.model
+        used = weights > 0
+        ratio = np.bincount(group.ravel(), ratios.ravel())[used] / weights[used]
+        freedom = int(used.sum() - self.free.sum()) - max(self.tie.shape[2], 1)
+        return excess(2 * float(weights[used] @ (ratio - 1 - np.log(ratio))), freedom)
+
+    @cached_property
+    def parts(self) -> tuple[Floats, Floats, Floats]:
+        information = whittle.information_and_score(self.cells, self.solution)[0]
+        return whittle.eliminate(information, self.free, self.tie)
+
+    @property
+    def covariances(self) -> Floats:
+        """Of each row's parameters."""
+        own, carried, shared = self.parts
+        return (own + carried @ shared @ carried.mT) * self.excess**2
+
+    def line(self, design: Floats, fixed: Floats, scatter: float) -> tuple[Floats, Floats]:
+        """ln level = design·x + fixed, for levels with a further variance `scatter`.
+
+        Returns x, and the covariance of x and then the shared parameters.
+        """
+        _, carried, shared = self.parts
+        trust = (self._variances + scatter) ** -0.5
+        solver = np.linalg.pinv(design * trust[:, None]) * trust
+        follows = np.vstack([solver @ carried[:, LEVEL], np.eye(len(shared))])
+        covariance = follows @ shared @ follows.T * self.excess**2
+        covariance[: len(solver), : len(solver)] += solver / trust**2 @ solver.T
+        return solver @ (self.solution.parameters[:, LEVEL] - fixed), covariance
+
+    def scatter(self, design: Floats, fixed: Floats) -> float:
+        """The further variance that brings the line's χ² to its freedom (Paule and Mandel)."""
+        scatter, freedom = 0.01, len(design) - design.shape[1]
+        for _ in range(12):
+            line = design @ self.line(design, fixed, scatter)[0] + fixed
+            misses = self.solution.parameters[:, LEVEL] - line
+            scatter *= float(np.sum(misses**2 / (self._variances + scatter))) / freedom
+        return scatter
+
+    @property
+    def _variances(self) -> Floats:
+        return np.abs(self.parts[0][:, LEVEL, LEVEL]) * self.excess**2
+
+
+class Shapes:
+    def __init__(self, cells: Cells, start: Floats, spread: Floats) -> None:
+        """`spread` is ln(I/middle) of each row."""
+        self._cells, self._spread, self._start = cells, spread, start
+        # A bias with a Lorentzian of its own has no use for the shared one.
+        self._bare = ~np.any(start[:, PLATEAUS] > ABSENT, axis=1)
+        self._fitted: dict[frozenset[str], Shape] = {}
+
+    def doubt(self, traps: bool) -> Doubted[Shape]:
+        """The results are `ln_level`, `af` and `ef`."""
+        # The tails of mains skirts are a shared Lorentzian to all appearances.
+        offered = [Rival("trap", 2)] * bool(
+            traps and self._bare.any() and not self._cells.hum.any()
+        )
+        offered += [Rival("drift"), Rival("roll_off")] + [Rival("hum")] * bool(
+            self._cells.hum.any()
+        )
+        offered += [Rival(name, plausible=False) for name in ("steep_roll_off", "coupling")]
+        if self._spread.any():
+            offered += [Rival(name) for name in _SLOPES]
+            offered.append(Rival("roll_off_over_bias", len(self._spread) - 1, plausible=False))
+        return rivals.doubt(self._trial, offered)
+
+    def _trial(self, terms: frozenset[str]) -> Trial[Shape] | None:
+        if not _whole(terms):
+            return None
+        try:
+            shape = self._shape(terms)
+            design = np.column_stack([np.ones(len(self._spread)), self._spread])
+            values, covariance = shape.line(design, 0 * self._spread, 0.0)
+        except np.linalg.LinAlgError:
+            if terms:
+                return None
+            raise
+        values = np.append(values, shape.solution.parameters[:, EF].mean())
+        pairs = zip(values.tolist(), np.sqrt(np.abs(np.diag(covariance))).tolist(), strict=False)
+        results = dict(zip(("ln_level", "af", "ef"), pairs, strict=True))
+        # What a gross misfit leaves is smooth, and any term would take up some of it.
+        dispersion = shape.excess**2 * min(shape.excess, _GROSS)
+        return Trial(shape, float(shape.solution.deviance.sum()), results, dispersion)
+
+    def _shape(self, terms: frozenset[str]) -> Shape:
+        if terms not in self._fitted:
+            self._fitted[terms] = self._fit(terms)
+        return self._fitted[terms]
+
+    def _fit(self, terms: frozenset[str]) -> Shape:
+        if not terms:
+            start = self._start.copy()
+            start[:, list(_AMPLITUDES.values())], start[:, EF] = ABSENT, np.median(start[:, EF])
+            return self._solve(terms, start)
+        last = [name for name in sorted(terms) if _whole(terms - {name})]
+        last = [name for name in last if terms - {name} in self._fitted] or last[:1]
+        new = min(last, key=lambda name: self._shape(terms - {name}).solution.deviance.sum())
+        before = self._shape(terms - {new})
+        start = before.solution.parameters
+        if new in _AMPLITUDES:
+            if (guess := self._guess(before, _AMPLITUDES[new])) is None:
+                return before
+            start = guess
+        return self._solve(terms, start)
+
+    def _solve(self, terms: frozenset[str], start: Floats) -> Shape:
+        free, ones = whittle.own_parameters(start, EF), np.ones(len(start))
+        shared = [(EF, ones)] + [(TRAP_CORNER, ones)] * ("trap" in terms)
+        for name in sorted(terms):
+            if name == "roll_off" and "roll_off_over_bias" in terms:
+                free[:, ROLL_OFF] = True  # the bandwidth goes with the amplifier's gain
+            elif name in _AMPLITUDES:
+                shared.append((_AMPLITUDES[name], ones))
+            elif name in _SLOPES:
+                shared.append((_SLOPES[name], self._spread))
+        tie = np.zeros((*start.shape, len(shared)))
+        for index, (column, moves) in enumerate(shared):
+            tie[:, column, index] = moves * (start[:, column] > ABSENT)
+        return Shape(self._cells, whittle.minimise(self._cells, start, free, tie), free, tie)
+
+    def _guess(self, before: Shape, column: int) -> Floats | None:
+        """The parameters with one more term, by Rao's score. None where that would be negative."""
+        cells, now = self._cells, before.solution
+        log_f = cells.log_frequency
+        corners = np.linspace(*whittle.trap_band(cells), _SCANNED_CORNERS if column == TRAP else 1)
+        if column == TRAP:
+            flicker = now.slopes[:, LEVEL] * np.exp(now.parameters[:, EF, None] * log_f)
+            forms = (flicker * self._bare[:, None])[:, None] / (
+                1 + np.exp(2 * (log_f[:, None] - corners[:, None]))
+            )
+        else:
+            faint = now.parameters.copy()
+            size = np.log(_FAINT) - np.max(whittle.POLES.get(column, -2) * log_f)
+            faint[:, column] = size
+            forms = whittle.evaluate(cells, faint).slopes[:, column, None] / np.exp(size)
+        own, carried, shared = before.parts
+        weighted = forms * cells.weight[:, None]
+        overlap = weighted @ now.slopes.mT
+        common = np.sum(overlap @ carried, axis=0)
+        information = np.sum(weighted * forms, axis=(0, 2))
+        information -= np.sum(overlap @ own * overlap, axis=(0, 2))
+        information -= np.sum(common @ shared * common, axis=1)
+        score = whittle.information_and_score(cells, now)[1]
+        pull = np.sum(weighted * (cells.density / now.model - 1)[:, None], axis=(0, 2))
+        # A white level that is held at zero has a score left.
+        pull -= np.sum(overlap @ own * (score * (now.parameters != 0))[:, None], axis=(0, 2))
+        evidence = pull * np.abs(pull) / np.maximum(information, 1e-300)
+        if evidence[best := int(np.argmax(evidence))] < _NO_HINT:
+            return None
+        start = now.parameters.copy()
+        # The score is linear, and so no guide to a term beyond the size of the rest.
+        size = min(pull[best] / max(information[best], 1e-300), 1 / np.abs(forms[:, best]).max())
+        start[:, column] = np.log(size)
+        if column == TRAP:
+            start[~self._bare, TRAP], start[:, TRAP_CORNER] = ABSENT, corners[best]
+        return start
+
+
+def _whole(terms: frozenset[str]) -> bool:
+    return all(_NEEDS.get(name, name) in terms for name in terms)
+
+
+def excess(chi_squared: float, freedom: int) -> float:
+    """√(χ²/dof) where that is significant, and else 1."""
+    significant = freedom > 0 and chi_squared > rivals.threshold(freedom)
+    return (chi_squared / freedom) ** 0.5 if significant else 1.0
