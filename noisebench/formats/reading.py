@@ -1,23 +1,24 @@
-"""Reading data files. Each format is recognised by its content, and imported only when met."""
+"""Reading data: a file in any format of `signatures`, a workbook, or a folder of them."""
 
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
-from noisebench.formats.text import decode, read_bytes
+from noisebench.formats.signatures import TOUCHSTONE, TOUCHSTONE_SUFFIX, is_workbook, parse_file
+from noisebench.formats.text import read_bytes
 
 # Header keys that say how to read a file, and so no longer hold once it is converted.
-READING_KEYS = ("columns", "decimal", "unit", "bias", "segment", "sample_rate_Hz")
-
-_TOUCHSTONE_SUFFIX = r"(?i)\.(s\d+p|ts)"
-_TOUCHSTONE_OPTIONS = (
-    r"(?im)^[ \t]*(#(?=.*\b(ma|db|ri|r)\b)([ \t]*\b([kmg]?hz|[syzhg]|ma|db|ri|r[ \t]+[\d.]+)\b){3,}"
-    r"[ \t]*(!.*)?$|\[Number of Ports\])"
-)
+_CHOICES = ("columns", "decimal", "unit", "sheet", "channel", "record")
+READING_KEYS = (*_CHOICES, "bias", "segment", "sample_rate_Hz")
+# A folder of tables may hold these as well, as a summary or as the tables' originals.
+_OTHER_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".lvm", ".tdms", ".raw")
 
 
 def read_file(path: Path, overrides: Mapping[str, str] | None = None) -> Data:
@@ -40,71 +41,72 @@ def read_files(paths: Sequence[Path], overrides: Mapping[str, str], source: str)
 
 
 def read_linked(data: Data, key: str) -> Data | None:
-    """The table that a header key names, such as `gummel`."""
+    """The table that a header key names, such as `gummel`; `gummel_sheet` is its `sheet`."""
     if data.header.get(key) in data.siblings:
         return data.siblings[data.header[key]]
-    path = data.linked_path(key)
-    table = read_file(path) if path else None
-    return table.siblings.get(key, table) if table else None  # a capture, not its spectrum
+    if not (path := data.linked_path(key)):
+        return None
+    own = [choice for choice in _CHOICES if f"{key}_{choice}" in data.stated()]
+    try:
+        table = read_file(path, {choice: data.header[f"{key}_{choice}"] for choice in own})
+    except InputError as error:
+        linked = re.sub(f"--set (?=({'|'.join(_CHOICES)})=)", f"--set {key}_", str(error))
+        raise InputError(linked) from None
+    if key == "gummel" and (count := len(np.unique(table.columns.get("record", [])))) > 1:
+        raise InputError(f"{path} holds {count} records. Choose one, as in --set {key}_record=1.")
+    return table.siblings.get(key, table)  # a capture, not its spectrum
 
 
 def _read_folder(folder: Path, overrides: Mapping[str, str]) -> Data:
     from noisebench.formats.joining import data_files, is_table
 
     files = data_files(folder)
-    if any(re.fullmatch(_TOUCHSTONE_SUFFIX, path.suffix) for path in files):
-        return _read_touchstone(folder, overrides)
-    if not (tables := list(filter(is_table, files))):
+    if any(re.fullmatch(TOUCHSTONE_SUFFIX, path.suffix) for path in files):
+        return TOUCHSTONE.read(path=folder, overrides=overrides).with_header(overrides)
+    tables = [
+        path for path in files if is_table(path) and path.suffix.lower() not in _OTHER_SUFFIXES
+    ]
+    exported = {path.stem for path in tables}
+    others = [
+        path
+        for path in files
+        if path.suffix.lower() in _OTHER_SUFFIXES
+        and path.stem not in exported
+        and not path.name.lower().endswith(".op.raw")
+    ]
+    if not tables and not others:
         raise InputError(
             f"{folder} is no run folder and holds no data files. "
             f"If it holds run folders, name them: {folder}/*"
         )
-    return read_files(tables, overrides, str(folder))
+    try:
+        return read_files(sorted(tables + others), overrides, str(folder))
+    except InputError as error:
+        if not (tables and others):
+            raise
+        data = read_files(tables, overrides, str(folder))
+        if "f_Hz" not in data.columns and "nf_dB" not in data.columns:
+            raise
+        return data.with_warning(f"Left out {', '.join(path.name for path in others)}: {error}")
 
 
 def _read_one(path: Path, overrides: Mapping[str, str], needs_bias: bool) -> Data:
+    raw = read_bytes(path)
+    complete = partial(_complete, folder=path.parent, overrides=overrides)
+    if is_workbook(raw):
+        from noisebench.formats.workbooks.book import read_workbook
+
+        return read_workbook(raw, path, overrides, complete, needs_bias)
+    return complete(parse_file(raw, path, overrides), path, needs_bias)
+
+
+def _complete(
+    data: Data, named: Path, needs_bias: bool, folder: Path, overrides: Mapping[str, str]
+) -> Data:
     from noisebench.formats.series import is_series, spectrum_of
     from noisebench.formats.spectrum import complete_spectrum, with_bias_in_name
 
-    data = replace(_parse(path, overrides), folder=path.parent).with_header(overrides)
+    data = replace(data, folder=folder).with_header(overrides)
     if is_series(data):
         data = spectrum_of(data)
-    return complete_spectrum(with_bias_in_name(data, path, needs_bias))
-
-
-def _parse(path: Path, overrides: Mapping[str, str]) -> Data:
-    raw, source = read_bytes(path), str(path)
-    if raw.startswith(b"B\0\0\x0a"):
-        from noisebench.formats.instruments.sdf import parse_sdf
-
-        return parse_sdf(raw, source)
-    if raw.startswith(b"\x93NUMPY") or (raw.startswith(b"PK\3\4") and b".npy" in raw[:300]):
-        from noisebench.formats.arrays import parse_arrays
-
-        return parse_arrays(raw, source, overrides)
-    text = decode(raw, source, any_code_page=True)
-    head = text[:20_000]
-    if "BEGIN_HEADER" in head and re.search(r"(?m)^[ \t]*BEGIN_HEADER\b", head):
-        from noisebench.formats.iccap.mdm import parse_mdm
-
-        return parse_mdm(text, source, overrides)
-    if "[filetype" in head.lower() and re.search(r"(?i)\[Filetype\W+ENR\W*\]", head):
-        from noisebench.formats.instruments.enr import parse_enr
-
-        return parse_enr(text, source)
-    if re.fullmatch(_TOUCHSTONE_SUFFIX, path.suffix) or re.search(_TOUCHSTONE_OPTIONS, head):
-        return _read_touchstone(path, overrides)
-    if path.suffix.lower() in (".txt", ".x", ".z", ".hdr"):
-        from noisebench.formats.instruments.sdf_ascii import is_export, read_export
-
-        if is_export(path, text):
-            return read_export(path, overrides)
-    from noisebench.formats.tables.table import parse_table
-
-    return parse_table(text, source, overrides)
-
-
-def _read_touchstone(path: Path, overrides: Mapping[str, str]) -> Data:
-    from noisebench.formats.touchstone.reader import read_touchstone
-
-    return read_touchstone(path, overrides).with_header(overrides)
+    return complete_spectrum(with_bias_in_name(data, named, needs_bias))

@@ -7,6 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from noisebench.core.errors import InputError
+from noisebench.formats.foreign import refuse_binary
 
 MAX_BYTES = 128 * 2**20
 MAX_LINES = 5_000_000
@@ -17,18 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOK = "a workbook or an archive. Save the sheet as CSV, or unpack the archive"
-_PICTURE = "a picture. Export the numbers behind it as CSV"
-_FOREIGN = {
-    b"PK\x03\x04": _WORKBOOK,
-    b"\xd0\xcf\x11\xe0": _WORKBOOK,
-    b"\x1f\x8b": "compressed with gzip. Unpack it",
-    b"%PDF-": "a PDF document. Export the numbers as CSV",
-    b"\x89PNG": _PICTURE,
-    b"\xff\xd8\xff": _PICTURE,
-    b"\x89HDF": "an HDF5 file. Export the numbers as CSV or NumPy",
-    b"MATLAB 5": "a MATLAB file. Export the numbers as CSV or NumPy",
-}
 # Other code pages are told from Windows-1252 by how they spell the signs in a unit.
 _CODE_PAGES = ("cp932", "gbk", "cp949", "cp437", "mac_roman")
 _UNIT_SIGNS = r"(?<![^\W\d_])[µμ][AV]\b|/√Hz"
@@ -59,9 +48,7 @@ def read_text(path: Path, any_code_page: bool = False) -> str:
 
 def decode(raw: bytes, source: str, any_code_page: bool = False) -> str:
     """Text with plain line ends and spaces. Lines keep their numbers."""
-    for mark, kind in _FOREIGN.items():
-        if raw.startswith(mark):
-            raise InputError(f"{source} is {kind}.")
+    refuse_binary(raw, source)
     wide = _wide_encoding(raw)
     try:
         text, doubt = raw.decode(wide or "utf-8-sig"), None

@@ -1,0 +1,102 @@
+"""DC curves from voltages and currents that are named after a device's terminals."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.formats.exports.traces import split_unit
+from noisebench.formats.iccap.terminals import Variable, name_columns
+from noisebench.formats.tables.column_units import parse_unit
+from noisebench.formats.tables.headings import parse_heading
+
+_TERMINALS = {"base": "b", "collector": "c", "coll": "c", "emitter": "e", "gate": "g"}
+_TERMINALS |= {"drain": "d", "source": "s", "bulk": "b", "body": "b", "anode": "p", "cathode": "n"}
+_PAIRS = ("be", "bc", "ce", "cb", "eb", "ec", "gs", "ds", "bs")
+_OTHERS = {"time": "t_s", "gm": "gm_S", "gds": "gds_S"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    label: str  # as the file has it
+    values: Floats
+    variable: Variable
+
+
+def terminal_in(name: str) -> str:
+    """The letter of `Base` or of `b`; empty for anything else."""
+    name = name.lower()
+    return _TERMINALS.get(name, name if name in set("bcegds") else "")
+
+
+def variable_of(heading: str) -> Variable:
+    """What `Vbe`, `I_c`, `Ibase` or `DrainV` measures."""
+    name = re.sub(r"[\W_]", "", split_unit(heading)[0]).lower()
+    if name[-1:] in ("v", "i") and name[:-1] in _TERMINALS:
+        name = name[-1] + name[:-1]
+    mode, rest = name[:1].upper(), name[1:]
+    if mode in ("V", "I") and rest in _PAIRS:
+        return Variable(mode, rest[0], rest[1])
+    if mode in ("V", "I") and terminal_in(rest):
+        return Variable(mode, terminal_in(rest), "ground")
+    return Variable("")
+
+
+def in_si(heading: str, values: Floats, source: str) -> Floats:
+    """These instruments write SI, but a heading may have been given a unit since."""
+    text, mode = split_unit(heading)[1], variable_of(heading).mode
+    unit = parse_unit(text) if text else None
+    if text and mode and (not unit or unit.suffix != {"V": "V", "I": "A"}[mode]):
+        raise InputError(f'{source}: the unit of "{heading}" is not clear. Mend the heading.')
+    unit = unit or parse_heading(heading).unit
+    return unit.to_si(values) if unit else values
+
+
+def curves(readings: Sequence[Reading], source: str) -> Data:
+    """Of two readings of one thing, the first counts."""
+    raw: dict[str, Floats] = {}
+    variables: dict[str, Variable] = {}
+    labels: dict[str, str] = {}
+    others: dict[str, Floats] = {}
+    for reading in readings:
+        variable = reading.variable
+        name = variable.mode.lower() + variable.node
+        if not variable.node:
+            others.setdefault(_other_name(reading), reading.values)
+        elif name not in raw and np.isfinite(reading.values).any():
+            raw[name], variables[name], labels[name] = reading.values, variable, reading.label
+    columns, device = name_columns(raw, variables)
+    origins = {name: origin for name in columns if (origin := _origin(name, labels))}
+    gaps = [labels[name] for name, values in raw.items() if np.isnan(values).any()]
+    warnings = tuple(f"{source}: {label} lacks some of its values." for label in gaps)
+    others = {name: own for name, own in others.items() if name and np.isfinite(own).any()}
+    if not columns and not others:
+        raise InputError(f"{source} has no column of numbers. Check that it was saved whole.")
+    header = {"device": device} if device else {}
+    return Data(source, header, columns | others | columns, warnings=warnings, origins=origins)
+
+
+def stacked(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    """The columns that all parts have, end to end."""
+    shared = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in shared}
+
+
+def _other_name(reading: Reading) -> str:
+    heading = parse_heading(reading.label.strip('"'))
+    if heading.unit:
+        return heading.name
+    label = split_unit(heading.text)[0]
+    name = re.sub(r"\W+", "_", label.lower()).strip("_")
+    return _OTHERS.get(name, name + {"V": "_V", "I": "_A"}.get(reading.variable.mode, ""))
+
+
+def _origin(column: str, labels: Mapping[str, str]) -> str:
+    own = labels.get(column[:2], "")
+    if not re.fullmatch("v.._V", column):
+        return own
+    return f"{own or '0 V'} less {labels.get('v' + column[2], '0 V')}"

@@ -1,0 +1,96 @@
+"""LabVIEW's binary .tdms, through npTDMS."""
+
+import contextlib
+import io
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from logging.handlers import BufferingHandler
+from typing import Any
+
+import numpy as np
+from nptdms import TdmsFile
+from nptdms.log import log_manager
+
+from noisebench.core.data import Data
+from noisebench.core.errors import InputError
+from noisebench.formats.exports.traces import Trace, read_traces, split_unit
+from noisebench.formats.tables.headings import parse_heading
+from noisebench.formats.text import excerpt
+
+_AXES = {"t_s": "s", "f_Hz": "Hz"}
+
+
+def read_tdms(raw: bytes, source: str, overrides: Mapping[str, str]) -> Data:
+    with _complaints() as complaints:
+        try:
+            groups = _load(raw)
+        except Exception as error:  # npTDMS raises whatever the bad bytes lead to
+            complaints.append(logging.makeLogRecord({"msg": str(error)}))
+        if complaints:
+            raise InputError(
+                f"{source} is a TDMS file that is cut short, damaged or of a kind that cannot be "
+                f"read ({excerpt(complaints[0].getMessage())}). Copy it again, or export it as CSV."
+            )
+    traces = []
+    for group, channels in groups.items():
+        axis = next((own for own in channels if parse_heading(own.name).name in _AXES), None)
+        for channel in channels:
+            if channel is not axis:
+                name = f"{group}/{channel.name}" if len(groups) > 1 else channel.name
+                timed = axis and len(axis.values) == len(channel.values)
+                along = {"x": axis.values, "x_unit": _axis_unit(axis)} if axis and timed else {}
+                traces.append(replace(channel, name=name, **along))  # type: ignore[arg-type]
+    return read_traces(traces, source, overrides)
+
+
+@contextlib.contextmanager
+def _complaints() -> Iterator[list[logging.LogRecord]]:
+    """npTDMS only logs that it lost data, or left it unscaled."""
+    handler, logger = BufferingHandler(2**62), logging.getLogger("nptdms")
+    level = log_manager.console_handler.level
+    log_manager.console_handler.setLevel(logging.CRITICAL)
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+        log_manager.console_handler.setLevel(level)
+
+
+def _load(raw: bytes) -> dict[str, list[Trace]]:
+    with TdmsFile.open(io.BytesIO(raw)) as file:
+        channels = [channel for group in file.groups() for channel in group.channels()]
+        if sum(map(len, channels)) > 8 * len(raw):  # before anything is allocated
+            raise ValueError("more samples than bytes")
+        groups: dict[str, list[Trace]] = {}
+        for channel in channels:
+            if len(channel) > 1 and channel.dtype.kind in "fiuM":
+                groups.setdefault(channel.group_name, []).append(_trace(channel))
+    return groups
+
+
+def _trace(channel: Any) -> Trace:
+    properties, values = channel.properties, channel[:]
+    unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
+    name, unit = (channel.name, unit) if unit else split_unit(channel.name)
+    if values.dtype.kind == "M":
+        name, unit, values = "Time", "s", (values - values[0]) / np.timedelta64(1, "s")
+    with np.errstate(invalid="ignore"):
+        trace = Trace(name, unit, values.astype(float), "s", None)
+    is_spectrum = str(properties.get("wf_xname", "")).lower().startswith("freq")
+    x_unit = str(properties.get("wf_xunit_string") or ("Hz" if is_spectrum else "s"))
+    step = float(properties.get("wf_increment", 0))
+    if not step > 0 or (step == 1 and x_unit == "s"):  # 1 is LabVIEW's step for no timing
+        return trace
+    if x_unit == "s":
+        return replace(trace, header={"sample_rate_Hz": f"{1 / step:.12g}"})
+    x = float(properties.get("wf_start_offset", 0)) + step * np.arange(len(values))
+    return replace(trace, x=x, x_unit=x_unit)
+
+
+def _axis_unit(axis: Trace) -> str:
+    named = parse_heading(axis.name)
+    return axis.unit or (
+        axis.name.rpartition("_")[2] if named.unit else f"{axis.name} with no unit"
+    )
