@@ -14,12 +14,16 @@ from pathlib import Path
 import numpy as np
 
 from noisebench.bench.events import Controls, Traffic
+from noisebench.bench.profile.instruments import ROLE_OF_SLOT
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.running.resume import resume_request
 from noisebench.bench.running.session import Request, execute
 from noisebench.core.errors import Stopped
 from noisebench.core.view import Analysis
+from noisebench.drivers.catalog import find_driver
+from noisebench.drivers.sim.bench import USED_BEFORE
 from noisebench.store.folder import RunFolder
+from tests.drivers.sets import settings_for
 
 SURVIVABLE = ("late-reply", "lost-reply", "garbled-reply", "cut-reply", "stray-nul", "fragments")
 FATAL = ("failed-write", "mute-instrument", "dead-instrument", "stop")
@@ -35,11 +39,23 @@ def _on_sockets(*slots: str) -> dict[str, str]:
     }
 
 
+def _used_before(demo: str, **drivers: str) -> dict[str, str]:
+    """Other instruments, in a random starting state."""
+    specs = {slot: find_driver(ROLE_OF_SLOT[slot], name) for slot, name in drivers.items()}
+    return settings_for(demo, specs) | {"sim.faults": USED_BEFORE}
+
+
 BENCHES = {
     "noise figure, GPIB": ("demo-nf", {}),
     "noise figure, sockets": ("demo-nf", _on_sockets("bias", "noise_meter")),
     "1/f, GPIB": ("demo-flicker", _FLICKER),
     "1/f, sockets": ("demo-flicker", _FLICKER | _on_sockets("bias", "analyzer")),
+    "noise figure, B1500": ("demo-nf", _used_before("demo-nf", bias="b1500", noise_meter="n8975a")),
+    "noise figure, 2400": ("demo-nf", _used_before("demo-nf", bias="2400", noise_meter="8970a")),
+    "1/f, 2600": (
+        "demo-flicker",
+        _FLICKER | _used_before("demo-flicker", bias="2600", analyzer="sr785"),
+    ),
 }
 # How far a stored column may be from that of the run without a fault: (relative, absolute).
 # A retry draws other random numbers, so these are about five times the scatter between seeds.
@@ -114,6 +130,7 @@ class Sweep:
         return "stopped" if stopped else "right"
 
     def _play(self, name: str, faults: list[str], stop_at: int | None = None):
+        faults = [*faults, *self._settings.get("sim.faults", "").split()]
         job = load_job(self._profile, {**self._settings, "sim.faults": str(faults)})
         observer = _Observer(job.simulated_bench(), self._scratch / name, stop_at)
         request = Request(job, observer.out, unattended=True, sim=observer.sim)
@@ -134,7 +151,7 @@ class Sweep:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--places", type=int, default=150, help="for each of the four benches")
+    parser.add_argument("--places", type=int, default=150, help="for each bench")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     total: Counter[str] = Counter()

@@ -1,4 +1,4 @@
-"""PyMeasure's drivers on our source twins. It has none for a 4145, a 4142B or a 4156 in FLEX."""
+"""Others' drivers on our source twins. They have none for a 4145, a 4142B or a 4156 in FLEX."""
 
 import contextlib
 
@@ -38,6 +38,21 @@ def test_pymeasure_drives_the_2400():
         assert smu.voltage == pytest.approx(-3, rel=1e-3)
         smu.disable_source()
         assert (smu.check_errors(), twin.errors) == ([], [])
+
+
+def test_qcodes_drives_the_2400():
+    from qcodes.instrument_drivers.Keithley.Keithley_2400 import Keithley2400
+
+    with served("bias", "2400") as (_, twin, address):
+        with contextlib.closing(Keithley2400("smu", address, visalib="@py")) as smu:
+            smu.mode("VOLT")
+            smu.compliancei(1e-3)
+            smu.volt(2)
+            smu.output(True)
+            assert (smu.volt(), smu.curr()) == pytest.approx((2, 2e-4), rel=1e-3)
+            smu.output(False)
+            assert not smu.output()
+        assert twin.errors == []
 
 
 @pytest.mark.filterwarnings("ignore:It is not known whether this device")

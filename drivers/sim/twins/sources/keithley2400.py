@@ -31,6 +31,10 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "OUTP:SMOD": ("NORM", "HIMP", "ZERO", "GUAR"),  # only HIMP opens the circuit (p. 18-57)
     "DISP:ENAB": _ON,
 }
+# One NPLC serves all functions.
+_OPTIONAL_WORDS = re.compile(
+    r"SENS:\w+:(?=NPLC)|(?<=OUTP):STAT|(?<=AVER):STAT|:(LEV|IMM|AMPL|DC)\b"
+)
 _OUT_OF_RANGE = '-222,"Parameter data out of range"'
 
 
@@ -59,7 +63,7 @@ class Keithley2400Twin(SourceUnitTwin):
         replies = []
         for command in filter(str.strip, message.split(";")):
             header, _, argument = _shortened(command.strip().lstrip(":")).partition(" ")
-            header = re.sub(r"SENS:\w+:(?=NPLC)", "", header)  # one setting serves all functions
+            header = _OPTIONAL_WORDS.sub("", header)
             if header.endswith("?"):
                 replies.append(self._query(header[:-1]))
             elif error := self._set(header, argument):
@@ -74,6 +78,8 @@ class Keithley2400Twin(SourceUnitTwin):
             self.settings = reset | {"DISP:ENAB": self.settings["DISP:ENAB"]}  # probable
         elif header == "*CLS":
             self.queue.clear()
+        elif header == "ABOR":
+            pass  # no sweep is simulated
         elif header not in _CHOICES:
             return '-113,"Undefined header"'
         elif (value := _value(_CHOICES[header], argument)) is None or (
@@ -101,6 +107,8 @@ class Keithley2400Twin(SourceUnitTwin):
             return str(int(_CHANNEL in self.outputs))
         if header in self.settings:
             value = self.settings[header]
+            if header == "SENS:FUNC":
+                return ",".join(f'"{name}:DC"' for name in value)
             if isinstance(value, tuple):
                 return ",".join(value)
             return f"{value:+.6E}" if isinstance(value, float) else str(value)
@@ -180,7 +188,7 @@ def _value(choices: tuple[Any, ...], argument: str) -> Any:
         within = re.fullmatch(NUMBER, argument) and min(choices) <= float(argument) <= max(choices)
         return float(argument) if within else None
     if isinstance(choices[0], tuple):
-        words = tuple(re.findall("[A-Z]+", argument))
+        words = tuple(re.findall("[A-Z]+", argument.replace(":DC", "")))
         return words if words and set(words) <= set(_ELEMENTS) else None
     if isinstance(choices[0], int):
         return _SWITCH.get(argument)
