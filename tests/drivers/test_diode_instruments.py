@@ -16,16 +16,18 @@ def test_a_meter_lowers_its_level_first_and_reads_by_polling(name):
     assert wired.sent() == [
         *("*IDN?", "*RST", "VOLT 0.005", "*CLS", "BIAS:STAT 0", "FUNC:IMP GB"),
         *("FUNC:IMP:RANG:AUTO ON", "APER LONG,4", "FORM ASC", "TRIG:SOUR BUS", "INIT:CONT ON"),
+        *("*ESE 1", "CORR:OPEN:STAT OFF", "CORR:SHOR:STAT OFF", "CORR:LOAD:STAT OFF"),
+        "CORR:LENG 0",
         "SYST:ERR?",
     ]
     assert wired.driver.admittance(1e3, 0.01) == pytest.approx(ADMITTANCE_AT_1_KHZ, rel=0.002)
     assert list(dict.fromkeys(wired.sent())) == [
-        *("VOLT 0.01", "FREQ 1000", "SYST:ERR?", "FREQ?", "*CLS", "TRIG:IMM", "*OPC", "*ESR?"),
+        *("VOLT 0.01", "FREQ 1000", "SYST:ERR?", "FREQ?", "*CLS", "TRIG:IMM", "*OPC", "*STB?"),
         "FETC?",
     ]
     wired.driver.correct("short")
     assert list(dict.fromkeys(wired.sent())) == [
-        *("*CLS", "CORR:SHOR", "*OPC", "*ESR?", "CORR:SHOR:STAT ON", "SYST:ERR?")
+        *("*CLS", "CORR:SHOR;*OPC", "CORR:SHOR:STAT ON", "SYST:ERR?")
     ]
     assert wired.refused == []
 
@@ -37,7 +39,7 @@ def test_a_meter_lowers_its_level_first_and_reads_by_polling(name):
         ("FETC?", "+9.90000E+37,+1.00000E-03,+0", "no valid reading"),
         ("FETC?", "+1.00000E-03", "no usable reply"),
         ("FREQ?", "+1.02000E+03", "set 1020 Hz"),
-        ("*ESR?", "+0", "did not finish"),
+        ("*STB?", "+0", "did not finish"),
     ],
 )
 def test_a_bad_reply_is_never_a_reading(command, reply, said):

@@ -23,8 +23,8 @@ def test_8970_transcript(name, entry):
     bench = meter(name)
     bench.driver.read(100e6)
     assert " | ".join(bench.sent()) == (
-        f"{entry} | 10EN15.000EN | 18000EN15.000EN | FR | E0TC296.50ENF3 | "
-        "FA100MZFB100MZSS1MZM2CA | T2 | T2 | T2 | T2 | W0 | M2FR100MZT2 | M2FR100MZT2"
+        f"{entry} | 10EN15.000EN | 18000EN15.000EN | FR | F0S0E0TC296.50EN | T2 | F3 | "
+        "C0FA100MZFB100MZSS1MZM2CA | T2 | T2 | T2 | W0 | M2FR100MZT2 | M2FR100MZT2"
     )
 
 
@@ -35,8 +35,9 @@ def test_n8975a_transcript():
         ":CORR:ENR:MODE TABL | :CORR:ENR:COMM 1 | "
         ":CORR:ENR:TABL:DATA 10000000,15.000,18000000000,15.000 | :SYST:ERR? | "
         ":CORR:TCOL:USER:VAL 296.50 | :CORR:TCOL:USER ON | :BAND 4000000 | :AVER 1 | "
-        ":AVER:COUN 8 | :FREQ:MODE FIX | :FREQ:FIX 100000000 | *CLS | :CORR:COLL:ACQ STAN | "
-        "*OPC | *STB? | :INIT | :FETC:CORR:NFIG? DB | :FETC:CORR:GAIN? DB"
+        ":AVER:COUN 8 | :FREQ:MODE FIX | :FREQ:FIX 100000000 | :ABOR | *CLS | "
+        ":CORR:COLL:ACQ STAN | *OPC | *STB? | :INIT | :FETC:SCAL:DATA:CORR:NFIG? DB | "
+        ":FETC:SCAL:DATA:CORR:GAIN? DB"
     )
 
 
@@ -128,7 +129,17 @@ def test_8341_transcript():
     bench = wire("oscillator", "8341b")
     bench.driver.tune(2.03e9, 7)
     bench.driver.make_safe()
-    assert bench.sent() == ["CW2030000000HZ", "PL7.00DB", "OPCW", "OPPL", "RF1", "RF0", "OPPL"]
+    assert bench.sent() == [
+        "CW2030000000HZ",
+        "PL7.00DB",
+        "OPCW",
+        "OPPL",
+        "RF1",
+        "CS",
+        "OS",
+        "RF0",
+        "OPPL",
+    ]
 
 
 def test_8341_stays_off_at_a_power_that_it_did_not_take():

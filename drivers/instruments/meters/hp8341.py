@@ -11,6 +11,11 @@ _RATINGS = Ratings(min_frequency=10e6, max_frequency=20e9)
 _POWERS_DBM = (-110, 20)
 _RESOLUTION = 4.0  # Hz, in the top band
 _SETTLING_TIME = 0.05
+_PLAIN_CARRIER = "AM0FM0PM0PS0SL0A1"  # no modulation, power sweep or slope; levelled inside
+_TROUBLES = {  # by the bit of the extended status byte
+    64: "is unlevelled. Lower noise_figure.mixer.oscillator_power, or check its load",
+    16: "is unlocked. Check its frequency reference, and the switch for that at its back",
+}
 
 
 class HP8341:
@@ -20,13 +25,14 @@ class HP8341:
         self._tuned: tuple[float, float] | None = None
 
     def identify(self) -> str:
-        identity = self._link.query("OI", _replies.matching(r"[ -~]*REV[ -~]*"))
+        identity = self._link.query("OI", _replies.matching(r"[ -~]*[A-Z][ -~]*"))
         if "834" not in identity:
             raise self._link.error(f'calls itself "{identity}"')
         return identity
 
     def prepare(self) -> None:
         self.make_safe()  # no preset, which would switch the RF on
+        self._link.write(_PLAIN_CARRIER)
 
     def settings(self) -> Mapping[str, object]:
         frequency, power_dbm = self._tuned or (None, None)
@@ -54,6 +60,12 @@ class HP8341:
         self._link.write("RF1")
         self._tuned = (frequency, power_dbm)
         self._clock.sleep(_SETTLING_TIME)
+        self._link.write("CS")  # the bits latch, and tuning may have set them
+        extended = self._link.query_bytes("OS", 2)[1]
+        for bit, trouble in _TROUBLES.items():
+            if extended & bit:
+                self.make_safe()
+                raise InstrumentError(f"{self._link.name}, at {frequency / 1e9:g} GHz, {trouble}.")
 
 
 DRIVERS = (

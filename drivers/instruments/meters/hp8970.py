@@ -17,8 +17,13 @@ _REPLY = re.compile(",".join([_FIELD] * 3))
 _NOT_DATA = 9e10
 _CALIBRATION_PASSES = 3
 _MOST_CALIBRATION_POINTS = 81  # the A's; the B's 181 would take ten minutes
-# The meter cannot be polled through every link, so one reading is kept under two seconds.
+# A stop waits for the reading under way, so that is kept under two seconds.
 _MOST_SMOOTHING = 8
+_READING_TIMES = (0.1, 0.5)  # the least and the most, for each step of smoothing
+_DATA_READY, _CALIBRATED, _CODE_ERROR, _INSTRUMENT_ERROR = 1, 2, 4, 32  # of the status byte
+_POLLS = 10
+_HOLD = "W0H1T1N0F0Q0Q1Q2Q3Q6"  # one reading a trigger, in decibels, with those bits
+_REFUSALS = (36, 40, 41)
 _ATTEMPTS = 3
 _OVERFLOW = 99
 _PASSING = (0, 10, 11, _OVERFLOW)  # may be gone at the next reading
@@ -33,7 +38,8 @@ _ERRORS = {
     18: "its frequency calibration failed",
     20: "it is not calibrated",
     21: "the frequency is outside its calibration",
-    22: "this input attenuator is not calibrated; the device's gain may be too high",
+    22: "this input attenuator is not calibrated; for a device of high gain, put an attenuator "
+    "behind it, and add that to noise_figure.loss_after",
     **dict.fromkeys((23, 24, 25), "the mixer settings are not those of its calibration"),
     26: "its IF attenuators are not calibrated",
     27: "it overflowed in calibration; check that the noise source is driven",
@@ -41,6 +47,7 @@ _ERRORS = {
     32: "the local oscillator is out of range",
     33: "the intermediate frequency is out of range",
     35: "an entry is out of range",
+    36: "it does not know a special function",
     40: "it does not know a command",
     41: "it was sent a bad character",
     42: "it finds no local oscillator",
@@ -68,26 +75,36 @@ class _Display(NamedTuple):
 
 
 class HP8970:
+    caution = "A run replaces the ENR table in the meter. Note yours first, if you need it."
+
     def __init__(self, model: Model, connection: Connection) -> None:
         self._model = model
         self._name = connection.config.spec.model
-        self._link = connection.open(LinkSettings())
+        self._link = connection.open(LinkSettings(clear_resets=True))
         self._clock = connection.clock
         self._smoothing = 1
         self._repeats = 1
+        self._status: int | None = None  # the bits seen in a calibration; None without a poll
 
     def identify(self) -> str:
-        self._link.query("H1T1F0T2", _parse)
+        self._trigger(_HOLD)
+        self.make_safe()
         return self._name
 
     def prepare(self) -> None:
-        self._link.write("W0Q0H1T1N0D0L0R0I0V1")  # no preset: a calibration must survive
+        # No preset: a calibration must survive.
+        self._smoothing = 1
+        self._link.write(_HOLD)
+        for code in ("P0", "X0", "Y0"):  # special functions, which not every meter may have
+            self._link.write(code)
+        self._trigger("")
+        self._set("D0L0R0I0V1")
 
     def settings(self) -> Mapping[str, object]:
         return {"smoothing": self._smoothing, "readings": self._repeats}
 
     def make_safe(self) -> None:
-        self._link.write("W0")
+        self._link.write("W0T0Q0")  # in hold, its panel looks dead to the next user
 
     def configure(self, setup: MeterSetup) -> None:
         if len(setup.enr) > self._model.enr_points:
@@ -96,8 +113,6 @@ class HP8970:
                 f"{len(setup.enr)}. Leave out those far from the measured frequencies."
             )
         exponent = math.ceil(math.log2(min(setup.averages, _MOST_SMOOTHING)))
-        self._smoothing = 2**exponent
-        self._repeats = math.ceil(setup.averages / self._smoothing)
         self._link.write(self._model.enter_enr)
         for frequency, enr_db in setup.enr:
             self._link.write(f"{_mhz(frequency)}EN{enr_db:.3f}EN")
@@ -105,7 +120,12 @@ class HP8970:
         mode = "E0"
         if setup.intermediate_frequency:
             mode = f"E1IF{_mhz(setup.intermediate_frequency)}MZB0"
-        self._link.write(f"{mode}TC{setup.cold_temperature:.2f}ENF{exponent}")
+        # S0 chooses the table. A spot ENR left on would pass the through check, and be wrong.
+        self._smoothing = 1
+        self._set(f"F0S0{mode}TC{setup.cold_temperature:.2f}EN")
+        self._link.write(f"F{exponent}")
+        self._smoothing = 2**exponent
+        self._repeats = math.ceil(setup.averages / self._smoothing)
 
     def calibrate(
         self, frequencies: Sequence[float], tune: Callable[[float], None] | None = None
@@ -113,17 +133,18 @@ class HP8970:
         grid = _grid(frequencies)
         step = grid[1] - grid[0] if len(grid) > 1 else 1
         for _ in range(_ATTEMPTS):
-            self._link.write(f"FA{grid[0]}MZFB{grid[-1]}MZSS{step}MZM2CA")
+            self._link.write(f"C0FA{grid[0]}MZFB{grid[-1]}MZSS{step}MZM2CA")
             try:
-                in_step = self._trigger_calibration(grid, tune)
+                finished = self._trigger_calibration(grid, tune)
             finally:
                 self._link.write("W0")
-            if in_step and self._display("M2", grid[-1]).error(True) not in _UNCALIBRATED:
+            if finished and self._display("M2", grid[-1]).error(True) in (None, _OVERFLOW):
                 return
         raise self._link.error(f'did not finish its calibration after "CA" in {_ATTEMPTS} tries')
 
     def _trigger_calibration(self, grid: list[int], tune: Callable[[float], None] | None) -> bool:
-        """Whether the meter kept step. A trigger that the link repeats puts it a point ahead."""
+        """Whether it ended, and in step. A trigger that the link repeats puts it a point ahead."""
+        self._status = None if self._link.poll() is None else 0
         for megahertz in grid * _CALIBRATION_PASSES:
             if tune:
                 tune(megahertz * 1e6)
@@ -133,12 +154,14 @@ class HP8970:
                 raise self._fault(code)
             if tune and shown.megahertz != megahertz:
                 return False
-        # The gain is blank while it calibrates, and "W0" would then throw the calibration away.
+        # "W0" throws an unfinished calibration away. Its gain is blank, where no poll can tell.
         for _ in range(len(grid) + 1):
-            if shown.gain_db < _NOT_DATA:
+            if self._status is None and shown.gain_db < _NOT_DATA:
                 break
+            if self._status is not None and self._status & _CALIBRATED:
+                return True
             shown = self._trigger("")
-        return True
+        return self._status is None or bool(self._status & _CALIBRATED)
 
     def read(self, frequency: float) -> NoiseReading:
         noise = gain = 0.0
@@ -169,10 +192,39 @@ class HP8970:
                 break
         return shown
 
+    def _set(self, codes: str) -> None:
+        """It reports a code that it refused in place of the next reading."""
+        self._link.write(codes)
+        if (code := self._trigger("").error(False)) in _REFUSALS:
+            raise InstrumentError(
+                f'{self._link.name} refused "{codes}" with error {code}: {_ERRORS[code]}. Check '
+                "that the profile's driver names this model."
+            )
+
     def _trigger(self, setup: str, megahertz: int | None = None) -> _Display:
-        shown = self._link.query(f"{setup}T2", partial(_parse, megahertz=megahertz))
-        self._clock.sleep(0)  # where a stop takes effect
+        parse = partial(_parse, megahertz=megahertz)
+        shown = self._link.query(f"{setup}T2", parse, wait=self._await_reading)
+        self._clock.check()
         return shown
+
+    def _await_reading(self) -> None:
+        """Read too soon, it may give a blank or the last reading. No stop may leave one unread."""
+        least, most = (seconds * self._smoothing for seconds in _READING_TIMES)
+        with self._clock.uninterrupted():
+            early = self._poll()  # data that is ready by now is that of an earlier reading
+            self._clock.sleep(least)
+            if early is None or early & (_CODE_ERROR | _INSTRUMENT_ERROR):
+                return
+            for _ in range(_POLLS):
+                if (self._poll() or 0) & (_DATA_READY | _CODE_ERROR | _INSTRUMENT_ERROR):
+                    return
+                self._clock.sleep((most - least) / _POLLS)
+
+    def _poll(self) -> int | None:
+        status = self._link.poll()
+        if status is not None and self._status is not None:
+            self._status |= status
+        return status
 
     def _fault(self, code: int | None) -> InstrumentError:
         meaning = _ERRORS.get(code or 0, "see its manual")

@@ -1,12 +1,13 @@
 """Keysight E4980A and HP 4284A LCR meters, and any impedance meter read by hand."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Literal
 
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import Connection, DriverSpec, Ratings
+from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.questions import Answer, Field, Question
@@ -15,6 +16,7 @@ _LEVELS = (5e-3, 2.0)  # V rms, on both models
 _AVERAGES = 4
 _CORRECTION_TIMEOUT = 240.0  # it sweeps every frequency
 _READING_TIMEOUT = 30.0
+_EVENT_SUMMARY = 32
 _PROBLEMS = {
     -1: "has no data",
     1: "is overloaded",
@@ -29,6 +31,8 @@ class LcrMeter:
         self._link = connection.open(LinkSettings())
         self._clock, self._spec = connection.clock, connection.config.spec
         self._level: float | None = None
+        self._cable_length = _cable_length(connection.config)
+        self._correcting = False
 
     def identify(self) -> str:
         return _replies.identity(self._link, self._spec.model)
@@ -37,7 +41,10 @@ class LcrMeter:
         # The level falls before anything else: the preset's 1 V would drive a junction hard.
         self._send("*RST", f"VOLT {_LEVELS[0]:g}", "*CLS", "BIAS:STAT 0", "FUNC:IMP GB")
         self._send("FUNC:IMP:RANG:AUTO ON", f"APER LONG,{_AVERAGES}", "FORM ASC")
-        self._send("TRIG:SOUR BUS", "INIT:CONT ON")
+        self._send("TRIG:SOUR BUS", "INIT:CONT ON", "*ESE 1")
+        # The preset leaves the last user's corrections on.
+        self._send(*(f"CORR:{standard}:STAT OFF" for standard in ("OPEN", "SHOR", "LOAD")))
+        self._send(f"CORR:LENG {self._cable_length}")
         _replies.require_no_error(self._link)
         self._level = _LEVELS[0]
 
@@ -45,12 +52,24 @@ class LcrMeter:
         return {"function": "G-B", "aperture": f"long, {_AVERAGES}", "level_V": self._level}
 
     def make_safe(self) -> None:
-        self._send("BIAS:STAT 0", f"VOLT {_LEVELS[0]:g}")
+        if self._correcting:
+            self._link.clear()
+            self._correcting = False
+        self._send("BIAS:STAT 0", f"VOLT {_LEVELS[0]:g}", "TRIG:SOUR INT")  # frees its panel
         self._level = _LEVELS[0]
+        if self._link.query("BIAS:STAT?", _replies.integer):
+            raise self._link.error('keeps its bias on after "BIAS:STAT 0"')
 
     def correct(self, standard: Literal["open", "short"]) -> None:
         command = "CORR:OPEN" if standard == "open" else "CORR:SHOR"
-        self._complete(command, _CORRECTION_TIMEOUT, 1.0)
+        self._send("*CLS", f"{command};*OPC")
+        # While it corrects, it may answer nothing but a serial poll.
+        self._correcting = True
+        if self._link.poll() is None:
+            self._link.query("*OPC?", _replies.matching(r"\+?1"), timeout=_CORRECTION_TIMEOUT)
+        else:
+            self._await(self._link.poll, command, _CORRECTION_TIMEOUT)
+        self._correcting = False
         self._send(f"{command}:STAT ON")
         _replies.require_no_error(self._link)
 
@@ -74,7 +93,9 @@ class LcrMeter:
                 f"{self._link.name} set {actual:g} Hz, not {frequency:g} Hz. Choose a frequency "
                 "that it offers."
             )
-        self._complete("TRIG:IMM", _READING_TIMEOUT, 0.2)
+        self._send("*CLS", "TRIG:IMM", "*OPC")
+        status_byte = partial(self._link.query, "*STB?", _replies.integer)
+        self._await(status_byte, "TRIG:IMM", _READING_TIMEOUT)
         conductance, susceptance, status = self._link.query("FETC?", _reading)
         if status or max(abs(conductance), abs(susceptance)) >= _replies.NOT_DATA:
             problem = _PROBLEMS.get(int(status), "gives no valid reading")
@@ -84,18 +105,22 @@ class LcrMeter:
             )
         return complex(conductance, susceptance)
 
-    def _complete(self, command: str, timeout: float, interval: float) -> None:
+    def _await(self, status_byte: Callable[[], int | None], command: str, timeout: float) -> None:
         """Polled, since a reply that comes late is lost behind some adapters."""
-        self._send("*CLS", command, "*OPC")
         deadline = self._clock.now() + timeout
-        while not self._link.query("*ESR?", _replies.integer) & 1:
+        while not (status_byte() or 0) & _EVENT_SUMMARY:
             if self._clock.now() > deadline:
                 raise self._link.error(f'did not finish "{command}" in {timeout:g} s')
-            self._clock.sleep(interval)
+            self._clock.sleep(timeout / 150)
 
     def _send(self, *commands: str) -> None:
         for command in commands:
             self._link.write(command)
+
+
+def _cable_length(config: InstrumentConfig) -> str:
+    """In metres, for which the meter corrects the phase."""
+    return config.choice("cable_length", ("0", "1", "2", "4"))
 
 
 def _reading(reply: str) -> list[float]:
@@ -122,6 +147,7 @@ class ManualImpedanceMeter:
 
     def correct(self, standard: Literal["open", "short"]) -> None:
         text = f"Run the meter's {standard} correction at all frequencies, and switch it on."
+        text += " Leave its load correction off."
         action = {"panel": self._slot, "correct": standard}
         self._ask(Question(f"Correct the impedance meter: {standard}", text, action=action))
 
@@ -155,7 +181,9 @@ DRIVERS = (
             LcrMeter,
             f"{_TWINS}:LcrMeterTwin",
             Ratings(min_frequency=20.0, max_frequency=top),
+            options={"cable_length": 0},
             resource="GPIB0::18::INSTR",
+            check=_cable_length,
         )
         for model, top in (("E4980A", 2e6), ("4284A", 1e6))
     ),

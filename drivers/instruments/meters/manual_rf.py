@@ -39,7 +39,7 @@ class ManualNoiseMeter:
         if setup == self._setup:
             return
         lines = [
-            "ENR          the noise source's table; each later prompt gives the value",
+            "ENR          the source's table, not a spot value; each later prompt gives it",
             f"T cold       {setup.cold_temperature:.2f} K",
             f"Averaging    {setup.averages}, and no loss compensation",
         ]
@@ -137,8 +137,9 @@ class ManualOscillator:
     def tune(self, frequency: float, power_dbm: float) -> None:
         if (frequency, power_dbm) != self._tuned:
             self._may_be_live = True
-            text = f"Frequency  {_hertz(frequency)}, CW\nPower      {power_dbm:+g} dBm, RF on"
-            keys = f"CW{frequency:.0f}HZ", f"PL{power_dbm:.2f}DB", "RF1"
+            text = f"Frequency  {_hertz(frequency)}, CW, no modulation\n"
+            text += f"Power      {power_dbm:+g} dBm, levelled internally, RF on"
+            keys = "AM0FM0PM0PS0SL0A1", f"CW{frequency:.0f}HZ", f"PL{power_dbm:.2f}DB", "RF1"
             self._prompt("Set the local oscillator", text, *keys)
             self._tuned = (frequency, power_dbm)
 

@@ -18,8 +18,10 @@ _ATTEMPTS = 3
 
 
 class N8975A:
+    caution = "A run replaces the ENR table in the meter. Save yours first, if you need it."
+
     def __init__(self, connection: Connection) -> None:
-        self._link = connection.open(LinkSettings())
+        self._link = connection.open(LinkSettings(nul_ends_reply=True))
         self._clock = connection.clock
         self._averages = 1
 
@@ -27,7 +29,10 @@ class N8975A:
         return _replies.identity(self._link, "N897[2-5]A")
 
     def prepare(self) -> None:
-        # No preset: a calibration must survive.
+        # No preset: a calibration must survive. The errors of these three are dropped, since
+        # their spelling is unverified.
+        for command in (":CONF:MODE:DUT AMPL", ":CONF:MODE:SYST:DOWN OFF", ":AVER:MODE POIN"):
+            self._link.write(command)
         self._set("*CLS", "*ESE 1", ":INIT:CONT 0", ":CORR:LOSS:BEF OFF", ":CORR:LOSS:AFT OFF")
 
     def settings(self) -> Mapping[str, object]:
@@ -35,6 +40,7 @@ class N8975A:
 
     def make_safe(self) -> None:
         self._link.write(":ABOR")
+        self._link.write(":INIT:CONT 1")  # or its panel looks dead to the next user
 
     def configure(self, setup: MeterSetup) -> None:
         if setup.intermediate_frequency:
@@ -91,12 +97,12 @@ class N8975A:
         return values
 
     def _fetch(self, result: str) -> float:
-        value = self._link.query(f":FETC:{result}? DB", _decibels)
+        value = self._link.query(f":FETC:SCAL:DATA:{result}? DB", _decibels)
         return value if abs(value) < _replies.NOT_DATA else math.nan
 
     def _run(self, command: str, points: int) -> None:
         """The status byte is polled: it does not clear as it is read, so it may be asked again."""
-        for message in ("*CLS", command, "*OPC"):
+        for message in (":ABOR", "*CLS", command, "*OPC"):  # a skipped point may still be running
             self._link.write(message)
         deadline = self._clock.now() + 30 + _SLOWEST_READING * points * self._averages
         while not self._link.query("*STB?", _replies.integer) & _EVENT_SUMMARY:

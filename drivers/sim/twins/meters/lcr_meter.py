@@ -1,117 +1,146 @@
-"""A simulated LCR meter: an E4980A, a 4284A, or one that is read by hand."""
+"""A simulated LCR meter: an E4980A, a 4284A, or one that is read by hand.
+
+Its commands and ranges are those of PyMeasure's drivers; other rules are marked as probable.
+"""
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from noisebench.drivers.catalog import InstrumentConfig
-from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.twins.meters.scpi import SWITCH, ScpiTwin, Setting, short_form
 from noisebench.drivers.sim.world import World
 
 _IDENTITIES = {
     "E4980A": "Keysight Technologies,E4980A,SIMULATED,A.02.10",
     "4284A": "HEWLETT-PACKARD,4284A,0,SIMULATED",
 }
-_SETTINGS = {  # the pattern of each argument, and its preset
-    "FUNC:IMP": ("CPD|GB", "CPD"),
-    "FUNC:IMP:RANG:AUTO": ("ON|OFF", "ON"),
-    "APER": (r"(SHOR|MED|LONG),\d+", "MED,1"),
-    "FORM": ("ASC", "ASC"),
-    "TRIG:SOUR": ("BUS|INT", "INT"),
-    "INIT:CONT": ("ON|OFF", "OFF"),
-    "BIAS:STAT": ("0|1", "0"),
-    "CORR:OPEN:STAT": ("ON|OFF", "OFF"),
-    "CORR:SHOR:STAT": ("ON|OFF", "OFF"),
-    "FREQ": (r"[\d.]+(e[-+]?\d+)?", "1000"),
-    "VOLT": (r"[\d.]+(e[-+]?\d+)?", "1"),
+_SETTINGS: dict[str, Setting] = {
+    "FUNC:IMP": (("CPD", "CPG", "GB", "RX"), "CPD"),
+    "FUNC:IMP:RANG:AUTO": (SWITCH, "1"),
+    "FORM": (("ASC",), "ASC"),
+    "TRIG:SOUR": (("BUS", "INT", "HOLD"), "INT"),
+    "INIT:CONT": (SWITCH, "0"),
+    "FREQ": ((20, 2e6), 1000),
+    "VOLT": ((5e-3, 2), 1),
+    "BIAS:STAT": (SWITCH, "0"),
+    "BIAS:VOLT": ((0, 2), 0),
+    "CORR:OPEN:STAT": (SWITCH, "0"),
+    "CORR:SHOR:STAT": (SWITCH, "0"),
+    "CORR:LOAD:STAT": (SWITCH, "0"),
+    "CORR:LENG": (("0", "1", "2", "4"), "0"),
 }
 _NO_READING = "+9.90000E+37,+9.90000E+37,{:+d}"
 _SCATTER = 3e-4
-_CORRECTION_TIME = 20.0
+_CORRECTION_TIME = 90.0  # probable: over a minute
+_APERTURE_TIMES = {"SHOR": 0.04, "MED": 0.19, "LONG": 0.22}  # probable
 _MOST_OPEN_CONDUCTANCE = 1e-6
 
 
-class LcrMeterTwin(Twin):
-    FAULTS = ("impedance-overload",)
+class LcrMeterTwin(ScpiTwin):
+    FAULTS = (
+        "impedance-overload",
+        "answers-while-correcting",
+        "impedance-function-ignored",
+        "open-correction-ignored",
+    )
+    SETTINGS = _SETTINGS
+    OPTIONAL = r":(LEV|CW|TYPE|IMM|EXEC|NEXT)\b|(?<=FETC):IMP(:FORM)?"
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
+        self.identity = _IDENTITIES.get(config.spec.model, "")
         self._stray = 0.0
-        self._busy_until = 0.0
-        self._reset()
+        self._load_factor = 1.0
+        self.state = {}
+        self.reset()
+
+    def reset(self) -> None:
+        # Probable: the preset leaves the corrections as they are.
+        kept = {name: value for name, value in self.state.items() if name.startswith("CORR")}
+        super().reset()
+        self.state |= kept
+        self._aperture = ("MED", 1)
+        self._reading = _NO_READING.format(-1)
+
+    def scramble(self, random: np.random.Generator) -> None:
+        super().scramble(random)
+        self._stray, self._load_factor = random.uniform(0, 200e-12), random.uniform(0.8, 1.2)
+        if self.config.spec.manual:
+            self.state["BIAS:STAT"] = "0"
+
+    def device_clear(self) -> None:
+        self.busy_until = self.done_at = 0.0
 
     def outputs_on(self) -> list[str]:
-        return [f"{self.config.spec.model} bias"] if self._state["BIAS:STAT"] == "1" else []
+        return [f"{self.config.spec.model} bias"] if self.is_on("BIAS:STAT") else []
 
-    def handle(self, message: str) -> str | None:
-        name, _, argument = message.partition(" ")
-        if name in _SETTINGS and re.fullmatch(_SETTINGS[name][0], argument):
-            ratings = self.config.spec.ratings
-            if name == "FREQ" and not 20 <= float(argument) <= ratings.max_frequency:
-                self.refuse(message, '-222,"Data out of range"')
-            else:
-                self._state[name] = argument
-        elif message == "*RST":
-            self._reset()
-        elif message == "*CLS":
-            self.queue.clear()
-            self._reports_end = False
-        elif message == "*OPC":
-            self._reports_end = True
-        elif message in ("CORR:OPEN", "CORR:SHOR"):
-            self._correct(message == "CORR:OPEN")
-            self._busy_until = self.bench.time + _CORRECTION_TIME
-        elif message == "TRIG:IMM" and self._state["INIT:CONT"] == "ON":
+    def act(self, header: str, argument: str) -> str | None:
+        if header == "APER":
+            time, _, count = argument.partition(",")
+            time = "MED" if time.upper() == "MEDIUM" else short_form(time)
+            if time not in _APERTURE_TIMES or not 1 <= int(count or 1) <= 128:
+                raise ValueError(argument)
+            self._aperture = (time, int(count or 1))
+        elif header == "APER?":
+            return "{},{:+d}".format(*self._aperture)
+        elif header in ("CORR:OPEN", "CORR:SHOR"):
+            self._correct(header == "CORR:OPEN")
+            self.done_at = self.bench.time + _CORRECTION_TIME
+            if "answers-while-correcting" not in self.bench.faults:  # probable: it is deaf
+                self.busy_until = self.done_at
+        elif header == "TRIG" and self.is_on("INIT:CONT"):
             self._trigger()
+        elif header == "*TRG" or (header == "FETC?" and self.state["TRIG:SOUR"] == "INT"):
+            self._trigger()
+            self.busy_until = self.done_at
+            return self._reading
+        elif header == "FETC?":
+            return _NO_READING.format(-1) if self.running else self._reading
         else:
-            return self._reply(message)
+            return super().act(header, argument)
         return None
 
     def operate(self, action: Mapping[str, Any]) -> Mapping[str, str]:
         if "correct" in action:
             self._correct(action["correct"] == "open")
-            self._state["CORR:OPEN:STAT"] = "ON"
+            self.state |= {"CORR:OPEN:STAT": "1", "CORR:LOAD:STAT": "0"}
             return {}
         admittance = self._measure(action["read"])
         capacitance = admittance.imag / (2 * math.pi * action["read"])
         return {"capacitance": f"{capacitance:.5g}", "conductance": f"{admittance.real:.5g}"}
 
-    def _reply(self, message: str) -> str | None:
-        done = self.bench.time >= self._busy_until
-        if message == "SYST:ERR?":
-            return self.next_error()
-        replies = {
-            "*IDN?": _IDENTITIES[self.config.spec.model],
-            "*ESR?": f"{int(done and self._reports_end):+d}",
-            "FREQ?": f"{float(self._state['FREQ']):+.5E}",
-            "FETC?": self._reading if done else _NO_READING.format(-1),
-        }
-        if message not in replies:
-            self.refuse(message)
-        return replies.get(message)
+    def _parsed(self, header: str, argument: str) -> str | float:
+        if header == "FREQ" and float(argument) > self.config.spec.ratings.max_frequency:
+            raise ValueError(argument)
+        return super()._parsed(header, argument)
 
     def _trigger(self) -> None:
-        frequency = float(self._state["FREQ"])
+        frequency = self.state["FREQ"]
         y = self._measure(frequency)
-        first, second = y.real, y.imag
-        if self._state["FUNC:IMP"] == "CPD":
-            first, second = y.imag / (2 * math.pi * frequency), y.real / (y.imag or 1e-30)
+        capacitance, z = y.imag / (2 * math.pi * frequency), 1 / (y or 1e-30)
+        ignored = "impedance-function-ignored" in self.bench.faults
+        first, second = {
+            "GB": (y.real, y.imag),
+            "CPD": (capacitance, y.real / (y.imag or 1e-30)),
+            "CPG": (capacitance, y.real),
+            "RX": (z.real, z.imag),
+        }["CPD" if ignored else self.state["FUNC:IMP"]]
         overloaded = self.strikes("impedance-overload")
         self._reading = _NO_READING.format(1) if overloaded else f"{first:+.5E},{second:+.5E},+0"
-        self._busy_until = self.bench.time + 0.5 + 8 / frequency
+        time, count = self._aperture
+        self.done_at = self.bench.time + count * (_APERTURE_TIMES[time] + 2 / frequency)
 
     def _measure(self, frequency: float) -> complex:
         true = self.bench.rig.admittance(frequency)
         read = true * (1 + _SCATTER * complex(*self.bench.random.standard_normal(2)))
-        corrected = self._state["CORR:OPEN:STAT"] == "ON"
-        return read - corrected * 2j * math.pi * frequency * self._stray
+        read -= self.is_on("CORR:OPEN:STAT") * 2j * math.pi * frequency * self._stray
+        return read * (self._load_factor if self.is_on("CORR:LOAD:STAT") else 1)
 
     def _correct(self, opened: bool) -> None:
         admittance = self.bench.rig.admittance(1e3)
-        if opened and admittance.real < _MOST_OPEN_CONDUCTANCE:
+        taken = opened and "open-correction-ignored" not in self.bench.faults
+        if taken and admittance.real < _MOST_OPEN_CONDUCTANCE:
             self._stray = admittance.imag / (2e3 * math.pi)
-
-    def _reset(self) -> None:
-        self._state = {name: preset for name, (_, preset) in _SETTINGS.items()}
-        self._reading, self._reports_end = _NO_READING.format(-1), False

@@ -1,87 +1,135 @@
-"""A simulated Agilent N8975A."""
+"""A simulated Agilent N8975A. Its rules are those of PyMeasure's driver, or marked as probable."""
 
 import re
 
+import numpy as np
+
 from noisebench.drivers.catalog import InstrumentConfig
-from noisebench.drivers.sim.twins.meters.noise_meter import READING_TIME, NoiseMeterTwin
+from noisebench.drivers.sim.twins.meters.noise_meter import (
+    PRESET_COLD,
+    READING_TIME,
+    NoiseMeterTwin,
+    compensated,
+)
+from noisebench.drivers.sim.twins.meters.scpi import SWITCH, ScpiTwin, Setting
 from noisebench.drivers.sim.world import World
 
-_IGNORED = re.compile(
-    r"\*ESE 1|ABOR|INIT:CONT 0|CORR:LOSS:(BEF|AFT) OFF|CORR:ENR:MODE TABL|CORR:ENR:COMM 1"
-    r"|CORR:TCOL:USER ON|BAND 4000000|AVER 1"
-)
-_WITH_NUMBERS = re.compile(
-    r"(CORR:ENR:TABL:DATA|CORR:TCOL:USER:VAL|AVER:COUN|FREQ:FIX|FREQ:LIST:DATA) ([-\d.,]+)"
-)
+_BAND = (10e6, 26.5e9)
+_SETTINGS: dict[str, Setting] = {
+    "FREQ:MODE": (("SWE", "FIX", "LIST"), "SWE"),
+    "FREQ:FIX": (_BAND, 14.75e9),
+    "FREQ:STAR": (_BAND, 3e9),
+    "FREQ:STOP": (_BAND, 26.5e9),
+    "SWE:POIN": ((2, 401), 11),
+    "AVER": (SWITCH, "0"),
+    "AVER:COUN": ((1, 999), 1),
+    "BAND": ((100e3, 4e6), 4e6),
+    "INIT:CONT": (SWITCH, "1"),
+    # Probable, from public drivers of its kin:
+    "AVER:MODE": (("POIN", "SWE"), "POIN"),
+    "CONF:MODE:DUT": (("AMPL", "DOWN", "UPC"), "AMPL"),
+    "CONF:MODE:SYST:DOWN": (SWITCH, "0"),
+    "CORR:ENR:MODE": (("TABL", "SPOT"), "TABL"),
+    "CORR:ENR:SPOT": ((-7, 50), 15.2),
+    "CORR:ENR:COMM": (SWITCH, "1"),
+    "CORR:TCOL:USER": (SWITCH, "0"),
+    "CORR:TCOL:USER:VAL": ((0, 1000), PRESET_COLD),
+    "CORR:LOSS:BEF": (SWITCH, "0"),
+    "CORR:LOSS:AFT": (SWITCH, "0"),
+    "CORR:LOSS:BEF:VAL": ((-100, 100), 0),
+    "CORR:LOSS:AFT:VAL": ((-100, 100), 0),
+}
+_FETCH = re.compile(r"FETC(:SCAL)?:(CORR:NFIG|CORR:GAIN|UNC:NFIG)\?")
 _INVALID = 9.91e37
+_OTHER_SOURCE_DB = 14.0  # of the calibration's own table, where the two are not common
 
 
-class N8975ATwin(NoiseMeterTwin):
+class N8975ATwin(ScpiTwin, NoiseMeterTwin):
+    FAULTS = (*NoiseMeterTwin.FAULTS, "nul-without-line-feed")
+    SETTINGS = _SETTINGS
+    OPTIONAL = r"^SENS:|:(STAT|IMM|ACQ|MEAS|ARR|NEXT)\b|(?<=SCAL):DATA|:DATA(?=:)"
+    identity = "Agilent Technologies,N8975A,SIMULATED,A.01.12"
+
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
-        self._frequencies = {"FIX": [14.75e9], "LIST": [10e6, 26.5e9]}
-        self._mode = "FIX"
-        self._busy_until = 0.0
-        self._completion_wanted = False
-        self._results: dict[str, float] = {}
+        self._listed = list(_BAND)
+        self._results: list[dict[str, float]] = []  # for each frequency
+        self.reset()
+        if "spot-enr" in bench.faults:
+            self.state["CORR:ENR:MODE"] = "SPOT"
 
-    def handle(self, message: str) -> str | None:
-        command = message.lstrip(":")
-        if "?" in command:
-            return self._query(command)
-        if command in ("*CLS", "*OPC"):
-            self._completion_wanted = command == "*OPC"
-            self.queue = self.queue if self._completion_wanted else []
-        elif command == "CORR:COLL:ACQ STAN":
+    def handle(self, message: str) -> str | bytes | None:
+        reply = super().handle(message)
+        # Probable: the NUL that ends a list of data carries the EOI.
+        bare = "nul-without-line-feed" in self.bench.faults
+        if bare and isinstance(reply, str) and reply.endswith("\0"):
+            return reply.encode()
+        return reply
+
+    def number(self, value: float) -> str:
+        mantissa, exponent = f"{value:+.8E}".split("E")
+        return f"{mantissa}E{int(exponent):+04d}"
+
+    def act(self, header: str, argument: str) -> str | None:
+        if match := _FETCH.fullmatch(header):
+            if bool(match[1]) != (self.state["FREQ:MODE"] == "FIX"):
+                self.refuse(header, '-221,"Settings conflict"')
+                return None
+            results = self._results if self._results and not self.running else [{}]
+            return ",".join(self.number(own.get(match[2], _INVALID)) for own in results) + "\0"
+        if header == "ABOR":
+            self._results = [] if self.running else self._results
+            self.done_at = 0.0
+        elif header == "INIT" and (self.running or self.is_on("INIT:CONT")):
+            self.refuse(header, '-213,"Init ignored"')  # SCPI 1999, INITiate
+        elif header == "INIT":
+            self._results = [self._results_at(frequency) for frequency in self._begin()]
+        elif header == "CORR:COLL" and argument.upper().startswith("STAN"):
             self.calibration = {}
-            for frequency in self._occupy():
+            frequencies = self._begin()
+            if not self.is_on("CORR:ENR:COMM"):
+                self.spot_enr_db = self.spot_enr_db or _OTHER_SOURCE_DB
+            for frequency in frequencies:
                 self.calibrate_at(frequency)
-        elif command == "INIT":
-            self._initiate(self._occupy()[0])
-        elif match := re.fullmatch("FREQ:MODE (FIX|LIST)", command):
-            self._mode = match[1]
-        elif match := _WITH_NUMBERS.fullmatch(command):
-            self._set(match[1], [float(text) for text in match[2].split(",")])
-        elif not _IGNORED.fullmatch(command):
-            self.refuse(command)
-        return None
-
-    def _set(self, header: str, values: list[float]) -> None:
-        if header == "CORR:ENR:TABL:DATA":
-            self.enr = list(zip(values[::2], values[1::2], strict=False))
-        elif header == "CORR:TCOL:USER:VAL":
-            self.cold_temperature = values[0]
-        elif header == "AVER:COUN":
-            self.averages = int(values[0])
-        elif all(10e6 <= value <= 26.5e9 for value in values):
-            self._frequencies[header.split(":")[1]] = values
+        elif header == "CORR:ENR:TABL:DATA":
+            values = [float(text) for text in argument.split(",")]
+            self.enr = list(zip(values[::2], values[1::2], strict=True))
+        elif header == "FREQ:LIST:DATA":
+            values = [float(text) for text in argument.split(",")]
+            if not (len(values) > 1 and _BAND[0] <= min(values) <= max(values) <= _BAND[1]):
+                raise ValueError(argument)
+            self._listed = values
+        elif header == "FREQ:LIST:DATA?":
+            return ",".join(map(self.number, self._listed)) + "\0"
         else:
-            self.refuse(header, '-222,"Data out of range"')
-
-    def _query(self, command: str) -> str | None:
-        done = self.bench.time >= self._busy_until
-        if command == "*IDN?":
-            return "Agilent Technologies,N8975A,SIMULATED,A.01.12"
-        if command == "*STB?":
-            return "+32" if done and self._completion_wanted else "+0"
-        if command == "SYST:ERR?":
-            return self.next_error()
-        if match := re.fullmatch(r"FETC:(CORR:NFIG|CORR:GAIN|UNC:NFIG)\? DB", command):
-            return f"{self._results.get(match[1], _INVALID) if done else _INVALID:+.8E}"
-        self.refuse(command)
+            return super().act(header, argument)
         return None
 
-    def _occupy(self) -> list[float]:
-        frequencies = self._frequencies[self._mode]
-        self._busy_until = self.bench.time + READING_TIME * self.averages * len(frequencies)
+    def _begin(self) -> list[float]:
+        """Take up the settings, and the time of a sweep. Returns its frequencies."""
+        state = self.state
+        swept = np.linspace(state["FREQ:STAR"], state["FREQ:STOP"], int(state["SWE:POIN"]))
+        by_mode = {"FIX": [state["FREQ:FIX"]], "LIST": self._listed, "SWE": swept.tolist()}
+        frequencies: list[float] = by_mode[state["FREQ:MODE"]]
+        count = int(state["AVER:COUN"]) if self.is_on("AVER") else 1
+        self.done_at = self.bench.time + READING_TIME * count * len(frequencies)
+        self.averages = count if state["AVER:MODE"] == "POIN" else 1
+        self.spot_enr_db = state["CORR:ENR:SPOT"] if state["CORR:ENR:MODE"] == "SPOT" else None
+        own_cold = self.is_on("CORR:TCOL:USER")
+        self.cold_temperature = state["CORR:TCOL:USER:VAL"] if own_cold else PRESET_COLD
+        converts = state["CONF:MODE:DUT"] != "AMPL" or self.is_on("CONF:MODE:SYST:DOWN")
+        self.intermediate_frequency = 30e6 if converts else None
         return frequencies
 
-    def _initiate(self, frequency: float) -> None:
-        self._results = {}
+    def _results_at(self, frequency: float) -> dict[str, float]:
+        results: dict[str, float] = {}
         if self.strikes("meter-error-code"):
-            return
+            return results
         chain = self.measure(frequency)
         if shown := self.result(frequency, chain, corrected=False):
-            self._results["UNC:NFIG"] = shown[0]
+            results["UNC:NFIG"] = shown[0]
         if self.is_calibrated_at(frequency) and (shown := self.result(frequency, chain, True)):
-            self._results["CORR:NFIG"], self._results["CORR:GAIN"] = shown
+            sides = ("CORR:LOSS:BEF", "CORR:LOSS:AFT")
+            losses = (self.is_on(side) * self.state[f"{side}:VAL"] for side in sides)
+            results["CORR:NFIG"], results["CORR:GAIN"] = compensated(shown, *losses)
+        return results

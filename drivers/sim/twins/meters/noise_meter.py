@@ -14,7 +14,8 @@ from noisebench.drivers.sim.twin import Twin
 from noisebench.drivers.sim.world import World
 
 _RECEIVER_KELVIN = 1100.0
-READING_TIME = 0.12
+READING_TIME = 0.12  # probable: 0.1 to 0.2 s
+PRESET_COLD = 296.5
 _POWER_SCATTER = 2.2e-3  # of one reading: 4 MHz for 50 ms
 
 # Output power a kelvin of source, and noise temperature, of all that follows the source.
@@ -22,15 +23,30 @@ Chain = tuple[float, float]
 
 
 class NoiseMeterTwin(Twin):
-    FAULTS: ClassVar[tuple[str, ...]] = ("meter-error-code",)
+    FAULTS: ClassVar[tuple[str, ...]] = (
+        "meter-error-code",
+        "spot-enr",  # it starts on a spot ENR
+        "enr-table-ignored",
+        "cold-temperature-ignored",
+    )
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
         self.enr = [(10e6, 15.2)]
-        self.cold_temperature = 296.5
+        self.spot_enr_db: float | None = None  # in place of the table
+        self.cold_temperature = PRESET_COLD
         self.averages = 1
         self.intermediate_frequency: float | None = None
         self.calibration: dict[float, list[Chain]] = {}
+
+    def scramble(self, random: np.random.Generator) -> None:
+        """Another noise source's table, and a calibration made with it."""
+        self.enr = [(hertz, random.uniform(5, 16)) for hertz in (10e6, 1e9, 18e9)]
+        if random.random() < 0.5:
+            self.calibration = {
+                hertz: [(random.uniform(0.5, 2), random.uniform(500, 2000))]
+                for hertz in (10e6, 1.5e9)
+            }
 
     def calibrate_at(self, frequency: float) -> None:
         self.calibration.setdefault(frequency, []).append(self.measure(frequency))
@@ -47,9 +63,13 @@ class NoiseMeterTwin(Twin):
             * (1 + self.bench.random.normal() * _POWER_SCATTER / math.sqrt(self.averages))
             for on in (False, True)
         )
-        enr_db = float(np.interp(frequency, *np.transpose(self.enr)))
-        slope = (hot - cold) / (290 * (10 ** (enr_db / 10) + 1) - self.cold_temperature)
-        return slope, cold / slope - self.cold_temperature
+        enr_db = self.spot_enr_db or float(np.interp(frequency, *np.transpose(self.enr)))
+        if "enr-table-ignored" in self.bench.faults:
+            enr_db = 15.2
+        ignored = "cold-temperature-ignored" in self.bench.faults
+        kelvin = PRESET_COLD if ignored else self.cold_temperature
+        slope = (hot - cold) / (290 * (10 ** (enr_db / 10) + 1) - kelvin)
+        return slope, cold / slope - kelvin
 
     def result(self, frequency: float, chain: Chain, corrected: bool) -> tuple[float, float] | None:
         """Noise figure and gain in dB; None for an overflow."""
@@ -63,6 +83,11 @@ class NoiseMeterTwin(Twin):
         if slope <= 0 or own_slope <= 0 or not -290 < kelvin < 290 * 1600:
             return None
         return 10 * math.log10(1 + kelvin / 290), 10 * math.log10(slope / own_slope)
+
+
+def compensated(shown: tuple[float, float], before: float, after: float) -> tuple[float, float]:
+    """Noise figure and gain with losses in dB taken out, to first order."""
+    return shown[0] - before, shown[1] + before + after
 
 
 class ManualNoiseMeterTwin(NoiseMeterTwin):
