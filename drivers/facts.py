@@ -29,7 +29,9 @@ def near(value: float, due: float, tolerance: float, unit: str, remedy: str = ""
     """`tolerance` is in the unit of the value. NaN is near nothing."""
 
     def shown(number: float) -> str:
-        return f"{number:+.2f} dB" if unit == "dB" else format_quantity(number, unit)
+        if unit == "dB":
+            return f"{number:+.2f} dB" if number else "0 dB"
+        return format_quantity(0.0 if abs(number) < tolerance / 1000 else number, unit)
 
     return Seen(bool(abs(value - due) <= tolerance), f"{shown(value)} for {shown(due)}", remedy)
 

@@ -1,0 +1,1 @@
+"""Proves each driver against its instrument, with resistors in place of a device."""

@@ -1,0 +1,84 @@
+"""All that the self-test takes from a profile. It is stored for sending, so it holds no name."""
+
+from dataclasses import dataclass
+
+from noisebench.bench.noise_figure.plan import NoiseFigureProfile
+from noisebench.bench.profile.quantities import Amps, Volts
+from noisebench.bench.profile.schema import Limits, Profile
+from noisebench.core.errors import InputError
+from noisebench.drivers.roles import Terminal
+
+_MOST_VOLTS = 1.0
+# They differ, so that swapped cables show.
+_RESISTORS: dict[Terminal, float] = {"base": 10e3, "collector": 22e3}
+_USUAL_FREQUENCY = 100e6
+
+
+@dataclass(frozen=True)
+class RadioConditions:
+    enr: list[tuple[float, float]]
+    cold_temperature: float
+    frequency: float
+    losses_db: tuple[float, float]  # before and after the through
+    loss_temperature: float
+    through_limit_db: float
+    mixer_frequency: float
+    intermediate_frequency: float
+    oscillator_dbm: float
+
+
+@dataclass(frozen=True)
+class Conditions:
+    temperature: float
+    volts: float  # the most that is ever asked for
+    resistors: dict[Terminal, float]
+    radio: RadioConditions | None = None
+
+    @staticmethod
+    def of(profile: Profile) -> "Conditions":
+        """Within the profile's own limits, in case the device was left in."""
+        limits, resistors = profile.limits, dict(_RESISTORS)
+        volts = float(min(_MOST_VOLTS, limits.base_voltage, limits.collector_voltage))
+        for terminal in resistors:
+            while volts / (2 * resistors[terminal]) > getattr(limits, f"{terminal}_current"):
+                resistors[terminal] *= 10
+        radio = _radio(profile) if isinstance(profile, NoiseFigureProfile) else None
+        return Conditions(float(profile.device.temperature), volts, resistors, radio)
+
+    @property
+    def rf(self) -> RadioConditions:
+        if self.radio is None:
+            raise InputError("A noise meter is tested from a noise-figure profile.")
+        return self.radio
+
+    @property
+    def level(self) -> float:
+        """A voltage that is within both limits."""
+        return self.volts / 5
+
+    def current_limit(self, terminal: Terminal) -> float:
+        """Half of what `volts` would drive, and twice what the voltage limit lets through."""
+        return self.volts / (2 * self.resistors[terminal])
+
+    def limits(self) -> Limits:
+        return Limits(
+            base_voltage=Volts(self.volts / 4),
+            base_current=Amps(self.current_limit("base")),
+            collector_voltage=Volts(self.volts / 4),
+            collector_current=Amps(self.current_limit("collector")),
+        )
+
+
+def _radio(profile: NoiseFigureProfile) -> RadioConditions:
+    plan, bands, room = profile.noise_figure, profile.bands(), profile.device.temperature
+    return RadioConditions(
+        plan.enr_table(),
+        float(plan.cold_temperature or room),
+        _USUAL_FREQUENCY if bands[0].mixer else bands[0].frequencies[0],
+        (float(plan.loss_before), float(plan.loss_after)),
+        float(plan.loss_temperature or room),
+        float(plan.through_limit),
+        bands[-1].frequencies[0],
+        float(plan.mixer.intermediate_frequency),
+        float(plan.mixer.oscillator_power),
+    )

@@ -1,0 +1,44 @@
+"""Each instrument in turn: its role's facts, its driver's own, and off."""
+
+import importlib
+import importlib.util
+from collections.abc import Callable
+from functools import partial
+
+from noisebench.bench.selftest import roles
+from noisebench.bench.selftest.prover import Prover
+from noisebench.drivers.facts import HasOwnFacts, Seen
+from noisebench.drivers.roles import Instrument
+
+_USUAL_SECONDS = 40.0
+_SHORT_NAMES = {"second_amplifier": "Amplifier 2", "impedance_meter": "LCR meter"}
+
+
+def prove_bench(prover: Prover) -> None:
+    run = prover.run
+    steps = {
+        slot: _SHORT_NAMES.get(slot, slot.replace("_", " ").capitalize()) for slot in prover.configs
+    }
+    run.plan(dict.fromkeys(steps.values(), _USUAL_SECONDS))
+    for slot, instrument in run.station.instruments.items():
+        run.step(steps[slot])
+        _role_facts(prover.configs[slot].spec.role)(prover, slot)
+        if isinstance(instrument, HasOwnFacts):
+            for name, trial in instrument.own_facts().items():
+                prover.fact(slot, name, trial)
+    for slot, instrument in run.station.instruments.items():
+        if prover.is_remote(slot) and not prover.has_tried(slot, "off"):
+            prover.fact(slot, "off", partial(_off, instrument))
+
+
+def _role_facts(role: str) -> Callable[[Prover, str], None]:
+    name = f"{roles.__name__}.{role}"
+    if importlib.util.find_spec(name) is None:
+        return lambda prover, slot: None
+    prove: Callable[[Prover, str], None] = importlib.import_module(name).prove
+    return prove
+
+
+def _off(instrument: Instrument) -> Seen:
+    instrument.make_safe()
+    return Seen(True, "no error in switching off")

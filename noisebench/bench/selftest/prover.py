@@ -1,0 +1,85 @@
+"""The verbs of a role's facts: wire the standards, and try one thing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from noisebench.bench.running.run import Run
+from noisebench.bench.selftest.conditions import Conditions
+from noisebench.core.errors import InputError, InstrumentError
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.facts import Seen, Trial
+from noisebench.drivers.questions import Question
+
+_NO_REMEDY = "No profile option mends this. Send us the self-test's file."
+
+
+@dataclass(frozen=True)
+class Fact:
+    instrument: str
+    slot: str
+    fact: str
+    passed: bool
+    seen: str
+    remedy: str | None  # where it did not hold
+
+    @staticmethod
+    def of(config: InstrumentConfig, name: str, seen: Seen) -> "Fact":
+        remedy = None if seen.held else (seen.remedy or _NO_REMEDY).replace("{slot}", config.slot)
+        return Fact(config.spec.model, config.slot, name, bool(seen.held), seen.text, remedy)
+
+    @property
+    def title(self) -> str:
+        second = "second " if self.slot.startswith("second") else ""
+        return f"{second}{self.instrument}, {self.fact}"
+
+
+class Prover:
+    def __init__(self, run: Run, conditions: Conditions, facts: list[Fact]) -> None:
+        self.run = run
+        self.conditions = conditions
+        self.configs = run.station.job.instruments
+        self._facts = facts
+        self._wiring: Mapping[str, Any] | None = None
+
+    def is_remote(self, slot: str) -> bool:
+        return slot in self.configs and not self.configs[slot].spec.manual
+
+    def connect(self, question: Question) -> None:
+        """Asks only for a wiring that is not there yet."""
+        if question.action != self._wiring:
+            self.run.ask(question)
+            self._wiring = question.action
+
+    def fact(self, slot: str, name: str, trial: Trial) -> bool:
+        """Returns whether it held. The bias is off again afterwards."""
+        config = self.configs[slot]
+        self.run.progress(f"Trying {config.spec.model}, {name}")
+        try:
+            seen = trial()
+        except (InstrumentError, InputError) as error:
+            seen = Seen(False, str(error))
+        self._keep(Fact.of(config, name, seen))
+        try:
+            self.run.bias.off()
+        except InstrumentError as error:  # this ends the test, and the session warns of it
+            source = config if config.spec.role == "amplifier" else self.configs["bias"]
+            self._keep(Fact.of(source, "off", Seen(False, str(error))))
+            raise
+        return seen.held
+
+    def _keep(self, fact: Fact) -> None:
+        self._facts.append(fact)
+        verdict = "held" if fact.passed else "DID NOT HOLD"
+        self.run.note(f"{fact.title}: {verdict}, {fact.seen}", warning=not fact.passed)
+
+    def has_tried(self, slot: str, name: str) -> bool:
+        return any((fact.slot, fact.fact) == (slot, name) for fact in self._facts)
+
+
+def standards(
+    title: str, text: str, sketch: str, ohms: Mapping[Any, float], **more: Any
+) -> Question:
+    """A prompt to wire resistors. `ohms` names their places for the simulated bench."""
+    action = {"wiring": "standards", "standards": dict(ohms), **more}
+    return Question(title, text, sketch, action=action)

@@ -1,0 +1,94 @@
+"""The self-test's one file: what held, and all that is needed to play it again."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from noisebench.bench.profile.load import Job
+from noisebench.bench.selftest.conditions import Conditions
+from noisebench.bench.selftest.prover import Fact
+from noisebench.bench.selftest.tape import Tape
+from noisebench.core.errors import InputError
+from noisebench.drivers.catalog import InstrumentConfig, find_driver
+from noisebench.drivers.roles import Role, Terminal
+
+FILE_NAME = "selftest.json"
+FORMAT_VERSION = 1
+
+
+@dataclass
+class RecordedInstrument:
+    role: Role
+    driver: str
+    channels: dict[Terminal, int | str]  # empty text where a terminal has an address of its own
+    options: dict[str, Any]
+    tapes: list[Tape] = field(default_factory=list)  # in the order that its links were opened
+    typed: list[dict[str, str]] = field(default_factory=list)  # readings of a manual instrument
+
+    @staticmethod
+    def of(config: InstrumentConfig) -> "RecordedInstrument":
+        channels = {name: "" if "::" in str(own) else own for name, own in config.channels.items()}
+        spec = config.spec
+        return RecordedInstrument(spec.role, spec.names[0], channels, dict(config.options))
+
+    def config(self, slot: str, address: Callable[[], str]) -> InstrumentConfig:
+        try:
+            spec = find_driver(self.role, self.driver)
+        except InputError as error:
+            raise InputError(f'The recorded "{self.driver}" {error}') from None
+        channels = {name: address() if own == "" else own for name, own in self.channels.items()}
+        resource = "" if spec.manual else address()
+        return InstrumentConfig(slot, spec, resource, channels, options=self.options)
+
+
+@dataclass
+class Record:
+    format_version: int
+    noisebench: str
+    simulated: bool
+    measurement: str
+    passed: bool
+    message: str
+    facts: list[Fact]
+    conditions: Conditions
+    instruments: dict[str, RecordedInstrument]
+
+
+def read_record(path: Path) -> Record:
+    try:
+        tree = msgspec.json.decode(path.read_bytes())
+        version = tree.get("format_version") if isinstance(tree, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(f"{path} was made by a newer noisebench. Upgrade to play it.")
+        return msgspec.convert(tree, Record)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except (msgspec.MsgspecError, UnicodeError) as error:
+        raise InputError(
+            f"{path} is no whole file of a self-test ({error}). Give the {FILE_NAME} that "
+            "`noisebench selftest PROFILE` stored."
+        ) from None
+
+
+def anonymiser(job: Job, folder: Path) -> Callable[[str], str]:
+    """Takes addresses, hosts, ports and the folder out of a message."""
+    hidden: dict[str, str] = {str(folder): "its folder"}
+    addresses: Mapping[str, str] = {
+        job.profile.bench.adapter: "the adapter",
+        job.profile.sim.served_at: "the simulator",
+        **{own: "its address" for config in job.instruments.values() for own in config.resources},
+    }
+    for address, words in addresses.items():
+        hidden[address] = words
+        interface, place, *_ = [*address.split("::"), ""]
+        if "TCPIP" in interface.upper() or "PRLGX" in interface.upper():
+            hidden[place] = "its host"
+        elif interface.upper().startswith("ASRL/"):
+            hidden[interface[4:]] = "its port"
+    names = sorted(filter(None, hidden), key=len, reverse=True)
+    pattern = re.compile("|".join(rf"(?<!\w){re.escape(name)}(?!\w)" for name in names))
+    return lambda text: pattern.sub(lambda found: hidden[found[0]], text)

@@ -1,0 +1,171 @@
+"""A self-test as a request, so that it has a run's locks, guardian, signals and screens."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+from msgspec import structs
+
+from noisebench.bench.noise_figure.plan import NoiseFigureProfile
+from noisebench.bench.noise_figure.through_memory import ThroughMemory
+from noisebench.bench.profile.load import Job
+from noisebench.bench.profile.schema import Lot, Profile
+from noisebench.bench.running.run import Run
+from noisebench.bench.running.session import Request
+from noisebench.bench.selftest.conditions import Conditions
+from noisebench.bench.selftest.procedure import prove_bench
+from noisebench.bench.selftest.prover import Fact, Prover
+from noisebench.bench.selftest.record import (
+    FILE_NAME,
+    FORMAT_VERSION,
+    Record,
+    RecordedInstrument,
+    anonymiser,
+)
+from noisebench.bench.selftest.tape import Recorder
+from noisebench.core.errors import InstrumentError, NoisebenchError
+from noisebench.core.files import to_json
+from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig
+from noisebench.drivers.facts import Seen
+from noisebench.drivers.link import Link
+from noisebench.drivers.questions import Answer, Question
+from noisebench.drivers.roles import Instrument
+from noisebench.drivers.transport import Transport
+from noisebench.results.outcome import Outcome, read_outcome
+from noisebench.store.folder import RUN_PROFILE, RunFolder
+from noisebench.version import VERSION
+
+_OF_THE_RUN = ("journal.jsonl", RUN_PROFILE, "bus.log", "result.json", "points", "inputs", ".lock")
+_NO_ANSWER = "Check the profile's driver and resource, and run `noisebench doctor` on it."
+
+
+@dataclass(frozen=True)
+class Report:
+    facts: tuple[Fact, ...]
+    untried: tuple[str, ...]  # instruments that are worked by hand, or were not reached
+    simulated: bool
+    file: Path
+    message: str
+    exit_code: int
+
+    @property
+    def passed(self) -> bool:
+        return self.exit_code == 0
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "simulated": self.simulated,
+            "facts": [asdict(fact) for fact in self.facts],
+            "untried": list(self.untried),
+            "file": str(self.file),
+            "message": self.message or None,
+        }
+
+
+class SelfTest:
+    """Carry out `request` as any other, and hand its outcome to `finish`."""
+
+    def __init__(
+        self,
+        job: Job,
+        out: Path | None = None,
+        unattended: bool = False,
+        conditions: Conditions | None = None,
+    ) -> None:
+        self._job = job
+        self._conditions = conditions or Conditions.of(job.profile)
+        self._facts: list[Fact] = []
+        self._recorded = {slot: RecordedInstrument.of(own) for slot, own in job.instruments.items()}
+        self._folder: RunFolder | None = None
+        device = structs.replace(job.profile.device, name="")
+        limits = self._conditions.limits()
+        profile = structs.replace(job.profile, device=device, limits=limits, lot=Lot(), accept={})
+        watched = {
+            slot: replace(own, spec=replace(own.spec, build=partial(self._build, own.spec)))
+            for slot, own in job.instruments.items()
+        }
+        self.request = Request(
+            Job(f"{job.name}-selftest", profile, watched), out, unattended, procedure=self._prove
+        )
+
+    def finish(self, outcome: Outcome) -> Report:
+        """Leaves the one file in the folder: the run's other files hold addresses."""
+        folder = self._folder or RunFolder(outcome.folder)
+        outcome = read_outcome(folder) if folder.path != outcome.folder else outcome
+        self._store(folder, outcome.exit_code == 0, outcome.message)
+        for path in (folder.path / name for name in _OF_THE_RUN):
+            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        file, facts = folder.path / FILE_NAME, tuple(self._facts)
+        tried = {fact.slot for fact in facts}
+        configs = self._job.instruments.values()
+        untried = tuple(own.spec.model for own in configs if own.slot not in tried)
+        return Report(facts, untried, outcome.simulated, file, outcome.message, outcome.exit_code)
+
+    def _prove(self, profile: Profile, run: Run) -> None:
+        self._folder = run.folder
+        if isinstance(self._job.profile, NoiseFigureProfile):
+            ThroughMemory(self._job.profile).forget()  # the meter is calibrated anew
+        prove_bench(Prover(run, self._conditions, self._facts))
+        failed = [fact for fact in self._facts if not fact.passed]
+        message = " ".join(f"{fact.title} did not hold. {fact.remedy}" for fact in failed)
+        self._store(run.folder, not failed, message)
+        if failed:
+            raise NoisebenchError(message)
+
+    def _store(self, folder: RunFolder, passed: bool, message: str) -> None:
+        profile, hide = self._job.profile, anonymiser(self._job, folder.path)
+        facts = [replace(fact, seen=hide(fact.seen)) for fact in self._facts]
+        record = Record(
+            FORMAT_VERSION,
+            VERSION,
+            profile.simulated,
+            profile.measurement,
+            passed,
+            hide(message),
+            facts,
+            self._conditions,
+            self._recorded,
+        )
+        folder.write(FILE_NAME, to_json(asdict(record), 1) + "\n")
+
+    def _build(self, spec: DriverSpec, connection: Connection) -> Instrument:
+        """The driver, with its traffic on tape, and with its first steps counted as facts."""
+        config, recorded = connection.config, self._recorded[connection.config.slot]
+
+        def open_link(*arguments: Any) -> Link:
+            link = connection.open_link(*arguments)
+            recorder = Recorder(link.transport, connection.clock.now)
+            recorded.tapes.append(recorder.tape)
+            link.transport = cast(Transport, recorder)
+            return link
+
+        def ask(question: Question) -> Answer:
+            answer = connection.ask(question)
+            recorded.typed += [dict(answer.texts)] * bool(question.fields)
+            return answer
+
+        tapped = replace(connection, open_link=open_link, ask=ask)
+        driver = self._counted(config, "connection", partial(spec.build, tapped), quiet=True)
+        if not spec.manual:
+            for name, method in (("identity", "identify"), ("setup", "prepare")):
+                step = partial(self._counted, config, name, getattr(driver, method))
+                object.__setattr__(driver, method, step)
+        return cast(Instrument, driver)
+
+    def _counted(
+        self, config: InstrumentConfig, name: str, step: Callable[[], Any], quiet: bool = False
+    ) -> Any:
+        """The session takes these steps before the procedure, and ends if one fails."""
+        try:
+            result = step()
+        except InstrumentError as error:
+            remedy = "" if name == "setup" else _NO_ANSWER
+            self._facts.append(Fact.of(config, name, Seen(False, str(error), remedy)))
+            raise
+        if not quiet:
+            self._facts.append(Fact.of(config, name, Seen(True, result or "taken")))
+        return result

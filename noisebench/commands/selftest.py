@@ -1,0 +1,59 @@
+import argparse
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from noisebench.commands import _options
+from noisebench.commands._output import print_json, print_parts
+from noisebench.commands._running import perform
+from noisebench.core.errors import InputError
+
+if TYPE_CHECKING:
+    from noisebench.bench.selftest.session import Report
+
+HELP = "prove each driver against its instrument, with resistors in place of a device"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "profile", help="a TOML file, a shipped name, or a stored selftest.json to play again"
+    )
+    _options.add_run_options(parser)
+
+
+def main(options: argparse.Namespace) -> int:
+    path = Path(options.profile)
+    stored = path if path.suffix.lower() == ".json" else path / "selftest.json"
+    replays = stored == path or stored.is_file()
+    report = _replay(stored, options) if replays else _on_the_bench(options)
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        if report.message and (options.json or not sys.stdout.isatty()):
+            print(f"noisebench: {report.message}", file=sys.stderr)
+        if options.json:
+            print_json(report.to_dict())
+        else:
+            from noisebench.tui.plain.selftest import report_parts
+
+            print_parts(report_parts(report, replays))
+    return report.exit_code
+
+
+def _on_the_bench(options: argparse.Namespace) -> "Report":
+    from noisebench.bench.profile.load import load_job
+    from noisebench.bench.selftest.session import SelfTest
+
+    job = load_job(options.profile, _options.overrides(options))
+    test = SelfTest(job, options.out, options.yes)
+    return test.finish(perform(test.request, options))
+
+
+def _replay(path: Path, options: argparse.Namespace) -> "Report":
+    from noisebench.bench.events import Controls
+    from noisebench.bench.selftest.replay import replay
+    from noisebench.tui.plain.operator import PlainOperator
+
+    if options.out or _options.overrides(options):
+        raise InputError(f"{path} is played as it was recorded. Leave out --out, --set and --seed.")
+    controls = Controls()
+    return replay(path, PlainOperator(controls), controls)
