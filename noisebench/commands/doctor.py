@@ -40,5 +40,5 @@ def main(options: argparse.Namespace) -> int:
         if resources is not None:
             print(f"Resources found: {', '.join(resources) or 'none'}")
         if passed:
-            print(f"Nothing was sourced. Next: noisebench run {options.profile} --dry-run")
+            print(f"Nothing was sourced. Next: noisebench selftest {options.profile}")
     return 0 if passed else 1

@@ -144,7 +144,7 @@ class HP8970:
 
     def _trigger_calibration(self, grid: list[int], tune: Callable[[float], None] | None) -> bool:
         """Whether it ended, and in step. A trigger that the link repeats puts it a point ahead."""
-        self._status = None if self._link.poll() is None else 0
+        self._status = 0
         for megahertz in grid * _CALIBRATION_PASSES:
             if tune:
                 tune(megahertz * 1e6)
@@ -221,9 +221,11 @@ class HP8970:
                 self._clock.sleep((most - least) / _POLLS)
 
     def _poll(self) -> int | None:
-        status = self._link.poll()
-        if status is not None and self._status is not None:
-            self._status |= status
+        try:
+            status = self._link.poll()
+        except InstrumentError:
+            raise ValueError("no answer to a serial poll") from None  # the link tries again
+        self._status = None if status is None else status | (self._status or 0)
         return status
 
     def _fault(self, code: int | None) -> InstrumentError:

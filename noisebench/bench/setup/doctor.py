@@ -90,7 +90,8 @@ def _identity(job: Job, config: InstrumentConfig) -> str:
     )
     with contextlib.closing(station):
         station.connect(Question.default_answer)
-        return station.instruments[config.slot].identify()
+        instrument = station.instruments[config.slot]
+        return ". ".join(filter(None, [instrument.identify(), getattr(instrument, "caution", "")]))
 
 
 def _require_access(resource: str, backend: str) -> None:

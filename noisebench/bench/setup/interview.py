@@ -90,6 +90,9 @@ class Interview:
                 self._set(own, self._answer(own, label, usual, check_resource))
         else:
             usual = spec.resource or str(table.get("resource", ""))
+            adapter = self._given.get("bench.adapter") or self._document["bench"].get("adapter", "")
+            if "ttyUSB0" in adapter:  # a serial port takes one device
+                usual = usual.replace("ttyUSB0", "ttyUSB1")
             table["resource"] = self._answer(
                 f"{key}.resource", "  Its VISA resource", usual, check_resource
             )
