@@ -73,3 +73,11 @@ class AmplifierPort(Protocol):
     def voltage_noise(self, frequency: Floats) -> Floats: ...
 
     def current_noise(self, frequency: Floats) -> Floats: ...
+
+
+@runtime_checkable
+class SlowlyCoupled(Protocol):
+    """An amplifier whose AC coupling takes long to forget a step."""
+
+    def unsettled(self, volts: float) -> float:
+        """The DC that is left at its output, its input having stood at `volts` since last asked."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from noisebench.core.errors import InputError
+from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.units import parse_quantity
 from noisebench.drivers.catalog import Connection, InstrumentConfig
 from noisebench.drivers.link import LinkSettings
@@ -22,17 +22,31 @@ FIGURE_OPTIONS: Mapping[str, object] = {name: {} for name in _FIGURE_UNITS}
 
 
 class Listener:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, echoes: bool) -> None:
         from pyvisa.constants import StopBits
 
         serial = {"baud_rate": 9600, "data_bits": 8, "stop_bits": StopBits.two}
         self._link = connection.open(LinkSettings("\r\n", serial))
         self._clock = connection.clock
+        self._write = self._link.write_echoed if echoes else self._link.write
 
     def send(self, *commands: str) -> None:
         for command in commands:
-            self._link.write(command)
+            self._write(command)
             self._clock.sleep(_COMMAND_GAP)
+
+    def send_all(self, *commands: str) -> None:
+        """For switching off: a cable that brings no echo back may still carry the rest."""
+        failure = None
+        with self._clock.uninterrupted():
+            for command in commands:
+                try:
+                    (self._link.write if failure else self._write)(command)
+                except InstrumentError as error:
+                    failure = failure or error
+                self._clock.sleep(_COMMAND_GAP)
+        if failure:
+            raise failure
 
 
 def with_own_figures(

@@ -59,7 +59,7 @@ class _Panel:
 class SR560(_Panel):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection.config)
-        self._port = Listener(connection)
+        self._port = Listener(connection, echoes=False)
 
     def identify(self) -> str:
         return "SR560 (listens only, so not confirmed)"
@@ -72,6 +72,9 @@ class SR560(_Panel):
         self._code = _GAINS.index(setting.gain)
         # Nothing can be read back, so all is sent each time, and the gain twice.
         self._port.send(*self._commands(), f"GAIN {self._code}")
+
+    def clear_overload(self) -> None:
+        self._port.send("LALL", "ROLD")
 
 
 class ManualSR560(_Panel):

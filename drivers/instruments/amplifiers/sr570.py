@@ -1,11 +1,10 @@
-"""SRS SR570 current amplifier, over RS-232 or set by hand. It only listens."""
+"""SRS SR570 current amplifier, over RS-232 or set by hand. It only listens, and its port echoes."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from noisebench.core.errors import InputError
+from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.units import format_quantity
 from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
 from noisebench.drivers.instruments.amplifiers._srs import (
@@ -46,11 +45,26 @@ _NOMINAL = tuple(
 
 
 @dataclass(frozen=True)
+class _Way:
+    """How a direction of the offset is asked for. Whether IOUV's sign rules, or IOSN, or their
+    product, is unverified."""
+
+    vernier_sign: int
+    iosn: int
+
+
+_POSITIVE, _NEGATIVE, _NEGATIVE_BY_PRODUCT = _Way(1, 1), _Way(-1, 0), _Way(1, 0)
+_TRIAL_SHARE = 0.1  # of the device's current, for the offset that shows the signs
+
+
+@dataclass(frozen=True)
 class _State:
     sensitivity_code: int = 27
     bias_mv: int = 0
     offset_code: int = 0
-    offset_vernier: int = 0  # thousandths of the offset's full scale, with its sign
+    offset_vernier: int = 0  # thousandths of the offset's full scale; positive into the device
+    way: _Way = _POSITIVE
+    inverted: bool = False
 
     @property
     def offset(self) -> float:
@@ -61,22 +75,24 @@ class _Panel:
     """The settings, whoever applies them."""
 
     kind: Literal["current", "voltage"] = "current"
+    has_vernier = True
 
     def __init__(self, config: InstrumentConfig) -> None:
         self.ranges = with_own_figures(config, _NOMINAL)
-        # The signs of its output and of its offset are unverified, so either can be turned.
-        self._inverted = config.choice("output", ("normal", "inverted")) == "inverted"
-        self._offset_sign = (
-            -1 if config.choice("offset", ("normal", "reversed")) == "reversed" else 1
-        )
-        self._state = _State()
+        # Until `learn_signs` has measured them, the profile's word is taken for the signs.
+        inverted = config.choice("output", ("normal", "inverted")) == "inverted"
+        sign = -1 if config.choice("offset", ("normal", "reversed")) == "reversed" else 1
+        self._ways = {sign: _POSITIVE, -sign: _NEGATIVE}
+        self._state = _State(inverted=inverted)
 
     def settings(self) -> Mapping[str, object]:
         return {
             "sensitivity_A_per_V": _step(self._state.sensitivity_code),
             "bias_V": self._state.bias_mv / 1000,
-            "offset_A": self._offset_sign * self._state.offset,
+            "offset_A": self._state.offset,
             "gain_mode": "low noise",
+            "output": "inverted" if self._state.inverted else "normal",
+            "offset": "normal" if self._ways[1] == _POSITIVE else "reversed",
         }
 
     def select(self, setting: AmplifierRange) -> None:
@@ -92,14 +108,54 @@ class _Panel:
             raise InputError(
                 f"The SR570 offsets 5 mA at most, not {format_quantity(amps, 'A')}. Lower the bias."
             )
-        code = next(code for code in range(30) if _step(code) >= abs(amps) * (1 - 1e-9))
-        vernier = round(1000 * self._offset_sign * amps / _step(code))
-        self._apply(replace(self._state, offset_code=code, offset_vernier=vernier))
-        return self._offset_sign * self._state.offset
+        return self._offset(amps, self._ways[-1 if amps < 0 else 1])
 
-    def _modes(self) -> list[str]:
-        # With IOSN positive the vernier alone gives the sign, whether or not IOSN acts on it.
-        return ["GNMD 0", "FLTT 5", "SUCM 0", f"INVT {int(self._inverted)}", "BLNK 0", "IOSN 1"]
+    def learn_signs(self, current: float, read_output: Callable[[], float]) -> bool:
+        """Measure the signs of output and offset, and keep them. The offset is left off.
+
+        About `current` must flow into the device. Returns False where the output does not show it.
+        """
+        self.set_offset(0.0)
+        sensitivity, sign = _step(self._state.sensitivity_code), -1 if current < 0 else 1
+        alone = read_output() * sensitivity
+        if not 0.3 < abs(alone / current) < 3:
+            return False
+        for way in dict.fromkeys((self._ways[sign], _POSITIVE, _NEGATIVE, _NEGATIVE_BY_PRODUCT)):
+            step = self._offset(_TRIAL_SHARE * current, way)
+            if abs(alone) - abs(read_output() * sensitivity) > abs(step) / 2:
+                break
+        else:
+            raise InstrumentError(
+                "The SR570's offset does not cancel the device's current with either sign. "
+                "Check its offset dials, and whether its ERROR light is on."
+            )
+        self._ways = {sign: way, -sign: _NEGATIVE if way == _POSITIVE else _POSITIVE}
+        inverted = self._state.inverted != (alone * current < 0)
+        self._apply(replace(self._state, offset_vernier=0, inverted=inverted))
+        return True
+
+    def _offset(self, amps: float, way: _Way) -> float:
+        if not amps:
+            self._apply(replace(self._state, offset_vernier=0))
+            return 0.0
+        if self.has_vernier:
+            code = next(code for code in range(30) if _step(code) >= abs(amps) * (1 - 1e-9))
+            vernier = round(1000 * amps / _step(code))
+        else:
+            code = min(range(30), key=lambda code: abs(_step(code) - abs(amps)))
+            vernier = -1000 if amps < 0 else 1000
+        self._apply(replace(self._state, offset_code=code, offset_vernier=vernier, way=way))
+        return self._state.offset
+
+    def _offset_commands(self, state: _State) -> list[str]:
+        # A new level may reset the vernier, so it goes first.
+        return [
+            f"IOLV {state.offset_code}",
+            f"IOUC {int(self.has_vernier)}",
+            f"IOUV {state.way.vernier_sign * abs(state.offset_vernier)}",
+            f"IOSN {state.way.iosn}",
+            f"IOON {int(state.offset_vernier != 0)}",
+        ]
 
     def _apply(self, state: _State) -> None:
         raise NotImplementedError
@@ -110,34 +166,42 @@ class SR570(_Panel):
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection.config)
-        self._port = Listener(connection)
-        self._clock = connection.clock
+        self._port = Listener(connection, echoes=True)
         self._in_step = False  # whether the amplifier has been sent all of `_state`
 
     def identify(self) -> str:
-        return "SR570 (listens only, so not confirmed)"
+        self._port.send("BLNK 0")
+        return "SR570 (its port echoes; it gives no name)"
 
     def prepare(self) -> None:
-        self._state = _State()
+        self._state = _State(inverted=self._state.inverted)
         self._send("*RST")
         self.select(self.ranges[0])
 
     def make_safe(self) -> None:
         self._state = replace(self._state, bias_mv=0, offset_vernier=0)
         self._in_step = False
-        with self._clock.uninterrupted():
-            self._port.send("IOON 0", "BSON 0", "BSLV 0")
+        self._port.send_all("IOON 0", "BSON 0", "BSLV 0")
 
     def select(self, setting: AmplifierRange) -> None:
-        # Nothing can be read back, so each range change sends the whole state, the gain twice.
-        self._state = replace(self._state, sensitivity_code=_CODE_OF_GAIN[setting.gain])
-        commands = _commands(self._state)
-        self._send(*self._modes(), *commands, commands[0])
+        # Nothing can be read back, so all is sent again, the gain twice. The offset is set anew
+        # only on the lowest gain, where its moment's absence does not overload the amplifier.
+        state = self._state = replace(self._state, sensitivity_code=_CODE_OF_GAIN[setting.gain])
+        commands = _commands(state)
+        if setting == self.ranges[0] or not self._in_step:
+            commands += ["IOON 0"] * bool(state.offset_vernier) + self._offset_commands(state)
+        self._send(*_MODES, *commands, commands[0])
 
     def _apply(self, state: _State) -> None:
-        before = _commands(self._state) if self._in_step else []
-        self._state = state
-        self._send(*(command for command in _commands(state) if command not in before))
+        old, self._state = self._state, state
+        sent = [*_commands(old), *self._offset_commands(old)] if self._in_step else []
+        commands = [command for command in _commands(state) if command not in sent]
+        offset = self._offset_commands(state)
+        if offset[0] in sent:
+            commands += [command for command in offset if command not in sent]
+        else:  # the new level with the old vernier could drive too much into the device
+            commands += ["IOON 0"] * bool(old.offset_vernier) + offset
+        self._send(*commands)
 
     def _send(self, *commands: str) -> None:
         self._in_step = False  # a stop may come between two commands
@@ -145,20 +209,22 @@ class SR570(_Panel):
         self._in_step = True
 
 
+# With the gain's vernier at full scale, it does not matter which way round SUCM reads.
+_MODES = ("GNMD 0", "FLTT 5", "SUCM 0", "SUCV 100", "BLNK 0")
+
+
 def _commands(state: _State) -> list[str]:
     return [
         f"SENS {state.sensitivity_code}",
+        f"INVT {int(state.inverted)}",
         f"BSLV {state.bias_mv}",
         f"BSON {int(state.bias_mv != 0)}",
-        "IOUC 1",
-        f"IOUV {state.offset_vernier}",
-        f"IOLV {state.offset_code}",
-        f"IOON {int(state.offset_vernier != 0)}",
     ]
 
 
 class ManualSR570(_Panel):
     needs_ramp = False
+    has_vernier = False  # the panel gives no reading of it
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection.config)
@@ -171,8 +237,8 @@ class ManualSR570(_Panel):
         return "SR570 (set by hand)"
 
     def prepare(self) -> None:
-        invert = "on" if self._inverted else "off"
-        self._prompt(_State(), f"Gain mode LOW NOISE, no filter, INVERT {invert}.\n")
+        preface = "Gain mode LOW NOISE, no filter, BLANK off, both UNCAL lights off.\n"
+        self._prompt(_State(inverted=self._state.inverted), preface)
 
     def make_safe(self) -> None:
         if self._may_be_live:
@@ -181,9 +247,11 @@ class ManualSR570(_Panel):
     def _apply(self, state: _State) -> None:
         if _dials(state) != self._confirmed:
             self._prompt(state)
+        self._state = state
 
     def _prompt(self, state: _State, preface: str = "") -> None:
-        action = {"panel": self._slot, "commands": [*self._modes(), *_commands(state)]}
+        commands = [*_MODES, *_commands(state), *self._offset_commands(state)]
+        action = {"panel": self._slot, "commands": commands}
         live = bool(state.bias_mv or state.offset_vernier)
         self._may_be_live |= live  # from now on, even if the answer never comes
         self._confirmed = None
@@ -194,12 +262,12 @@ class ManualSR570(_Panel):
 def _dials(state: _State) -> list[str]:
     offset = "off"
     if state.offset_vernier:
-        sign = "POS" if math.copysign(1, state.offset) > 0 else "NEG"
-        offset = f"{format_quantity(abs(state.offset), 'A')} {sign} (UNCAL vernier), on"
+        offset = f"{format_quantity(abs(state.offset), 'A')} {('NEG', 'POS')[state.way.iosn]}, on"
     return [
         f"Sensitivity   {format_quantity(_step(state.sensitivity_code), 'A/V')}",
         f"Bias voltage  {f'{state.bias_mv / 1000:g} V, on' if state.bias_mv else 'off'}",
         f"Input offset  {offset}",
+        f"Invert        {'on' if state.inverted else 'off'}",
     ]
 
 

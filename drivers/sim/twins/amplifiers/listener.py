@@ -1,25 +1,53 @@
-"""A simulated SRS amplifier's serial port: four letters and a number, and never a reply."""
+"""A simulated SRS amplifier's serial port: four letters and a number, and at most an echo."""
 
 import re
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
+
+from noisebench.core.arrays import Complexes, Floats
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.twin import Twin
 from noisebench.drivers.sim.world import World
 
+_CORNERS = [(0.03, 0.1)[code % 2] * 10.0 ** (code // 2) for code in range(16)]
+
 
 class ListenerTwin(Twin):
-    FAULTS = ("amplifier-gain", "amplifier-misses-gain")
+    FAULTS: ClassVar[tuple[str, ...]] = ("amplifier-gain", "amplifier-misses-gain", "cable-out")
+    termination = b"\r\n"
     COMMANDS: ClassVar[Mapping[str, tuple[int, int, int]]]  # lowest, highest and reset value
     GAIN_COMMAND: ClassVar[str]
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
         self._gain_errors = 1 + bench.random.uniform(-0.005, 0.005, 28)
+        self._messages = 0
         self._reset()
 
-    def handle(self, message: str) -> None:
+    @property
+    def echoes(self) -> bool:
+        raise NotImplementedError
+
+    def handle(self, message: str) -> str | None:
+        """With "cable-out:N", the cable comes out after N messages."""
+        self._messages += 1
+        if "cable-out" in self.bench.faults and self._messages > self.fault_figure("cable-out", 0):
+            return None
+        self._act(message)
+        return message if self.echoes else None
+
+    def operate(self, action: Mapping[str, Any]) -> Mapping[str, str]:
+        for command in action.get("commands", ()):
+            self._act(command)
+        return {}
+
+    def scramble(self, random: np.random.Generator) -> None:
+        for name, (low, high, _) in self.COMMANDS.items():
+            self._state[name] = int(random.integers(low, high + 1))
+
+    def _act(self, message: str) -> None:
         match = re.fullmatch(r"([A-Z]{4}) ?(-?\d+)", message)
         if message == "*RST":
             self._reset()
@@ -32,6 +60,11 @@ class ListenerTwin(Twin):
                 self._state[name] = value
         elif message != "ROLD":
             self.errors.append(message)
+
+    def _filter(self, frequency: Floats, high_poles: int, low_poles: int) -> Complexes:
+        above = 1j * frequency / _CORNERS[self._state["HFRQ"]]
+        below = 1j * frequency / _CORNERS[self._state["LFRQ"]]
+        return np.asarray((above / (1 + above)) ** high_poles / (1 + below) ** low_poles)
 
     def _gain_error(self) -> float:
         error = float(self._gain_errors[self._state[self.GAIN_COMMAND]])
