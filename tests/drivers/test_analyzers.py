@@ -23,13 +23,14 @@ def test_35670a_transcript():
     bench = wire("analyzer", "35670a")
     bench.driver.spectrum(SETUP)
     assert distinct(bench.sent()) == (
-        "INST:SEL FFT | FEED INP | "
+        "ABOR | INST:SEL FFT | FEED INP | "
         "INP2 OFF | INP1:LOW FLOAT | INP1:COUP AC | VOLT1:RANG:AUTO ON | "
         "FREQ:RES 400 | FREQ:SPAN 1600 | FREQ:STAR 0 | FREQ:SPAN? | WIND HANN | AVER ON | "
-        "AVER:TYPE RMS | AVER:TCON FRE | AVER:COUN 16 | SWE:OVER 0 | "
+        "AVER:TYPE RMS | AVER:TCON FRE | AVER:COUN 16 | SWE:OVER 0 PCT | AVER:IRES ON | "
+        "AVER:IRES:RATE 1 | "
         "CALC1:FEED 'XFR:POW 1';*WAI | CALC1:FORM MLIN;*WAI | CALC1:UNIT:AMPL RMS;*WAI | "
         "CALC1:UNIT:VOLT 'V2/HZ';*WAI | DISP:TRAC:Y:BOTT? UNIT | CALC1:UNIT:AMPL? | SYST:ERR? | "
-        "*CLS | ABOR;:INIT | STAT:OPER:COND? | STAT:QUES:COND? | STAT:QUES:VOLT? | CALC1:DATA?"
+        "*CLS | ABOR;:INIT | STAT:OPER:COND? | STAT:QUES:VOLT:COND? | STAT:QUES:COND? | CALC1:DATA?"
     )
 
 
@@ -75,7 +76,7 @@ def test_a_lasting_overload_is_reported(name):
 
 def test_an_overload_outlives_a_garbled_reply():
     bench = wire("analyzer", "35670a", faults=["analyzer-overload"])
-    bench.answer("STAT:QUES:VOLT?", "#?!", ...)
+    bench.answer("STAT:QUES:COND?", ..., "#?!", ...)
     assert bench.driver.spectrum(SETUP).overloaded
 
 

@@ -5,7 +5,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -13,6 +12,8 @@ import numpy as np
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.drivers.catalog import Connection, InstrumentConfig
+from noisebench.drivers.facts import Seen, Trial
+from noisebench.drivers.instruments.analyzers._pace import PacedSetup
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup
 
@@ -22,8 +23,10 @@ TOP_SPAN = 102400.0
 MOST_SOURCE_VOLTS = 5.0
 ATTEMPTS = 3
 _WATCH_INTERVAL = 1.0
+_SLOWEST_RATE = 5.0  # averages a second, of an analyzer that draws every one
 _AC_FROM_CORNERS = 4  # AC coupling is used once the first line is this far above its corner
 _AC_SETTLING_CYCLES = 1.5  # of the corner frequency: a step decays to 1e-4
+_DC_SPAN, _DC_LINES = 800.0, 400  # half a second holds whole cycles of 50 and of 60 Hz
 _CHIRP_LINES = 800
 _CHIRP_SECONDS = 4.0  # on each span, and two records at least
 _CHIRP_SPAN_RATIO = 32
@@ -69,7 +72,8 @@ class FftAnalyzer(ABC):
     def spectrum(
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
     ) -> Spectrum:
-        ac = self._coupling.is_ac(setup.span / setup.lines)
+        setup = self.paced(setup)
+        interval, ac = setup.interval, self._coupling.is_ac(setup.span / setup.lines)
         self._tune(setup.span, setup.lines, setup.channels, ac)
         self._show_densities(setup)
         frequency = np.linspace(0, setup.span, setup.lines + 1)
@@ -84,21 +88,49 @@ class FftAnalyzer(ABC):
             return Spectrum(frequency, first, averages, overloaded, second, real + 1j * imaginary)
 
         def show(elapsed: float) -> None:
-            done = int(1 + (elapsed / record - 1) / (1 - setup.overlap))
-            if watch and elapsed >= record and done < setup.averages:
+            done = self._drawn(int(1 + (elapsed - record) / interval))
+            if watch and elapsed >= record and 0 < done < setup.averages:
                 watch(read(done, False))
 
-        overloaded = self._measure(setup.duration, setup.channels, show)
+        slack = setup.averages / _SLOWEST_RATE
+        overloaded = self._measure(setup.duration, setup.channels, show, slack=slack)
         return read(setup.averages, overloaded)
 
     def dc_voltage(self, channel: int = 1) -> float:
-        lines, span = 400, 800.0  # half a second holds whole cycles of 50 and of 60 Hz
-        volts, overloaded = self._time_record(span, lines, channel)
+        volts, overloaded = self._time_record(_DC_SPAN, _DC_LINES, channel)
         if overloaded:
             raise InstrumentError(
                 f"{self._link.name}: channel {channel} is overloaded. Check what is connected."
             )
+        return self._dc_level(volts, channel)
+
+    def own_facts(self) -> Mapping[str, Trial]:
+        return {"overload latch": self._try_overload}
+
+    def _try_overload(self) -> Seen:
+        """With the source on channel 1, whose lowest range a moment of 0.1 V must overload."""
+        self._tune(_DC_SPAN, _DC_LINES, 2, ac=False)
+        self._show_chirp(0.1, 8)
+        self._hold_lowest_range()
+        self._start()
+        with self._source_on():
+            self._clock.sleep(1.0)
+        self._activity()
+        latched = self._overloaded(2)
+        _, afterwards = self._time_record(_DC_SPAN, _DC_LINES, 1)
+        text = "reported" if latched else "a passing overload was not reported"
+        return Seen(
+            latched and not afterwards,
+            "still reported in a clean measurement" if afterwards else text,
+            "Check that the source reaches channel 1. If so, watch the overload light in a run.",
+        )
+
+    def _dc_level(self, volts: Floats, channel: int) -> float:
         return float(volts.mean())
+
+    def _drawn(self, averages: int) -> int:
+        """How many of those that are done the trace holds."""
+        return averages
 
     def _time_record(self, span: float, lines: int, channel: int) -> tuple[Floats, bool]:
         self._tune(span, lines, channel, ac=False)
@@ -128,7 +160,8 @@ class FftAnalyzer(ABC):
             self._tune(span, _CHIRP_LINES, 2, ac=False)
             record = _CHIRP_LINES / span
             averages = max(round(_CHIRP_SECONDS / record), 2)
-            with self._source_on(partial(self._show_chirp, amplitude, averages)):
+            self._show_chirp(amplitude, averages)
+            with self._source_on():
                 self._clock.sleep(record)  # one period, for the start to die away
                 overloaded |= self._measure(averages * record, 2)
             frequency = np.linspace(0, span, _CHIRP_LINES + 1)
@@ -139,9 +172,9 @@ class FftAnalyzer(ABC):
         return Response(np.concatenate(frequencies), np.concatenate(ratios), "chirp", overloaded)
 
     @contextlib.contextmanager
-    def _source_on(self, switch_on: Callable[[], None]) -> Iterator[None]:
+    def _source_on(self) -> Iterator[None]:
         try:
-            switch_on()
+            self._switch_source_on()
             yield
         finally:
             with self._clock.uninterrupted():
@@ -164,6 +197,7 @@ class FftAnalyzer(ABC):
         channels: int,
         show: Callable[[float], None] | None = None,
         start: Callable[[], None] | None = None,
+        slack: float = 0.0,
     ) -> bool:
         """Returns whether an input overloaded even so.
 
@@ -173,14 +207,14 @@ class FftAnalyzer(ABC):
             if attempt:
                 self._widen_ranges(channels)
             (start or self._start)()
-            self._wait(duration, show)
+            self._wait(duration, show, slack)
             if not self._overloaded(channels):
                 return False
         return True
 
-    def _wait(self, duration: float, show: Callable[[float], None] | None) -> None:
+    def _wait(self, duration: float, show: Callable[[float], None] | None, slack: float) -> None:
         started = self._clock.now()
-        deadline = started + 3 * duration + 60
+        deadline = started + 3 * duration + slack + 60
         earliest = started + 0.9 * duration  # "done" before this is the last measurement's
         while (activity := self._activity()) != "done" or self._clock.now() < earliest:
             now = self._clock.now()
@@ -216,11 +250,15 @@ class FftAnalyzer(ABC):
     def spans(self, channels: int = 1) -> Sequence[float]: ...
 
     @abstractmethod
+    def paced(self, setup: SpectrumSetup) -> PacedSetup:
+        """As the analyzer will carry it out."""
+
+    @abstractmethod
     def _set_band(self, span: float, lines: int, channels: int, ac: bool) -> float:
         """With autoranging on. Returns the span as read back."""
 
     @abstractmethod
-    def _show_densities(self, setup: SpectrumSetup) -> None: ...
+    def _show_densities(self, setup: PacedSetup) -> None: ...
 
     @abstractmethod
     def _densities(self, setup: SpectrumSetup) -> list[Floats]:
@@ -233,8 +271,14 @@ class FftAnalyzer(ABC):
     def _samples(self, count: int) -> Floats: ...
 
     @abstractmethod
-    def _show_chirp(self, amplitude: float, averages: int) -> None:
-        """Also switches the source on."""
+    def _show_chirp(self, amplitude: float, averages: int) -> None: ...
+
+    @abstractmethod
+    def _switch_source_on(self) -> None: ...
+
+    @abstractmethod
+    def _hold_lowest_range(self) -> None:
+        """On channel 1."""
 
     @abstractmethod
     def _ratio(self, points: int) -> Complexes: ...

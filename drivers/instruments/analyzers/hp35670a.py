@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.drivers.catalog import DriverSpec, Ratings
+from noisebench.core.errors import InstrumentError
+from noisebench.drivers.catalog import Connection, DriverSpec, Ratings
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments.analyzers._fft_analyzer import (
     TOP_SPAN,
@@ -16,10 +18,19 @@ from noisebench.drivers.instruments.analyzers._fft_analyzer import (
     FftAnalyzer,
     halvings,
 )
+from noisebench.drivers.instruments.analyzers._pace import PacedSetup, at_rate
 from noisebench.drivers.roles import Response, SpectrumSetup, TimeRecord
 
-_RANGING = 1 | 2 | 4  # calibrating, settling, ranging
+_CALIBRATING = 1
+_RANGING = _CALIBRATING | 2 | 4  # and settling, and ranging
 _MEASURING = 16 | 256
+_CALIBRATION_FAILED = 256
+_CALIBRATION_HOLDS = 7200.0
+_CALIBRATION_TIME = (10.0, 120.0)  # the least and the most that it is given
+_FAST_RATES = {1: 70.0, 2: 33.0}  # averages a second, by channels in use
+_REDRAW_INTERVAL = 0.5  # with fast averaging; without it, every average is drawn
+_DRAWS_EACH_FROM = 0.2  # seconds between averages
+_HANN_BINS = 1.5  # its noise bandwidth
 _BLOCK = 1024
 _CAPTURE_BLOCKS = {1: 900, 2: 400}  # base memory, by channels in use
 _SWEEP_POINTS = 101
@@ -34,35 +45,87 @@ _DENSITY_TRACES = (
 
 
 class HP35670A(FftAnalyzer):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection)
+        self._calibrated_at = -math.inf
+        self._calibrating = self._capturing = self._autoranging = self._sweeping = False
+        self._channels, self._record_time = 1, 0.0
+        self._redraw_every = 1
+        self._per_line: set[int] = set()  # traces that are a power, not a density
+
     def identify(self) -> str:
         return _replies.identity(self._link, "35670A")
 
     def prepare(self) -> None:
-        self._send("*RST", "*CLS", "OUTP OFF", "CAL:AUTO OFF", "FORM REAL,64")
-        self._send("STAT:QUES:VOLT:ENAB 3")
+        self._send("ABOR", "*RST;*WAI", "*CLS", "OUTP OFF", "SYST:KLOC OFF", "FORM REAL,64")
+        # *RST leaves these as the last user had them. Without PTR no overload is latched.
+        self._send("*SRE 0", *(f"STAT:QUES:VOLT:{item}" for item in ("PTR 3", "NTR 0", "ENAB 3")))
         self._ac_channels = 0
-        _replies.require_no_error(self._link)
+        self._calibrate()
 
     def make_safe(self) -> None:
         self._send("OUTP OFF")
-        if self._link.query("OUTP?", _replies.integer):
+        if self._status("OUTP?"):
             raise self._link.error('keeps its source on after "OUTP OFF"')
 
     def spans(self, channels: int = 1) -> Sequence[float]:
-        return halvings(TOP_SPAN / channels)
+        # With four channels fitted, the top span has no anti-alias filter.
+        return halvings(TOP_SPAN / (2 if "AY6" in self._options else channels))
+
+    def paced(self, setup: SpectrumSetup) -> PacedSetup:
+        paced = at_rate(setup, _FAST_RATES[setup.channels])
+        while _redraw_count(paced) * paced.interval > max(4 * _REDRAW_INTERVAL, paced.interval):
+            paced = replace(paced, averages=paced.averages + 1)
+        return paced
+
+    @cached_property
+    def _options(self) -> str:
+        return self._link.query("*OPT?", _replies.matching(r'"[\w, ]*"|[\w, ]+'))
+
+    def _calibrate(self) -> None:
+        """Once, so that none breaks into an average."""
+        self._calibrating, started = True, self._clock.now()
+        self._send("ABOR", "CAL:AUTO ONCE")
+        self._clock.sleep(_CALIBRATION_TIME[0])
+        while self._status("STAT:OPER:COND?") & _CALIBRATING:
+            if self._clock.now() > started + _CALIBRATION_TIME[1]:
+                raise self._link.error("did not finish calibrating itself")
+            self._clock.sleep(0.5)
+        self._calibrating = False
+        if self._status("STAT:QUES:COND?") & _CALIBRATION_FAILED:
+            raise InstrumentError(
+                f"{self._link.name} failed its self-calibration, so its levels cannot be trusted. "
+                "Let it warm up for 15 minutes and try again, or see its fault log."
+            )
+        self._send("CAL:AUTO OFF")
+        _replies.require_no_error(self._link)
+        self._calibrated_at, self._ac_channels = started, 0
+
+    def _status(self, query: str) -> int:
+        timeout = _CALIBRATION_TIME[1] if self._calibrating else None
+        return self._link.query(query, _replies.integer, timeout=timeout)
+
+    def _make_ready(self) -> None:
+        """A measurement that was given up runs on, and *WAI would wait for it."""
+        self._send(*["TCAP:ABOR"] * self._capturing, "ABOR")
+        self._capturing = False
+        if self._clock.now() > self._calibrated_at + _CALIBRATION_HOLDS:
+            self._calibrate()
 
     def response(self, start: float, stop: float, amplitude: float) -> Response:
         start, stop = self._band(start, stop, amplitude)
-        if "1D2" not in self._link.query("*OPT?", _replies.matching(r'"[\w, ]*"|[\w, ]+')):
+        if "1D2" not in self._options:
             return self._chirp_response(start, stop, amplitude)
+        self._make_ready()
         self._send("INST:SEL SINE", *_inputs(2, ac=False), "SWE:SPAC LOG")
-        self._ac_channels = 0
+        self._ac_channels, self._autoranging, self._sweeping = 0, False, True
         self._send(f"FREQ:STAR {start:.9g}", f"FREQ:STOP {stop:.9g}", "FREQ:RES:AUTO OFF")
         self._send(f"FREQ:RES {_SWEEP_POINTS} PNT/SWP")
         self._send(f"SWE:STIM {_SETTLING_CYCLES} CYCLE", f"SWE:DWEL {_DWELL} S")
         periods = 1 / np.geomspace(start, stop, _SWEEP_POINTS)
         duration = float(np.sum(_SETTLING_CYCLES * periods + np.maximum(periods, _DWELL)))
-        with self._source_on(partial(self._show_ratio, amplitude)):
+        self._show_ratio(amplitude)
+        with self._source_on():
             overloaded = self._measure(duration, 2)
         points = self._link.query("CALC1:DATA:HEAD:POIN?", _replies.integer)
 
@@ -79,37 +142,58 @@ class HP35670A(FftAnalyzer):
         self._tune(span, 400, channel, ac=False)
         interval = 1 / (2.56 * span)
         blocks = min(max(math.ceil(duration / interval / _BLOCK), 1), _CAPTURE_BLOCKS[channel])
+        self._show_time(channel)
+        self._send("ABOR;:INIT")  # a capture does not range by itself
+        self._await_ranging()
+        self._hold_ranges()
         self._send(f"TCAP:LENG {blocks} BLK")
         _replies.require_no_error(self._link)
-        start = partial(self._send, "*CLS", "TCAP")
+        self._capturing = True
+        start = partial(self._send, "ABOR", "*CLS", "TCAP")
         overloaded = self._measure(blocks * _BLOCK * interval, channel, start=start)
+        self._capturing = False
+        _replies.require_no_error(self._link)  # or the buffer holds an older capture
         points = self._link.query(f"SENS:DATA:HEAD:POIN? TCAP{channel}", _replies.integer)
         volts = self._link.query_block(f"SENS:DATA? TCAP{channel}", partial(_floats, points))
         return TimeRecord(interval, volts, overloaded)
 
     def _set_band(self, span: float, lines: int, channels: int, ac: bool) -> float:
+        self._make_ready()
         self._send("INST:SEL FFT", *_inputs(channels, ac), f"FREQ:RES {lines}")
         self._send(f"FREQ:SPAN {span:.9g}", "FREQ:STAR 0")  # a new span keeps the centre
+        self._channels, self._record_time = channels, lines / span
+        self._autoranging, self._sweeping = True, False
         return self._link.query("FREQ:SPAN?", _replies.number)
 
-    def _show_densities(self, setup: SpectrumSetup) -> None:
-        self._average("HANN", setup.averages, setup.overlap)
+    def _show_densities(self, setup: PacedSetup) -> None:
+        self._average("HANN", setup.averages, setup.overlap, _redraw_count(setup))
         for trace, (feed, form) in enumerate(_DENSITY_TRACES[: setup.channels**2], 1):
             self._feed(trace, feed, form)
-            units = (f"CALC{trace}:UNIT:AMPL RMS;*WAI", f"CALC{trace}:UNIT:VOLT 'V2/HZ';*WAI")
-            self._insist(units, partial(self._wrong_unit, trace))
+            cross, units = "CROS" in feed, [f"CALC{trace}:UNIT:AMPL RMS;*WAI"]
+            if not cross:  # which has no unit of density
+                units.append(f"CALC{trace}:UNIT:VOLT 'V2/HZ';*WAI")
+            self._insist(units, partial(self._wrong_unit, trace, cross))
         _replies.require_no_error(self._link)
 
-    def _wrong_unit(self, trace: int) -> str:
+    def _wrong_unit(self, trace: int, cross: bool) -> str:
         window = f":WIND{trace}" if trace > 1 else ""
         unit = self._link.query(f"DISP{window}:TRAC:Y:BOTT? UNIT", _replies.matching('".*"'))
-        if "2/HZ" not in unit.upper():
+        name = unit.strip('"').upper()
+        if not (name.startswith("V") and name.endswith(("2/HZ", "2") if cross else "2/HZ")):
             return unit
+        (self._per_line.add if name.endswith("2") else self._per_line.discard)(trace)
         amplitude = self._link.query(f"CALC{trace}:UNIT:AMPL?", _replies.matching("RMS|PEAK|PP"))
         return "" if amplitude == "RMS" else amplitude
 
+    def _drawn(self, averages: int) -> int:
+        return averages - averages % self._redraw_every
+
     def _densities(self, setup: SpectrumSetup) -> list[Floats]:
-        return [self._trace(n + 1, setup.lines + 1) for n in range(setup.channels**2)]
+        bandwidth = _HANN_BINS * setup.span / setup.lines
+        return [
+            self._trace(trace, setup.lines + 1) / (bandwidth if trace in self._per_line else 1)
+            for trace in range(1, setup.channels**2 + 1)
+        ]
 
     def _show_time(self, channel: int) -> None:
         self._average("UNIF", 1)
@@ -120,7 +204,7 @@ class HP35670A(FftAnalyzer):
         return self._trace(1, count)
 
     def _show_chirp(self, amplitude: float, averages: int) -> None:
-        self._average("UNIF", averages)
+        self._average("UNIF", averages, redraw_every=averages)
         self._send("SOUR:FUNC PCH")
         self._show_ratio(amplitude)
 
@@ -129,6 +213,8 @@ class HP35670A(FftAnalyzer):
         self._feed(2, "XFR:POW:RAT 2,1", "IMAG")
         self._send(f"SOUR:VOLT {amplitude:.6g} VPK", "SOUR:VOLT:OFFS 0")
         _replies.require_no_error(self._link)
+
+    def _switch_source_on(self) -> None:
         self._send("OUTP ON")
 
     def _ratio(self, points: int) -> Complexes:
@@ -136,31 +222,69 @@ class HP35670A(FftAnalyzer):
 
     def _start(self) -> None:
         self._send("*CLS", "ABOR;:INIT")
+        if self._autoranging:
+            self._await_ranging()
+            if self._overloaded(self._channels):  # it finds its range by stepping out of overload
+                self._hold_ranges()
+                self._start()
+
+    def _await_ranging(self) -> None:
+        deadline = self._clock.now() + 3 * self._record_time + 60
+        while True:
+            self._clock.sleep(0.1)
+            if self._activity() != "ranging":
+                return
+            if self._clock.now() > deadline:
+                raise self._link.error("did not find an input range")
+
+    def _hold_ranges(self) -> None:
+        self._send(*(f"VOLT{n}:RANG:AUTO OFF" for n in range(1, self._channels + 1)))
+        self._autoranging = False
+
+    def _hold_lowest_range(self) -> None:
+        self._send("VOLT1:RANG -51")
+        self._autoranging = False
 
     def _activity(self) -> Activity:
-        condition = self._link.query("STAT:OPER:COND?", _replies.integer)
+        condition = self._status("STAT:OPER:COND?")
         if condition & _RANGING:
             return "ranging"
         return "measuring" if condition & _MEASURING else "done"
 
     def _overloaded(self, channels: int) -> bool:
-        # Reading the latch clears it, so a retry would miss an overload: ask its summary first.
-        summary = self._link.query("STAT:QUES:COND?", _replies.integer)
-        return bool(summary & 1 or self._link.query("STAT:QUES:VOLT?", _replies.integer) & 3)
+        # One that stood before *CLS is not latched. A sweep ranges out of one at each point.
+        if self._status("STAT:QUES:VOLT:COND?") & (2**channels - 1):
+            return True
+        # The latch's summary, which a repeated query does not clear.
+        return not self._sweeping and bool(self._status("STAT:QUES:COND?") & 1)
 
     def _widen_ranges(self, channels: int) -> None:
-        for n in range(1, channels + 1):
-            self._send(f"VOLT{n}:RANG:AUTO OFF", *[f"VOLT{n}:RANG UP"] * 3)
+        if not self._sweeping:
+            self._hold_ranges()
+            self._send(*(f"VOLT{n}:RANG UP" for n in range(1, channels + 1) for _ in range(3)))
 
-    def _average(self, window: str, count: int, overlap: float = 0.0) -> None:
+    def _average(
+        self, window: str, count: int, overlap: float = 0.0, redraw_every: int = 1
+    ) -> None:
         self._send(f"WIND {window}", "AVER ON", "AVER:TYPE RMS", "AVER:TCON FRE")
-        self._send(f"AVER:COUN {count}", f"SWE:OVER {round(overlap * 100)}")
+        self._send(f"AVER:COUN {count}", f"SWE:OVER {round(overlap * 100)} PCT")
+        self._send("AVER:IRES ON", f"AVER:IRES:RATE {redraw_every}")
+        self._redraw_every = redraw_every
 
     def _feed(self, trace: int, feed: str, form: str) -> None:
-        self._send(f"CALC{trace}:FEED '{feed}';*WAI", f"CALC{trace}:FORM {form};*WAI")
+        # A new setting may have started an average, for which *WAI would wait.
+        self._send("ABOR", f"CALC{trace}:FEED '{feed}';*WAI", f"CALC{trace}:FORM {form};*WAI")
 
     def _trace(self, trace: int, points: int) -> Floats:
         return self._link.query_block(f"CALC{trace}:DATA?", partial(_floats, points))
+
+
+def _redraw_count(setup: PacedSetup) -> int:
+    """Averages to each redraw. It divides their count, for only multiples of it are drawn."""
+    if setup.interval >= _DRAWS_EACH_FROM:
+        return 1
+    least = math.ceil(_REDRAW_INTERVAL / setup.interval)
+    return next((n for n in range(least, setup.averages) if not setup.averages % n), setup.averages)
 
 
 def _inputs(channels: int, ac: bool) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,14 +19,17 @@ from noisebench.drivers.instruments.analyzers._fft_analyzer import (
     FftAnalyzer,
     halvings,
 )
-from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup, TimeRecord
+from noisebench.drivers.instruments.analyzers._pace import PacedSetup, at_rate
+from noisebench.drivers.roles import Response, SpectrumSetup, TimeRecord
 
 _LINES = (100, 200, 400, 800)
 _FEWEST_AVERAGES = 2
+_RATE = 256.0  # averages a second: taken to keep up with its top span, without overlap
 _RESET_TIME = 12.0
 _RANGING_TIME = 1.0
 _REDRAW_TIME = 0.1
-_TOP_RANGE_DBV = 34
+_LOWEST_RANGE_DBV, _TOP_RANGE_DBV = -48, 34
+_TIME_SCALE_DOUBT = 1.25
 _OVERLOAD = {1: 0x000C, 2: 0x0C0C}  # of the input status word, by channels in use
 _REFUSED = 16 | 32  # execution error, command error
 _FFT, _TIME, _CROSS, _RESPONSE = 0, 4, 10, 11  # measurements; channel 2's follows channel 1's
@@ -42,6 +45,7 @@ class SR785(FftAnalyzer):
         self._ranging = self._overload_seen = False
         self._shown: tuple[int, int] | None = None
         self._root_density = False
+        self._time_scales = {1: 1.0, 2: 1.0}  # true volts for a time record's, by channel
 
     def identify(self) -> str:
         self._send("OUTX0")  # or it replies on its serial port
@@ -50,7 +54,8 @@ class SR785(FftAnalyzer):
     def prepare(self) -> None:
         self._send("*RST")
         self._clock.sleep(_RESET_TIME)
-        self._send("OUTX0", "*CLS", "SRCO0", "MGRP2,0", "FBAS2,1", "I1GD0", "I2GD0")
+        self._send("OUTX0", "*CLS", "SRCO0", "LINK1", "MGRP2,0", "FBAS2,1")
+        self._send(*(f"I{n}{setting}" for n in (1, 2) for setting in ("GD0", "MD0", "AF1")))
         # Linear rms averaging, which leaves out any record that overloaded.
         self._send("FAVG2,1", "FAVM2,2", "FAVT2,0", "FREJ2,1")
         self._ac_channels, self._shown = 0, None
@@ -64,11 +69,8 @@ class SR785(FftAnalyzer):
     def spans(self, channels: int = 1) -> Sequence[float]:
         return halvings(TOP_SPAN)
 
-    def spectrum(
-        self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
-    ) -> Spectrum:
-        averages = max(setup.averages, _FEWEST_AVERAGES)
-        return super().spectrum(replace(setup, averages=averages), watch)
+    def paced(self, setup: SpectrumSetup) -> PacedSetup:
+        return at_rate(replace(setup, averages=max(setup.averages, _FEWEST_AVERAGES)), _RATE)
 
     def response(self, start: float, stop: float, amplitude: float) -> Response:
         return self._chirp_response(*self._band(start, stop, amplitude), amplitude)
@@ -76,7 +78,30 @@ class SR785(FftAnalyzer):
     def capture(self, span: float, duration: float, channel: int = 1) -> TimeRecord:
         """One time record, of 2048 samples at most: no source documents its capture buffer."""
         lines = next((count for count in _LINES if count / span >= duration), _LINES[-1])
-        return TimeRecord(1 / (2.56 * span), *self._time_record(span, lines, channel))
+        volts, overloaded = self._time_record(span, lines, channel)
+        if not overloaded:
+            self._scale_time_records(volts, channel)
+        return TimeRecord(1 / (2.56 * span), volts * self._time_scales[channel], overloaded)
+
+    def _dc_level(self, volts: Floats, channel: int) -> float:
+        self._scale_time_records(volts, channel)
+        return float(volts.mean()) * self._time_scales[channel]
+
+    def _scale_time_records(self, volts: Floats, channel: int) -> None:
+        """Only spectra are calibrated, so a level far above the noise scales time records."""
+        mean = float(volts.mean())
+        if abs(mean) > 20 * volts.std():
+            self._show(_FFT + channel - 1, _MAGNITUDE)
+            self._send("UNPK0,1", "PSDU0,0")
+            ratio = self._trace(round(len(volts) / 2.56) + 1)[0] / abs(mean)
+            scale = ratio / 2 if ratio > math.sqrt(2) else ratio  # it may be doubled, as others are
+            if 1 / _TIME_SCALE_DOUBT < scale < _TIME_SCALE_DOUBT:
+                self._time_scales[channel] = scale
+            elif abs(mean) > 0.1:  # a small level may be mostly the input's own offset
+                raise InstrumentError(
+                    f"{self._link.name}: its spectrum shows {ratio:.2f} times the DC level of its "
+                    "time record. Run its offset calibration and its self-test."
+                )
 
     def _set_band(self, span: float, lines: int, channels: int, ac: bool) -> float:
         if lines not in _LINES:
@@ -87,7 +112,7 @@ class SR785(FftAnalyzer):
         self._send(f"FLIN2,{_LINES.index(lines)}", f"FSPN2,{span:.9g}", "FSTR2,0")
         return self._link.query("FSPN?0", _replies.number)
 
-    def _show_densities(self, setup: SpectrumSetup) -> None:
+    def _show_densities(self, setup: PacedSetup) -> None:
         self._average(_HANN, setup.averages, setup.overlap)
         self._shown = None
         self._show_density(_FFT, _MAGNITUDE)
@@ -130,7 +155,13 @@ class SR785(FftAnalyzer):
         self._send("STYP1", f"CAMP{amplitude * 1000:.1f} mV")
         self._show(_RESPONSE, _REAL)
         self._require_no_error()
+
+    def _switch_source_on(self) -> None:
         self._send("SRCO1")
+
+    def _hold_lowest_range(self) -> None:
+        self._send("A1RG0", f"I1RG{_LOWEST_RANGE_DBV} dBVpk", f"I2RG{_TOP_RANGE_DBV} dBVpk")
+        self._ranging = False
 
     def _ratio(self, points: int) -> Complexes:
         real = self._trace(points)

@@ -16,7 +16,7 @@ from noisebench.drivers.sim.world import World
 
 _RANGING_TIME = 0.3
 _LOWEST_RANGE = 3.99e-3  # V peak
-_TOP_STEP = 39  # in steps of 2 dB: 31.7 V
+TOP_STEP = 39  # in steps of 2 dB: 31.7 V
 _OVERLOAD_MARGIN = 10 ** (2 / 20)
 _CHANNEL_MISMATCH = 1e-4
 
@@ -30,15 +30,20 @@ class AnalyzerTwin(Twin):
         "peak-for-rms",
         "trace-cut-short",
         "trace-error-code",
+        "no-overload-latch",
+        "slow-averaging",
     )
     ac_corner = 1.0
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
-        self.range_steps = [_TOP_STEP, _TOP_STEP]
+        self.range_steps = [TOP_STEP, TOP_STEP]
         self.autorange = [True, True]
-        self.ac_coupled = [False, False]
-        self.overloads = 0  # a latch, with a bit for each channel
+        self.ac_since = [math.inf, math.inf]  # when each was switched to AC coupling
+        self.gain = 1.0  # of its inputs
+        self.overloads = 0  # a bit for each channel that overloaded, until it is cleared
+        self.standing_overloads = 0
+        self._overloaded_by_source = False
         self.source_volts: float | None = None  # peak, while it is on
         self._started = self.ends = -math.inf
         self._averager: Averager | None = None
@@ -54,29 +59,62 @@ class AnalyzerTwin(Twin):
         averages: int = 1,
         overlap: float = 0.0,
         spikes: bool = False,
+        rate: float = math.inf,
     ) -> None:
-        """`spikes` lets the overload fault strike, which it does in noise spectra alone."""
+        """`spikes` lets the overload fault strike, which it does in noise spectra alone.
+
+        `rate` is the most averages a second at 400 lines; more lines cost in proportion.
+        """
         self.lines, self.record_time = lines, lines / span
-        self._averages, self._overlap = averages, overlap
+        if "slow-averaging" in self.bench.faults:
+            rate = self.fault_figure("slow-averaging", 5)
+        self._averages, self._span, self._channels = averages, span, channels
+        self._interval = max(self.record_time * (1 - overlap), max(lines / 400, 1) / rate)
         self.sampler = Sampler(self._at_inputs, span, channels, self.bench.random)
+        overlap = max(1 - self._interval / self.record_time, 0.0)
         self._averager = Averager(self.sampler, lines, overlap, averages)
-        self._started = self.bench.time + _RANGING_TIME
-        self.last_for(self.record_time * (1 + (averages - 1) * (1 - overlap)))
-        for channel, peak in enumerate(self._peaks(span)[:channels]):
+        self._started = self.bench.time + _RANGING_TIME * any(self.autorange[:channels])
+        self.last_for(self.record_time + (averages - 1) * self._interval)
+        self._watch_ranges(ranging=True, spikes=spikes)
+
+    def drive_source(self, volts: float | None) -> None:
+        switched_on = volts is not None and self.source_volts is None
+        self.source_volts = volts
+        if volts is None and self.has_data and self._overloaded_by_source:
+            self.standing_overloads, self._overloaded_by_source = 0, False
+        elif switched_on and self.has_data and not self.finished:
+            self._watch_ranges(ranging=False, spikes=False)
+
+    def couple(self, ac: Sequence[bool]) -> None:
+        now = self.bench.time
+        self.ac_since = [
+            min(t, now) if on else math.inf for t, on in zip(self.ac_since, ac, strict=True)
+        ]
+
+    def _watch_ranges(self, ranging: bool, spikes: bool) -> None:
+        self.standing_overloads, self._overloaded_by_source = 0, bool(self.source_volts)
+        for channel, peak in enumerate(self._peaks(self._span)[: self._channels]):
             wanted = math.ceil(10 * math.log10(max(peak / _LOWEST_RANGE, 1)))
-            if self.autorange[channel]:
-                self.range_steps[channel] = min(wanted, _TOP_STEP)
+            if ranging and self.autorange[channel]:
+                self.range_steps[channel] = min(wanted, TOP_STEP)
+            most = _volts(self.range_steps[channel]) * _OVERLOAD_MARGIN
+            self.standing_overloads |= (peak > most) << channel
             if spikes and "analyzer-overload" in self.bench.faults:
                 # A spike this many dB over the range that suits the noise, which ranging misses.
                 peak = _volts(wanted) * 10 ** (self.fault_figure("analyzer-overload", 60) / 20)
-            if peak > _volts(self.range_steps[channel]) * _OVERLOAD_MARGIN:
+            if peak > most and "no-overload-latch" not in self.bench.faults:
                 self.overloads |= 1 << channel
+
+    def spoil(self, settings: Sequence[str]) -> None:
+        """These are not modelled in their present state, so a measurement with them is wrong."""
+        self.errors += [f"a measurement with {name} as it was left" for name in settings]
+        self.gain *= 1.5 if settings else 1
 
     def last_for(self, seconds: float) -> None:
         self.ends = self._started + seconds
 
     def step_range_up(self, channel: int) -> None:
-        self.range_steps[channel] = min(self.range_steps[channel] + 1, _TOP_STEP)
+        self.range_steps[channel] = min(self.range_steps[channel] + 1, TOP_STEP)
 
     @property
     def has_data(self) -> bool:
@@ -91,13 +129,16 @@ class AnalyzerTwin(Twin):
         return self.bench.time >= self.ends
 
     def records_done(self) -> int:
-        records = (self.bench.time - self._started) / self.record_time
-        done = math.floor(1 + (records - 1) / (1 - self._overlap) + 1e-9)
+        after_first = self.bench.time - self._started - self.record_time
+        done = math.floor(1 + after_first / self._interval + 1e-9)
         return min(max(done, 0), self._averages)
 
-    def density(self, first: int, second: int, per_hertz: bool, rms: bool) -> Complexes:
+    def density(
+        self, first: int, second: int, per_hertz: bool, rms: bool, drawn_every: int = 1
+    ) -> Complexes:
         assert self._averager is not None
-        values = self._averager.density(max(self.records_done(), 1))[:, first, second]
+        done = self.records_done()
+        values = self._averager.density(max(done - done % drawn_every, 1))[:, first, second]
         return np.asarray(values * (1 if per_hertz else 1.5 / self.record_time) * (1 if rms else 2))
 
     def samples(self, count: int, channel: int) -> Floats:
@@ -136,9 +177,11 @@ class AnalyzerTwin(Twin):
 
     def _at_inputs(self, frequency: Floats) -> Signal:
         signal = self.bench.rig.signal(frequency)
-        corners = self.ac_corner * np.array(self.ac_coupled)
-        passed = 1 / (1 - 1j * corners / frequency[:, None])
-        first, second = np.where(self.ac_coupled, 0.0, signal.dc)
+        ac = np.isfinite(self.ac_since)
+        corners = self.ac_corner * ac
+        passed = self.gain / (1 - 1j * corners / frequency[:, None])
+        waited = np.where(ac, self.bench.time - np.array(self.ac_since), 0.0)
+        first, second = self.gain * np.exp(-2 * np.pi * corners * waited) * signal.dc
         tones = [
             (f, one / math.hypot(1, corners[0] / f), two / math.hypot(1, corners[1] / f))
             for f, one, two in signal.tones
@@ -153,6 +196,10 @@ class AnalyzerTwin(Twin):
 
 def _volts(range_step: int) -> float:
     return _LOWEST_RANGE * 10 ** (range_step / 10)
+
+
+def pick(random: np.random.Generator, choices: Sequence[str]) -> str:
+    return choices[int(random.integers(len(choices)))]
 
 
 def offered_span(wanted: float, top: float) -> float:

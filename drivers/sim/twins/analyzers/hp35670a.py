@@ -1,111 +1,148 @@
-"""A simulated HP 35670A."""
+"""A simulated HP 35670A. Chapters are those of its GPIB guide."""
 
+import math
 import re
 
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.drivers.catalog import InstrumentConfig
-from noisebench.drivers.sim.twins.analyzers.analyzer import AnalyzerTwin, offered_span
+from noisebench.drivers.sim.twins.analyzers.analyzer import (
+    TOP_STEP,
+    AnalyzerTwin,
+    offered_span,
+    pick,
+)
+from noisebench.drivers.sim.twins.analyzers.hp35670a_settings import KEPT, SETTINGS
 from noisebench.drivers.sim.world import World
 
-_NUMBER = r"[\d.]+(E[-+]?\d+)?"
-_FEEDS = "'(XFR:POW [12]|XTIM:VOLT [12]|XFR:POW:CROS 1,2|XFR:POW:RAT 2,1)'"
-# Each setting's preset, and the values that it takes.
-_SETTINGS = {
-    "INST:SEL": ("FFT", "FFT|SINE"),
-    "OUTP": ("OFF", "ON|OFF"),
-    "CAL:AUTO": ("ON", "ON|OFF"),
-    "FORM": ("ASC,12", r"ASC,\d+|REAL,64"),
-    "FEED": ("INP", "INP"),
-    "INP2": ("ON", "ON|OFF"),
-    "FREQ:RES": ("400", r"100|200|400|800|1600|\d+ PNT/SWP"),
-    "FREQ:RES:AUTO": ("OFF", "OFF"),
-    "FREQ:SPAN": ("51200", _NUMBER),
-    "FREQ:STAR": ("0", _NUMBER),
-    "FREQ:STOP": ("51200", _NUMBER),
-    "WIND": ("FLAT", "HANN|UNIF"),
-    "AVER": ("OFF", "ON|OFF"),
-    "AVER:TYPE": ("RMS", "RMS"),
-    "AVER:TCON": ("FRE", "FRE"),
-    "AVER:COUN": ("10", r"[1-9]\d{0,6}"),
-    "SWE:OVER": ("0", r"\d\d?"),
-    "SWE:SPAC": ("LIN", "LOG"),
-    "SWE:STIM": ("5 CYCLE", r"\d+ CYCLE"),
-    "SWE:DWEL": ("0.005 S", f"{_NUMBER} S"),
-    "SOUR:FUNC": ("SIN", "SIN|PCH"),
-    "SOUR:VOLT": ("0 VPK", f"{_NUMBER} VPK"),
-    "SOUR:VOLT:OFFS": ("0", "0"),
-    "TCAP:LENG": ("10 BLK", r"\d+ BLK"),
-    "STAT:QUES:VOLT:ENAB": ("0", r"\d+"),
-    **{f"INP{n}:LOW": ("FLOAT", "FLOAT|GROUND") for n in "12"},
-    **{f"INP{n}:COUP": ("DC", "AC|DC") for n in "12"},
-    **{f"VOLT{n}:RANG:AUTO": ("ON", "ON|OFF") for n in "12"},
-    **{f"CALC{n}:FEED": ("'XFR:POW 1'", _FEEDS) for n in "1234"},
-    **{f"CALC{n}:FORM": ("MLOG", "MLIN|MLOG|REAL|IMAG") for n in "1234"},
-    **{f"CALC{n}:UNIT:AMPL": ("PEAK", "PEAK|RMS") for n in "1234"},
-    **{f"CALC{n}:UNIT:VOLT": ("'V2'", "'V2'|'V2/HZ'") for n in "1234"},
-}
 _SWEEP_TRACE_POINTS = 401
+# The service guide, chapter 1: averages a second, and how long a self-calibration holds.
+_FAST_RATES = {1: 70.0, 2: 33.0}
+_DRAWING_RATES = {1: 9.0, 2: 5.0}
+_CALIBRATION_HOLDS = 7200.0
+# The guides give neither of these.
+_CALIBRATION_TIME = 20.0
+_DRIFTED_GAIN = 1.04
+_ERROR_QUEUE = 5  # chapter 1
+_CONFLICT = '-221,"Settings conflict"'
 
 
 class HP35670ATwin(AnalyzerTwin):
-    FAULTS = (*AnalyzerTwin.FAULTS, "no-swept-sine")
+    FAULTS = (
+        *AnalyzerTwin.FAULTS,
+        *("no-swept-sine", "four-channels", "calibration-fails", "ranging-overloads"),
+    )
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
-        self._settings: dict[str, str] = {}
+        self.settings = {name: setting.preset for name, setting in SETTINGS.items()}
         self._axis: Floats = np.zeros(0)
         self._response: Complexes = np.zeros(0, complex)
-        self._captured: dict[str, Floats] = {}
-        self._command("*RST")
+        self._captured: dict[str, Floats] = {}  # outlives *RST (chapter 3)
+        self._capturing = self._calibration_failed = False
+        self._calibrated_at = 0.0
+        self._latched = 0
 
     def handle(self, message: str) -> str | bytes | None:
         replies = [self._command(part.strip(": ")) for part in message.upper().split(";")]
+        del self.queue[_ERROR_QUEUE:]
         return next((reply for reply in replies if reply is not None), None)
+
+    def talk(self) -> None:
+        self.queue.append('-420,"Query unterminated"')  # appendix C
+
+    def scramble(self, random: np.random.Generator) -> None:
+        self.settings = {name: pick(random, item.examples) for name, item in SETTINGS.items()}
+        self.range_steps = random.integers(0, TOP_STEP + 1, 2).tolist()
+        self._calibrated_at = -random.uniform(0, 3 * _CALIBRATION_HOLDS)
+        self._captured = {"TCAP1": random.normal(size=1024)}
+        self._latched = int(random.integers(4))
+        self.queue += [_CONFLICT] * int(random.integers(3))
+        self.ends = float(random.choice([-1.0, 3600.0]))  # an average that was left running
+        self._follow_settings()
 
     def _command(self, command: str) -> str | bytes | None:
         name, _, value = command.partition(" ")
+        if self.finished or self.standing_overloads:  # a spike comes in the course of the average
+            self._latch()
         if name.endswith("?"):
             return self._query(command)
         if name == "*RST":
-            self._settings = {key: preset for key, (preset, _) in _SETTINGS.items()}
+            self.settings |= {key: item.preset for key, item in SETTINGS.items() if key not in KEPT}
+            self._capturing = False
+            self._abort()
         elif name == "*CLS":
             self.queue.clear()
-            self.overloads = 0
+            self.overloads = self._latched = 0
+        elif name == "*WAI":  # INIT and TCAP are overlapped commands (chapter 1)
+            self.busy_until = max(self.busy_until, self.ends)
+        elif name in ("ABOR", "TCAP:ABOR"):
+            if name == "TCAP:ABOR" or not self._capturing:
+                self._abort()
+        elif command == "CAL:AUTO ONCE":
+            self._calibrate()
         elif name == "INIT":
             self._initiate()
         elif name == "TCAP":
             self._capture()
-        elif match := re.fullmatch("VOLT([12]):RANG UP", command):
-            self.step_range_up(int(match[1]) - 1)
-        elif name in _SETTINGS and re.fullmatch(_SETTINGS[name][1], value):
+        elif match := re.fullmatch(r"VOLT([12]):RANG (UP|-51)", command):
+            self.settings[f"VOLT{match[1]}:RANG:AUTO"] = "OFF"  # chapter 18
+            self.step_range_up(channel := int(match[1]) - 1)
+            self.range_steps[channel] *= match[2] == "UP"
+        elif name in SETTINGS and re.fullmatch(SETTINGS[name].takes, value):
             self._set(name, value)
-        elif name not in ("ABOR", "*WAI"):
+        else:
             self.refuse(command)
-        settings = self._settings
-        self.source_volts = self._number("SOUR:VOLT") if settings["OUTP"] == "ON" else None
-        self.autorange = [settings[f"VOLT{n}:RANG:AUTO"] == "ON" for n in "12"]
-        self.ac_coupled = [settings[f"INP{n}:COUP"] == "AC" for n in "12"]
+        self._follow_settings()
         return None
 
+    def _follow_settings(self) -> None:
+        settings = self.settings
+        self.autorange = [settings[f"VOLT{n}:RANG:AUTO"] == "ON" for n in "12"]
+        self.couple([settings[f"INP{n}:COUP"] == "AC" for n in "12"])
+        self.drive_source(self._number("SOUR:VOLT") if settings["OUTP"] == "ON" else None)
+
+    def _latch(self) -> None:
+        """Only what the positive transition register lets through (chapter 20)."""
+        self._latched |= self.overloads & int(self._number("STAT:QUES:VOLT:PTR"))
+        self.overloads = 0
+
+    def _abort(self) -> None:
+        self.ends = min(self.ends, self.bench.time)
+
+    def _calibrate(self) -> None:
+        self.busy_until = self._calibrated_at = self.bench.time + _CALIBRATION_TIME
+        self._calibration_failed = "calibration-fails" in self.bench.faults
+
     def _set(self, name: str, value: str) -> None:
-        needs_two = name.endswith("FEED") and "2" in value
-        if (value == "SINE" and "no-swept-sine" in self.bench.faults) or (
-            needs_two and self._channels == 1
+        trace = name.partition(":")[0]
+        if (
+            (value == "SINE" and "no-swept-sine" in self.bench.faults)
+            or (name.endswith(":FEED") and "2" in value and self._inputs == 1)
+            or (name.endswith("UNIT:VOLT") and not self._has_density(trace))
         ):
-            self.refuse(f"{name} {value}", '-221,"Settings conflict"')
+            self.refuse(f"{name} {value}", _CONFLICT)
         elif not (
             (name.endswith("UNIT:VOLT") and self.strikes("power-for-density"))
             or (name.endswith("UNIT:AMPL") and self.strikes("peak-for-rms"))
         ):
-            self._settings[name] = value
+            self.settings[name] = value
+
+    def _has_density(self, trace: str) -> bool:
+        return self.settings[f"{trace}:FEED"].startswith("'XFR:POW ")  # table E-2
+
+    def _unit(self, trace: str) -> str:
+        """Tables E-1, E-3 and E-5."""
+        volts = "VRMS2" if self.settings[f"{trace}:UNIT:AMPL"] == "RMS" else "V2"
+        per_hertz = self._has_density(trace) and "/HZ" in self.settings[f"{trace}:UNIT:VOLT"]
+        return volts + "/HZ" * per_hertz
 
     def _query(self, command: str) -> str | bytes | None:
         if match := re.fullmatch(r"DISP(?::WIND([1-4]))?:TRAC:Y:BOTT\? UNIT", command):
-            return self._settings[f"CALC{match[1] or 1}:UNIT:VOLT"].replace("'", '"')
+            return '"' + self._unit(f"CALC{match[1] or 1}") + '"'
         if re.fullmatch(r"CALC[1-4]:UNIT:AMPL\?", command):
-            return self._settings[command[:-1]]
+            return self.settings[command[:-1]]
         if (match := re.fullmatch(r"CALC([1-4]):DATA\?", command)) and self.has_data:
             return self._encode(self.as_sent(self._trace(f"CALC{match[1]}")))
         header, _, argument = command.partition(" ")
@@ -117,19 +154,28 @@ class HP35670ATwin(AnalyzerTwin):
             case "*IDN?":
                 return "HEWLETT-PACKARD,35670A,SIMULATED,A.01.11"
             case "*OPT?":
-                return '""' if "no-swept-sine" in self.bench.faults else '"1D2"'
+                fitted = ["1D2"] * ("no-swept-sine" not in self.bench.faults)
+                return (
+                    '"' + ",".join(fitted + ["AY6"] * ("four-channels" in self.bench.faults)) + '"'
+                )
+            case "*CAL?":
+                self._calibrate()
+                return f"{self._calibration_failed:+d}"
             case "SYST:ERR?":
                 return self.next_error()
             case "OUTP?":
                 return "+0" if self.source_volts is None else "+1"
             case "FREQ:SPAN?":
-                return f"{self._span():+.8E}"
+                return f"{self._set_span():+.8E}"
             case "STAT:OPER:COND?":
                 return "+4" if self.ranging else "+0" if self.finished else "+272"
             case "STAT:QUES:COND?":
-                return "+1" if self.overloads & int(self._number("STAT:QUES:VOLT:ENAB")) else "+0"
+                overload = bool(self._latched & int(self._number("STAT:QUES:VOLT:ENAB")))
+                return f"{overload | self._calibration_failed << 8:+d}"
+            case "STAT:QUES:VOLT:COND?":
+                return f"{self.standing_overloads:+d}"
             case "STAT:QUES:VOLT?":
-                latched, self.overloads = self.overloads, 0
+                latched, self._latched = self._latched, 0
                 return f"{latched:+d}"
             case "CALC1:DATA:HEAD:POIN?":
                 return f"{len(self._axis):+d}"
@@ -139,19 +185,39 @@ class HP35670ATwin(AnalyzerTwin):
         return None
 
     def _number(self, name: str) -> float:
-        return float(self._settings[name].split()[0])
+        return float(self.settings[name].split()[0])
 
     @property
-    def _channels(self) -> int:
-        return 2 if self._settings["INP2"] == "ON" else 1
+    def _inputs(self) -> int:
+        return 2 if self.settings["INP2"] == "ON" else 1
 
-    def _span(self) -> float:
-        return offered_span(self._number("FREQ:SPAN"), 102400.0 / self._channels)
+    def _set_span(self) -> float:
+        return offered_span(self._number("FREQ:SPAN"), 102400.0 / self._inputs)
+
+    def _begin(self, span: float, lines: int, averages: int = 1, overlap: float = 0.0) -> None:
+        settings = self.settings
+        self._capturing = False
+        self.gain = (
+            _DRIFTED_GAIN if self.bench.time > self._calibrated_at + _CALIBRATION_HOLDS else 1
+        )
+        if span > 51200 and "four-channels" in self.bench.faults:
+            self.gain *= math.sqrt(2)  # no anti-alias filter (service guide): noise folds in
+        self.spoil([n for n, s in SETTINGS.items() if not s.modelled and settings[n] != s.preset])
+        drawing = _DRAWING_RATES[self._inputs] * self._drawn_every
+        rate, before = min(_FAST_RATES[self._inputs], drawing), list(self.range_steps)
+        self.start(span, lines, self._inputs, averages, overlap, settings["WIND"] == "HANN", rate)
+        if self.range_steps > before and "ranging-overloads" in self.bench.faults:
+            self._latched |= int(self._number("STAT:QUES:VOLT:PTR"))  # it steps up out of one
+
+    @property
+    def _drawn_every(self) -> int:
+        return int(self._number("AVER:IRES:RATE")) if self.settings["AVER:IRES"] == "ON" else 1
 
     def _initiate(self) -> None:
-        if self._settings["INST:SEL"] == "SINE":
+        if self.settings["INST:SEL"] == "SINE":
             band = self._number("FREQ:STAR"), self._number("FREQ:STOP")
-            self.start(band[1], 400, 2)
+            self._begin(band[1], 400)
+            self.overloads &= self.standing_overloads  # it ranges at each point (chapter 18)
             cycles, dwell = self._number("SWE:STIM"), self._number("SWE:DWEL")
             periods = 1 / np.geomspace(*band, int(self._number("FREQ:RES")))
             self.last_for(np.sum(cycles * periods + np.maximum(periods, dwell)))
@@ -159,39 +225,39 @@ class HP35670ATwin(AnalyzerTwin):
             self._response = self.ratio(self._axis, np.maximum(1 / self._axis, dwell))
             return
         lines = int(self._number("FREQ:RES"))
-        averages = int(self._number("AVER:COUN")) if self._settings["AVER"] == "ON" else 1
-        overlap, hann = self._number("SWE:OVER") / 100, self._settings["WIND"] == "HANN"
-        self.start(self._span(), lines, self._channels, averages, overlap, spikes=hann)
-        self._axis = np.linspace(0, self._span(), lines + 1)
-        if "RAT" in self._settings["CALC1:FEED"]:
+        averages = int(self._number("AVER:COUN")) if self.settings["AVER"] == "ON" else 1
+        self._begin(self._set_span(), lines, averages, self._number("SWE:OVER") / 100)
+        self._axis = np.linspace(0, self._set_span(), lines + 1)
+        if "RAT" in self.settings["CALC1:FEED"]:
             self._response = self.ratio(self._axis, averages * self.record_time / lines)
 
     def _capture(self) -> None:
-        count = 1024 * int(self._number("TCAP:LENG"))
-        if count > 1024 * (900 if self._channels == 1 else 400):
+        count = 1024 * max(int(self._number("TCAP:LENG")), 1)
+        if count > 1024 * (900 if self._inputs == 1 else 400):  # chapter 18
             self.refuse("TCAP", '-225,"Out of memory"')
             return
-        self.start(self._span(), 400, self._channels)
+        self.autorange = [False, False]  # not during a capture (chapter 18)
+        self._begin(self._set_span(), 400)
+        self._capturing = True
         self.last_for(count / self.sampler.rate)
-        self._captured = {f"TCAP{n + 1}": self.samples(count, n) for n in range(self._channels)}
+        self._captured = {f"TCAP{n + 1}": self.samples(count, n) for n in range(self._inputs)}
 
     def _trace(self, trace: str) -> Floats:
-        kind, _, inputs = self._settings[f"{trace}:FEED"].strip("'").partition(" ")
+        kind, _, inputs = self.settings[f"{trace}:FEED"].strip("'").partition(" ")
         first, second = int(inputs[0]) - 1, int(inputs[-1]) - 1
         if kind == "XTIM:VOLT":
             return self.samples(round(2.56 * self.lines), first)
         values = self._response
         if kind != "XFR:POW:RAT":
-            per_hertz = self._settings[f"{trace}:UNIT:VOLT"] == "'V2/HZ'"
-            rms = self._settings[f"{trace}:UNIT:AMPL"] == "RMS"
-            values = self.density(first, second, per_hertz, rms)
-        form = self._settings[f"{trace}:FORM"]
+            unit = self._unit(trace)
+            values = self.density(first, second, "/HZ" in unit, "RMS" in unit, self._drawn_every)
+        form = self.settings[f"{trace}:FORM"]
         if form == "MLOG":
             return np.asarray(10 * np.log10(np.abs(values)))
         return np.asarray({"MLIN": np.abs(values), "REAL": values.real, "IMAG": values.imag}[form])
 
     def _encode(self, values: Floats) -> str | bytes:
-        if self._settings["FORM"] != "REAL,64":
+        if self.settings["FORM"] != "REAL,64":
             return ",".join(f"{value:+.11E}" for value in values)
         data = values.astype(">f8").tobytes()
         return f"#{len(str(len(data)))}{len(data)}".encode() + data + b"\n"

@@ -1,4 +1,4 @@
-"""A simulated SR785, in its FFT group."""
+"""A simulated SR785, in its FFT group. Commands are those of the labutils driver."""
 
 import re
 
@@ -6,10 +6,16 @@ import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.drivers.catalog import InstrumentConfig
-from noisebench.drivers.sim.twins.analyzers.analyzer import AnalyzerTwin, offered_span
+from noisebench.drivers.sim.twins.analyzers.analyzer import (
+    TOP_STEP,
+    AnalyzerTwin,
+    offered_span,
+    pick,
+)
 from noisebench.drivers.sim.world import World
 
 _NUMBER = r"[\d.]+(e[-+]\d+)?"
+_SWITCHES = ("IGD", "ICP", "IAR", "IMD", "ARG")
 # Each setting's preset, and the values that it takes.
 _SETTINGS = {
     **{"MGRP2,": ("0", "0"), "FBAS2,": ("1", "1"), "FSTR2,": ("0", "0")},
@@ -19,16 +25,30 @@ _SETTINGS = {
     **{"MEAS0,": ("0", "0|1|4|5|10|11"), "VIEW0,": ("0", "[0134]"), "UNDB0,": ("1", "[01]")},
     **{"UNPK0,": ("1", "[12]"), "PSDU0,": ("0", "[01]")},
     **{"SRCO": ("0", "[01]"), "STYP": ("0", "[01]"), "CAMP": ("1000 mV", f"{_NUMBER} mV")},
-    **{
-        name.format(n): ("0", "[01]") for name in ("I{}GD", "I{}CP", "I{}AR", "A{}RG") for n in "12"
-    },
+    **{f"{name[0]}{n}{name[1:]}": ("0", "[01]") for name in _SWITCHES for n in "12"},
+    **{"LINK": ("1", "[01]"), "I1AF": ("1", "[01]"), "I2AF": ("1", "[01]")},
 }
-_RESET_TIME = 12.0
+# What a last user may have left, where it is more than on or off.
+_LEFT_AT = {
+    **{"MGRP2,": "0 2 3", "FSTR2,": "0 1000", "FAVM2,": "0 1 2 3", "FLIN2,": "0 1 2 3"},
+    **{"FSPN2,": "100 102400", "FWIN2,": "0 1 2 3", "FAVN2,": "2 5000", "FOVL2,": "25 100 300"},
+    **{"MEAS0,": "0 1 4 10 11", "VIEW0,": "0 1 3 4", "UNPK0,": "1 2", "CAMP": "10 5000"},
+}
+# The only values with which these are modelled.
+_MODELLED = {
+    **{"MGRP2,": "0", "FBAS2,": "1", "FSTR2,": "0", "FAVG2,": "1", "FAVM2,": "2", "FAVT2,": "0"},
+    **{"I1MD": "0", "I2MD": "0", "I1AF": "1", "I2AF": "1"},
+}
+_RATE = 256.0  # averages a second; unverified
+_TIME_RECORD_GAIN = 0.95  # time records are not calibrated (manual, p. 4-125); the size is ours
+_RESET_TIME = 12.0  # labutils
 _LOWEST_RANGE_DBV = -48
 _COMMAND_ERROR = 32
 
 
 class SR785Twin(AnalyzerTwin):
+    # The last two are unverified, and may be how the instrument really is.
+    FAULTS = (*AnalyzerTwin.FAULTS, "independent-channels", "dc-line-doubled")
     ac_corner = 0.16
 
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
@@ -40,6 +60,14 @@ class SR785Twin(AnalyzerTwin):
         self._response: Complexes = np.zeros(0, complex)
         self.autorange = [False, False]
 
+    def scramble(self, random: np.random.Generator) -> None:
+        for name in _SETTINGS:
+            self._settings[name] = pick(random, _LEFT_AT.get(name, "0 1").split())
+        self.range_steps = random.integers(0, TOP_STEP + 1, 2).tolist()
+        self._replies_on_gpib = bool(random.integers(2))
+        self._events, self.overloads = int(random.integers(64)), int(random.integers(4))
+        self._follow_settings()
+
     def handle(self, message: str) -> str | None:
         self.bench.time = max(self.bench.time, self._ready_at)  # the bus waits for a reset
         if "?" in message:
@@ -47,6 +75,8 @@ class SR785Twin(AnalyzerTwin):
         name = next((key for key in _SETTINGS if message.startswith(key)), "")
         if message == "*RST":
             self._settings = {key: preset for key, (preset, _) in _SETTINGS.items()}
+            if "independent-channels" in self.bench.faults:
+                self._settings["LINK"] = "0"
             self._ready_at = self.bench.time + _RESET_TIME
         elif message == "OUTX0":
             self._replies_on_gpib = True
@@ -56,14 +86,20 @@ class SR785Twin(AnalyzerTwin):
             self._start()
         elif match := re.fullmatch(r"I([12])RG(-?\d+) dBVpk", message):
             self.range_steps[int(match[1]) - 1] = (int(match[2]) - _LOWEST_RANGE_DBV) // 2
+            self.autorange[int(match[1]) - 1] = False
+        elif message in ("MEAS0,10", "MEAS0,11") and self._settings["LINK"] == "0":
+            self._refuse(message)
         elif name and re.fullmatch(_SETTINGS[name][1], message.removeprefix(name)):
             self._set(name, message.removeprefix(name))
         else:
             self._refuse(message)
-        millivolts = float(self._settings["CAMP"].split()[0])
-        self.source_volts = millivolts / 1000 if self._settings["SRCO"] == "1" else None
-        self.ac_coupled = [self._settings[f"I{n}CP"] == "1" for n in "12"]
+        self._follow_settings()
         return None
+
+    def _follow_settings(self) -> None:
+        millivolts = float(self._settings["CAMP"].split()[0])
+        self.couple([self._settings[f"I{n}CP"] == "1" for n in "12"])
+        self.drive_source(millivolts / 1000 if self._settings["SRCO"] == "1" else None)
 
     def _set(self, name: str, value: str) -> None:
         fault = {"PSDU0,": "power-for-density", "UNPK0,": "peak-for-rms"}.get(name)
@@ -82,7 +118,7 @@ class SR785Twin(AnalyzerTwin):
             case "SRCO?":
                 return self._settings["SRCO"]
             case "FSPN?0":
-                return f"{self._span():.9g}"
+                return f"{self._set_span():.9g}"
             case "I1RG?" | "I2RG?":
                 return f"{_LOWEST_RANGE_DBV + 2 * self.range_steps[int(message[1]) - 1]},0"
             case "INPS?":
@@ -101,17 +137,19 @@ class SR785Twin(AnalyzerTwin):
         self.errors.append(message)
         self._events |= _COMMAND_ERROR
 
-    def _span(self) -> float:
+    def _set_span(self) -> float:
         return offered_span(float(self._settings["FSPN2,"]), 102400.0)
 
     def _start(self) -> None:
         settings = self._settings
         lines, averages = 100 * 2 ** int(settings["FLIN2,"]), int(settings["FAVN2,"])
         overlap = 1 - float(settings["FOVL2,"]) / 100
-        self.start(self._span(), lines, 2, averages, overlap, spikes=settings["FWIN2,"] == "2")
+        self.gain = 1.0
+        self.spoil([name for name, value in _MODELLED.items() if settings[name] != value])
+        self.start(self._set_span(), lines, 2, averages, overlap, settings["FWIN2,"] == "2", _RATE)
         self.autorange = [settings[f"A{n}RG"] == "1" for n in "12"]
         if settings["MEAS0,"] == "11":
-            frequency = np.linspace(0, self._span(), lines + 1)
+            frequency = np.linspace(0, self._set_span(), lines + 1)
             self._response = self.ratio(frequency, averages * self.record_time / lines)
 
     def _unit(self) -> str:
@@ -124,9 +162,12 @@ class SR785Twin(AnalyzerTwin):
         settings, measurement = self._settings, int(self._settings["MEAS0,"])
         units = settings["PSDU0,"] == "1", settings["UNPK0,"] == "2"
         if measurement in (4, 5):
-            return self.samples(round(2.56 * self.lines), measurement - 4)
+            return _TIME_RECORD_GAIN * self.samples(round(2.56 * self.lines), measurement - 4)
         if measurement in (0, 1):
             values = np.sqrt(self.density(measurement, measurement, *units))
+            if settings["FWIN2,"] == "0" and not any(units):
+                doubled = "dc-line-doubled" in self.bench.faults
+                values[0] = abs(self.sampler.signal.dc[measurement]) * (2 if doubled else 1)
         else:
             values = self.density(0, 1, *units) if measurement == 10 else self._response
         if settings["UNDB0,"] == "1":
