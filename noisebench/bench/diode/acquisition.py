@@ -19,6 +19,7 @@ from noisebench.analysis.diode.spectra import (
     read_segments,
 )
 from noisebench.bench.diode.plan import DiodePlan
+from noisebench.bench.pacing import coupling_seconds, paced
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, concatenate, make_data
 from noisebench.core.errors import InputError, NoisebenchError
@@ -34,10 +35,13 @@ from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.junction import Junction
 
 _OVERLAP = 0.5
-_OVERLAP_COST = 1.086  # half-overlapped Hann records count this much less, over a band of lines
+# Half-overlapped Hann records count this much less, over a band of lines. It falls steeply with
+# the overlap.
+_OVERLAP_COST = 0.086
 _MOST_EXTRA_AVERAGES = 4  # wider spans are quick, so they get more
 _ANALYZER_NOISE = 30e-9**2
 _HEADROOM = 0.8
+_JUNCTION_VOLTS = 1.0
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,10 @@ def spectrum_setups(plan: DiodePlan, run: Run) -> list[SpectrumSetup]:
     offered = run.station.analyzer.spans(channels)
     if max(plan.spans) > offered[-1] * 1.001:
         top = format_quantity(offered[-1], "Hz")
-        run.note(f"With two channels the analyzer stops at {top}.", warning=True)
+        which = "With two channels the" if channels == 2 else "The"
+        run.note(f"{which} analyzer stops at {top}.", warning=True)
     spans = covering_spans(offered, plan.spans)
-    return [
+    wanted = [
         SpectrumSetup(
             span,
             round(plan.averages * min(span / min(spans), _MOST_EXTRA_AVERAGES)),
@@ -64,6 +69,7 @@ def spectrum_setups(plan: DiodePlan, run: Run) -> list[SpectrumSetup]:
         )
         for span in spans
     ]
+    return [paced(run.station.analyzer, setup) for setup in wanted]
 
 
 def amplifier_in(run: Run, slot: str) -> Amplifier:
@@ -86,6 +92,11 @@ class Acquisition:
         self._run, self._chain = run, chain
         self._amplifiers = [amplifier_in(run, slot) for slot in plan.amplifiers]
         self.setups = spectrum_setups(plan, run)
+
+    @property
+    def coupling_seconds(self) -> float:
+        """Until the amplifiers' AC coupling has forgotten a change of the junction's bias."""
+        return max(coupling_seconds(item.ranges[0], _JUNCTION_VOLTS) for item in self._amplifiers)
 
     def shots(self, current: float, device: Junction) -> list[Shot]:
         pairs = list(zip(self._amplifiers, self._chain.tables, strict=True))
@@ -170,7 +181,9 @@ def _rows(shot: Shot, spectrum: Spectrum) -> Data:
         {},
         **gains,
         span_Hz=shot.setup.span,
-        averages=max(spectrum.averages / _OVERLAP_COST, 1.0),
+        averages=max(
+            spectrum.averages / (1 + _OVERLAP_COST * (shot.setup.overlap / _OVERLAP) ** 6), 1.0
+        ),
         f_Hz=spectrum.frequency,
         **densities,
     )

@@ -1,7 +1,7 @@
 """Where averages buy the most: the Fisher information that a second on each span brings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
 _SPAN_CHANGE = 1.5  # seconds
 _HELPINGS = (2.0, 6.0, 20.0, 60.0)  # seconds of averaging that are handed out at a time
 _AIM = 0.93  # of the target, so that one more round is seldom needed
+
+Pace = Callable[[SpectrumSetup], SpectrumSetup]  # gives a setup as the analyzer will carry it out
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,15 @@ class Precision:
     frequency: float
 
 
-def first_setups(plan: FlickerPlan, spans: Sequence[float]) -> list[SpectrumSetup]:
+def first_setups(
+    plan: FlickerPlan, spans: Sequence[float], pace: Pace = lambda setup: setup
+) -> list[SpectrumSetup]:
     """The profile's fixed count, or just enough to see where more would help."""
-    setups = []
-    for span in spans:
-        averages = max(_averages_in(_FIRST_SECONDS, span, plan), _FIRST_AVERAGES)
-        setups.append(SpectrumSetup(span, plan.averages or averages, plan.lines, plan.overlap))
-    return setups
+    counts = np.maximum(np.rint(_FIRST_SECONDS / _tempo(plan, spans, pace)[0]), _FIRST_AVERAGES)
+    return [
+        pace(SpectrumSetup(span, plan.averages or int(count), plan.lines, plan.overlap))
+        for span, count in zip(spans, counts, strict=True)
+    ]
 
 
 def allocate(
@@ -55,6 +59,7 @@ def allocate(
     now: Precision,
     seconds: float,
     visit: float,
+    pace: Pace = lambda setup: setup,
 ) -> list[list[int]]:
     """Further averages, by bias and span, that reach the plan's target or use up `seconds`.
 
@@ -72,9 +77,8 @@ def allocate(
         variances = np.diagonal(np.linalg.inv(information), axis1=-2, axis2=-1)[..., :2]
         return np.asarray(np.maximum(variances * scale - 1, 0).sum(axis=-1))
 
-    counts = np.array([[_averages_in(t, span, plan) for span in spans] for t in _HELPINGS])
-    hop = plan.lines / np.array(spans) * (1 - plan.overlap)
-    worth = effective_averages(1000, plan.overlap) / 1000
+    hop, worth = _tempo(plan, spans, pace)
+    counts = np.maximum(np.rint(np.array(_HELPINGS)[:, None] / hop), 1).astype(int)
     gains = (counts * worth)[:, None, :, None, None] * each  # by helping, bias and span
     extra = np.zeros((len(biases), len(spans)), int)
     while (left := excess(total)) > 0:
@@ -90,8 +94,11 @@ def allocate(
     return [[int(count) for count in row] for row in extra]
 
 
-def _averages_in(seconds: float, span: float, plan: FlickerPlan) -> int:
-    return max(round(seconds * span / plan.lines / (1 - plan.overlap)), 1)
+def _tempo(plan: FlickerPlan, spans: Sequence[float], pace: Pace) -> tuple[Floats, Floats]:
+    """For each span, the seconds that one more average takes, and its worth beside a lone one."""
+    many = [pace(SpectrumSetup(span, 1000, plan.lines, plan.overlap)) for span in spans]
+    hop = [(setup.duration - setup.lines / setup.span) / (setup.averages - 1) for setup in many]
+    return np.array(hop), np.array([effective_averages(1000, s.overlap) / 1000 for s in many])
 
 
 def _information(

@@ -68,7 +68,7 @@ def measure_background(profile: FlickerProfile, run: Run, front_end: FrontEnd) -
     run.bias.off()
     front_end.amplifier.select(setting := front_end.ranges[-1])
     parts = []
-    for setup in first_setups(profile.flicker, front_end.spans):
+    for setup in first_setups(profile.flicker, front_end.spans, front_end.paced):
         run.progress(f"Noise with the device off, {format_quantity(setup.span, 'Hz')} span")
         spectrum = front_end.spectrum(setup)
         frequency, density = spectrum.frequency[FIRST_BIN:], spectrum.density[FIRST_BIN:]
@@ -162,7 +162,7 @@ def _test_gain(
     applied = amplifier.set_offset(min(_TEST_VOLTS / setting.gain, 1e-3))
     volts = zero - front_end.direct()
     run.bias.off()
-    # The size only: whether the output inverts does not matter to noise.
+    # The size only: the signs are measured on the device, whose polarity is known.
     ratio = volts / (applied * front_end.resistance(setting, 1 / ohms))
     what = f"gain at {_name(front_end, setting)}"
     return _Finding(what, _decibels(ratio**2), profile.flicker.floor_limit)

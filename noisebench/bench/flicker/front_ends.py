@@ -9,8 +9,10 @@ from typing import cast
 import numpy as np
 
 from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.budget import VISIT_SECONDS
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.flicker.wiring import amplifier_channel
+from noisebench.bench.pacing import coupling_seconds, paced
 from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError, NoisebenchError
@@ -32,17 +34,23 @@ _ATTEMPTS = 3
 _CONFIRMED = 1.7  # the next setting is off by 2 at least
 _RESIDUE = 0.01  # of the current: what the offset leaves, and what may drift
 _TEST_SWING = 0.3  # of the output range
+_LEAST_DIRECT = 5e-3  # volts that stand clear of the analyzer's own offset
 _GAIN_STEP = 9  # each gain in use costs a floor check, so they are a decade apart
 
 
 class FrontEnd(ABC):
     on_load: bool
+    visit_seconds = VISIT_SECONDS
 
     def __init__(self, profile: FlickerProfile, run: Run) -> None:
         self._profile, self._run, self._sign = profile, run, profile.device.polarity
         self.amplifier, self.channel = run.station.amplifier, amplifier_channel(profile)
         self.spans = covering_spans(run.station.analyzer.spans(self.channel), profile.flicker.spans)
         self.ranges = self._usable_ranges()
+
+    @property
+    def _lowest(self) -> AmplifierRange:
+        return self.ranges[0] if self.on_load else self.amplifier.ranges[0]
 
     @abstractmethod
     def most_current(self, volts: float) -> float:
@@ -77,7 +85,7 @@ class FrontEnd(ABC):
             current, settings, ratio = self._try_range(point)
             if 1 / _CONFIRMED < ratio < _CONFIRMED:
                 return current, settings
-            self.amplifier.select(self.ranges[0])
+            self.amplifier.select(self._lowest)
         raise NoisebenchError(
             f"At {point.label} the amplifier has {ratio:.2g} times the gain that was set. "
             "Check its dials and its serial cable."
@@ -90,6 +98,9 @@ class FrontEnd(ABC):
         low = setting.high_pass / np.where(frequency > 0, frequency, np.inf)
         shape = (1 + (frequency / setting.bandwidth) ** 2) * (1 + low**2)
         return np.asarray(self.resistance(setting, conductance) / np.sqrt(shape))
+
+    def paced(self, setup: SpectrumSetup) -> SpectrumSetup:
+        return paced(self._run.station.analyzer, replace(setup, channels=self.channel))
 
     def spectrum(
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
@@ -154,26 +165,52 @@ class CurrentFrontEnd(FrontEnd):
             )
         self.supplier = cast(BiasingAmplifier, self.amplifier)
         self._offset = 0.0
+        self._learn_signs = getattr(self.supplier, "learn_signs", None)
 
     def most_current(self, volts: float) -> float:
         return 0.9 * min(self._spec.ratings.max_current, self._profile.limits.collector_current)
 
     def supply(self, point: BiasPoint) -> None:
-        self.supplier.select(self.supplier.ranges[0])  # its lowest resistance, while currents move
+        self.supplier.select(self._lowest)  # its lowest resistance, while currents move
         self._run.bias.supply(self.supplier, self._sign * point.output_voltage)
 
     def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
         """Null on the lowest gain. On the one to be used, step the offset on to the null."""
-        lowest = self.supplier.ranges[0]
+        self._settle_signs(point)
+        lowest = self._lowest
         current = self.output_current(lowest, self._offset_by(point, point.output_current, lowest))
-        room = _RESIDUE * point.output_current
-        fitting = [r for r in self.ranges if r.gain * room < HEADROOM * r.max_output]
-        self.supplier.select(setting := (fitting or self.ranges[:1])[-1])
-        step = _TEST_SWING * setting.max_output / setting.gain
-        aside, offset = self._offset_by(point, current - step, setting), self._offset
-        direct = self._offset_by(point, current, setting)
-        ratio = abs((aside - direct) / (offset - self._offset)) / setting.gain
+        room, stepped = _RESIDUE * point.output_current, getattr(self.supplier, "has_vernier", True)
+        residue = 0.0 if stepped else current - self._sign * self._offset
+        fitting = [
+            r for r in self.ranges if r.gain * (room + abs(residue)) < HEADROOM * r.max_output
+        ]
+        self.supplier.select(setting := (fitting or [lowest])[-1])
+        if stepped:
+            step = min(_TEST_SWING * setting.max_output / setting.gain, point.output_current / 2)
+            aside, offset = self._offset_by(point, current - step, setting), self._offset
+            direct = self._offset_by(point, current, setting)
+            ratio = (aside - direct) / (self._offset - offset) / setting.gain
+        else:  # what the offset leaves shows the gain, where the lowest gain could resolve it
+            direct = self._offset_by(point, point.output_current, setting)
+            resolved = abs(residue) * lowest.gain > _LEAST_DIRECT
+            ratio = self._sign * direct / residue / setting.gain if resolved else 1.0
         return self.output_current(setting, direct), fitting or [setting], ratio
+
+    def _settle_signs(self, point: BiasPoint) -> None:
+        """The device's polarity is known, so its own current shows the amplifier's signs."""
+        if not self._learn_signs:
+            return
+        amps = point.output_current
+        fitting = [r for r in self.supplier.ranges if r.gain * amps < _TEST_SWING * r.max_output]
+        self.supplier.set_offset(0.0)
+        self.supplier.select((fitting or [self._lowest])[-1])
+        assumed = self.supplier.settings()
+        if self._learn_signs(self._sign * amps, self.direct):
+            self._learn_signs, found = None, self.supplier.settings()
+            for name in ("output", "offset"):
+                if found.get(name) != assumed.get(name):
+                    self._run.note(f'The amplifier\'s {name} was measured to need "{found[name]}".')
+        self.supplier.select(self._lowest)
 
     def _offset_by(self, point: BiasPoint, amps: float, setting: AmplifierRange) -> float:
         """Set the offset current. Returns the DC output."""
@@ -217,6 +254,11 @@ class VoltageFrontEnd(FrontEnd):
 
     on_load = True
 
+    def __init__(self, profile: FlickerProfile, run: Run) -> None:
+        super().__init__(profile, run)
+        self._unsettled = 0.0  # volts: the most by which the collector can have stepped
+        self.visit_seconds += coupling_seconds(self._lowest, profile.limits.collector_voltage)
+
     def most_current(self, volts: float) -> float:
         # The whole supply stands on the collector while the base is off, so it keeps the limit.
         limits = self._profile.limits
@@ -226,12 +268,22 @@ class VoltageFrontEnd(FrontEnd):
     def supply(self, point: BiasPoint) -> None:
         drop = point.output_current * self._profile.flicker.load_resistor
         volts = min(point.output_voltage + drop, self._profile.limits.collector_voltage)
-        self.amplifier.select(self.ranges[0])
+        self.amplifier.select(self._lowest)
         self._run.bias.voltage("collector", self._sign * volts)
+        self._unsettled = volts
+
+    def _await_coupling(self, point: BiasPoint) -> None:
+        """What is left of a step would overload the amplifier, and then pass for 1/f noise."""
+        if seconds := coupling_seconds(self._lowest, self._unsettled):
+            getattr(self.amplifier, "clear_overload", lambda: None)()
+            self._run.progress(f"{point.label}: {seconds:.0f} s for the amplifier's AC coupling")
+            self._run.clock.sleep(seconds)
+        self._unsettled = 0.0
 
     def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
         """A glance at the noise on the lowest gain, and another on the one to be used."""
-        lowest = self.ranges[0]
+        self._await_coupling(point)
+        lowest = self._lowest
         current, before = self.output_current(lowest, 0.0), self.glance()
         peak = noise_peak([before], lowest) / lowest.gain
         fitting = [r for r in self.ranges if r.gain * peak < HEADROOM * r.max_output] or [lowest]

@@ -1,0 +1,28 @@
+"""Whole runs, on amplifiers that behave as real ones may."""
+
+import pytest
+
+from tests.drivers.sets import SHORT
+from tests.support import play
+
+
+def currents(demo, settings):
+    played = play(demo, SHORT[demo] | settings)
+    assert played.outcome.status == "complete", played.outcome.message
+    table = played.outcome.analysis.result["biases"]
+    return [bias["current_A"] for bias in table], played
+
+
+@pytest.mark.parametrize(
+    "driver, faults",
+    [
+        ("sr570", "[output-inverts, offset-sign-by-iosn, level-resets-vernier]"),
+        ("sr570", "[offset-sign-by-product, used-before]"),
+        ("sr570-manual", "[output-inverts, offset-reversed]"),
+    ],
+)
+def test_a_pmos_takes_its_current_under_any_signs(driver, faults):
+    settings = {"device.type": "pmos", "instruments.amplifier.driver": driver, "sim.faults": faults}
+    found, played = currents("demo-mos", settings | {"sim.device.vto": -0.55})
+    assert found == pytest.approx([10e-6, 500e-6], rel=0.03)
+    assert played.result["af"] == pytest.approx(1.15, abs=0.03)
