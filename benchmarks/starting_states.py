@@ -1,0 +1,131 @@
+"""Every demo, from random starting states of its instruments, against the simulated truth.
+
+Each estimate is held to 3 σ, statistical and systematic together. One that is farther off is
+shown beside the same run from instruments that nobody had used.
+"""
+
+import argparse
+import math
+import sys
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import poisson
+
+from noisebench.bench.profile.load import load_job
+from noisebench.core.units import parse_quantity
+from noisebench.core.view import Estimate
+from tests.support import play
+
+DEMOS = sorted(
+    file.name.removesuffix(".toml")
+    for file in files("noisebench.profiles").iterdir()
+    if file.name.startswith("demo-") and file.name.endswith(".toml")
+)
+_CHANCE = 0.0027  # of being beyond 3 σ
+_SIOX = 3.9 * 8.854e-12
+
+
+def flicker_truth(played):
+    card, result = {"ef": 1.0, **played.sim.config.device}, played.result
+    level = card["kf"] * result["level_current_A"] ** card["af"]
+    level /= result["level_frequency_Hz"] ** card["ef"]
+    if played.sim.config.device_type.endswith("mos"):
+        level /= _SIOX / card["tox"] * card["l"] ** 2
+    return {"af": card["af"], "ef": card["ef"], "kf": card["kf"], "level": level}
+
+
+def noise_figure_truth(played):
+    card = played.sim.config.device
+    return {"rbb_ohm": card["rb"] + card["re"]}
+
+
+def diode_truth(played):
+    card, truth = played.sim.config.device, {"r_add_exponent": -1.0}
+    for name in played.outcome.analysis.estimates:
+        what, _, where = name.partition("@")
+        if what == "gain":
+            amplifier = played.sim.amplifiers["amplifier"]
+            amplifier.operate({"gain": float(where)})
+            truth[name] = abs(amplifier.gain(np.array([1e3]))[0])
+        elif what in ("r_add", "c_add"):
+            resistance = card["vadd"] / parse_quantity(where, "A")
+            truth[name] = resistance if what == "r_add" else card["cadd"]
+    return truth
+
+
+TRUTHS = {"flicker": flicker_truth, "noise-figure": noise_figure_truth, "diode": diode_truth}
+
+
+def pairs(played, demo):
+    """Each estimate with its true value, by name."""
+    config = played.sim.config
+    if "sites" not in played.result:
+        estimates, truth = played.outcome.analysis.estimates, TRUTHS[config.measurement](played)
+        return {name: (estimates[name], truth[name]) for name in truth if name in estimates}
+    found = {}
+    for site in played.result["sites"]:
+        card = load_job(demo).at_site(site["site"]).simulated_bench().config.device
+        own = site["estimates"]["rbb_ohm"]
+        estimate = Estimate(own["value"], own["sigma"], systematic=own.get("systematic") or 0.0)
+        found[f"rbb_ohm@{site['site']}"] = estimate, card["rb"] + card["re"]
+    return found
+
+
+def distances(demo, seed, faults):
+    """In σ, by estimate. Raises AssertionError where the run does not complete."""
+    with tempfile.TemporaryDirectory() as scratch:
+        played = play(demo, {"sim.faults": faults}, seed=seed, out=Path(scratch, "run"))
+    assert played.outcome.status == "complete", played.outcome.message
+    refused = [error for twin in played.sim.panels.values() for error in twin.errors]
+    assert not refused, f"refused: {refused[0]}"
+    found = {
+        # KF is far from the currents measured, so it is its logarithm that scatters evenly.
+        name: (own.value * math.log(own.value / true) if name == "kf" else own.value - true)
+        / own.total
+        for name, (own, true) in pairs(played, demo).items()
+    }
+    assert found, "no estimate"
+    return found
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int, nargs="?", default=50, help="states for each demo")
+    parser.add_argument("--demos", nargs="+", default=DEMOS, choices=DEMOS, metavar="DEMO")
+    parser.add_argument("--seed", type=int, default=1, help="of the first state")
+    options = parser.parse_args()
+    everything, failures = [], 0
+    for demo in options.demos:
+        seen = []
+        for seed in range(options.seed, options.seed + options.count):
+            try:
+                found = distances(demo, seed, "[used-before]")
+            except AssertionError as failure:
+                failures += 1
+                print(f"  {demo}, seed {seed}: {failure}", flush=True)
+                continue
+            seen += found.values()
+            if far := [name for name, distance in found.items() if not abs(distance) <= 3]:
+                unused = distances(demo, seed, "[]")
+                for name in far:
+                    before = unused.get(name, math.nan)
+                    print(f"  seed {seed}, {name}: {found[name]:+.1f} σ (unused: {before:+.1f} σ)")
+        if seen:
+            rms, worst = np.sqrt(np.mean(np.square(seen))), np.max(np.abs(seen))
+            print(
+                f"{demo}: {len(seen)} estimates, rms {rms:.2f} σ, worst {worst:.1f} σ", flush=True
+            )
+        everything += seen
+    beyond, expected = sum(not abs(d) <= 3 for d in everything), _CHANCE * len(everything)
+    print(
+        f"{failures} SIMULATED runs failed. {beyond} of {len(everything)} estimates are beyond "
+        f"3 σ; chance gives {expected:.1f}."
+    )
+    return int(failures > 0 or poisson.sf(beyond - 1, expected) < 0.01)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
