@@ -15,6 +15,13 @@ def level(spectrum):
     return spectrum.density[3:].mean() / DENSITY[0, 0].real
 
 
+def calibrated(**how):
+    bench = wire("analyzer", "35670a", **how)
+    bench.driver.dc_voltage()
+    bench.sent()
+    return bench
+
+
 def bare(*commands, faults=()):
     """The 35670A's twin, after these commands and no driver."""
     bench = wire("analyzer", "35670a", faults=faults, prepared=False)
@@ -56,7 +63,7 @@ def test_the_overload_latch_can_be_proved(name):
 
 
 def test_an_overload_while_ranging_costs_no_second_average():
-    bench = wire("analyzer", "35670a", faults=["ranging-overloads"])
+    bench = calibrated(faults=["ranging-overloads"])
     bench.twins[0].range_steps, started = [0, 0], bench.sim.time
     assert not bench.driver.spectrum(SETUP).overloaded
     assert bench.sim.time - started < SETUP.duration + 4
@@ -78,7 +85,7 @@ def test_the_twin_averages_at_the_service_guides_rates(commands, rate):
 
 @pytest.mark.parametrize("averages, channels, rate", [(800, 1, 70), (797, 2, 33)])
 def test_a_wide_span_takes_the_time_that_the_driver_foretells(averages, channels, rate):
-    bench = wire("analyzer", "35670a", options={"coupling": "dc"})
+    bench = calibrated(options={"coupling": "dc"})
     setup, seen = SpectrumSetup(51200, averages, overlap=0.5, channels=channels), []
     paced, started = bench.driver.paced(setup), bench.sim.time
     spectrum = bench.driver.spectrum(setup, seen.append)
@@ -100,7 +107,7 @@ def test_the_twin_has_no_density_unit_for_a_cross_spectrum():
 
 
 def test_a_long_run_calibrates_again():
-    bench = wire("analyzer", "35670a")
+    bench = calibrated()
     bench.clock.sleep(7300)
     assert level(bench.driver.spectrum(SETUP)) == pytest.approx(1, abs=0.03)
     bench.driver.spectrum(SETUP)
@@ -109,7 +116,7 @@ def test_a_long_run_calibrates_again():
 
 def test_a_failed_calibration_stops_the_run():
     with pytest.raises(InstrumentError, match="failed its self-calibration"):
-        wire("analyzer", "35670a", faults=["calibration-fails"])
+        calibrated(faults=["calibration-fails"])
 
 
 def test_a_capture_is_ranged_first():
@@ -127,7 +134,7 @@ def test_four_channels_end_at_the_anti_alias_filter():
     "method, long", [("spectrum", [SpectrumSetup(100, 50)]), ("capture", [100, 200])]
 )
 def test_a_measurement_that_was_given_up_is_not_waited_for(method, long):
-    bench = wire("analyzer", "35670a")
+    bench = calibrated()
     sleep = bench.clock.sleep
 
     def stop(seconds):

@@ -21,6 +21,8 @@ def distinct(commands):
 
 def test_35670a_transcript():
     bench = wire("analyzer", "35670a")
+    bench.driver.dc_voltage()
+    assert distinct(bench.sent()).startswith("ABOR | CAL:AUTO ONCE | STAT:OPER:COND?")
     bench.driver.spectrum(SETUP)
     assert distinct(bench.sent()) == (
         "ABOR | INST:SEL FFT | FEED INP | "
@@ -76,7 +78,7 @@ def test_a_lasting_overload_is_reported(name):
 
 def test_an_overload_outlives_a_garbled_reply():
     bench = wire("analyzer", "35670a", faults=["analyzer-overload"])
-    bench.answer("STAT:QUES:COND?", ..., "#?!", ...)
+    bench.answer("STAT:QUES:COND?", ..., ..., "#?!", ...)
     assert bench.driver.spectrum(SETUP).overloaded
 
 
@@ -130,6 +132,7 @@ def test_without_option_1d2_the_response_is_a_chirp():
 @remote
 def test_the_source_goes_off_when_a_response_fails(name):
     bench = wire("analyzer", name)
+    bench.driver.dc_voltage()
     bench.answer("STAT:OPER:COND?" if name == "35670a" else "NAVG?0", None)
     with pytest.raises(InstrumentError):
         bench.driver.response(10, 1e3, 0.1)

@@ -60,8 +60,8 @@ class HP35670A(FftAnalyzer):
         self._send("ABOR", "*RST;*WAI", "*CLS", "OUTP OFF", "SYST:KLOC OFF", "FORM REAL,64")
         # *RST leaves these as the last user had them. Without PTR no overload is latched.
         self._send("*SRE 0", *(f"STAT:QUES:VOLT:{item}" for item in ("PTR 3", "NTR 0", "ENAB 3")))
-        self._ac_channels = 0
-        self._calibrate()
+        self._ac_channels, self._calibrated_at = 0, -math.inf  # so before the first measurement
+        _replies.require_no_error(self._link)
 
     def make_safe(self) -> None:
         self._send("OUTP OFF")
@@ -85,7 +85,7 @@ class HP35670A(FftAnalyzer):
     def _calibrate(self) -> None:
         """Once, so that none breaks into an average."""
         self._calibrating, started = True, self._clock.now()
-        self._send("ABOR", "CAL:AUTO ONCE")
+        self._send("CAL:AUTO ONCE")
         self._clock.sleep(_CALIBRATION_TIME[0])
         while self._status("STAT:OPER:COND?") & _CALIBRATING:
             if self._clock.now() > started + _CALIBRATION_TIME[1]:
@@ -106,7 +106,7 @@ class HP35670A(FftAnalyzer):
         return self._link.query(query, _replies.integer, timeout=timeout)
 
     def _make_ready(self) -> None:
-        """A measurement that was given up runs on, and *WAI would wait for it."""
+        # A measurement that was given up runs on, and *WAI would wait for it.
         self._send(*["TCAP:ABOR"] * self._capturing, "ABOR")
         self._capturing = False
         if self._clock.now() > self._calibrated_at + _CALIBRATION_HOLDS:
