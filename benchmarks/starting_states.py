@@ -14,10 +14,13 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import poisson
 
+from noisebench.bench.events import Controls
+from noisebench.bench.lots.lot import execute_job
 from noisebench.bench.profile.load import load_job
+from noisebench.bench.running.session import Request
 from noisebench.core.units import parse_quantity
 from noisebench.core.view import Estimate
-from tests.support import play
+from tests.support import Played, ScriptedOperator
 
 DEMOS = sorted(
     file.name.removesuffix(".toml")
@@ -59,7 +62,7 @@ def diode_truth(played):
 TRUTHS = {"flicker": flicker_truth, "noise-figure": noise_figure_truth, "diode": diode_truth}
 
 
-def pairs(played, demo):
+def pairs(played, job):
     """Each estimate with its true value, by name."""
     config = played.sim.config
     if "sites" not in played.result:
@@ -67,7 +70,7 @@ def pairs(played, demo):
         return {name: (estimates[name], truth[name]) for name in truth if name in estimates}
     found = {}
     for site in played.result["sites"]:
-        card = load_job(demo).at_site(site["site"]).simulated_bench().config.device
+        card = job.at_site(site["site"]).simulated_bench().config.device
         own = site["estimates"]["rbb_ohm"]
         estimate = Estimate(own["value"], own["sigma"], systematic=own.get("systematic") or 0.0)
         found[f"rbb_ohm@{site['site']}"] = estimate, card["rb"] + card["re"]
@@ -76,8 +79,12 @@ def pairs(played, demo):
 
 def distances(demo, seed, faults):
     """In σ, by estimate. Raises AssertionError where the run does not complete."""
+    job = load_job(demo, {"sim.faults": faults, "sim.seed": str(seed)})
+    sim, operator = job.simulated_bench(), ScriptedOperator()
     with tempfile.TemporaryDirectory() as scratch:
-        played = play(demo, {"sim.faults": faults}, seed=seed, out=Path(scratch, "run"))
+        outcome = execute_job(Request(job, Path(scratch, "run"), sim=sim), operator, Controls())
+    played = Played(outcome, sim, operator)
+    assert not sim.outputs_on(), f"{sim.outputs_on()} left on"
     assert played.outcome.status == "complete", played.outcome.message
     refused = [error for twin in played.sim.panels.values() for error in twin.errors]
     assert not refused, f"refused: {refused[0]}"
@@ -85,7 +92,7 @@ def distances(demo, seed, faults):
         # KF is far from the currents measured, so it is its logarithm that scatters evenly.
         name: (own.value * math.log(own.value / true) if name == "kf" else own.value - true)
         / own.total
-        for name, (own, true) in pairs(played, demo).items()
+        for name, (own, true) in pairs(played, job).items()
     }
     assert found, "no estimate"
     return found

@@ -27,7 +27,8 @@ def test_sr570_transcript():
     )
     bench.driver.select(at_gain(bench, 1e6))
     assert " | ".join(bench.sent()) == (
-        "GNMD 0 | FLTT 5 | SUCM 0 | SUCV 100 | BLNK 0 | SENS 18 | INVT 0 | BSLV 2500 | BSON 1 | SENS 18"
+        "GNMD 0 | FLTT 5 | SUCM 0 | SUCV 100 | BLNK 0 | "
+        "SENS 18 | INVT 0 | BSLV 2500 | BSON 1 | SENS 18"
     )
     bench.driver.make_safe()
     assert bench.sent() == ["IOON 0", "BSON 0", "BSLV 0"]
