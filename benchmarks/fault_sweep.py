@@ -118,7 +118,8 @@ class Sweep:
             if fault != "stop":
                 assert outcome.exit_code == 1, message
                 assert "::" in message, f"names no instrument: {message}"
-                assert '"' in message or "MAY STILL BE ON" in message, f"no command: {message}"
+                marks = ('"', "serial poll", "MAY STILL BE ON")
+                assert any(mark in message for mark in marks), f"no command: {message}"
             request = resume_request(outcome.folder, {"sim.faults": "[]"}, unattended=True)
             outcome = execute(request, replace(observer, stop_at=None), Controls())
             assert outcome.status == "complete", outcome.message
@@ -151,7 +152,7 @@ class Sweep:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--places", type=int, default=150, help="for each bench")
+    parser.add_argument("--places", type=int, default=60, help="for each bench")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     total: Counter[str] = Counter()

@@ -109,7 +109,7 @@ class Link:
         """The status byte, by serial poll. None on a socket or serial port, which has none."""
         for _ in range(ATTEMPTS):
             try:
-                status = self.transport.poll(self._timeout)
+                status = self.transport.poll(min(self._timeout, HURRIED_TIMEOUT))
             except (ValueError, *BUS_ERRORS) as error:
                 cause = _cause(error)
                 self._transcript(self.name, "!", f"serial poll: {cause}")

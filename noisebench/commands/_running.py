@@ -39,4 +39,6 @@ def conclude(outcome: "Outcome", options: argparse.Namespace) -> int:
         if outcome.message and (options.json or not sys.stdout.isatty()):
             print(f"noisebench: {outcome.message}", file=sys.stderr)
         print_outcome(outcome, options.json)
+        if outcome.may_be_live and sys.stdout.isatty():  # the results have scrolled it away
+            print(f"\nnoisebench: {outcome.message}", file=sys.stderr)
     return outcome.exit_code

@@ -87,8 +87,10 @@ class Keithley2400(SourceUnit):
     def _autoranging(self, terminal: Terminal, output: Output) -> Iterator[None]:
         header = f":SENS:{_FUNCTION[output.limit_unit]}:RANG"
         self._send(terminal, f"{header}:AUTO 1")
-        yield
-        self._send(terminal, f"{header} {output.limit:.6E}")
+        try:
+            yield
+        finally:  # a point that is begun again must not find it autoranging
+            self._send(terminal, f"{header} {output.limit:.6E}")
 
     def _switch_off(self, terminal: Terminal) -> None:
         self._send(terminal, ":OUTP OFF")
