@@ -57,6 +57,14 @@ def test_an_output_that_stays_on_is_never_reported_off(name, how):
         bench.driver.make_safe() if how == "make_safe" else bench.driver.off("collector")
 
 
+@pytest.mark.parametrize("earlier", range(3))
+def test_a_lost_error_reply_does_not_hide_a_refusal_to_switch_off(earlier):
+    bench = at_48_volts("4142b", faults=["stuck-output"])
+    bench.answer("ERR?", *[...] * earlier, None, ...)
+    with pytest.raises(InstrumentError, match="did not switch off"):
+        bench.driver.off("collector")
+
+
 @pytest.mark.parametrize("name", FLEX)
 def test_a_flex_unit_that_takes_no_command_is_reset_by_a_device_clear(name):
     bench = at_48_volts(name)

@@ -17,9 +17,9 @@ TRANSCRIPTS = {
         "TV2 | TI2",
         "US | DV2 | TV2",
     ),
-    "4142b": (_FLEX_ON.format(_ZERO, "ERR?"), "TV 2,0 | TI 2,0", "DZ 2 | CL 2 | ERR?"),
-    "4156": (_FLEX_ON.format(_ZERO, "ERR?"), "TV? 2,0 | TI? 2,0", "DZ 2 | CL 2 | ERR?"),
-    "b1500": (_FLEX_ON.format(_ZERO, "ERRX?"), "TV 2,0 | TI 2,0", "DZ 2 | CL 2 | ERRX?"),
+    "4142b": (_FLEX_ON.format(_ZERO, "ERR?"), "TV 2,0 | TI 2,0", "DZ 2" + " | CL 2 | ERR?" * 3),
+    "4156": (_FLEX_ON.format(_ZERO, "ERR?"), "TV? 2,0 | TI? 2,0", "DZ 2" + " | CL 2 | ERR?" * 3),
+    "b1500": (_FLEX_ON.format(_ZERO, "ERRX?"), "TV 2,0 | TI 2,0", "DZ 2" + " | CL 2 | ERRX?" * 3),
     "2400": (
         ":OUTP OFF | :SOUR:FUNC VOLT | :SOUR:VOLT:RANG:AUTO 1 | :SOUR:VOLT 0 | "
         ":SENS:CURR:RANG:AUTO 1 | :SENS:CURR:PROT 5.000000E-03 | :SENS:CURR:RANG 5.000000E-03 | "

@@ -140,8 +140,9 @@ class FlexSource(SourceUnit):
         self._confirm(f"CL {self._config.channels[terminal]}")
 
     def _confirm(self, command: str) -> None:
-        """An error may be an old one, so the command is then sent to an empty queue."""
-        if self._errors():
+        """The queue may hold old errors, so the command is judged by sending it again."""
+        self._errors()
+        for _ in range(2):  # as with a limit, one lost reply must not hide a refusal
             self._send(command)
             if errors := self._errors():
                 raise self._still_on(self._terminals[0], f'"{command}" gives error {errors}')
