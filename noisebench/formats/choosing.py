@@ -1,12 +1,14 @@
 """One of the several channels, records or sheets in a file."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 
 from noisebench.core.errors import InputError
 from noisebench.formats.text import excerpt
 
 _MOST_LISTED = 12
+_LONGEST = 120  # characters of a name
 
 
 def choose(
@@ -23,12 +25,11 @@ def choose(
         return likely[0]
     if wanted and (found := _find(wanted, names)) is not None:
         return found
-    shown = [excerpt(names[place]) for place in (range(len(names)) if wanted else likely)]
+    shown = [excerpt(names[place], _LONGEST) for place in (range(len(names)) if wanted else likely)]
     listed = ", ".join(f'"{name}"' for name in shown[:_MOST_LISTED])
     listed += ", …" * (len(shown) > _MOST_LISTED)
     cause = f'has no one {key} "{wanted}"; it has' if wanted else f"holds {len(shown)} {key}s:"
-    example = shown[0].partition(": ")[0]
-    example = example if re.fullmatch(r"[\w.-]+", example) else f'"{example}"'
+    example = shlex.quote(shown[0].partition(": ")[0])
     raise InputError(f"{source} {cause} {listed}. Choose one, as in --set {key}={example}.")
 
 

@@ -12,7 +12,7 @@ from noisebench.formats.text import decode
 
 TOUCHSTONE_SUFFIX = r"(?i)\.(s\d+p|ts)"
 _HEAD = 60_000  # characters in which a format must show itself
-_TERMINAL = r"\b(?:base|collector|emitter|gate|drain|source|bulk|anode|cathode)[IV]\b"
+_TERMINAL = r"\b(?:base|collector|emitter|gate|drain|source|bulk|anode|cathode) ?[IV]\b"
 _CHANNEL = r"(?:channel|kanal|canal|canale|voie|kanaal|kanał|канал|通道|チャンネル|채널) ?[A-H]\b"
 
 
@@ -55,7 +55,9 @@ TOUCHSTONE = Format(
     "path overrides",
 )
 CLARIUS = Format(
-    rf"(?im)^(?![ \t]*[#!%])(?=.*{_TERMINAL}.*({_TERMINAL}|\btime\b)|.*\btime\b.*{_TERMINAL})",
+    r"(?im)^(?![ \t]*[#!%]|.*[=:])"
+    rf"(?=.*{_TERMINAL}.*({_TERMINAL}|\btime\b)|.*\btime\b.*{_TERMINAL})"
+    r'.*\n[\s",;|]*([-+.\d(\[]|#REF|[munpµ]?[AVs]\b)',
     "exports.clarius:read_clarius",
     name="Clarius export",
 )

@@ -81,9 +81,9 @@ def decode(raw: bytes, source: str, any_code_page: bool = False) -> str:
     return text
 
 
-def excerpt(text: str) -> str:
+def excerpt(text: str, length: int = 40) -> str:
     """The start of a line, for a message; without the control codes that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in text.strip()[:40])
+    return "".join(c if c.isprintable() else " " for c in text.strip()[:length])
 
 
 def _wide_encoding(raw: bytes) -> str | None:

@@ -13,7 +13,12 @@ from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.formats.choosing import choose
 from noisebench.formats.exports.lines import Lines, number, separator_in
-from noisebench.formats.exports.traces import Trace, read_traces, trace_data
+from noisebench.formats.exports.traces import (
+    Trace,
+    read_traces,
+    trace_data,
+    with_log_averaging_undone,
+)
 from noisebench.formats.tables.column_units import parse_unit
 from noisebench.formats.tables.columns import requested_names
 from noisebench.formats.text import excerpt
@@ -164,7 +169,7 @@ def _with_detection(data: Data, lines: Lines, section: _Section) -> Data:
     ):
         return data.with_header({"log_averaged": "false"})
     if "log" in scale or "video" in scale:
-        return data.with_header({"log_averaged": "true"})
+        return with_log_averaging_undone(data.with_header({"log_averaged": "true"}), {})
     if "volt" in scale or (detector.startswith("av") and "type" in section.settings):
         return _raised(data).with_header({"log_averaged": "false"})
     raise lines.error(

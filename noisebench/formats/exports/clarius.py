@@ -10,17 +10,18 @@ from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.formats.exports.curves import Reading, curves, in_si, stacked, variable_of
 from noisebench.formats.exports.lines import Lines, number, separator_in
+from noisebench.formats.signatures import CLARIUS
 from noisebench.formats.tables.column_units import parse_unit
 from noisebench.formats.tables.table import parse_table
-
-_HEADINGS = r"(?i)(?!\s*[#!%]).*\b(base|collector|emitter|gate|drain|source|anode|cathode)[IV]\b"
 
 
 def read_clarius(lines: Lines, settings: Sequence[Sequence[str]] = ()) -> Data:
     """`settings` are the rows of a workbook's Settings sheet that belong to this one."""
     if "columns" in lines.overrides:
         return parse_table("\n".join(lines.texts), lines.source, lines.overrides)
-    top = lines.require(_HEADINGS, "its headings")
+    head = "\n".join(lines.texts[:1000])
+    found = re.search(CLARIUS.signature, head)
+    top = head.count("\n", 0, found.start()) if found else 0
     separator = separator_in(lines.texts[top])
     headings, rows = lines.cells(top, separator), lines.filled(top + 1)
     units = [cell.strip("()[]") for cell in lines.cells(rows[0], separator)] if rows else []

@@ -71,8 +71,10 @@ def curves(readings: Sequence[Reading], source: str) -> Data:
             raw[name], variables[name], labels[name] = reading.values, variable, reading.label
     columns, device = name_columns(raw, variables)
     origins = {name: origin for name in columns if (origin := _origin(name, labels))}
-    gaps = [labels[name] for name, values in raw.items() if np.isnan(values).any()]
-    warnings = tuple(f"{source}: {label} lacks some of its values." for label in gaps)
+    gaps = [own for own in readings if own.variable.node and np.isnan(own.values).any()]
+    warnings = tuple(
+        f"{source}: {own.label} lacks {np.isnan(own.values).sum()} of its values." for own in gaps
+    )
     others = {name: own for name, own in others.items() if name and np.isfinite(own).any()}
     if not columns and not others:
         raise InputError(f"{source} has no column of numbers. Check that it was saved whole.")

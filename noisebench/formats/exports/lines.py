@@ -9,7 +9,8 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
-from noisebench.formats.tables.cells import decimal_marks, is_missing, to_float
+from noisebench.formats.tables.cells import decimal_marks, is_missing, is_number, own_mark, to_float
+from noisebench.formats.tables.column_units import plain
 from noisebench.formats.tables.layout import split_cells
 from noisebench.formats.tables.table import parse_table
 from noisebench.formats.text import excerpt
@@ -112,18 +113,18 @@ class Lines:
         self, rows: Sequence[int], separator: str, places: Sequence[int], mark: str | None
     ) -> Floats:
         split = (split_cells(self.texts[index], separator) for index in rows)
-        table = [
-            [row[p].replace("−", "-") if p < len(row) else "" for p in places] for row in split
-        ]
+        table = [[plain(row[p]) if p < len(row) else "" for p in places] for row in split]
         marks = decimal_marks(cell for row in table[:5000] for cell in row if cell[-1:].isdigit())
         # No instrument groups digits, so 1,234 has a decimal comma unless other numbers deny it.
         commas = not marks and any("," in cell for row in table for cell in row)
         mark = mark or ("," if commas or marks == {","} else ".")
+        # A column with no number at all is a status or a remark.
+        numeric = [any(map(is_number, cells)) for cells in zip(*table, strict=True)]
         values = np.empty((len(rows), len(places)))
         for row, (index, cells) in enumerate(zip(rows, table, strict=True)):
             for place, cell in enumerate(cells):
-                value = to_float(cell, mark)
-                if value is None and not is_missing(cell):
+                value = to_float(cell, own_mark(cell) or mark if len(marks) > 1 else mark)
+                if value is None and not is_missing(cell) and numeric[place]:
                     raise self.error(index, f'"{excerpt(cell)}" is not a number. Mend the line.')
                 values[row, place] = np.nan if value is None else value
         return values
@@ -133,7 +134,7 @@ def read_notes(texts: Sequence[str], source: str, overrides: Mapping[str, str]) 
     """The facts in these lines, by the same rules as above a table."""
     tabs = any("\t" in text for text in texts)
     table = "\nx_V,y_V\n0,0\n1,1\n".replace(",", "\t" if tabs else ",")
-    given = {key: overrides[key] for key in overrides if key not in ("columns", "decimal")}
+    given = Data(source, overrides, {}).without(("columns", "decimal")).header
     facts = parse_table("\n".join(texts) + table, source, given)
     origins = {key: origin for key, origin in facts.origins.items() if key in facts.header}
     return replace(facts, columns={}, origins=origins)

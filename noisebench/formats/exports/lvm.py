@@ -8,7 +8,7 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.formats.exports.lines import CUT_SHORT, Lines, number, separator_after
-from noisebench.formats.exports.traces import Trace, read_traces, split_unit
+from noisebench.formats.exports.traces import Trace, along_own_axis, read_traces, split_unit
 
 _WORD = re.compile(r'"?(?!NaN|Inf)[A-Za-z*]')
 
@@ -48,10 +48,10 @@ def read_lvm(lines: Lines) -> Data:
         elif (filled := np.flatnonzero(np.isfinite(columns[place]))).size:
             own = slice(filled[-1] + 1)  # a channel may have fewer samples than the others
             traces.append(_trace(first, place, columns[place][own], x[own], lines))
-    data = read_traces(traces, lines.source, lines.overrides)
+    data = read_traces(along_own_axis(traces), lines.source, lines.overrides)
     if later and "f_Hz" in data.columns:
         raise lines.error(later[0].index, "a second spectrum starts. Keep one in a file.")
-    if later and "t_s" not in data.columns and not _follow_on(segments):
+    if later and "sample_rate_Hz" in data.header and not _follow_on(segments):
         data = data.with_warning(
             f"{lines.source}: its {len(segments)} segments are taken to follow without a gap. "
             "If they do not, the lowest lines of the spectrum are too high; keep one in a file."
@@ -92,17 +92,15 @@ def _trace(segment: _Segment, place: int, values: Floats, x: Floats, lines: Line
     if np.isfinite(x).any():
         return trace
     start, step = (number(segment.text(key, place)) for key in ("X0", "Delta_X"))
-    if x_unit == "s" and "sample_rate_Hz" in lines.overrides:
-        return replace(trace, x=None)
-    # LabVIEW writes a step of 1 for samples that came with no timing.
-    if not step > 0 or (step == 1 and x_unit == "s"):
-        raise lines.error(
-            segment.index,
-            "there is no X column, and Delta_X gives no step (1 is LabVIEW's word for none). "
-            "Give --set sample_rate_Hz=….",
-        )
     if x_unit == "s":
-        return replace(trace, x=None, header={"sample_rate_Hz": f"{1 / step:.12g}"})
+        timed = step > 0 and step != 1  # 1 is LabVIEW's step for no timing
+        return replace(
+            trace, x=None, header={"sample_rate_Hz": f"{1 / step:.12g}"} if timed else {}
+        )
+    if not step > 0:
+        raise lines.error(
+            segment.index, "there is no X column and no Delta_X. Save it with either."
+        )
     return replace(trace, x=np.nan_to_num(start) + step * np.arange(len(values)))
 
 

@@ -116,7 +116,11 @@ def _interpret(block: _Block, lines: Lines) -> Data:
             "traces, or name the columns with --set columns=….",
         )
     origins = {name: f'"{heading}"' for name, (_, heading) in found.items()}
-    return Data(lines.source, {}, columns, origins=origins)
+    rows = np.isfinite(columns["f_Hz"])
+    columns = {name: values[rows] for name, values in columns.items()}
+    gaps = {origins[name]: np.isnan(columns[name]).sum() for name in origins}
+    warnings = [f"{lines.source}: {own} lacks {n} of its values." for own, n in gaps.items() if n]
+    return Data(lines.source, {}, columns, warnings=tuple(warnings), origins=origins)
 
 
 def _noise_figure(block: _Block) -> tuple[Floats, str] | None:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from logging.handlers import BufferingHandler
@@ -14,11 +15,8 @@ from nptdms.log import log_manager
 
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
-from noisebench.formats.exports.traces import Trace, read_traces, split_unit
-from noisebench.formats.tables.headings import parse_heading
+from noisebench.formats.exports.traces import Trace, along_own_axis, read_traces, split_unit
 from noisebench.formats.text import excerpt
-
-_AXES = {"t_s": "s", "f_Hz": "Hz"}
 
 
 def read_tdms(raw: bytes, source: str, overrides: Mapping[str, str]) -> Data:
@@ -32,15 +30,12 @@ def read_tdms(raw: bytes, source: str, overrides: Mapping[str, str]) -> Data:
                 f"{source} is a TDMS file that is cut short, damaged or of a kind that cannot be "
                 f"read ({excerpt(complaints[0].getMessage())}). Copy it again, or export it as CSV."
             )
-    traces = []
-    for group, channels in groups.items():
-        axis = next((own for own in channels if parse_heading(own.name).name in _AXES), None)
-        for channel in channels:
-            if channel is not axis:
-                name = f"{group}/{channel.name}" if len(groups) > 1 else channel.name
-                timed = axis and len(axis.values) == len(channel.values)
-                along = {"x": axis.values, "x_unit": _axis_unit(axis)} if axis and timed else {}
-                traces.append(replace(channel, name=name, **along))  # type: ignore[arg-type]
+    names = Counter(channel.name for channels in groups.values() for channel in channels)
+    traces = [
+        replace(channel, name=f"{group}/{channel.name}") if names[channel.name] > 1 else channel
+        for group, channels in groups.items()
+        for channel in along_own_axis(channels)
+    ]
     return read_traces(traces, source, overrides)
 
 
@@ -87,10 +82,3 @@ def _trace(channel: Any) -> Trace:
         return replace(trace, header={"sample_rate_Hz": f"{1 / step:.12g}"})
     x = float(properties.get("wf_start_offset", 0)) + step * np.arange(len(values))
     return replace(trace, x=x, x_unit=x_unit)
-
-
-def _axis_unit(axis: Trace) -> str:
-    named = parse_heading(axis.name)
-    return axis.unit or (
-        axis.name.rpartition("_")[2] if named.unit else f"{axis.name} with no unit"
-    )

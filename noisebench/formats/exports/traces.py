@@ -10,6 +10,7 @@ from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.formats.choosing import choose
+from noisebench.formats.spectrum import density_name
 from noisebench.formats.tables.column_units import Unit, parse_unit, plain
 from noisebench.formats.tables.columns import name_arrays, requested_names
 from noisebench.formats.tables.headings import BIASES, DENSITY_UNITS, parse_heading
@@ -35,13 +36,29 @@ class Trace:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """`Input 1` and `mV`, from `Input 1 (mV)`."""
-    found = re.fullmatch(r"(.*?)\s*[(\[]([^()]*(?:\([^()]*\))?)[)\]]", heading[:200])
+    found = re.fullmatch(r"(.*?)\s*[(\[]([^()]*(?:\([^()]*\))?)[)\]]", plain(heading[:200]))
     return (found[1], found[2]) if found else (heading, "")
 
 
 def window_in(text: str) -> dict[str, str]:
     names = [name for start, name in _WINDOWS.items() if text.lower().startswith(start)]
     return {"window": names[0]} if names else {}
+
+
+def along_own_axis(traces: Sequence[Trace]) -> list[Trace]:
+    """A channel that is named as the time or the frequency is the axis of the others."""
+    named = ((own, parse_heading(own.name)) for own in traces)
+    axis, heading = next(((own, h) for own, h in named if h.name in ("t_s", "f_Hz")), (None, None))
+    if axis is None or heading is None:
+        return list(traces)
+    unit = axis.unit or (axis.name.rpartition("_")[2] if heading.unit else f"{axis.name} (no unit)")
+    return [
+        replace(own, x=axis.values, x_unit=unit, header={})
+        if len(own.values) == len(axis.values)
+        else own
+        for own in traces
+        if own is not axis
+    ]
 
 
 def read_traces(traces: Sequence[Trace], source: str, overrides: Mapping[str, str]) -> Data:
@@ -54,9 +71,11 @@ def read_traces(traces: Sequence[Trace], source: str, overrides: Mapping[str, st
         _require_same_length(traces, source)
         arrays = arrays if first.x is None else [first.x, *arrays]
         return Data(source, first.header, name_arrays(arrays, names, source))
+    if any(map(_shows_table, traces)):
+        return _table(traces, source)
     biases = [trace for trace in traces if _bias_name(trace)]
     others = [trace for trace in traces if not _bias_name(trace)]
-    currents = [trace for trace in biases if _bias_name(trace).endswith("_A") and _varies(trace)]
+    currents = [trace for trace in biases if _varies(trace)]
     signals = [i for i, trace in enumerate(traces) if any(trace is t for t in others + currents)]
     usable = [i for i in signals if _is_usable(traces[i]) or not traces[i].unit]
     labels = [trace.name for trace in traces]
@@ -69,6 +88,21 @@ def read_traces(traces: Sequence[Trace], source: str, overrides: Mapping[str, st
     columns = name_arrays([b.values for b in beside], [b.heading() for b in beside], source)
     origins = {_bias_name(bias): f'"{bias.heading()}"' for bias in beside}
     return replace(data, columns=columns | dict(data.columns)).with_origins(origins)
+
+
+def _shows_table(trace: Trace) -> bool:
+    """Noise figures, and curves over a swept voltage, are no one signal."""
+    name = parse_heading(trace.heading()).name
+    return name == "nf_dB" or (name in ("vbe_V", "vgs_V") and _changes_often(trace))
+
+
+def _table(traces: Sequence[Trace], source: str) -> Data:
+    _require_same_length(traces, source)
+    first = traces[0]
+    named = {trace.heading(): trace.values for trace in traces}
+    if first.x is not None and parse_unit(first.x_unit):
+        named[f"({first.x_unit})"] = first.x
+    return Data(source, first.header, name_arrays(list(named.values()), list(named), source))
 
 
 def trace_data(trace: Trace, source: str, overrides: Mapping[str, str]) -> Data:
@@ -98,9 +132,19 @@ def trace_data(trace: Trace, source: str, overrides: Mapping[str, str]) -> Data:
         columns = {x_name: axis.to_si(trace.x)} | columns
         origins[x_name] = f"its axis in {trace.x_unit}"
     data = replace(data, columns=columns, origins=origins).with_header(header)
+    data = with_log_averaging_undone(data, overrides)
     if axis.suffix == "Hz" and (gaps := int(np.isnan(values).sum())):
         return data.with_warning(f'{source}: "{excerpt(trace.name)}" lacks {gaps} of its values.')
     return data
+
+
+def with_log_averaging_undone(data: Data, overrides: Mapping[str, str]) -> Data:
+    """For a density. A level in dBm gets the same when it is made one."""
+    name = density_name(data)
+    if not name or not data.with_header(overrides).switch("log_averaged", False):
+        return data
+    values = data.columns[name] * np.exp(np.euler_gamma)
+    return data.with_derived(name, values, name, "raised by 2.51 dB for log averaging")
 
 
 Converted = tuple[str, Floats, dict[str, str]]  # a column's name, its values, and header keys
@@ -160,8 +204,11 @@ def _bias_name(trace: Trace) -> str:
 
 def _varies(trace: Trace) -> bool:
     """A current that changes at most samples is measured, and not a bias that was set."""
-    changes = np.count_nonzero(np.diff(trace.values))
-    return _bias_name(trace).endswith("_A") and bool(4 * changes > len(trace.values))
+    return _bias_name(trace).endswith("_A") and _changes_often(trace)
+
+
+def _changes_often(trace: Trace) -> bool:
+    return bool(4 * np.count_nonzero(np.diff(trace.values)) > len(trace.values))
 
 
 def _require_same_length(traces: Sequence[Trace], source: str) -> None:

@@ -90,3 +90,8 @@ def test_clarius_workbook_takes_fixed_terminals_from_its_settings():
 def test_clarius_names_beside_a_spectrum():
     data = read("DrainI,GateV,f (kHz),S_id (pA/rtHz)\n1e-6,1,1,2\n1e-6,1,2,1\n")
     assert at(data, "s_id_A2_per_Hz", f_Hz=1e3, id_A=1e-6) == approx(4e-24, rel=1e-9, abs=0)
+
+
+def test_clarius_names_in_a_note_make_no_export():
+    data = read("GateV = 1 V, DrainV = 2 V\nf (Hz),S_id (A2/Hz)\n1,2e-20\n2,1e-20\n")
+    assert_columns(data, f_Hz=[1, 2], s_id_A2_per_Hz=[2e-20, 1e-20])

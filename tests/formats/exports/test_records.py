@@ -7,7 +7,7 @@ import pytest
 from nptdms import ChannelObject, TdmsWriter
 from pytest import approx
 
-from tests.formats.support import read, refusal
+from tests.formats.support import assert_columns, read, refusal
 
 NOISE = np.random.default_rng(1).normal(size=1024)  # 1 unit RMS: 2e-3 units²/Hz at 1 kS/s
 TIME = np.arange(1024) / 1000
@@ -69,6 +69,16 @@ def test_lvm_timing_and_segments():
     assert_white(data := read(segment + segment), 1)
     assert "without a gap" in data.warnings[0]
     assert "Delta_X changes" in refusal(segment + untimed)
+
+
+def test_labview_files_that_hold_tables():
+    body = "\t0.6\t0.01\t1\n\t0.7\t0.5\t50\n"
+    data = read(lvm("Vbe (V)\tIb (uA)\tIc (uA)", "\t\t", body, step="1.000000"))
+    assert_columns(data, vbe_V=[0.6, 0.7], ib_A=[1e-8, 5e-7], ic_A=[1e-6, 5e-5])
+    data = read(lvm("Frequency\tNF", "MHz\tdB", "\t100\t2\n\t200\t3\n"))
+    assert_columns(data, f_Hz=[1e8, 2e8], nf_dB=[2, 3])
+    data = read(lvm("Frequency\tOut", "kHz\tnV/rtHz", "\t1\t2\n\t2\t3\n"))
+    assert_columns(data, f_Hz=[1e3, 2e3], s_v_V2_per_Hz=[4e-18, 9e-18])
 
 
 def tdms(*channels):

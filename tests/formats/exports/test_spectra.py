@@ -117,6 +117,18 @@ def test_moku_and_waveforms_spectra():
     assert "taken as RMS" in read(waves.replace("Ṽ", "V"), enbw_Hz="4").warnings[0]
 
 
+def test_waveforms_settings_belong_to_their_trace():
+    settings = "#Rate: 20000 Hz\n#Samples: 8000\n#Type: {}\n#Window: {}\n"
+    text = (
+        f"#Digilent WaveForms Spectrum Analyzer\n#Trace: Trace 1\n{settings}#Trace: Trace 2\n"
+        f"{settings}\nFrequency (Hz),Trace 1 (dBṼ),Trace 2 (dBṼ)\n100,-100,-100\n200,-99,-99\n"
+    ).format("Sample", "Flat Top", "Linear dB Average", "Hann")
+    assert level(text, channel="1") == near(1e-10 / (3.77 * 2.5))
+    assert level(text, channel="2") == near(1e-10 / (1.5 * 2.5) * 10**0.2507)
+    assert level(text.replace("dBṼ", "dBV/√Hz"), channel="2") == near(1e-10 * 10**0.2507)
+    assert "extremes" in refusal(text.replace("Sample\n", "Peak Hold\n"), channel="1")
+
+
 def test_noise_figure_application():
     windows = (
         f"Window;{place};{name}\nTrace 1;;\nx-Unit;Hz;\ny-Unit;{unit};\nValues;2;\n1e8;{a}\n2e8;3\n"
