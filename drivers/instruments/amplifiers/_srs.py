@@ -1,4 +1,4 @@
-"""What the SR560 and SR570 share: a serial port that only listens, and nominal figures."""
+"""What the SR560 and SR570 share: a serial port that gives no replies, and nominal figures."""
 
 import math
 from collections.abc import Mapping, Sequence

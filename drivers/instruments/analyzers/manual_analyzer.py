@@ -59,6 +59,7 @@ class ManualAnalyzer:
             f"Span       0 to {_hertz(setup.span)}, {setup.lines} lines, Hann window\n"
             f"Averaging  rms, {setup.averages} records, {setup.overlap:.0%} overlap\n"
             "Display    power density, rms; DC coupled\n"
+            "Inputs     auto range, free run; no weighting, user units or trace math\n"
             "Start, wait for the end, and save the trace."
         )
         action = {"spectrum": asdict(setup)}

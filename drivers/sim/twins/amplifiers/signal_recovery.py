@@ -36,6 +36,9 @@ class Twin5182(_Preamplifier):
     gate_capacitance = 12e-12
     _setting = 1e5
 
+    def scramble(self, random: np.random.Generator) -> None:
+        self._setting = float(random.choice(list(_RANGES)))
+
     def operate(self, action: Mapping[str, Any]) -> Mapping[str, str]:
         if action["gain"] in _RANGES:
             self._setting = action["gain"]
