@@ -11,7 +11,7 @@ from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.facts import Seen, Trial
 from noisebench.drivers.questions import Question
 
-_NO_REMEDY = "No profile option mends this. Send us the self-test's file."
+_NO_REMEDY = "If nothing at the bench explains it, send us the self-test's file."
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,14 @@ class Prover:
         except (InstrumentError, InputError) as error:
             seen = Seen(False, str(error))
         self._keep(Fact.of(config, name, seen))
+        supply = config if config.spec.role == "amplifier" else self.configs.get("bias")
         try:
+            if supply and not seen.held and self.is_remote(supply.slot):  # it may not ramp either
+                self.run.station.instruments[supply.slot].make_safe()
+                self.run.bias.forget()
             self.run.bias.off()
         except InstrumentError as error:  # this ends the test, and the session warns of it
-            source = config if config.spec.role == "amplifier" else self.configs["bias"]
-            self._keep(Fact.of(source, "off", Seen(False, str(error))))
+            self._keep(Fact.of(supply or config, "off", Seen(False, str(error))))
             raise
         return seen.held
 
@@ -72,6 +75,9 @@ class Prover:
         self._facts.append(fact)
         verdict = "held" if fact.passed else "DID NOT HOLD"
         self.run.note(f"{fact.title}: {verdict}, {fact.seen}", warning=not fact.passed)
+
+    def has_failed(self, slot: str, name: str) -> bool:
+        return any((f.slot, f.fact, f.passed) == (slot, name, False) for f in self._facts)
 
     def has_tried(self, slot: str, name: str) -> bool:
         return any((fact.slot, fact.fact) == (slot, name) for fact in self._facts)

@@ -26,7 +26,7 @@ from noisebench.bench.selftest.record import (
     anonymiser,
 )
 from noisebench.bench.selftest.tape import Recorder
-from noisebench.core.errors import InstrumentError, NoisebenchError
+from noisebench.core.errors import InputError, InstrumentError, NoisebenchError
 from noisebench.core.files import to_json
 from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig
 from noisebench.drivers.facts import Seen
@@ -76,6 +76,11 @@ class SelfTest:
         unattended: bool = False,
         conditions: Conditions | None = None,
     ) -> None:
+        if all(config.spec.manual for config in job.instruments.values()):
+            raise InputError(
+                f"Every instrument of {job.name} is worked by hand, so there is no driver to "
+                "prove. Its run's own checks test the bench."
+            )
         self._job = job
         self._conditions = conditions or Conditions.of(job.profile)
         self._facts: list[Fact] = []
@@ -111,7 +116,9 @@ class SelfTest:
             ThroughMemory(self._job.profile).forget()  # the meter is calibrated anew
         prove_bench(Prover(run, self._conditions, self._facts))
         failed = [fact for fact in self._facts if not fact.passed]
-        message = " ".join(f"{fact.title} did not hold. {fact.remedy}" for fact in failed)
+        message = "\n".join(
+            f"{fact.title} did not hold: {fact.seen.rstrip('.')}. {fact.remedy}" for fact in failed
+        )
         self._store(run.folder, not failed, message)
         if failed:
             raise NoisebenchError(message)

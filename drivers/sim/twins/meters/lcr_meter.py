@@ -52,7 +52,7 @@ class LcrMeterTwin(ScpiTwin):
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         super().__init__(bench, config, resource)
         self.identity = _IDENTITIES.get(config.spec.model, "")
-        self._stray = 0.0
+        self._stray = self._stray_before = 0.0
         self._load_factor = 1.0
         self.state = {}
         self.reset()
@@ -72,6 +72,8 @@ class LcrMeterTwin(ScpiTwin):
             self.state["BIAS:STAT"] = "0"
 
     def device_clear(self) -> None:
+        if self.running:  # probable: a correction that is cut short is not kept
+            self._stray = self._stray_before
         self.busy_until = self.done_at = 0.0
 
     def outputs_on(self) -> list[str]:
@@ -87,6 +89,7 @@ class LcrMeterTwin(ScpiTwin):
         elif header == "APER?":
             return "{},{:+d}".format(*self._aperture)
         elif header in ("CORR:OPEN", "CORR:SHOR"):
+            self._stray_before = self._stray
             self._correct(header == "CORR:OPEN")
             self.done_at = self.bench.time + _CORRECTION_TIME
             if "answers-while-correcting" not in self.bench.faults:  # probable: it is deaf
@@ -118,7 +121,7 @@ class LcrMeterTwin(ScpiTwin):
         return super()._parsed(header, argument)
 
     def _trigger(self) -> None:
-        frequency = self.state["FREQ"]
+        frequency, self._stray_before = self.state["FREQ"], self._stray
         y = self._measure(frequency)
         capacitance, z = y.imag / (2 * math.pi * frequency), 1 / (y or 1e-30)
         ignored = "impedance-function-ignored" in self.bench.faults

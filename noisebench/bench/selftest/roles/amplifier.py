@@ -5,6 +5,7 @@ from functools import partial
 from typing import cast
 
 from noisebench.bench.selftest.prover import Prover
+from noisebench.bench.selftest.roles.analyzer import prove_on_noise
 from noisebench.bench.selftest.thermal import BAND, ThermalNoise, level_db, nearest_gain
 from noisebench.drivers.facts import Seen, all_of, near
 from noisebench.drivers.roles import AmplifierRange, BiasingAmplifier
@@ -26,7 +27,7 @@ def prove(prover: Prover, slot: str) -> None:
     if not (supplies or prover.is_remote("analyzer")):
         return
     noise = ThermalNoise(prover, slot)
-    if prover.is_remote("analyzer"):
+    if prover.is_remote("analyzer") and prove_on_noise(prover, noise):
         _prove_noise(prover, slot, noise)
     if supplies:
         _prove_supplies(prover, slot, _Supplies(prover, noise))
@@ -92,6 +93,13 @@ class _Supplies:
     def offset(self, share: float) -> Seen:
         return self._near(*self._offset(share))
 
+    def negative_offset(self) -> Seen:
+        """Where a run measures which commands give one, so does this."""
+        if learn := getattr(self._amplifier, "learn_signs", None):
+            self._run.bias.supply(self._amplifier, -self._volts)
+            learn(-self._amps, self._output)
+        return self.offset(-_VERNIER)
+
     def off(self) -> Seen:
         """At once, as the guardian does it. Bias and offset add here: neither hides the other."""
         self._run.bias.supply(self._amplifier, self._volts)
@@ -124,11 +132,11 @@ class _Supplies:
 
 
 def _prove_supplies(prover: Prover, slot: str, supplies: _Supplies) -> None:
-    prover.fact(slot, "output sign", supplies.output_sign)
+    upright = prover.fact(slot, "output sign", supplies.output_sign)
     prover.fact(slot, "bias and DC gain", supplies.bias)
-    if prover.fact(slot, "offset sign", supplies.offset_sign):
-        prover.fact(slot, "offset vernier", partial(supplies.offset, _VERNIER))
-        prover.fact(slot, "negative offset", partial(supplies.offset, -_VERNIER))
+    if prover.fact(slot, "offset sign", supplies.offset_sign) and upright:
+        prover.fact(slot, "offset size", partial(supplies.offset, _VERNIER))
+        prover.fact(slot, "negative offset", supplies.negative_offset)
     prover.fact(slot, "off", supplies.off)
 
 

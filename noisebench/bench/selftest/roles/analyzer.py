@@ -4,17 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
+from noisebench.bench.pacing import paced
 from noisebench.bench.selftest.prover import Prover, standards
 from noisebench.bench.selftest.thermal import BAND, ThermalNoise, level_db
 from noisebench.drivers.facts import Seen, all_of, near
 from noisebench.drivers.roles import SpectrumSetup
 
+_DENSITY = "density unit"
 _LIMIT_DB = 0.7  # peak for rms is 3 dB, and power for density 6 dB
 _RECORD_LIMIT_DB = 1.5  # one record scatters by 0.3 dB
 _RECORD_SECONDS = 2.0
 _RATE_AVERAGES = 400
 _RATE_SPAN = 25600.0
-_LEAST_RATE = 12.0  # averages a second; a 35670A that draws each one makes 5 to 9
+_SETUP_SECONDS = 10.0  # for commands, settling and ranging
 _DIVIDER = 1e3
 _SOURCE_VOLTS = 0.1
 
@@ -23,13 +25,6 @@ def prove(prover: Prover, slot: str) -> None:
     if not prover.is_remote(slot):
         return
     analyzer = prover.run.station.analyzer
-    if amplifiers := [own for own, item in prover.configs.items() if item.spec.role == "amplifier"]:
-        on_noise = _OnNoise(prover, ThermalNoise(prover, amplifiers[-1]))
-        prover.fact(slot, "density unit", on_noise.density)
-        if hasattr(analyzer, "capture"):
-            prover.fact(slot, "rms unit and sample interval", on_noise.record)
-        prover.fact(slot, "cross spectrum unit", on_noise.cross)
-        prover.fact(slot, "averaging rate", on_noise.rate)
     if not hasattr(analyzer, "response"):
         return
     prover.connect(
@@ -49,6 +44,17 @@ def prove(prover: Prover, slot: str) -> None:
         return Seen(held, f"{worst.real:.3f}{worst.imag:+.3f}j for 0.5, by {found.method}", remedy)
 
     prover.fact(slot, "response", response)
+
+
+def prove_on_noise(prover: Prover, noise: ThermalNoise) -> bool:
+    """Returns whether its densities can be trusted to judge an amplifier."""
+    slot, on_noise = "analyzer", _OnNoise(prover, noise)
+    if not prover.has_tried(slot, _DENSITY) and prover.fact(slot, _DENSITY, on_noise.density):
+        if hasattr(prover.run.station.analyzer, "capture"):
+            prover.fact(slot, "rms unit and sample interval", on_noise.record)
+        prover.fact(slot, "cross spectrum unit", on_noise.cross)
+        prover.fact(slot, "averaging rate", on_noise.rate)
+    return not prover.has_failed(slot, _DENSITY)
 
 
 class _OnNoise:
@@ -86,7 +92,12 @@ class _OnNoise:
         return all_of(*(near(level - due, 0, _LIMIT_DB, "dB", remedy) for level in levels))
 
     def rate(self) -> Seen:
+        setup = paced(self._analyzer, SpectrumSetup(self._noise.span(_RATE_SPAN), _RATE_AVERAGES))
         started = self._clock.now()
-        self._analyzer.spectrum(SpectrumSetup(self._noise.span(_RATE_SPAN), _RATE_AVERAGES))
-        rate = _RATE_AVERAGES / (self._clock.now() - started)
-        return Seen(rate >= _LEAST_RATE, f"{rate:.0f} averages a second")
+        self._analyzer.spectrum(setup)
+        seconds = self._clock.now() - started
+        return Seen(
+            seconds <= 2 * setup.duration + _SETUP_SECONDS,
+            f"{setup.averages} averages in {seconds:.0f} s, for {setup.duration:.0f} s",
+            "Runs will take longer than they say. Send us the self-test's file.",
+        )

@@ -29,10 +29,11 @@ def prove(prover: Prover, slot: str) -> None:
     loads = [_Load(prover, terminal, terminal == watched) for terminal in terminals]
     for load in loads:
         for name, trial in (
+            ("compliance setting", load.at_zero),
             ("voltage", load.voltages),
             ("current", load.currents),
-            ("current limit", load.current_limit),
-            ("voltage limit", load.voltage_limit),
+            ("current compliance", load.current_limit),
+            ("voltage compliance", load.voltage_limit),
         ):
             if not prover.fact(slot, f"{load.terminal} {name}", trial):
                 return  # nothing more is asked of a source that does not do as it is told
@@ -50,6 +51,10 @@ class _Load:
         self._level = prover.conditions.level
         self._remedy = _WIRING + _JACKS * ("terminals" in prover.configs["bias"].spec.options)
         self._ohms = 1 / (1 / prover.conditions.resistors[terminal] + watched / _ANALYZER_INPUT)
+
+    def at_zero(self) -> Seen:
+        """A driver proves its limit as the output goes on."""
+        return near(self._at(0.0).voltage, 0, _TOLERANCE * self._level, "V")
 
     def voltages(self) -> Seen:
         return all_of(*(self._free(self._at(v), v) for v in (self._level, -self._level)))
