@@ -21,13 +21,15 @@ def main(options: argparse.Namespace) -> int:
     from noisebench.commands._output import print_json
     from noisebench.formats.exchange import format_exchange
     from noisebench.formats.iccap.mdm_writer import format_mdm
+    from noisebench.results.reading_notes import read_as
     from noisebench.results.sources import open_for_export
 
     data = open_for_export(options.paths, _options.overrides(options))
     for warning in data.warnings:
         print(f"noisebench: {warning}", file=sys.stderr)
     if options.json:
-        print_json({"header": data.header, "columns": data.columns, "warnings": data.warnings})
+        table = {"header": data.header, "columns": data.columns}
+        print_json({**table, "read_as": read_as(data, data.origins), "warnings": data.warnings})
         return 0
     text = format_mdm(data) if options.to == "mdm" else format_exchange(data)
     if hasattr(sys.stdout, "buffer"):  # a file is UTF-8, whatever the terminal can show

@@ -83,6 +83,11 @@ def _print_summary(done: list["Fitted"], warnings: list[str]) -> None:
     ]
     parts = {"yellow": [f"! {note}" for note in (*notes, *warnings)]}
     parts["bold red"] = [f"✘ {fitted.error}" for fitted in done if fitted.error]
+    readings: dict[str, list[str]] = {}  # most files of a batch are headed alike
+    for fitted in done:
+        if fitted.analysis and (lines := fitted.analysis.result.get("read_as")):
+            readings.setdefault(lines[0], []).append(f"{fitted.path}. {' '.join(lines[1:])}")
+    parts[""] = [line for columns, files in readings.items() for line in (columns, *files)]
     summary = Table(f"{count} of {len(done)} fitted", ("Path", *labels, ""), rows)
     print_parts([table(summary), *(plain("\n".join(v), style) for style, v in parts.items() if v)])
 

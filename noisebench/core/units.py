@@ -16,7 +16,7 @@ _SPELLINGS: dict[str, dict[str, tuple[float, float]]] = {
     "": {"%": (0.01, 0)},
 }
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+|\s*[TGMKkmuµμnpfa])?")
-_SUFFIXES = ("A", "V", "Hz", "K", "F", "m", "s", "dB")
+_SUFFIXES = ("A", "V", "Hz", "K", "F", "m", "s", "S", "dB")
 _PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 _UNPREFIXED = ("dB", "dBm", "K", "")
 

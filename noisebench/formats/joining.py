@@ -49,16 +49,29 @@ def join(parts: Sequence[Data], source: str) -> Data:
     ]
     if len(main) == 1:
         return replace(main[0], warnings=tuple(warnings))
-    header = _common_header(main, warnings)
+    header = common_header(main, warnings)
     tables = [_with_own_numbers(part, header) for part in main]
     names = [name for name in tables[0] if all(name in table for table in tables)]
     for part in main:
         _require_alike(part, main[0])
+    if lost := [n for n in dict.fromkeys(n for table in tables for n in table) if n not in names]:
+        warnings.append(f"Only some of the files give {', '.join(lost)}, so it was left out.")
     columns = {name: np.concatenate([table[name] for table in tables]) for name in names}
     if density_name(main[0]) and _spans_differ(main) and "span_Hz" not in columns:
         spans = [np.full(len(part), np.nanmax(part.columns["f_Hz"])) for part in main]
         columns["span_Hz"] = np.concatenate(spans)
-    return Data(source, header, columns, main[0].folder, warnings=tuple(warnings))
+    origins = _origins(main, names)
+    return Data(source, header, columns, main[0].folder, {}, tuple(warnings), origins)
+
+
+def _origins(parts: Sequence[Data], columns: Sequence[str]) -> dict[str, str]:
+    origins = {}
+    for key in dict.fromkeys(key for part in parts for key in part.origins):
+        first, *others = dict.fromkeys(part.origins.get(key, key) for part in parts)
+        origins[key] = first + " and others" * bool(others)
+        if key in columns and first.startswith("line "):
+            origins[key] = "the notes of each"
+    return origins
 
 
 def _require_alike(part: Data, first: Data) -> None:
@@ -78,7 +91,7 @@ def _require_alike(part: Data, first: Data) -> None:
         )
 
 
-def _common_header(parts: Sequence[Data], warnings: list[str]) -> dict[str, str]:
+def common_header(parts: Sequence[Data], warnings: list[str]) -> dict[str, str]:
     headers = [
         {**part.stated(), **{key: str(path.resolve()) for key, path in part.links().items()}}
         for part in parts

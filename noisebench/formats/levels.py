@@ -7,8 +7,8 @@ import numpy as np
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
+from noisebench.formats.tables.headings import LEVELS
 
-LEVELS = ("p_dBm_per_Hz", "p_dBm")
 _USUAL_IMPEDANCE = 50.0
 _GAUSSIAN = math.sqrt(math.pi / math.log(16))  # its noise bandwidth over its 3 dB width: 1.064
 _LOG_DEFICIT = math.exp(np.euler_gamma)  # a mean of noise in decibels is low by this: 2.51 dB

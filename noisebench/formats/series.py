@@ -9,81 +9,118 @@ from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.windows import effective_averages
+from noisebench.formats.signals import (
+    FEWEST_SAMPLES,
+    bias_steps,
+    candidates,
+    choose_signal,
+    is_dc_coupled,
+)
 from noisebench.formats.tables.headings import BIASES
 
 CAPTURE = "capture"
-_SIGNALS = ("v_V", "i_A", "ic_A", "id_A", "ib_A")
-_FEWEST_SAMPLES = 64
+_SWEPT = ("vbe_V", "vce_V", "vgs_V", "vds_V", "vg_V", "vd_V", "vb_V", "vc_V")
+_OWN_BIAS = {f"s_{name}_A2_per_Hz": f"{name}_A" for name in ("i", "ib", "ic", "id")}
+_UNNAMED = "s_ic_A2_per_Hz"  # a current of which nothing more is said is a transistor's output
 _LONGEST_SEGMENT = 2**16
 _SEGMENTS = 16  # end to end; half-overlapping ones are twice as many
 _FIRST_LINE = 2  # removing the mean also takes power from the line next to 0 Hz
 
 
 def is_series(data: Data) -> bool:
-    if any(name in data.columns for name in ("f_Hz", "nf_dB", "vbe_V", "vgs_V")):
+    if any(name in data.columns for name in ("f_Hz", "nf_dB")):
         return False
     timed = "t_s" in data.columns or len(data.columns) == 1 or "sample_rate_Hz" in data.header
-    return timed and _signal(data) is not None
+    if not timed or not (candidates(data) or "signal" in data.header):
+        return False
+    # A sweep with time stamps is no record of noise.
+    return all(bias_steps(n, data.columns[n]) is not None for n in _SWEPT if n in data.columns)
 
 
 def spectrum_of(data: Data) -> Data:
-    signal = _signal(data)
-    assert signal
+    signal, warnings = choose_signal(data)
+    data = replace(data, warnings=(*data.warnings, *warnings))
+    if not signal:
+        return data
+    try:
+        return _spectrum_of(data, signal)
+    except InputError as error:
+        if "signal" in data.header or not data.columns.keys() & {"vbe_V", "vgs_V"}:
+            raise
+        return data.with_warning(f"No spectrum was made. {error}")  # it may be a log of drift
+
+
+def _spectrum_of(data: Data, signal: str) -> Data:
     time = data.columns.get("t_s")
     if time is None:
         time = np.arange(len(data)) / data.positive("sample_rate_Hz")
-    biases = {n: v for n, v in data.columns.items() if n in BIASES and n != signal and _steps(v)}
-    changes = np.flatnonzero(np.any([np.diff(v) != 0 for v in biases.values()], axis=0)) + 1
+    beside = (n for n in data.columns if n in (*BIASES, "v_V", *_SWEPT) and n != signal)
+    steps = {n: own for n in beside if (own := bias_steps(n, data.columns[n])) is not None}
+    changes = np.flatnonzero(np.any(list(steps.values()), axis=0)) + 1 if steps else ()
+    density_name = _density_name(signal, data)
+    own_bias = _OWN_BIAS.get(density_name) if signal != "i_A" or density_name != _UNNAMED else None
     parts = []
-    for start, stop in itertools.pairwise([0, *(changes if biases else ()), len(data)]):
+    for start, stop in itertools.pairwise([0, *changes, len(data)]):
         trace = data.columns[signal][start:stop]
         frequency, density, averages = _welch(data, time[start:stop], trace)
-        constants = {name: float(values[start]) for name, values in biases.items()}
-        if signal in ("ib_A", "ic_A", "id_A") and abs(trace.mean()) > 10 * trace.std():
-            constants[signal] = float(trace.mean())  # DC coupled, so it shows its own bias
+        constants = {name: _level(data.columns[name][start:stop]) for name in steps}
+        if own_bias and own_bias not in constants and is_dc_coupled(trace):
+            constants[own_bias] = float(trace.mean())
         constants["averages"] = averages
         part = {name: np.full(len(frequency), value) for name, value in constants.items()}
-        parts.append(part | {"f_Hz": frequency, _density_name(signal, data): density})
+        parts.append(part | {"f_Hz": frequency, density_name: density})
     shared = [name for name in parts[0] if all(name in part for part in parts)]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in shared}
     header = {"window": "hann", CAPTURE: CAPTURE}
     if np.ptp(columns["averages"]) == 0:
         header["averages"] = f"{columns.pop('averages')[0]:.4g}"
-    trace_name = "v_V" if signal == "v_V" else "i_A"
+    trace_name = "v_V" if signal.endswith("_V") else "i_A"
+    biases = {name: data.columns[name] for name in steps if name not in ("v_V", "i_A")}
     capture = replace(data, columns={**biases, "t_s": time, trace_name: data.columns[signal]})
-    return replace(data, columns=columns, siblings={CAPTURE: capture}).with_header(header)
+    spectrum = replace(data, columns=columns, siblings={CAPTURE: capture}).with_header(header)
+    return spectrum.with_origins(_origins(data, signal, density_name, own_bias, list(steps)))
 
 
-def _signal(data: Data) -> str | None:
-    present = [name for name in _SIGNALS if name in data.columns]
-    return next(
-        (n for n in present if not _steps(data.columns[n])), present[0] if present else None
-    )
+def _level(values: Floats) -> float:
+    return float(values.mean() if np.ptp(values) else values[0])
 
 
-def _steps(values: Floats) -> bool:
-    """True of a bias, which holds each value for many samples and never comes back to it."""
-    changes = int(np.count_nonzero(np.diff(values)))
-    return changes * _FEWEST_SAMPLES < len(values) and changes < len(np.unique(values))
+def _origins(
+    data: Data, signal: str, density: str, own_bias: str | None, held: list[str]
+) -> dict[str, str]:
+    def named(name: str) -> str:
+        return data.origins.get(name, name)
+
+    origins = dict.fromkeys(("window", "averages"), "Welch's method")
+    origins |= {density: f"the samples of {named(signal)}"}
+    origins["f_Hz"] = named("t_s") if "t_s" in data.columns else "the sample rate"
+    if own_bias and own_bias not in held:
+        origins[own_bias] = "their mean"
+    unused = [named(name) for name in data.columns if name not in ("t_s", signal, *held)]
+    if unused:
+        origins["left out"] = ", ".join(filter(None, [data.origins.get("left out"), *unused]))
+    return origins
 
 
 def _density_name(signal: str, data: Data) -> str:
-    if signal == "v_V":
+    if signal.endswith("_V"):
         return "s_v_V2_per_Hz"
-    if signal != "i_A":
+    if signal in ("ib_A", "ic_A", "id_A"):
         return f"s_{signal[:2]}_A2_per_Hz"
-    is_mos = "id_A" in data.columns or "id_A" in data.header
-    return (
-        "s_id_A2_per_Hz" if is_mos or "mos" in data.header.get("device", "") else "s_ic_A2_per_Hz"
-    )
+    names, device = {*data.columns, *data.stated()}, data.header.get("device", "")
+    if "id_A" in data.header or names & {"id_A", "vgs_V", "vds_V"} or "mos" in device:
+        return "s_id_A2_per_Hz"
+    is_bipolar = names & {"ib_A", "ic_A", "vbe_V", "vce_V"} or device in ("npn", "pnp")
+    two_terminals = device == "diode" or ("v_V" in data.columns and not is_bipolar)
+    return "s_i_A2_per_Hz" if two_terminals else _UNNAMED
 
 
 def _welch(data: Data, time: Floats, trace: Floats) -> tuple[Floats, Floats, float]:
     """Frequency, one-sided density, and the number of independent averages that it is worth."""
-    if len(trace) < _FEWEST_SAMPLES:
+    if len(trace) < FEWEST_SAMPLES:
         raise InputError(
             f"{data.source}: {len(trace)} samples are too few for a spectrum. "
-            f"Record {_FEWEST_SAMPLES} or more."
+            f"Record {FEWEST_SAMPLES} or more."
         )
     if not (finite := np.isfinite(trace) & np.isfinite(time)).all():
         raise InputError(

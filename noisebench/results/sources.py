@@ -12,6 +12,7 @@ from noisebench.core.errors import InputError
 from noisebench.core.measurements import FIT_NAMES
 from noisebench.core.view import Analysis
 from noisebench.formats.reading import READING_KEYS, read_file, read_files
+from noisebench.results.reading_notes import read_as
 from noisebench.store.folder import RunFolder, is_run_folder, with_status
 
 _HOLDS = {
@@ -22,7 +23,7 @@ _HOLDS = {
 
 
 def open_data(path: Path, overrides: Mapping[str, str] | None = None) -> Data:
-    if not (os.path.isdir(path) and is_run_folder(path)):  # noqa: PTH112 (it never raises)
+    if not _is_run(path):
         return with_status(read_file(path, overrides))
     data = RunFolder(path).data()
     if data is None:
@@ -61,7 +62,9 @@ def fit_paths(measurement: str, paths: Sequence[Path], overrides: Mapping[str, s
         slips = _unused(given, only_slips=True)
         raise InputError(" ".join([str(error), *slips])) from None
     warnings = [*_unused(given, only_slips=False), *analysis.warnings]
-    return replace(analysis, result={**analysis.result, "warnings": warnings})
+    # A run was written by us, and gives the very result that it stored.
+    notes = {} if all(map(_is_run, paths)) else {"read_as": read_as(data, given.asked)}
+    return replace(analysis, result={**analysis.result, **notes, "warnings": warnings})
 
 
 def open_for_export(paths: Sequence[Path], overrides: Mapping[str, str]) -> Data:
@@ -72,9 +75,14 @@ def open_for_export(paths: Sequence[Path], overrides: Mapping[str, str]) -> Data
     header = {
         key: links.get(key, value)
         for key, value in data.stated().items()
-        if key not in READING_KEYS and (key in links or value not in data.siblings)
+        if key not in (*READING_KEYS, "signal", "reference_ohm")
+        and (key in links or value not in data.siblings)
     }
     return replace(data, header=header, warnings=(*_unused(given, True), *data.warnings))
+
+
+def _is_run(path: Path) -> bool:
+    return os.path.isdir(path) and is_run_folder(path)  # noqa: PTH112 (it never raises)
 
 
 def _open_joined(paths: Sequence[Path], given: Header) -> Data:
@@ -105,6 +113,11 @@ def _require_kind(data: Data, measurement: str) -> None:
         raise InputError(
             f"{data.source} holds DC curves and no noise. Name it beside the spectra: "
             f"--set gummel={data.source}."
+        )
+    if "s_vin_V2_per_Hz" in names and measurement == "flicker":
+        raise InputError(
+            f"{data.source} holds a voltage that is referred to the input, which is no voltage at "
+            "the analyzer. Give the noise as a current: S_ib, S_ic or S_id."
         )
     if "s_i_A2_per_Hz" in names and measurement == "flicker":
         raise InputError(

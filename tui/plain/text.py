@@ -72,6 +72,8 @@ def analysis_parts(analysis: Analysis, brief: bool = False) -> Iterator[Renderab
     if analysis.warnings:
         yield plain("\n".join(f"! {warning}" for warning in analysis.warnings), "yellow")
     yield from (_card(card, brief) for card in analysis.cards if card.is_one_statement)
+    if read_as := analysis.result.get("read_as"):
+        yield plain("\n".join(read_as))
     yield from map(table, analysis.tables)
     yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
 

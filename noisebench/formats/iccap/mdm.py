@@ -50,7 +50,12 @@ def parse_mdm(text: str, source: str, overrides: Mapping[str, str]) -> Data:
         ]
         columns = name_arrays(list(columns.values()), names, source)
     facts = ({"device": device} if device else {}) | _facts(header.values, raw)
-    return Data(source, facts, columns, warnings=tuple(warnings))
+    origins = {"format": f"IC-CAP, with {', '.join(list(raw)[:12])}"}
+    if "device" not in header.values:
+        origins["device"] = "by its currents and voltages"
+    if "temperature_K" not in header.values:
+        origins["temperature_K"] = "TEMP"
+    return Data(source, facts, columns, warnings=tuple(warnings), origins=origins)
 
 
 def _read_header(lines: Lines) -> _Header:

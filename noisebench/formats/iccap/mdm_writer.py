@@ -21,13 +21,14 @@ _VARIABLES = {
     "id_A": "id I D GROUND",
 }
 _DIODE = {"v_V": "va V A GROUND", "i_A": "ia I A GROUND"}
+_TWO_TERMINALS = ("diode", "resistor")
 _SWEEPS = ("f_Hz", "t_s", "ib_A", "vbe_V", "vgs_V", "vce_V", "vds_V", "id_A", "i_A", "v_V")
 _MATRIX = re.compile(r"(s\w*)([12])([12])_(re|im)")
 
 
 def format_mdm(data: Data) -> str:
     """One block for each bias where the rows form a grid, and otherwise one for all."""
-    variables = _VARIABLES | (_DIODE if data.header.get("device") == "diode" else {})
+    variables = _VARIABLES | (_DIODE if data.header.get("device") in _TWO_TERMINALS else {})
     declared = {name: variables.get(name, f"{_word(name)} U") for name in data.columns}
     inner, outer, length = _sweeps(data)
     outputs = [name for name in data.columns if name not in (inner, outer)]

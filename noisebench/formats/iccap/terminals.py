@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisebench.core.arrays import Floats
+from noisebench.formats.iccap.device import bipolar_polarity, mos_polarity, resistor_columns
 from noisebench.formats.tables.column_units import Unit
 from noisebench.formats.tables.headings import parse_heading
 
@@ -91,12 +92,14 @@ def _potentials(voltages: Mapping[tuple[str, str], Floats]) -> Columns:
 
 def _bias(potentials: Columns, currents: Columns) -> tuple[Columns, str | None]:
     terminals = potentials.keys() | currents.keys()
+    if resistor := resistor_columns(potentials, currents):
+        return resistor, "resistor"
     if terminals & {"p", "n"}:
         return _diode(potentials, currents), "diode"
     if terminals & {"g", "d"}:
-        common, driven, control, kinds = "s", "gdb", "d", ("nmos", "pmos")
+        common, driven, polarity = "s", "gdb", mos_polarity
     elif terminals & {"b", "c", "e"}:
-        common, driven, control, kinds = "e", "bc", "b", ("npn", "pnp")
+        common, driven, polarity = "e", "bc", bipolar_polarity
         # A terminal that is neither forced nor measured is grounded, as in a common-base sweep.
         if "e" in potentials and "b" not in terminals:
             potentials = potentials | {"b": np.zeros_like(potentials["e"])}
@@ -109,10 +112,7 @@ def _bias(potentials: Columns, currents: Columns) -> tuple[Columns, str | None]:
         if node in potentials
     }
     columns |= {f"i{node}_A": currents[node] for node in sorted(currents)}
-    if control not in currents or not np.any(np.abs(currents[control]) > 0):
-        return columns, None
-    forward = currents[control][np.nanargmax(np.abs(currents[control]))] > 0
-    return columns, kinds[0] if forward else kinds[1]
+    return columns, polarity(potentials, currents)
 
 
 def _diode(potentials: Columns, currents: Columns) -> Columns:

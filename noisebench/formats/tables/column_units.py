@@ -18,6 +18,7 @@ _BASES = {
     "ohm": r"ohms?|ω",
     "s": r"s|secs?|seconds?",
     "F": r"f|farads?",
+    "S": r"siemens|mhos?|a/v",
 }
 _ROOT_HERTZ = r"(sqrt|root|rt|√|\?|v)hz|hz(0\.5|1/2)"  # ? and v: √ in a code page without it
 _DENSITY = r"(db)?([fpnum]?)([va])(2?)(rms|pk|peak|)(2?)/(rt)?hz"
@@ -51,6 +52,11 @@ _FIXED = {
     "kelvin": Unit("K"),
     "v/a": Unit("V_per_A"),
     "va/hz": Unit("VA_per_Hz"),
+    "dbm": Unit("dBm"),
+    **dict.fromkeys(("dbm/hz", "dbm/1hz", "dbm1hz"), Unit("dBm_per_Hz")),
+    **dict.fromkeys(("1/hz", "/hz", "hz-1", "a2/hz/a2"), Unit("per_Hz")),
+    **dict.fromkeys(("1/rthz", "1/√hz", "1/sqrthz", "hz-1/2"), Unit("per_Hz", law="square")),
+    **dict.fromkeys(("db/hz", "dbc/hz"), Unit("per_Hz", law="decibel")),
     **dict.fromkeys(("c", "°c", "oc", "degc", "celsius"), Unit("K", law="celsius")),
     **dict.fromkeys(("lin", "linear", "ratio"), Unit("dB", law="ratio")),
 }
@@ -67,9 +73,11 @@ def parse_unit(text: str) -> Unit | None:
     text = re.sub(r"(?i)[_ ]per[_ ]", "/", plain(text))
     text = re.sub(r"[\s_^*(){}\[\]]", "", text)
     lower = text.lower()
+    if lower == "fhz":
+        return None  # f (Hz) is a heading, and no femtohertz
     if lower in _FIXED:
         return _FIXED[lower]
-    if "/" in lower:
+    if "/" in lower and not lower.endswith("a/v"):
         return _density(lower)
     for suffix, spellings in _BASES.items():
         if base := re.fullmatch(f"(.?|{'|'.join(_WORDS)})({spellings})", lower):

@@ -9,19 +9,28 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError
 from noisebench.formats.tables.column_units import PREFIXES, Unit, parse_unit
-from noisebench.formats.tables.headings import Heading, parse_heading, split_name
+from noisebench.formats.tables.headings import (
+    BIASES,
+    GATE_REFERRED,
+    Heading,
+    parse_heading,
+    split_name,
+)
 from noisebench.formats.tables.rows import Body, Column
 from noisebench.formats.text import excerpt
 
 Named = tuple[Heading, Floats]
 
 _OVERRANGE = 9e37  # instruments send 9.9E37 for a reading that they could not make
+_BESIDE_LEVELS = {*BIASES, "f_Hz", "rbw_Hz", "enbw_Hz", "span_Hz", "temperature_K"}
 _CHOICES = {
     "A": "A, mA, uA or nA",
     "V": "V or mV",
     "Hz": "Hz, kHz, MHz or GHz",
     "s": "s, ms or us",
+    "S": "S, mS or uS",
     "dB": "dB or linear",
+    "per_Hz": "1/Hz or dB/Hz",
     "V2_per_Hz": "V2/Hz, V/rtHz, dBV/rtHz, A2/Hz or A/rtHz",
     "A2_per_Hz": "A2/Hz, A/rtHz or dBA/rtHz",
 }
@@ -49,7 +58,8 @@ def name_columns(
 ) -> list[Named]:
     pairs = [(_with_cell_unit(h, c), c) for h, c in zip(headings, body.columns, strict=True)]
     present = {heading.name for heading, _ in pairs}
-    pairs = [(_in_context(heading, present), column) for heading, column in pairs]
+    placed = _with_levels([_in_context(heading, present) for heading, _ in pairs], source, warnings)
+    pairs = list(zip(placed, body.columns, strict=True))
     unclear = [h for h, c in pairs if h.known and not h.unit and len(c.gaps) < len(c.values)]
     if unclear:
         raise InputError(_ask_for_units(unclear, [heading for heading, _ in pairs], source))
@@ -79,9 +89,11 @@ def name_columns(
 def _with_cell_unit(heading: Heading, column: Column) -> Heading:
     """Where every cell has its own unit or prefix, the heading needs none."""
     bare = np.count_nonzero(np.nan_to_num(column.values)) > len(column.suffixes)
-    if heading.unit or not column.suffixes or bare or not heading.known:
+    if heading.unit or not column.suffixes or bare:
         return heading
     suffix = next(iter(column.suffixes.values()))
+    if not (heading.known or suffix.lower().startswith("dbm")):
+        return heading
     unit = suffix if parse_unit(suffix) and suffix not in PREFIXES else split_name(heading.name)[1]
     found = parse_heading(f"{heading.label} ({unit})")
     return (
@@ -97,11 +109,30 @@ def _in_context(heading: Heading, present: set[str]) -> Heading:
         "temperature_K": True,
         "gain_dB": "nf_dB" not in present,
         "floor_A2_per_Hz": True,
-        "span_Hz": True,
+        "gm_S": GATE_REFERRED not in present,
+        **dict.fromkeys(("span_Hz", "gds_S", "rbw_Hz", "enbw_Hz", "impedance_ohm"), True),
     }
     if heading.known and not heading.unit and aside.get(heading.name):
         return Heading(heading.text, re.sub(r"\W+", "_", heading.label.lower()))
     return heading
+
+
+def _with_levels(headings: list[Heading], source: str, warnings: list[str]) -> list[Heading]:
+    """A column in dBm is a spectrum where the table holds no other kind of result."""
+    levels = [own for own in headings if own.unit and own.unit.suffix.startswith("dBm")]
+    others = {own.name for own in headings if own not in levels and (own.known or own.unit)}
+    if "f_Hz" not in others or others - _BESIDE_LEVELS:
+        return headings
+    if len(levels) > 1 and not all(own.biases for own in levels):
+        warnings.append(
+            f"{source} has {len(levels)} columns in dBm. To take one as the spectrum, leave the "
+            "others out with - in --set columns=…."
+        )
+        return headings
+    return [
+        replace(own, name=f"p_{own.unit.suffix}", known=True) if own.unit and own in levels else own
+        for own in headings
+    ]
 
 
 def _ask_for_units(unclear: list[Heading], headings: list[Heading], source: str) -> str:
@@ -138,6 +169,8 @@ def _in_si(heading: Heading, column: Column, body: Body, source: str) -> Floats:
     for suffix in dict.fromkeys(column.suffixes.values()):
         rows = [row for row, text in column.suffixes.items() if text == suffix]
         unit = parse_unit(suffix)
+        if unit and (unit.suffix, own.suffix) == ("s", "S"):
+            unit = replace(unit, suffix="S")
         if suffix in PREFIXES and own == Unit(own.suffix):
             unit = Unit(own.suffix, PREFIXES[suffix])
         if not unit or (own.suffix and unit.suffix != own.suffix):

@@ -8,7 +8,14 @@ import numpy as np
 from noisebench.formats.tables.column_units import PREFIXES, Unit, parse_unit, plain
 
 DENSITY_UNITS = ("V2_per_Hz", "A2_per_Hz")
-BIASES = ("ib_A", "ic_A", "id_A", "i_A", "vgs_V", "vds_V", "vbe_V", "vce_V")
+BIASES = ("ib_A", "ic_A", "id_A", "i_A", "vgs_V", "vds_V", "vbe_V", "vce_V", "gm_S")
+LEVELS = ("p_dBm_per_Hz", "p_dBm")
+# Each density over the square of its current, with that density and that current.
+NORMALISED = {
+    f"s_{current}_norm_per_Hz": (f"s_{current}_A2_per_Hz", f"{current}_A")
+    for current in ("id", "ib", "ic", "i")
+}
+GATE_REFERRED, INPUT_REFERRED = "s_vg_V2_per_Hz", "s_vin_V2_per_Hz"
 AT_FREQUENCY = r"(?:@|\bat\b) *(\d+(?:\.\d+)? *[kMG]?Hz)"  # as in "NF @ 200 MHz (dB)"
 
 # Each column's other names, in lower case and without spaces. The first is matched by its stem.
@@ -33,6 +40,16 @@ _ALIASES = {
     "s_ic_A2_per_Hz": "",
     "s_id_A2_per_Hz": "sids",
     "s_i_A2_per_Hz": "",
+    GATE_REFERRED: "svgs",
+    "s_id_norm_per_Hz": "sidid2 sidsids2 sidids2 siid2",
+    "s_ib_norm_per_Hz": "sibib2",
+    "s_ic_norm_per_Hz": "sicic2",
+    "s_i_norm_per_Hz": "sii2",
+    "gm_S": "transconductance",
+    "gds_S": "outputconductance",
+    "rbw_Hz": "resolutionbandwidth resbw",
+    "enbw_Hz": "noisebandwidth",
+    "impedance_ohm": "inputimpedance",
     "s_ea_V2_per_Hz": "",
     "s_ia_A2_per_Hz": "",
     "floor_A2_per_Hz": "noisefloor",
@@ -46,12 +63,23 @@ _ALIASES = {
     "sample_rate_Hz": "samplingrate samplingfrequency fs",
 }
 _ANY_DENSITY = ("psd", "asd", "noise", "spectrum", "density", "noisedensity", "spectraldensity")
-_SUFFIX = r"_((?:[VA]2|VA)_per_Hz|V_per_A|Hz|dB|ohm|[AVKFSs])$"
+_SUFFIX = r"_((?:[VA]2|VA)_per_Hz|per_Hz|V_per_A|Hz|dB|ohm|[AVKFSs])$"
 _NUMBER = r"[-+]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _BIAS = (
-    r"(?i)(?<![a-z\d.])(?:(i_?[bcd]|v_?(?:gs|ds|be|ce)|i)[ _]*[=:]?[ _]*)?"
-    rf"({_NUMBER}) ?([fpnum]?)([av]?)(?![a-z\d/^]|\.\d)"
+    r"(?i)(?<![a-z\d.])(?:(i_?[bcd]|v_?(?:gs|ds|be|ce)|g_?m|i)[ _]*[=:]?[ _]*)?"
+    rf"({_NUMBER}) ?([fpnum]?)([avs]?)(?![a-z\d/^]|\.\d)"
 )
+# The A of "Channel A" is no ampere.
+_LETTERED = (
+    r"(?i)(.*[\W_])?(channel|chan|ch|kanal|canal|input|probe|trace|port|sample|device|dut|smu)"
+    r"[\s_][a-z]"
+)
+_ONLY_A_UNIT = (
+    r"(?i:\W*(milli|micro|nano)?(volt|amp|ampere|second|hertz)s?\W*)"
+    r"|[(\[][munp]?[VA][)\]]|[mun][VA]"
+)
+_PLAINEST = {"V": "v_V", "A": "i_A", "s": "t_s", "Hz": "f_Hz"}
+_FACTOR = r"\d[eE][-+]?\d|10 ?\^|10-\d|[×*·]|\bx ?10"  # as in "S_ib × 1e20"
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -82,6 +110,8 @@ class Heading:
 
     @property
     def is_density(self) -> bool:
+        if self.name in LEVELS or self.name in NORMALISED:
+            return True
         return self.name.startswith("s_") and self.name.endswith(DENSITY_UNITS)
 
 
@@ -95,7 +125,13 @@ def parse_heading(text: str) -> Heading:
 
 def find_biases(text: str) -> tuple[dict[str, float], str]:
     """The biases that a heading, a title or a file name states, and the text without them."""
-    biases: dict[str, float] = {}
+    biases, rest = list_biases(text)
+    return dict(biases), rest
+
+
+def list_biases(text: str) -> tuple[list[tuple[str, float]], str]:
+    """As `find_biases`, but one that is stated twice is listed twice."""
+    biases = []
 
     def take(found: re.Match[str]) -> str:
         label, number, prefix, base = found.groups("")
@@ -103,37 +139,58 @@ def find_biases(text: str) -> tuple[dict[str, float], str]:
         # Without a unit or a prefix, "ib03" is more likely the third file than three amperes.
         if not (base or (name and prefix)) or (name and base and name[-1] != base.upper()):
             return found[0]
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number):
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number) or (base.upper() == "S" and not name):
             return found[0]
         value = np.array(float(re.sub("[,pP]", ".", number)))
-        biases[name or base.upper()] = float(Unit("", PREFIXES[prefix.lower()]).to_si(value))
+        biases.append(
+            (name or base.upper(), float(Unit("", PREFIXES[prefix.lower()]).to_si(value)))
+        )
         return " "
 
     return biases, re.sub(_BIAS, take, text)
 
 
 def _quantity(text: str) -> Heading:
+    if re.fullmatch(_LETTERED, text):
+        return Heading(text, _snake(text), text)
     splits = _splits(re.sub(AT_FREQUENCY, "", text).strip())
     for label, unit_text in splits:
-        if (unit := parse_unit(unit_text)) and (name := _known_name(label, unit)):
+        if (unit := _unit_after(label, unit_text)) and (name := _known_name(label, unit)):
             return Heading(text, name, label, True, unit)
+    if (unit := parse_unit(text)) and re.fullmatch(_ONLY_A_UNIT, text):
+        return Heading(text, _PLAINEST[unit.suffix], "", True, unit)
     ours = re.fullmatch(r"[a-z]\w*", text, re.ASCII)  # in the exchange format already
     if ours and split_name(text)[1]:
         return Heading(text, text, text)
     stated = [(label, unit) for label, rest in splits if not ours and (unit := parse_unit(rest))]
     for label, unit in stated:
+        if unit.suffix.startswith("dBm"):  # a spectrum only among the right neighbours
+            return Heading(text, _snake(text), label, False, unit)
         if unit.suffix in DENSITY_UNITS and _squeezed(label) not in ("floor", "noisefloor"):
-            return Heading(text, _any_density(unit), label, True, unit)
+            scaled = re.search(_FACTOR, label) or _COLUMN_OF.get(_squeezed(label)) in NORMALISED
+            return Heading(text, _any_density(unit), label, True, None if scaled else unit)
         if unit.suffix in DENSITY_UNITS:
             return Heading(text, f"floor_{unit.suffix}", label, False, unit)
     if doubtful := _without_unit(text, splits):
         return doubtful
     for label, unit in stated:
+        if unit.suffix == "per_Hz":
+            break
         if label:
             return Heading(text, f"{_snake(label)}_{unit.suffix}", label, False, unit)
         if unit.suffix in ("Hz", "s"):
             return Heading(text, "f_Hz" if unit.suffix == "Hz" else "t_s", label, True, unit)
     return Heading(text, _snake(text), text)
+
+
+def _unit_after(label: str, text: str) -> Unit | None:
+    """Capitals are not to be trusted, so the label tells mS from ms."""
+    unit = parse_unit(text)
+    last = _squeezed("".join(label.split()[-1:]))
+    names = (_COLUMN_OF.get(own, "") for own in (_squeezed(label), last))
+    if unit and unit.suffix == "s" and any(name.endswith("_S") for name in names):
+        return replace(unit, suffix="S")
+    return unit
 
 
 def _without_unit(text: str, splits: list[tuple[str, str]]) -> Heading | None:
@@ -176,7 +233,16 @@ def _known_name(label: str, unit: Unit) -> str | None:
         return "nf_dB"
     if name == "t_s" and unit.suffix == "K" and not label.islower():
         return "temperature_K"
-    if unit.suffix in DENSITY_UNITS:
+    if unit.suffix == "per_Hz" and not name and not re.search(_FACTOR, label):
+        names = (_COLUMN_OF.get(word, "") for word in words)
+        generic = re.fullmatch(r"norm(ali[sz]ed)?(drain)?(current)?(psd|noise|si|sid)+", squeezed)
+        name = next((own for own in names if own in NORMALISED), "s_i_norm_per_Hz" * bool(generic))
+    if unit.suffix == "V2_per_Hz" and not re.search(_FACTOR, label):
+        if re.search(r"gate|^(sqrt)?s?vgs?(12|05|noise|psd)?$", squeezed) or "svg" in words:
+            return GATE_REFERRED
+        if re.search(r"inputref|referredto(the)?input|equivalentinput|^svin$", squeezed):
+            return INPUT_REFERRED
+    if unit.suffix in DENSITY_UNITS and not re.search(_FACTOR, label):
         if squeezed in _ANY_DENSITY:
             return _any_density(unit)
         named = [word for word in words if re.fullmatch("s?i[bcd]", word)]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from noisebench.core.errors import InputError
 from noisebench.formats.tables.cells import is_missing, is_number
-from noisebench.formats.tables.column_units import parse_unit, plain
-from noisebench.formats.tables.headings import find_biases, parse_heading
+from noisebench.formats.tables.column_units import Unit, parse_unit, plain
+from noisebench.formats.tables.headings import find_biases, parse_heading, split_name
 from noisebench.formats.text import excerpt
 
 MAX_COLUMNS = 2000
@@ -50,7 +50,7 @@ def split_cells(line: str, separator: str) -> list[str]:
 def find_layout(lines: list[str], source: str, named_columns: int = 0) -> Layout:
     """`named_columns` is how many the user has named, if any."""
     start, separator = _first_row(lines, source)
-    rows = [line for line in lines[start : start + 20] if _is_row(line, separator)]
+    rows = [line for line in lines[start : start + 20] if is_row(line, separator)]
     width = Counter(len(split_cells(row, separator)) for row in rows).most_common(1)[0][0]
     if width > MAX_COLUMNS:
         raise InputError(
@@ -63,21 +63,47 @@ def find_layout(lines: list[str], source: str, named_columns: int = 0) -> Layout
         if named_columns == 1 or (only and only.known and not only.is_density):
             separator, width = _ONE_COLUMN, 1  # the comma is a decimal mark
     if len(headings) == 1 < width or not headings:  # a title at most
-        while start and _is_row(lines[start - 1], separator):
+        while start and is_row(lines[start - 1], separator):
             start -= 1
         return Layout(separator, [], lines[:start], start, width)
     index = lines.index(lines[index])  # files put end to end repeat their headings
+    index, headings = _first_headings(lines[: index + 1], separator, width) or (index, headings)
     above, start = lines[:index], index + 1
     if index and (groups := _biases_above(lines[index - 1], separator, headings)):
         above, headings = above[:-1], groups
     for index in range(start, min(start + 4, len(lines))):
-        if merged := _with_row_below(lines[index], separator, headings):
+        where = None if named_columns else f"{source}, line {index + 1}"
+        if merged := _with_row_below(lines[index], separator, headings, where):
             headings, start = merged, index + 1
         elif lines[index].strip(" \t-=|:+" + separator):
             break
         else:
             start = index + 1
     return Layout(separator, headings, above, start, width)
+
+
+def is_key_and_value(line: str) -> bool:
+    """`# Unit: "V/rtHz"` is a note, though it has as many words as there are columns."""
+    return bool(re.match(r"\W*(?!(?i:columns?|fields)\s*:)[\w. ]+(=|:\s)", line))
+
+
+def _first_headings(lines: list[str], separator: str, width: int) -> tuple[int, list[str]] | None:
+    """Those of a first part with a single row, which would else pass for a note."""
+
+    def names(headings: list[str]) -> set[str]:
+        return {parse_heading(text).name for text in headings}
+
+    row = next((i for i, line in enumerate(lines) if _is_full_row(line, separator, width)), None)
+    if row is None:
+        return None
+    index, earlier = _heading_row(lines[:row], separator, width)
+    later = _heading_row(lines, separator, width)[1]
+    return (index, earlier) if names(earlier) == names(later) else None
+
+
+def _is_full_row(line: str, separator: str, width: int) -> bool:
+    cells = line.split() if separator == "\t" else split_cells(line, separator)
+    return len(cells) == width and all(map(is_number, cells))
 
 
 def _first_row(lines: list[str], source: str) -> tuple[int, str]:
@@ -100,10 +126,13 @@ def _first_row(lines: list[str], source: str) -> tuple[int, str]:
         following = [text[:_MAX_LINE] for _, text in candidates[place + 1 : place + 4]]
         if following and separator == _ONE_COLUMN and _separator(following[0]) != separator:
             lone = lone or (index, separator)  # a count, or a whole number above decimal commas
-        elif following and _is_row(following[0], separator):
-            return index, _widest(separator, [line, *following])
-        else:
-            lone = index, separator
+            continue
+        separator = _widest(separator, [line, *following])
+        if following and is_row(
+            following[0], " " if _is_spaced(following[0]) and separator == "\t" else separator
+        ):
+            return index, separator
+        lone = index, separator
     if lone:
         return lone
     if not any(line.strip() for line in lines[:MAX_PREAMBLE]):
@@ -123,15 +152,18 @@ def _first_row(lines: list[str], source: str) -> tuple[int, str]:
 
 def _separator(line: str) -> str | None:
     for separator in _SEPARATORS:
-        if separator in line.strip() and _is_row(line, separator):
+        if separator in line.strip() and is_row(line, separator):
             return separator
     return _ONE_COLUMN if is_number(line.strip('" ')) else None
 
 
 def _widest(separator: str, rows: list[str]) -> str:
     """`1,5 200,5` could be cut at its commas, into 1, 5 200 and 5."""
-    if separator == "," and all(_is_spaced(row) for row in rows):
+    if separator == "," and all(_is_spaced(row) for row in rows if is_row(row, ",")):
         return " "
+    if separator == "\t" and _is_spaced(rows[0]):  # tabs between some values, spaces between others
+        cells = split_cells(rows[0], separator)
+        return separator if all(is_number(cell) for cell in cells if cell) else " "
     return separator
 
 
@@ -139,7 +171,7 @@ def _is_spaced(row: str) -> bool:
     return len(row.split()) > 1 and all(is_number(cell) and cell[-1] != "," for cell in row.split())
 
 
-def _is_row(line: str, separator: str) -> bool:
+def is_row(line: str, separator: str) -> bool:
     if is_comment(line):
         return False
     cells = [
@@ -157,11 +189,11 @@ def _heading_row(above: list[str], separator: str, width: int) -> tuple[int, lis
     best: tuple[tuple[int, ...], int, list[str]] = ((), 0, [])
     for index, line in list(enumerate(above))[-30:]:
         comment = is_comment(line)
-        if not line.strip(' \t,;|"-=:+') or (comment and re.match(r"\W*[\w. ]+=", line)):
+        if not line.strip(' \t,;|"-=:+') or (comment and is_key_and_value(line)):
             continue
-        cells = _heading_cells(line.lstrip("#!%/ \t") if comment else line, separator, width)
+        cells = heading_cells(line.lstrip("#!%/ \t") if comment else line, separator, width)
         known = [cell for cell in cells[:50] if parse_heading(cell).known]
-        if (comment and not (known and len(cells) == width)) or _is_row(line, separator):
+        if (comment and not (known and len(cells) == width)) or is_row(line, separator):
             continue
         filled = sum(map(bool, cells))
         numbers = sum(map(is_number, cells))
@@ -180,17 +212,21 @@ def _heading_row(above: list[str], separator: str, width: int) -> tuple[int, lis
     return best[1], best[2]
 
 
-def _heading_cells(line: str, separator: str, width: int) -> list[str]:
-    if separator != " " or '"' in line:
-        cells = split_cells(line, separator)
-        if len(cells) > 1 or width == 1 or separator == " ":
-            return cells
+def heading_cells(line: str, separator: str, width: int) -> list[str]:
+    line = re.sub(r"(?i)^(columns?|fields)\s*:\s*", "", line)
+    cells = split_cells(line, separator)
+    if separator == "\t" and len(cells) > width == sum(map(bool, cells)) and cells[-1] and cells[0]:
+        return [cell for cell in cells if cell]  # lined up with several tabs
+    partly_spaced = separator == "\t" and 1 < len(cells) < width
+    settled = '"' in line if separator == " " else len(cells) > 1 or width == 1
+    if settled and not partly_spaced:
+        return cells
     # Where spaces separate, a heading may hold some too.
-    ways = (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![(\[/])", r"(?<=[)\]])\s+")
+    ways = (r"\s*[,;\t]\s*", r"\s{2,}|\t", r"\s+(?![\s(\[/])", r"(?<=[)\]])\s+|\s*\t\s*")
     splits = [re.split(way, line.strip()) for way in ways]
     fallback = splits[2] if separator == " " else [line.strip()]
     fitting = (c for c in splits if len(c) == width and any(parse_heading(h).known for h in c))
-    exact = next(fitting, None)
+    exact = next(fitting, cells if partly_spaced else None)
     if exact or not any(parse_heading(cell).known for cell in fallback):
         return exact or (fallback if len(fallback) == width else [line.strip()])
     return fallback
@@ -209,28 +245,61 @@ def _biases_above(line: str, separator: str, headings: list[str]) -> list[str] |
     return merged
 
 
-def _with_row_below(line: str, separator: str, headings: list[str]) -> list[str] | None:
+def _with_row_below(
+    line: str, separator: str, headings: list[str], where: str | None
+) -> list[str] | None:
     """The headings with a row of units, or of biases, that stands under them."""
-    cells = split_cells(line.lstrip("#!%") if is_comment(line) else line, separator)
+    if units := units_row(line, separator, len(headings)):
+        return with_units(headings, units, where)
+    cells = _cells_below(line, separator, len(headings))
     filled = [cell for cell in cells if cell.strip("-[]() ")]
-    if (
-        not filled
-        or len(cells) > len(headings) + 1
-        or (separator == " " and len(cells) != len(headings))
-    ):
-        return None
-    pairs = list(zip(headings, cells + [""] * len(headings), strict=False))
-    mostly_units = 2 * sum(bool(parse_unit(cell)) for cell in filled) >= len(filled)
-    if mostly_units and not any(map(is_number, filled)):
-        units = [(h, c[1:-1] if c[:1] + c[-1:] in ("()", "[]") else c) for h, c in pairs]
-        return [h if not u.strip("-") or parse_heading(h).unit else f"{h} ({u})" for h, u in units]
-    if (
-        len(set(headings)) < len(headings)
-        and not is_number(cells[0])
-        and all(map(_is_bias, filled))
-    ):
-        return [f"{heading} @ {cell}" if cell else heading for heading, cell in pairs]
+    repeated = len(set(headings)) < len(headings)
+    if filled and repeated and not is_number(cells[0]) and all(map(_is_bias, filled)):
+        return [f"{h} @ {cell}" if cell else h for h, cell in zip(headings, cells, strict=True)]
     return None
+
+
+def units_row(line: str, separator: str, width: int) -> list[str] | None:
+    """The unit under each heading, if that is what the line holds."""
+    cells = _cells_below(line, separator, width)
+    filled = [cell for cell in cells if cell.strip("-[]() ")]
+    if not filled or any(map(is_number, filled)):
+        return None
+    if 2 * sum(bool(parse_unit(cell)) for cell in filled) < len(filled):
+        return None
+    bare = (cell[1:-1] if cell[:1] + cell[-1:] in ("()", "[]") else cell for cell in cells)
+    return [cell if cell.strip("- ") else "" for cell in bare]
+
+
+def with_units(headings: list[str], units: list[str], where: str | None) -> list[str]:
+    """A unit that is given twice is refused at `where`; with None, --set columns has settled it."""
+    merged = []
+    for text, below in zip(headings, units, strict=True):
+        heading, unit = parse_heading(text), parse_unit(below)
+        suffix = split_name(text)[1] if text == heading.name else ""  # in the exchange format
+        own = heading.unit or (Unit(suffix) if suffix else None)
+        if not below or not own:
+            merged.append(f"{text} ({below})" if below else text)
+        elif unit and unit != own and re.search(r"\s[A-Z]$", text):  # "Voltage A" over "mV"
+            merged.append(f"{text} ({below})")
+        elif where and unit and unit != own and unit.suffix == own.suffix:
+            raise InputError(
+                f'{where}: the unit of "{text}" is given again, as "{below}". Remove one of the '
+                "two, or name the columns with --set columns=…."
+            )
+        else:
+            merged.append(text)
+    return merged
+
+
+def _cells_below(line: str, separator: str, width: int) -> list[str]:
+    cells = split_cells(line.lstrip("#!%") if is_comment(line) else line, separator)
+    spaced = " ".join(cells).split()
+    if separator == "\t" and len(cells) != width == len(spaced):
+        return spaced
+    if len(cells) > width + 1 or (separator == " " and len(cells) != width):
+        return []
+    return (cells + [""] * width)[:width]
 
 
 def _is_bias(cell: str) -> bool:

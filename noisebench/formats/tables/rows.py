@@ -9,7 +9,8 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError
 from noisebench.formats.tables import cells
-from noisebench.formats.tables.layout import Layout, is_comment, split_cells
+from noisebench.formats.tables.layout import Layout, is_comment, is_row, split_cells
+from noisebench.formats.tables.sections import new_headings
 from noisebench.formats.text import excerpt
 
 _CUT_SHORT = "The file may be cut short; copy it again, or remove that line."
@@ -28,20 +29,38 @@ class Column:
 class Body:
     columns: list[Column]
     line_numbers: Sequence[int]  # of each row
-    notes: list[tuple[int, str]] = field(default_factory=list)  # lines among the rows, by row
+    notes: list[tuple[int, str]] = field(default_factory=list)  # among the rows, by line number
     decimal_comma: bool = False
+    headings: list[str] = field(default_factory=list)
+    heading_line: int = 0
 
 
-def read_body(lines: list[str], layout: Layout, source: str, decimal: str | None) -> Body:
-    body = _plain_body(lines, layout, decimal)
-    if body:
-        return body
-    rows, numbers, notes = _split_rows(lines, layout, source)
-    texts = list(zip(*rows, strict=True))
-    sample = (cell for column in texts for cell in column[:5000] if cells.is_number(cell))
+@dataclass
+class _Part:
+    """The rows under one line of headings."""
+
+    headings: list[str]
+    heading_line: int
+    rows: list[list[str]] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+    notes: list[tuple[int, str]] = field(default_factory=list)
+
+
+def read_bodies(lines: list[str], layout: Layout, source: str, decimal: str | None) -> list[Body]:
+    """One body, and another for each change of headings."""
+    if body := _plain_body(lines, layout, decimal):
+        return [body]
+    parts = _split_rows(lines, layout, source)
+    sample = (c for part in parts for row in part.rows[:5000] for c in row if cells.is_number(c))
     proven = {decimal} if decimal else _marks(sample)
-    columns = [_column(column, proven, decimal) for column in texts]
-    return Body(columns, numbers, notes, proven == {","})
+    bodies = []
+    for part in parts:
+        columns = [_column(texts, proven, decimal) for texts in zip(*part.rows, strict=True)]
+        comma = proven == {","}
+        bodies.append(
+            Body(columns, part.numbers, part.notes, comma, part.headings, part.heading_line)
+        )
+    return bodies
 
 
 def check_last_line(lines: list[str], layout: Layout, source: str) -> list[str]:
@@ -85,49 +104,64 @@ def _plain_body(lines: list[str], layout: Layout, decimal: str | None) -> Body |
     if table.shape != (len(rows), len(layout.headings) or layout.width):
         return None
     columns = [Column(np.ascontiguousarray(values)) for values in table.T]
-    return Body(columns, range(layout.start + 1, end + 1), decimal_comma=comma)
+    return Body(columns, range(layout.start + 1, end + 1), [], comma, layout.headings, layout.start)
 
 
-def _split_rows(
-    lines: list[str], layout: Layout, source: str
-) -> tuple[list[list[str]], list[int], list[tuple[int, str]]]:
-    width = len(layout.headings) or layout.width
-    named = max((i for i, text in enumerate(layout.headings, 1) if text), default=width)
+def _split_rows(lines: list[str], layout: Layout, source: str) -> list[_Part]:
     heading_lines = {line.strip() for line in lines[len(layout.above) : layout.start]}
-    rows: list[list[str]] = []
-    numbers: list[int] = []
-    notes: list[tuple[int, str]] = []
+    titles = {line.strip() for line in layout.above if not is_row(line, layout.separator)}
+    parts = [_Part(layout.headings, layout.start)]
+    headings, heading_line = layout.headings, layout.start
     stray = None  # text that is harmless below the table, but not within it
     for number, line in _records(lines, layout.start):
         row = split_cells(line, layout.separator)
-        if not any(row) or line.strip() in heading_lines:
+        if not any(row) or (line.strip() in heading_lines and headings == layout.headings):
             continue
-        if is_comment(line) or re.match(r'\s*"?[A-Za-z_]+ *=', line):
-            notes.append((len(rows), line))
+        is_note = is_comment(line) or re.match(r'\s*"?[A-Za-z_]+ *=', line)
+        is_text = not any(re.match(r"\W{0,2}\d|(?i:nan)", cell) for cell in row)
+        is_title = line.strip() in titles
+        worded = not is_title and (is_note or is_text or not re.match(r"\W*\d", line))
+        if worded and (new := new_headings(line, headings, layout, f"{source}, line {number}")):
+            headings, heading_line = new, number
             continue
-        if not any(re.match(r"\W{0,2}\d|(?i:nan)", cell) for cell in row):
+        if is_note or is_title:
+            parts[-1].notes.append((number, line))
+        elif is_text:
             stray = stray or (None if all(map(cells.is_missing, row)) else (number, line))
-            continue
-        if stray:
+        elif stray:
             raise InputError(
                 f'{source}, line {stray[0]}: "{excerpt(stray[1])}" stands within the table. '
                 "Keep one table in a file, or start that line with #."
             )
-        if len(row) < named or any(row[width:]):
-            remedy = _CUT_SHORT if len(row) < named else "Mend the line."
-            if len(row) > width and layout.separator == ",":
-                remedy = "If its numbers hold commas, save it with semicolons between the values."
-            raise InputError(
-                f"{source}, line {number}: {len(row)} values for {named} columns. {remedy}"
-            )
-        rows.append((row + [""] * width)[:width])
-        numbers.append(number)
-    if not rows:
+        else:
+            if headings != parts[-1].headings:
+                carried = [] if parts[-1].rows else parts.pop().notes
+                parts.append(_Part(headings, heading_line, notes=carried))
+            parts[-1].rows.append(_fitted(row, headings, layout, f"{source}, line {number}"))
+            parts[-1].numbers.append(number)
+    if not parts[0].rows:
         raise InputError(
             f"{source}, line {layout.start}: no row of numbers follows. "
             "Check that it was saved whole."
         )
-    return rows, numbers, notes
+    return parts
+
+
+def _fitted(row: list[str], headings: list[str], layout: Layout, where: str) -> list[str]:
+    """One cell for each heading."""
+    width = len(headings) or layout.width
+    if len(row) == width:
+        return row
+    named = max((i for i, text in enumerate(headings, 1) if text), default=width)
+    if len(row) >= named and not any(row[width:]):
+        return (row + [""] * width)[:width]
+    spaced = " ".join(row).split()
+    if layout.separator == "\t" and len(spaced) == width and all(map(cells.is_number, spaced)):
+        return spaced
+    remedy = _CUT_SHORT if len(row) < named else "Mend the line."
+    if len(row) > width and layout.separator == ",":
+        remedy = "If its numbers hold commas, save it with semicolons between the values."
+    raise InputError(f"{where}: {len(row)} values for {named} columns. {remedy}")
 
 
 def _records(lines: list[str], start: int) -> Iterator[tuple[int, str]]:

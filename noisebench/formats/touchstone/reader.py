@@ -14,12 +14,16 @@ import numpy as np
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
+from noisebench.formats.joining import common_header
+from noisebench.formats.statements import Statement, settle
 from noisebench.formats.text import read_text
 from noisebench.formats.touchstone.bias import BIAS_COLUMNS, bias_of
+from noisebench.formats.touchstone.reference import reference_of, wave_definition
 
 SUFFIXES = (".s2p", ".ts")
 Z0 = 50.0
-_SHARED_COMMENT = re.compile(r"^\s*!\s*(temperature_K|simulated|device)\s*=\s*(.+?)\s*$", re.M)
+_SHARED_COMMENT = re.compile(r"^\s*!\s*(temperature_K|simulated|device)\s*=\s*(.+?)\s*$")
+_PARAMETER = r"(?im)^([ \t]*#.*?\b)([yzgh])\b"
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,8 @@ class _File:
     bias: Mapping[str, float]
     scattering: Mapping[str, Floats]
     noise: Mapping[str, Floats]  # empty without a noise block
-    warnings: tuple[str, ...]
+    warnings: Sequence[str]
+    origins: Mapping[str, str]
 
 
 def read_touchstone(path: Path, overrides: Mapping[str, str] | None = None) -> Data:
@@ -46,8 +51,14 @@ def read_touchstone(path: Path, overrides: Mapping[str, str] | None = None) -> D
             raise InputError(f"{path} holds no Touchstone files (.s2p). Check the path.")
     files = [_read_one(item, given) for item in paths]
     files.sort(key=lambda file: abs(file.bias.get("ic_A", file.bias.get("ib_A", 0.0))))
-    header = {key: value for file in files for key, value in file.header.items()}
     notes = list(dict.fromkeys(note for file in files for note in file.warnings))
+    stated = [Data(file.name, file.header, {}).without(given.stated()) for file in files]
+    header = common_header(stated, notes)
+    origins = {"format": "Touchstone"} | {
+        key: " or ".join(dict.fromkeys(own.origins[key] for own in files if key in own.origins))
+        for file in files
+        for key in file.origins
+    }
     columns = _join(files, [file.scattering for file in files])
     siblings = {}
     if noisy := [file for file in files if file.noise]:
@@ -56,40 +67,52 @@ def read_touchstone(path: Path, overrides: Mapping[str, str] | None = None) -> D
         siblings[str(path.resolve())] = Data(str(path), dict(header), columns, path.parent)
         header["s_parameters"] = str(path.resolve())
         columns = _join(noisy, [file.noise for file in noisy])
-    data = Data(str(path), header, columns, path.parent, siblings, tuple(notes))
+    data = Data(str(path), header, columns, path.parent, siblings, tuple(notes), origins)
     return data.with_header(given.header)
 
 
 def _read_one(path: Path, given: Data) -> _File:
     text = read_text(path, any_code_page=True)
     parsed = _parse(text, path)
-    frequency, s = np.asarray(parsed.f, float), _at_50_ohm(parsed)
+    reference, described = reference_of(text, np.asarray(parsed.z0, complex), path, given)
+    frequency, s = np.asarray(parsed.f, float), _at_50_ohm(parsed, reference, text, path)
     scattering = {"f_Hz": frequency}
     for row, column in np.ndindex(2, 2):
         scattering[f"s{row + 1}{column + 1}_re"] = s[:, row, column].real
         scattering[f"s{row + 1}{column + 1}_im"] = s[:, row, column].imag
     noise = {}
     if parsed.noise is not None:
-        noise = _noise_columns(parsed, given.positive("source_resistor_ohm", Z0), path)
+        noise = _noise_columns(parsed, reference, given.positive("source_resistor_ohm", Z0), path)
         gain_db = 20 * np.log10(np.maximum(np.abs(s[:, 1, 0]), 1e-12))
         noise["gain_dB"] = np.interp(noise["f_Hz"], frequency, gain_db, math.nan, math.nan)
-    comments = "\n".join(line.partition("!")[2] for line in text.split("\n") if "!" in line)
-    bias, notes = bias_of(comments, path.stem, given)
-    return _File(path.name, dict(_SHARED_COMMENT.findall(text)), bias, scattering, noise, notes)
+    bias = bias_of(text, path, given)
+    found = enumerate(map(_SHARED_COMMENT.match, text.split("\n")), 1)
+    stated = (Statement(own[1], own[2], line) for line, own in found if own)
+    header = {key: own.value for key, own in settle(stated, str(path), given.stated()).items()}
+    origins = bias.origins | {"reference": described}
+    return _File(path.name, header, bias.values, scattering, noise, bias.warnings, origins)
 
 
 def _parse(text: str, path: Path) -> Any:
     # Not skrf.Network(path), which first tries to unpickle the file.
+    from skrf import network
     from skrf.io.touchstone import Touchstone
 
     remedy = "Check that it is a two-port Touchstone file, saved whole."
     bare = "\n".join(line.partition("!")[0] for line in text.split("\n"))
-    stream = io.StringIO(bare + "\n")
+    options = {" ".join(own.lower().split()) for own in re.findall(r"(?m)^[ \t]*#.*", bare)}
+    if len(options) > 1:
+        raise InputError(f"{path} has option lines that differ. Keep one network in a file.")
+    # Version 1 gives Y, Z, G and H over the reference, and scikit-rf scales them all as Z.
+    normalised = None if "[version]" in bare.lower() else re.search(_PARAMETER, bare)
+    stream = io.StringIO((re.sub(_PARAMETER, r"\1S", bare) if normalised else bare) + "\n")
     stream.name = path.name if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()) else "file.s2p"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             parsed = Touchstone(stream)
+            if normalised and parsed.rank == 2 and len(parsed.f):
+                parsed.s = getattr(network, f"{normalised[2].lower()}2s")(parsed.s, 1.0)
     except (ValueError, IndexError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} cannot be read as Touchstone ({error}). {remedy}") from None
     if parsed.rank != 2:
@@ -102,16 +125,27 @@ def _parse(text: str, path: Path) -> Any:
     return parsed
 
 
-def _at_50_ohm(parsed: Any) -> Complexes:
+def _at_50_ohm(parsed: Any, reference: Complexes, text: str, path: Path) -> Complexes:
     from skrf.network import renormalize_s
 
-    same = np.all(parsed.z0 == Z0)
-    return np.asarray(parsed.s if same else renormalize_s(parsed.s, parsed.z0, Z0), complex)
+    if np.all(reference == Z0):
+        return np.asarray(parsed.s, complex)
+    if not (reference.real > 0).all():
+        raise InputError(f"{path}: a port impedance is not above zero. Give --set reference_ohm=….")
+    waves: Any = wave_definition(text)
+    return np.asarray(renormalize_s(parsed.s, reference, Z0, waves, waves), complex)
 
 
-def _noise_columns(parsed: Any, source_resistance: float, path: Path) -> dict[str, Floats]:
+def _noise_columns(
+    parsed: Any, ports: Complexes, source_resistance: float, path: Path
+) -> dict[str, Floats]:
     """F = F_min + (R_n/G_s)·|Y_s − Y_opt|²."""
-    block, reference = np.asarray(parsed.noise, float), float(np.real(parsed.z0[0, 0]))
+    block, reference = np.asarray(parsed.noise, float), float(ports[0, 0].real)
+    if not np.allclose(ports[:, 0], reference):
+        raise InputError(
+            f"{path}: the port impedance is complex or changes with frequency, so the noise block "
+            "has no reference. Export the file renormalised to 50 Ω."
+        )
     if block.shape[1] != 5 or not np.isfinite(block).all() or (np.abs(block[:, 2]) >= 1).any():
         raise InputError(
             f"{path}: each line of the noise block must hold the frequency, F_min, |Γ_opt| (under "

@@ -1,0 +1,41 @@
+"""What a fit took each column and fact of its file to be, in a line each."""
+
+from collections.abc import Container
+
+from noisebench.core.data import Data
+
+_NOT_FACTS = (
+    "capture",
+    "s_parameters",
+    "status",
+    "simulated",
+    "name",
+    "method",
+    "model",
+    "columns",
+)
+_REMARKS = {"left out": "left out:", "reference": "the file's reference is"}
+
+
+def read_as(data: Data, asked: Container[str]) -> list[str]:
+    """`asked` are the header keys that a reader or the analysis looked for."""
+    header, origins = data.stated(), data.origins
+    facts = {
+        key: f"{key} = {value}" + _found(data, key)
+        for key, value in header.items()
+        if key in asked and key not in _NOT_FACTS and value
+    }
+    columns = [
+        f"{name} from {origins[name]}" if name in origins else name
+        for name in data.columns
+        if name not in facts
+    ]
+    title = f"Columns ({origins['format']})" if "format" in origins else "Columns"
+    remarks = "".join(f"; {words} {origins[k]}" for k, words in _REMARKS.items() if k in origins)
+    lines = [f"{title}: {', '.join(columns)}{remarks}."]
+    return [*lines, f"Facts: {', '.join(facts.values())}."] if facts else lines
+
+
+def _found(data: Data, key: str) -> str:
+    origin = "--set" if data.is_given(key) else data.origins.get(key)
+    return f" ({origin})" if origin else ""
