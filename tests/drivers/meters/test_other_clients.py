@@ -1,4 +1,4 @@
-"""PyMeasure's drivers on our twins, over loopback. It has none for the 8970 and the 8341."""
+"""Others' drivers on our twins, over loopback. They have none for the 8970 and the 8341."""
 
 import contextlib
 
@@ -27,6 +27,26 @@ def test_an_e4980a():
         meter.aperture("LONG", 4)
         assert (meter.mode, meter.ac_voltage, meter.aperture()) == ("GB", 0.02, ("LONG", 4))
         assert complex(*meter.impedance) == pytest.approx(ADMITTANCE_AT_1_KHZ, rel=0.002)
+
+
+def test_qcodes_drives_an_e4980a():
+    from qcodes.instrument_drivers.Keysight import KeysightE4980A, KeysightE4980AMeasurements
+
+    with served("impedance_meter", "e4980a", faults=["used-before"]) as (sim, twin, address):
+        with contextlib.closing(KeysightE4980A("lcr", address, visalib="@py")) as meter:
+            meter.reset()
+            meter.write(":CORRection:LOAD:STATe OFF")
+            meter.correction.open_state("off")
+            meter.measurement_function(KeysightE4980AMeasurements.GB)
+            meter.frequency(1e3)
+            meter.voltage_level(0.02)
+            meter.averaging_rate(256)
+            assert (meter.voltage_level(), meter.averaging_rate()) == (0.02, 256)
+            meter.averaging_rate(1)
+            assert complex(*meter.measurement()) == pytest.approx(ADMITTANCE_AT_1_KHZ, rel=0.002)
+            meter.dc_bias_enabled(True)
+            assert meter.dc_bias_enabled() and sim.outputs_on() == ["E4980A bias"]
+        assert twin.errors == []
 
 
 def test_a_4284a():

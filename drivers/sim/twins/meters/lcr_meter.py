@@ -1,6 +1,7 @@
 """A simulated LCR meter: an E4980A, a 4284A, or one that is read by hand.
 
-Its commands and ranges are those of PyMeasure's drivers; other rules are marked as probable.
+Its commands and ranges are those of PyMeasure's and QCoDeS's drivers; other rules are marked as
+probable.
 """
 
 import math
@@ -36,6 +37,7 @@ _NO_READING = "+9.90000E+37,+9.90000E+37,{:+d}"
 _SCATTER = 3e-4
 _CORRECTION_TIME = 90.0  # probable: over a minute
 _APERTURE_TIMES = {"SHOR": 0.04, "MED": 0.19, "LONG": 0.22}  # probable
+_MOST_AVERAGES = {"E4980A": 256, "4284A": 128}
 _MOST_OPEN_CONDUCTANCE = 1e-6
 
 
@@ -83,9 +85,12 @@ class LcrMeterTwin(ScpiTwin):
         if header == "APER":
             time, _, count = argument.partition(",")
             time = "MED" if time.upper() == "MEDIUM" else short_form(time)
-            if time not in _APERTURE_TIMES or not 1 <= int(count or 1) <= 128:
+            most = _MOST_AVERAGES[self.config.spec.model]
+            if time not in _APERTURE_TIMES or not 1 <= int(count or 1) <= most:
                 raise ValueError(argument)
             self._aperture = (time, int(count or 1))
+        elif header == "*OPT?":
+            return "0"
         elif header == "APER?":
             return "{},{:+d}".format(*self._aperture)
         elif header in ("CORR:OPEN", "CORR:SHOR"):
