@@ -1,6 +1,8 @@
 """Does `selftest` pass on each shipped bench, and name each fact that is changed in a twin?
 
-python benchmarks/selftest_facts.py [SEEDS]
+It must also pass with every other driver, and where an unverified fact is the other way.
+
+python -m benchmarks.selftest_facts [SEEDS]
 """
 
 import sys
@@ -14,6 +16,7 @@ from noisebench.bench.profile.load import load_job
 from noisebench.bench.running.session import execute
 from noisebench.bench.selftest.replay import replay
 from noisebench.bench.selftest.session import SelfTest
+from tests.drivers.sets import covering_sets, label, settings_for
 
 KEITHLEYS = {
     "instruments.bias.driver": "2400",
@@ -42,6 +45,20 @@ CHANGES = [
     ("open-correction-ignored", "demo-diode", "impedance_meter", "open correction", {}),
     ("impedance-function-ignored", "demo-diode", "impedance_meter", "open correction", {}),
 ]
+# The other way that an unverified fact may be, by driver. A driver is right under both.
+EITHER_WAY = {
+    "4145": ["three-digit-exponents"],
+    "4142b": ["closes-at-high-voltage", "survives-clear", "three-digit-exponents"],
+    "4156": ["reset-leaves-flex"],
+    "2400": ["range-never-limits"],
+    "sr570": ["offset-sign-by-product", "level-resets-vernier", "uncalibrated-at-zero"],
+    "sr560": ["sr560-echoes"],
+    "35670a": ["ranging-overloads", "four-channels", "no-swept-sine"],
+    "sr785": ["independent-channels", "dc-line-doubled"],
+    "8970b": ["read-does-not-wait", "meter-survives-clear", "no-special-functions"],
+    "n8975a": ["nul-without-line-feed"],
+    "4284a": ["answers-while-correcting"],
+}
 
 
 class Nobody:
@@ -74,16 +91,34 @@ def played_alike(report):
     return next(verdicts) == next(verdicts)
 
 
+def sound_benches(seeds):
+    """A title, the profile and its settings."""
+    for name in (name for name in shipped_profiles() if name.startswith("demo")):
+        for seed in range(seeds):
+            faults = "[used-before]" if seed else "[]"
+            yield f"{name}, seed {seed}", name, {"sim.seed": str(seed), "sim.faults": faults}
+    for name in ("demo-nf", "demo-flicker", "demo-flicker-voltage", "demo-diode"):
+        seen = set()
+        for specs in covering_sets(name):
+            others = {slot: own.names[0] for slot, own in specs.items() if slot != "bias"}
+            again = name != "demo-nf" and str(others) in seen
+            if again or all(spec.manual for spec in specs.values()):
+                continue
+            seen.add(str(others))
+            faults = [own for spec in specs.values() for own in EITHER_WAY.get(spec.names[0], [])]
+            settings = {"sim.faults": f"[{', '.join(['used-before', *faults])}]"}
+            yield f"{name} on {label(specs)}", name, settings | settings_for(name, specs)
+
+
 def main(seeds):
     good = True
     with tempfile.TemporaryDirectory() as scratch:
-        for name in (name for name in shipped_profiles() if name.startswith("demo")):
-            for seed in range(seeds):
-                settings = {"sim.seed": str(seed), "sim.faults": "[used-before]" if seed else "[]"}
-                report, _ = selftest(name, Path(scratch, f"{name}-{seed}"), settings)
-                good &= report.passed and (alike := played_alike(report))
-                outcome = f"plays alike: {alike}" if report.passed else report.message
-                print(f"{name:<24} seed {seed}  {len(report.facts)} facts  {outcome}", flush=True)
+        for number, (title, name, settings) in enumerate(sound_benches(seeds)):
+            report, _ = selftest(name, Path(scratch, str(number)), settings)
+            alike = played_alike(report)
+            good &= report.passed and alike
+            outcome = f"plays alike: {alike}" if report.passed else report.message
+            print(f"{title:<56} {len(report.facts)} facts  {outcome}", flush=True)
         for fault, name, slot, fact, settings in CHANGES:
             settings = {**settings, "sim.faults": f"[{fault}]"}
             report, _ = selftest(name, Path(scratch, fault), settings)
