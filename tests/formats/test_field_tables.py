@@ -237,6 +237,13 @@ def test_polarity_is_not_taken_from_noise(sign, device, vce, offset):
     assert "device" not in read(mdm(*terminals, **off)).header
 
 
+@pytest.mark.parametrize("deepest", [1.4, 2])
+def test_a_reversed_npn_is_no_pnp(deepest):
+    vb = np.linspace(0, -deepest, 41)
+    leakage = mdm(["vb", "vc"], ["ib", "ic"], vb=vb, vc=0, ib=-8e-7 * vb**6, ic=-2e-9 * vb)
+    assert "device" not in read(leakage).header
+
+
 @pytest.mark.parametrize("nodes", ["ds", "be", "cb", "ab"])
 def test_a_resistor_is_no_transistor(nodes):
     high, low = nodes
@@ -285,6 +292,11 @@ def test_complex_port_impedances_as_scikit_rf_writes_them(waves):
     network.renormalize(np.array([[75 + 9j, 30], [70 - 5j, 35 + 3j]]))
     data = read(network.write_touchstone(return_string=True, write_z0=True), "a.s2p")
     assert [*data.columns["s21_re"], *data.columns["s12_im"]] == near([5, 5, 0.04, 0.04])
+
+
+def test_two_networks_in_one_file():
+    second = "# MHz S RI R 50\n9000 0 0 1 0 1 0 0 0\n"
+    assert "line 7: the options change" in refusal(NO_COMMENTS + second, "a.s2p")
 
 
 def test_admittances_are_normalised_to_the_reference():

@@ -10,13 +10,14 @@ Columns = Mapping[str, Floats]
 
 _NOISE = 1e-8  # amperes; a source unit on a high range reads some nanoamperes of nothing
 _SURE = 1e-6
+_CONDUCTING = 1e-3  # less than a junction passes with a volt across it
 _FORWARD = (0.3, 1.6)  # volts across a junction that conducts
 
 
 def bipolar_polarity(potentials: Columns, currents: Columns) -> str | None:
     """From the base current where it is clear of the noise; else from the junction that is on."""
     own = {node: np.nan_to_num(currents[node]) for node in "bce" if node in currents}
-    if not own:
+    if not own or _is_leakage(potentials, own):
         return None
     if "b" in own and (sign := _sign(own["b"])) and np.abs(own["b"]).max() >= _SURE:
         return _named(sign, "npn", "pnp")
@@ -32,6 +33,18 @@ def bipolar_polarity(potentials: Columns, currents: Columns) -> str | None:
         return _named(sign, "npn", "pnp")
     # Where either junction could be the one that is on, the terminals' names say it is the emitter.
     return _named(signs[0] if signs else 0, "npn", "pnp")
+
+
+def _is_leakage(potentials: Columns, currents: Columns) -> bool:
+    """A reversed junction's current flows the other way, and lacks the steep rise with voltage."""
+    if "b" not in potentials or "b" not in currents:
+        return False
+    across, base = np.abs(potentials["b"] - potentials.get("e", 0.0)), np.abs(currents["b"])
+    row = int(np.argmax(base))
+    halfway = base[np.abs(across - across[row] / 2) < across[row] / 10]
+    if max(np.abs(own).max() for own in currents.values()) > _CONDUCTING or across[row] < 1:
+        return False
+    return bool(across[row] > _FORWARD[1] or np.any(halfway > max(base[row] / 1e3, _NOISE)))
 
 
 def mos_polarity(potentials: Columns, currents: Columns) -> str | None:

@@ -100,9 +100,7 @@ def _parse(text: str, path: Path) -> Any:
 
     remedy = "Check that it is a two-port Touchstone file, saved whole."
     bare = "\n".join(line.partition("!")[0] for line in text.split("\n"))
-    options = {" ".join(own.lower().split()) for own in re.findall(r"(?m)^[ \t]*#.*", bare)}
-    if len(options) > 1:
-        raise InputError(f"{path} has option lines that differ. Keep one network in a file.")
+    _require_one_network(bare, path)
     # Version 1 gives Y, Z, G and H over the reference, and scikit-rf scales them all as Z.
     normalised = None if "[version]" in bare.lower() else re.search(_PARAMETER, bare)
     stream = io.StringIO((re.sub(_PARAMETER, r"\1S", bare) if normalised else bare) + "\n")
@@ -123,6 +121,20 @@ def _parse(text: str, path: Path) -> Any:
     if not (numbers and (np.diff(parsed.f) > 0).all() and (np.real(parsed.z0) > 0).all()):
         raise InputError(f"{path} has a value that is no number, or a repeated line. {remedy}")
     return parsed
+
+
+def _require_one_network(bare: str, path: Path) -> None:
+    """The format ignores later option lines, but one among the rows starts another file."""
+    first, has_rows = None, False
+    for number, words in enumerate((line.lower().split() for line in bare.split("\n")), 1):
+        if words and words[0].startswith("#"):
+            first = first or words
+            if has_rows and words != first:
+                raise InputError(
+                    f"{path}, line {number}: the options change. Keep one network in a file."
+                )
+        elif words and first:
+            has_rows = True
 
 
 def _at_50_ohm(parsed: Any, reference: Complexes, text: str, path: Path) -> Complexes:

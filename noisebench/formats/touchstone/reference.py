@@ -15,7 +15,7 @@ _IN_WORDS = (
     r"(?im)!.*?\b(?:(?:port|reference|system|normali[sz]ing) impedances?|z_?0|z_?ref)"
     rf"[ \t]*(?:[=:]|is)?[ \t]*({_NUMBER})"
 )
-_IN_OPTIONS = rf"(?im)^[ \t]*(?:#[^!\n]*\bR[ \t]+{_NUMBER}|\[Reference\])"
+_IN_OPTIONS = rf"(?im)^[ \t]*(?:#[^!\n]*\bR[ \t]+\(?{_NUMBER}|\[Reference\])"
 _REMEDY = "Say what the data are referred to, as in --set reference_ohm={:g}."
 
 
@@ -46,7 +46,7 @@ def reference_of(text: str, declared: Complexes, path: Path, given: Data) -> tup
 def wave_definition(text: str) -> str:
     """It matters only for a complex impedance. Field solvers use travelling waves."""
     found = re.search(r"S-parameter uses the (power|pseudo|traveling) definition", text)
-    return found[1] if found else "traveling"
+    return found[1] if found else "traveling" if re.search(_PER_FREQUENCY, text) else "power"
 
 
 def _twice(
