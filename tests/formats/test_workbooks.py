@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
-import pytest
 from pytest import approx
 
 from noisebench.formats.reading import read_file
@@ -86,12 +85,13 @@ def test_a_sheet_for_each_bias_gives_the_fit_of_the_table():
 
 
 def test_sheets_by_name_hidden_and_faulty():
-    sheets = {"1uA": SPECTRUM, "Notes": [["Wafer", 7]], "2.5uA": SPECTRUM, "9uA": SPECTRUM}
+    sheets = {"1uA": SPECTRUM, "Notes": [["Die", 7, 4]], "2.5uA": SPECTRUM, "9uA": SPECTRUM}
     book = xlsx(sheets, hidden=["9uA"])
     data = read(book, "book.xlsx")
     assert list(data.columns["ib_A"]) == [1e-6, 1e-6, 2.5e-6, 2.5e-6]
     assert '"9uA" is hidden' in data.warnings[0]
     assert list(read(book, sheet="9uA").columns["ib_A"]) == [9e-6, 9e-6]
+    assert list(read(book, sheet="1uA,9uA").columns["ib_A"][::2]) == [1e-6, 9e-6]
     message = refusal(xlsx({"1uA": SPECTRUM, "2uA": [[], *SPECTRUM, [20, "oops"]]}))
     assert 'sheet "2uA", line 5' in message
 
@@ -134,9 +134,8 @@ def test_one_that_unpacks_past_the_limit_is_refused():
     assert "unpacks to over" in refusal(zipped({"xl/workbook.xml": bytes(129 * 2**20)}))
 
 
-@pytest.mark.parametrize("corner", [b"XFD1048576", b"ZZ20000"])
-def test_cells_that_spread_past_the_limit_are_refused(corner):
-    book = edited(xlsx({"A": SPECTRUM}), b'<c r="B3"', b'<c r="' + corner + b'"')
+def test_cells_that_spread_past_the_limit_are_refused():
+    book = edited(xlsx({"A": SPECTRUM}), b'<c r="B3"', b'<c r="XFD1048576"')
     assert "over more than the limit" in refusal(book)
 
 

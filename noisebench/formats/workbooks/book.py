@@ -1,5 +1,6 @@
 """One data set from a workbook: a sheet by name, or all that hold a table."""
 
+import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -47,11 +48,8 @@ def read_workbook(
         for sheet in tables
         if sheet not in chosen + named
     ]
-    if overrides.get("sheet"):
-        chosen, warnings = (
-            [tables[choose("sheet", [s.name for s in tables], source, overrides)]],
-            [],
-        )
+    if wanted := overrides.get("sheet"):
+        chosen, warnings = _by_name(tables, wanted, source), []
 
     def read(sheet: Sheet) -> Data:
         data = _parse(sheet, f'{source}, sheet "{sheet.name}"', overrides, settings)
@@ -67,10 +65,17 @@ def read_workbook(
     try:
         parts = {sheet.name: read(sheet) for sheet in chosen}
     except InputError as error:
-        remedy = " To read one sheet alone, give --set sheet=NAME." * (len(chosen) > 1)
+        remedy = " To read only some sheets, give --set sheet=NAME,NAME." * (len(chosen) > 1)
         raise InputError(f"{error}{remedy}") from None
     data = _combine(parts, [sheet.name for sheet in tables], path, overrides)
     return replace(data, warnings=(*facts.warnings, *warnings, *data.warnings))
+
+
+def _by_name(tables: Sequence[Sheet], wanted: str, source: str) -> list[Sheet]:
+    """One name, or several with commas between them."""
+    names = [sheet.name for sheet in tables]
+    each = [wanted] if wanted in names else dict.fromkeys(wanted.split(","))
+    return [tables[choose("sheet", names, source, {"sheet": name})] for name in each]
 
 
 def _holds_table(sheet: Sheet) -> bool:
@@ -80,8 +85,9 @@ def _holds_table(sheet: Sheet) -> bool:
     lines = sheet.text.split("\n", 1100)[:1100]
     rows = [[cell for cell in re.split(r"[\t;]|,(?=\S*,)", line[:500]) if cell] for line in lines]
     counts = [(sum(map(is_number, row)), len(row)) for row in rows if row]
-    wide = sum(numbers > 1 for numbers, _ in counts)
-    return wide > 0 or sum(numbers == cells for numbers, cells in counts) > 2
+    runs = any(min(one[0], following[0]) > 1 for one, following in itertools.pairwise(counts))
+    pure = [numbers for numbers, cells in counts if numbers == cells]
+    return runs or len(pure) > 2 or max(pure, default=0) > 1
 
 
 def _clarius_settings(sheets: Sequence[Sheet]) -> str | None:

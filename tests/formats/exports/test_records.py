@@ -60,6 +60,13 @@ def test_lvm_x_columns_and_units():
     assert_white(read(unnamed, unit="uV"), 1e-6)
 
 
+def test_lvm_current_beside_its_bias():
+    body = rows(TIME, np.full(1024, 0.8), 1000 + NOISE, separator="\t")
+    data = read(lvm("Vgs\tId", "Volts\tnA", body))
+    assert_white(data, 1e-9, "s_id_A2_per_Hz")
+    assert (data.columns["id_A"][0], data.columns["vgs_V"][0]) == approx((1e-6, 0.8), rel=1e-3)
+
+
 def test_lvm_timing_and_segments():
     body = "".join(f"\t{value:.6f}\n" for value in NOISE)
     untimed = lvm("Out", "Volts", body, step="1.000000")
