@@ -68,6 +68,49 @@ def test_pymeasure_drives_the_2600():
         assert (smu.next_error[0], twin.errors) == (0, [])
 
 
+def test_qcodes_drives_the_2600():
+    from qcodes.instrument_drivers.Keithley import Keithley2612B
+
+    with served("bias", "2600") as (_, twin, address):
+        with contextlib.closing(Keithley2612B("smu", address, visalib="@py")) as both:
+            smu = both.smua
+            smu.mode("voltage")
+            smu.limiti(1e-3)
+            smu.output("on")
+            for volts, amps, status in ((2, 2e-4, "No error"), (48, 1e-3, "current compliance")):
+                smu.volt(volts)
+                assert smu.curr() == pytest.approx(amps, rel=1e-3)
+                assert status in smu.curr.measurement_status
+            smu.mode("current")
+            smu.limitv(3)
+            smu.curr(-1e-3)
+            assert smu.volt() == pytest.approx(-3, rel=1e-3)
+            assert "voltage compliance" in smu.volt.measurement_status
+            smu.output("off")
+            assert not smu.output()
+        assert twin.errors == []
+
+
+def test_qcodes_drives_the_b1500():
+    from qcodes.instrument_drivers.Keysight.keysightb1500 import KeysightB1500, constants
+
+    with served("bias", "b1500") as (_, twin, address):
+        with contextlib.closing(KeysightB1500("spa", address, visalib="@py")) as mainframe:
+            smu = mainframe.smu1
+            smu.enable_outputs()
+            smu.source_config(constants.VOutputRange.AUTO, compliance=1e-3)
+            for volts, amps, status in ((2, 2e-4, "N"), (48, 1e-3, "C")):
+                smu.voltage(volts)
+                assert smu.current() == pytest.approx(amps, rel=1e-3)
+                assert smu.current.measurement_status.name == status
+            assert smu.is_enabled() and twin.errors == []
+            with pytest.raises(RuntimeError, match="204"):
+                smu.disable_outputs()
+            mainframe.disable_channels()
+            assert not smu.is_enabled()
+        assert twin.outputs == {}
+
+
 def test_pymeasure_drives_the_b1500():
     with client("b1500", AgilentB1500) as (mainframe, twin):
         mainframe.reset()

@@ -184,8 +184,10 @@ class B1500Twin(HP4142Twin):
     slots = 10
 
     def handle(self, message: str) -> str | None:
-        if message == "UNT?":
+        if message in ("UNT?", "UNT? 0"):
             return ";".join(["B1517A,0"] * self.slots)
+        if re.fullmatch(rf"WT {NUMBER}(,{NUMBER}){{1,4}}", message):
+            return None  # a sweep's delays (QCoDeS), which bear on no spot reading
         return super().handle(message)
 
     def next_error(self) -> str:

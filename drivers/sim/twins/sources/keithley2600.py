@@ -24,6 +24,10 @@ _ATTRIBUTES = {
     **{"localnode.prompts": (0, 0, 1), "localnode.showerrors": (0, 0, 1)},
     "format.asciiprecision": (6, 1, 16),
 }
+_CONSTANTS: dict[str, float | str] = {
+    "localnode.model": "2612B",
+    "localnode.linefreq": 50,
+}  # QCoDeS
 _EXPRESSION = re.compile(r'"[^"]*"|[^,\s]+')
 
 
@@ -111,6 +115,8 @@ class Keithley2600Twin(SourceUnitTwin):
     def _evaluate(self, expression: str) -> float | str | None:
         if match := re.fullmatch(r'"(\w+)"', expression):
             return match[1]
+        if expression in _CONSTANTS:
+            return _CONSTANTS[expression]
         if expression == "errorqueue.count":
             return len(self.queue)
         if expression == "errorqueue.next()":
