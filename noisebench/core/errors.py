@@ -4,6 +4,7 @@ import signal
 from collections.abc import Iterable
 
 STILL_ON = "MAY STILL BE ON"  # in the message of a run that could not confirm an output off
+UNCONFIRMED = "could not confirm"  # in that of one that gave no bias, and reached no source
 NO_RESULT = "There is no result"  # in that of a run that reached its end with nothing to show
 
 
@@ -21,6 +22,10 @@ class InputError(NoisebenchError):
 
 class InstrumentError(NoisebenchError):
     """An instrument did not answer, or reported a fault."""
+
+
+class OutputStaysOn(InstrumentError):
+    """An instrument answers, and shows that an output did not switch off."""
 
 
 class SimulationError(NoisebenchError):

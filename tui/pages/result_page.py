@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
 from textual.widgets import Static
 
-from noisebench.core.errors import NoisebenchError
+from noisebench.core.errors import UNCONFIRMED, NoisebenchError
 from noisebench.core.view import Analysis
 from noisebench.results.outcome import Outcome
 from noisebench.tui.pages import status
@@ -72,6 +72,8 @@ class ResultPage(PlotPage):
             mark = text.status_mark(outcome)
             if outcome.may_be_live:
                 mark += Text.assemble(" ", (" BIAS MAY BE ON ", "bold reverse red"))
+            elif UNCONFIRMED in outcome.message:
+                mark += Text.assemble("  ", ("bias unknown", "yellow"))
             elif self._just_ended:
                 mark += Text("  ") + status.bias_mark({})
             strip = status.calibration_strip(outcome.measurement, outcome.checks, ended=True)

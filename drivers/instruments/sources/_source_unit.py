@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Literal
 
-from noisebench.core.errors import InputError, InstrumentError
+from noisebench.core.errors import InputError, InstrumentError, OutputStaysOn
 from noisebench.core.units import format_quantity
 from noisebench.drivers.catalog import Connection, InstrumentConfig
 from noisebench.drivers.roles import TERMINALS, Reading, Terminal
@@ -127,7 +127,7 @@ class SourceUnit(ABC):
         )
 
     def _still_on(self, terminal: Terminal, evidence: str) -> InstrumentError:
-        return InstrumentError(
+        return OutputStaysOn(
             f"{self._name(terminal)} did not switch off: {evidence}. Switch it off by hand."
         )
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from noisebench.core.errors import STILL_ON
+from noisebench.core.errors import STILL_ON, UNCONFIRMED
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.roles import Instrument
 
@@ -40,25 +40,43 @@ def _with_outputs(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]
 
 
 def manual_bias_sources(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:
-    return [
-        config
-        for config in configs
-        if config.spec.manual
-        and (config.spec.role == "bias" or config.spec.ratings.max_voltage < float("inf"))
-        and config.spec.role in _BIASING
-    ]
+    return [config for config in configs if config.spec.manual and _gives_bias(config)]
+
+
+def unopened_bias_sources(
+    instruments: Mapping[str, Instrument], configs: Mapping[str, InstrumentConfig]
+) -> list[InstrumentConfig]:
+    return [c for slot, c in configs.items() if slot not in instruments and _gives_bias(c)]
+
+
+def _gives_bias(config: InstrumentConfig) -> bool:
+    role, rated = config.spec.role, config.spec.ratings.max_voltage < float("inf")
+    return role == "bias" or (role in _BIASING and rated)
 
 
 def live_warning(instruments: Sequence[InstrumentConfig]) -> str:
     """What to tell the operator."""
-    names = [
-        f"{config.spec.model} at {', '.join(config.resources)}".removesuffix(" at ")
-        for config in instruments
-    ]
-    if not names:
+    if not instruments:
         return ""
     what = "BIAS" if any(c.spec.role in _BIASING for c in instruments) else "AN OUTPUT"
-    return f"{what} {STILL_ON}: switch off the {' and the '.join(names)} by hand."
+    return f"{what} {STILL_ON}: switch off {_names(instruments)} by hand."
+
+
+def unconfirmed_note(instruments: Sequence[InstrumentConfig]) -> str:
+    """For a run that never began. No alarm, as the usual cause is a wrong address."""
+    if not (sources := [config for config in instruments if _gives_bias(config)]):
+        return ""
+    return (
+        f"This run gave no bias, but {UNCONFIRMED} that none was left on. "
+        f"Look at {_names(sources)} before you connect a device."
+    )
+
+
+def _names(instruments: Iterable[InstrumentConfig]) -> str:
+    return " and ".join(
+        f"the {config.spec.model} at {', '.join(config.resources)}".removesuffix(" at ")
+        for config in instruments
+    )
 
 
 def _urgency(config: InstrumentConfig) -> int:
