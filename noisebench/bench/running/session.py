@@ -180,7 +180,7 @@ def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> str:
         with contextlib.suppress(Exception, KeyboardInterrupt):
             run.bias.off(hands=False)  # the gentle way; the sure one follows
     finally:
-        unreached = run.station.make_safe()
+        unreached = run.station.make_safe(patient=may_be_live)
     warning = live_warning(unreached if may_be_live else [])
     if warning:
         operator.notify(Note(warning, warning=True))
@@ -201,7 +201,8 @@ def _finish(
     end: dict[str, Any] = {
         "status": status,
         "message": f"{live} {error or ''}".strip(),
-        "exit_code": error.exit_code if error else 0,
+        # A script takes the status of a signal or of a failed check for a bench that is off.
+        "exit_code": NoisebenchError.exit_code if live else error.exit_code if error else 0,
     }
     if run:
         with contextlib.suppress(NoisebenchError):
