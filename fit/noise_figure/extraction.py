@@ -14,6 +14,7 @@ _NAMES = tuple(field.name for field in fields(HybridPi))
 _CORE = _NAMES[:9]  # what a Gummel-Poon transistor has; the rest is layout and package
 _BEST_SCATTER = 1e-4  # no network analyzer does better
 _WHITE = 1.25  # up to this ratio of scatter to misfit, nothing is left to explain
+_SMOOTH = 2.5  # from this ratio on, the misfit is surely no scatter
 _WORTH_EXTENDING = 0.8  # the further elements must bring the misfit down to this share
 _CURRENT_SPREAD = 0.3  # of ln g_m and ln g_π about I/V_T
 _SHARE_SPREAD = 0.25
@@ -62,7 +63,9 @@ def fit_hybrid_pi(frequency: Floats, s: Complexes, g_pi: float, g_m: float) -> H
     half = core.device.c_mu / 2
     start = replace(core.device, c_mu=half, c_bc_outer=half)
     extended = _fit(frequency, s, start, _NAMES, ideal, core.misfit)
-    if extended.misfit > _WORTH_EXTENDING * core.misfit:
+    # A smooth misfit that they do not mend, such as a substrate's, does not rule them out.
+    smooth = core.scatter > _SMOOTH * max(core.misfit, _BEST_SCATTER)
+    if not smooth and extended.misfit > _WORTH_EXTENDING * core.misfit:
         return core
     return _fit(frequency, s, extended.device, _NAMES, ideal, extended.scatter)
 

@@ -1,7 +1,7 @@
 """The Gummel-Poon card: its base resistance over current, and its hybrid-π at a measured bias."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,9 @@ class BaseResistanceLaw:
     rbm_sigma: float
     irb_sigma: float
     misfit: float  # scatter about the law, over the scatter expected
+    chi_square: float
+    extras: tuple[float, ...]
+    response: Floats  # of RB, RBM and IRB to an ohm at each point
 
     def at(self, base_current: Floats | float) -> Floats:
         return self.rbm + (self.rb - self.rbm) * crowding(np.asarray(base_current) / self.irb)
@@ -46,38 +49,82 @@ def crowding(ratio: Floats) -> Floats:
     return np.asarray(3 * (np.tan(z) - z) / (z * np.tan(z) ** 2))
 
 
-def fit_base_resistance(base_current: Floats, rb: Floats, sigma: Floats) -> BaseResistanceLaw:
-    """Weighted least squares. RBM and IRB are fitted only where r_b clearly falls with current."""
+def fit_base_resistance(
+    base_current: Floats, rb: Floats, sigma: Floats, extras: Sequence[Floats] = ()
+) -> BaseResistanceLaw:
+    """Weighted least squares. RBM and IRB are fitted only where r_b clearly falls with current.
+
+    `extras` are further terms over the points, each of unknown size.
+    """
     weight, count = 1 / sigma, len(rb)
-    mean = float(np.average(rb, weights=weight**2))
-    flat_cost = float((((rb - mean) * weight) ** 2).sum())
-    misfit = math.sqrt(flat_cost / max(count - 1, 1))
-    mean_sigma = max(misfit, 1) / math.sqrt((weight**2).sum())
-    flat = BaseResistanceLaw(mean, mean, math.inf, mean_sigma, mean_sigma, math.nan, misfit)
-    if len(np.unique(base_current)) < _FEWEST_FOR_CROWDING:
+
+    def solved(irb: float, *own: Floats) -> BaseResistanceLaw:
+        design = np.column_stack([*own, *extras])
+        sizes = np.linalg.lstsq(design * weight[:, None], rb * weight)[0]
+        cost = float((((design @ sizes - rb) * weight) ** 2).sum())
+        top = floor = float(sizes[0])
+        jacobian, rows = design, [0, 0]
+        if math.isfinite(irb):
+            floor = float(sizes[1]) if len(own) > 1 else 0.0
+            by_log_irb = (top - floor) * (crowding(base_current / (irb * 1.001)) - own[0]) / 0.001
+            jacobian, rows = np.column_stack([own[0], 1 - own[0], by_log_irb, *extras]), [0, 1, 2]
+        response = np.full((3, count), math.nan)
+        response[: len(rows)] = np.linalg.pinv(jacobian * weight[:, None])[rows] * weight
+        response[2] *= irb
+        misfit = math.sqrt(cost / max(count - jacobian.shape[1], 1))
+        spread = (np.linalg.norm(response * sigma, axis=1) * max(misfit, 1)).tolist()
+        rest = tuple(sizes[len(own) :].tolist())
+        return BaseResistanceLaw(
+            top, floor, irb, spread[0], spread[1], spread[2], misfit, cost, rest, response
+        )
+
+    flat = solved(math.inf, np.ones(count))
+    if len(np.unique(base_current)) < _FEWEST_FOR_CROWDING + len(extras):
         return flat
 
     # For each IRB the law is a straight line in the crowding factor.
     trials = np.geomspace(base_current.min(), base_current.max() * 30, 1500)
-    shape = crowding(base_current / trials[:, None])
-    centre = np.average(shape, axis=1, weights=weight**2)
-    spread = (shape - centre[:, None]) * weight
-    fall = np.maximum(spread @ ((rb - mean) * weight) / (spread**2).sum(axis=1), 0)
+    shapes = crowding(base_current / trials[:, None])
+    others = np.linalg.qr(np.column_stack([np.zeros((count, 0)), *extras]) * weight[:, None])[0]
+    shape, level, target = (
+        each - each @ others @ others.T for each in (shapes * weight, weight, rb * weight)
+    )
+    centre, mean = shape @ level / (level @ level), target @ level / (level @ level)
+    spread = shape - centre[:, None] * level
+    fall = np.maximum(spread @ target / (spread**2).sum(axis=1), 0)
     floor = mean - fall * centre
-    through_zero = (shape * weight) @ (rb * weight) / ((shape * weight) ** 2).sum(axis=1)
-    fall, floor = np.where(floor < 0, through_zero, fall), np.maximum(floor, 0)
-    costs = (((floor[:, None] + fall[:, None] * shape - rb) * weight) ** 2).sum(axis=1)
+    fall = np.where(floor < 0, shape @ target / (shape**2).sum(axis=1), fall)
+    costs = ((np.maximum(floor, 0)[:, None] * level + fall[:, None] * shape - target) ** 2).sum(1)
     best = int(np.argmin(costs))
-    misfit = math.sqrt(costs[best] / (count - 3))
-    if flat_cost - costs[best] < _SIGNIFICANT * max(misfit, 1) ** 2:
+    dispersion = max(costs[best] / (count - 3 - len(extras)), 1)
+    if flat.chi_square - costs[best] < _SIGNIFICANT * dispersion:
         return flat
+    own = (shapes[best],) if floor[best] < 0 else (shapes[best], 1 - shapes[best])
+    return solved(float(trials[best]), *own)
 
-    irb = float(trials[best])
-    by_log_irb = fall[best] * (crowding(base_current / (irb * 1.001)) - shape[best]) / 0.001
-    jacobian = np.column_stack([shape[best], 1 - shape[best], by_log_irb]) * weight[:, None]
-    sigmas = np.sqrt(np.diag(np.linalg.pinv(jacobian.T @ jacobian))) * max(misfit, 1)
-    values = float(floor[best] + fall[best]), float(floor[best]), irb
-    return BaseResistanceLaw(*values, sigmas[0], sigmas[1], sigmas[2] * irb, misfit)
+
+def direct_current(
+    given: Mapping[str, float], ib: Floats, vce: Floats, temperature: float
+) -> tuple[Floats, Floats]:
+    """The card's I_c and V_be at a forced I_b, in forward operation. It is not scaled with T."""
+    card, vt = {**DEFAULTS, **given}, thermal_voltage(temperature)
+    slope, leaky = card["nf"] * vt, card["ne"] * vt
+    vbe = slope * np.log1p(ib * card["bf"] / card["is"])
+    for _ in range(20):  # Newton on ln I_b, which is convex in V_be, from above
+        ideal = card["is"] / card["bf"] * np.exp(vbe / slope)
+        leakage = card["ise"] * np.exp(vbe / leaky)
+        total = ideal + leakage
+        vbe = vbe - np.log(total / ib) * total / (ideal / slope + leakage / leaky)
+    forward = card["is"] * np.exp(vbe / slope)
+    injection = (1 + np.sqrt(1 + 4 * forward * _over(1, card["ikf"]))) / 2
+    ic = forward / injection
+    for _ in range(6):
+        vbc = np.minimum(vbe - vce + ic * card["rc"] + (ib + ic) * card["re"], vbe)
+        left = np.maximum(1 - vbc * _over(1, card["vaf"]) - vbe * _over(1, card["var"]), 0.1)
+        ic = forward * left / injection
+    rbm = card["rb"] if math.isnan(card["rbm"]) else card["rbm"]
+    share = crowding(ib / card["irb"]) if card["irb"] else ic / forward
+    return ic, vbe + ib * (rbm + (card["rb"] - rbm) * share) + (ib + ic) * card["re"]
 
 
 def small_signal(given: Mapping[str, float], point: Operating, vce: float) -> HybridPi:

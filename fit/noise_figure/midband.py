@@ -1,7 +1,7 @@
 """The mid-band noise factor of a bipolar transistor, and its solution for the base resistance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from noisebench.fit.constants import T0, thermal_voltage
 
@@ -14,10 +14,20 @@ class Operating:
     collector_current: float
     source_resistance: float
     temperature: float
+    slope: float = 1.0  # β_ac/β_DC
 
     @property
     def beta(self) -> float:
         return self.collector_current / self.base_current
+
+    @property
+    def beta_ac(self) -> float:
+        return self.beta * self.slope
+
+    @property
+    def r_pi(self) -> float:
+        """kT/qI_b. A slope over 1 is recombination, which raises r_π and leaves g_m as it is."""
+        return self.beta * self.emitter_resistance * max(self.slope, 1)
 
     @property
     def emitter_resistance(self) -> float:
@@ -27,7 +37,7 @@ class Operating:
 def contributions(point: Operating, rb: float) -> tuple[float, float, float]:
     """The thermal, base-shot and collector-shot parts of F − 1:
 
-    (T/T0)·[ r_b/R_s,  (r_b + R_s)²/(2β·r_e·R_s),  (r_b + R_s + β·r_e)²/(2β²·r_e·R_s) ]
+    (T/T0)·[ r_b/R_s,  (r_b + R_s)²/(2β·r_e·R_s),  (r_b + R_s + r_π)²/(2β_ac²·r_e·R_s) ]
 
     They hold for I_co/I_e ≪ (f/f_α)² ≪ 1/β.
     """
@@ -36,7 +46,7 @@ def contributions(point: Operating, rb: float) -> tuple[float, float, float]:
     return (
         warmth * rb / rs,
         warmth * (rb + rs) ** 2 / (2 * beta * re * rs),
-        warmth * (rb + rs + beta * re) ** 2 / (2 * beta**2 * re * rs),
+        warmth * (rb + rs + point.r_pi) ** 2 / (2 * point.beta_ac**2 * re * rs),
     )
 
 
@@ -44,9 +54,10 @@ def base_resistance(point: Operating, nf_db: float) -> float | None:
     """r_b + R_E, the positive root of F(r_b). None for a reading below the shot-noise limit."""
     beta, re, rs = point.beta, point.emitter_resistance, point.source_resistance
     excess = (10 ** (nf_db / 10) - 1) * T0 / point.temperature
-    a = 1 + 1 / beta
-    b = 2 * (beta * re + rs + rs / beta + re)
-    c = rs**2 * a + 2 * re * rs + beta * re**2 - 2 * beta * re * rs * excess
+    collector, seen = beta / point.beta_ac**2, rs + point.r_pi
+    a = 1 + collector
+    b = 2 * (beta * re + rs + collector * seen)
+    c = rs**2 + collector * seen**2 - 2 * beta * re * rs * excess
     return _positive_root(a, b, c)
 
 
@@ -56,7 +67,8 @@ def published_contributions(point: Operating, rb: float) -> tuple[float, float, 
     Its collector shot term, (r_b + R_s + β·r_e)²/(2β³·r_e·R_s), is β times too small, and it
     takes the device to be at 290 K.
     """
-    thermal, base, collector = (part * T0 / point.temperature for part in contributions(point, rb))
+    parts = contributions(replace(point, slope=1.0), rb)
+    thermal, base, collector = (part * T0 / point.temperature for part in parts)
     return thermal, base, collector / point.beta
 
 
@@ -76,6 +88,11 @@ def window(point: Operating, transit_frequency: float, leakage: float) -> tuple[
         transit_frequency * math.sqrt(_MUCH * leakage / emitter_current),
         transit_frequency / math.sqrt(_MUCH * point.beta),
     )
+
+
+def neglected(point: Operating, rb: float, share_of_transit: float) -> float:
+    """What the equation leaves out of F at f/f_T: the base's shot term, times β·(f/f_T)²."""
+    return contributions(point, rb)[1] * point.beta * share_of_transit**2
 
 
 def _positive_root(a: float, b: float, c: float) -> float | None:

@@ -65,6 +65,14 @@ def ohms_per_db(model: NoiseModel, rbb: float) -> float:
     return step / (noise_figure_db(model, rbb + step) - noise_figure_db(model, rbb))
 
 
+def ohms_per_factor(model: NoiseModel, rbb: float) -> float:
+    """dr_b/dF."""
+    low, high = (
+        model.parts(ohms, model.point.source_resistance).sum() for ohms in (rbb, rbb + 0.01)
+    )
+    return float(0.01 / (high - low))
+
+
 def source_terms(model: NoiseModel, rbb: float) -> Floats:
     """A, B and C of F − 1 = A/R_s + B + C·R_s, which holds for any two-port on a real source."""
     sources = np.array([20.0, 200.0, 2000.0])

@@ -9,6 +9,7 @@ from noisebench.analysis.noise_figure.findings import Findings, work_out
 from noisebench.analysis.noise_figure.plots import plots
 from noisebench.analysis.noise_figure.points import Point, signal_to_noise_db
 from noisebench.analysis.noise_figure.tables import card, tables
+from noisebench.analysis.rivals import as_json
 from noisebench.core.data import Data
 from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import Analysis, Estimate
@@ -36,6 +37,9 @@ def analyse(data: Data) -> Analysis:
             {"f_Hz": p.reading.frequency, "nf_dB": p.reading.nf_db, "ib_A": p.reading.ib}
             for p in found.lowest_by_frequency()
         ],
+        "vce_V": found.vce or None,
+        "by_vce": [_at_vce(vce, own) for vce, own in sorted(found.by_vce.items())],
+        "rivals": as_json(found.rivalry.findings),
         "usable_frequency_Hz": found.usable_frequency(),
         "warnings": warnings,
     }
@@ -43,7 +47,7 @@ def analyse(data: Data) -> Analysis:
     if curves is None:
         return Analysis(result, (), *views, no_result=nothing_accepted(found))
     polarity = "pnp" if data.header.get("device") == "pnp" else "npn"
-    cards = (card(found, curves, polarity),) if curves.law.rb > 0 else ()
+    cards = (card(found, curves, polarity),) if not curves.no_card else ()
     return Analysis(result, _headline(found, curves), *views, cards, _estimates(curves))
 
 
@@ -53,6 +57,8 @@ def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]
     return {
         "ib_A": reading.ib,
         "ic_A": reading.ic,
+        "vce_V": reading.vce,
+        "beta_ac": None if reading.fault else reading.slope * reading.ic / reading.ib,
         "f_Hz": reading.frequency,
         "nf_dB": reading.nf_db,
         "nf_sigma_dB": point.nf_sigma_db,
@@ -73,11 +79,12 @@ def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]
     }
 
 
+_CARD_UNITS = {"rb": "ohm", "rbm": "ohm", "irb": "A"}
 _OVERALL = ("minimum", "card", "best_source", "parallel")
 
 
 def _overall(found: Findings, curves: Curves) -> dict[str, Any]:
-    minimum, law, count = curves.minimum, curves.law, found.options.parallel
+    minimum, count = curves.minimum, found.options.parallel
     parallel = None
     if count:
         ie, nf_db = curves.in_parallel(count, found.options.source_resistance)
@@ -92,17 +99,33 @@ def _overall(found: Findings, curves: Curves) -> dict[str, Any]:
             "rbb_sigma_ohm": minimum.nearest.rbb_sigma,
             "contributions": dict(zip(PARTS, minimum.parts.tolist(), strict=True)),
         },
-        "card": {
-            "rb_ohm": law.rb,
-            "rb_sigma_ohm": law.rb_sigma,
-            "rbm_ohm": law.rbm,
-            "rbm_sigma_ohm": law.rbm_sigma,
-            "irb_A": law.irb if math.isfinite(law.irb) else None,
-            "irb_sigma_A": law.irb_sigma,
-            "re_ohm": curves.re,
-        },
+        "card": _card(curves),
         "best_source": dict(zip(("ie_A", "rs_ohm", "nf_dB"), curves.best_source(), strict=True)),
         "parallel": parallel,
+    }
+
+
+def _card(curves: Curves) -> dict[str, float | None] | None:
+    if curves.no_card:
+        return None
+    result: dict[str, float | None] = {}
+    for name, unit in _CARD_UNITS.items():
+        estimate = curves.estimates[f"{name}_{unit}"]
+        result[f"{name}_{unit}"] = estimate.value if math.isfinite(estimate.value) else None
+        result[f"{name}_sigma_{unit}"] = estimate.total
+        result[f"{name}_scatter_{unit}"] = estimate.sigma
+    return {**result, "re_ohm": curves.re}
+
+
+def _at_vce(vce: float, curves: Curves) -> dict[str, Any]:
+    minimum = curves.minimum
+    return {
+        "vce_V": vce or None,
+        "ib_A": minimum.ib,
+        "nf_dB": minimum.nf_db,
+        "rbb_ohm": minimum.rbb,
+        "rbb_sigma_ohm": minimum.nearest.rbb_sigma,
+        "card": _card(curves),
     }
 
 
@@ -116,13 +139,14 @@ def _headline(found: Findings, curves: Curves) -> tuple[tuple[str, str], ...]:
 
 
 def _estimates(curves: Curves) -> dict[str, Estimate]:
-    minimum, law = curves.minimum, curves.law
+    minimum, point = curves.minimum, curves.minimum.nearest
+    shared_db = math.hypot(*(db for cause, db in point.budget_db.items() if cause != "scatter"))
+    shared_ohms = math.hypot(*point.shared_ohms.values())
     estimates = {
-        "rbb_ohm": Estimate(minimum.rbb, minimum.nearest.rbb_scatter, "Ω"),
-        "nf_min_dB": Estimate(minimum.nf_db, minimum.nearest.budget_db["scatter"], "dB"),
-        "rb_ohm": Estimate(law.rb, law.rb_sigma, "Ω"),
+        "rbb_ohm": Estimate(minimum.rbb, point.rbb_scatter, "Ω", shared_ohms),
+        "nf_min_dB": Estimate(minimum.nf_db, point.budget_db["scatter"], "dB", shared_db),
     }
-    if math.isfinite(law.irb):
-        estimates["rbm_ohm"] = Estimate(law.rbm, law.rbm_sigma, "Ω")
-        estimates["irb_A"] = Estimate(law.irb, law.irb_sigma, "A")
+    if not curves.no_card:
+        names = curves.estimates if math.isfinite(curves.law.irb) else ["rb_ohm"]
+        estimates |= {name: curves.estimates[name] for name in names}
     return estimates

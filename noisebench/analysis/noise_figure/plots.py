@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from noisebench.analysis.noise_figure.curves import PARTS, Curves
+from noisebench.analysis.noise_figure.dc_curves import dc_plots
 from noisebench.analysis.noise_figure.doubts import AGREEMENT_DB
 from noisebench.analysis.noise_figure.findings import Findings
 from noisebench.analysis.noise_figure.points import Point
@@ -24,13 +25,16 @@ def plots(found: Findings) -> Iterator[Plot]:
     over_frequency = len(found.frequencies) > 1
     # A single bias has no U-curve, so its frequencies take the place of the currents.
     one_bias = over_frequency and len({point.reading.ib for point in found.points}) == 1
-    shown, x = (found.points, _FREQUENCY) if one_bias else (found.sweep, _CURRENT)
+    shown, x = (found.main, _FREQUENCY) if one_bias else (found.sweep, _CURRENT)
     yield _noise_figure(found, shown, x)
     yield _base_resistance(found, shown, x)
     if over_frequency and not one_bias:
         yield _over_frequency(found)
     if found.curves is None:
         return
+    if len(found.by_vce) > 1:
+        yield from _over_vce(found)
+    yield from dc_plots(found)
     yield _simulated(found, shown, x)
     if found.curves.ib[0] < found.curves.ib[-1]:
         yield _contributions(found.curves)
@@ -95,7 +99,7 @@ def _base_resistance(found: Findings, points: list[Point], x: Axis) -> Plot:
 def _over_frequency(found: Findings) -> Plot:
     series = []
     for ib in _thinned(sorted({point.reading.ib for point in found.accepted})):
-        trace = [point for point in found.accepted if point.reading.ib == ib]
+        trace = [point for point in _accepted(found.main) if point.reading.ib == ib]
         trace.sort(key=lambda point: point.reading.frequency)
         series.append(Series(format_quantity(ib, "A"), _along(trace, _FREQUENCY), _figures(trace)))
     lowest = found.lowest_by_frequency()
@@ -104,11 +108,22 @@ def _over_frequency(found: Findings) -> Plot:
     return Plot("Noise figure over frequency", _FREQUENCY, _FIGURE, tuple(series))
 
 
+def _over_vce(found: Findings) -> Iterator[Plot]:
+    figures, ohms = [], []
+    for vce in sorted(found.by_vce):
+        trace, name = _accepted(found.at(found.frequency, vce)), format_quantity(vce, "V")
+        ib, sigma = _along(trace, _CURRENT), _each(trace, lambda point: point.rbb_sigma)
+        figures.append(Series(name, ib, _figures(trace), "points"))
+        ohms.append(Series(name, ib, _each(trace, lambda point: point.rbb), "points", sigma))
+    yield Plot("Noise figure at each V_ce", _CURRENT, _FIGURE, tuple(figures))
+    yield Plot("Base resistance at each V_ce", _CURRENT, Axis("r_b + R_E", "Ω"), tuple(ohms))
+
+
 def _simulated(found: Findings, points: list[Point], x: Axis) -> Plot:
     good = _accepted(points)
     by_point = dict(zip(map(id, found.points), found.simulated_db, strict=True))
     simulated = _each(good, lambda point: by_point[id(point)])
-    label = f"{'given' if found.has_card else 'fitted'} card ±{AGREEMENT_DB} dB"
+    label = f"{'given' if found.card else 'fitted'} card ±{AGREEMENT_DB} dB"
     series = (
         Series(label, _along(good, x), simulated, "line", np.full(len(good), AGREEMENT_DB)),
         Series("measured", _along(good, x), _figures(good), "points"),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from noisebench.analysis.noise_figure import reasons
 from noisebench.analysis.noise_figure.options import Options
 from noisebench.analysis.noise_figure.readings import Reading
 from noisebench.analysis.noise_figure.scattering import Extracted, Scattering
@@ -16,7 +17,8 @@ from noisebench.fit.noise_figure.hybrid_pi import Z0, HybridPi
 from noisebench.fit.noise_figure.midband import Operating
 
 LOWEST_GAIN_DB = -3.0
-LOW_GAIN = "gain under −3 dB"
+_MOST_OHMS = 5e3
+_OTHER_SLOPE = 0.05
 CAUSES = ("through", "enr", "mismatch", "meter", "temperature", "scatter")
 _COVERAGE = 2.0  # a data sheet's limit is taken as 2σ
 
@@ -30,10 +32,24 @@ class Point:
     elements: HybridPi | None = None
     card_rbb: float = math.nan
     window: tuple[float, float] | None = None  # of the mid-band equation
+    transit: float = math.nan  # f_T
     rbb: float = math.nan
     ohms_per_db: float = math.nan
     budget_db: Mapping[str, float] = field(default_factory=dict)  # 1σ, by cause
     output_bias_db: float = math.nan
+    model_ohms: float = math.nan  # 1σ, of β_ac and of what the mid-band equation leaves out
+    rival_ohms: float = 0.0  # the size of the rival terms that the sweep asks for
+
+    def rejected(self, reason: str) -> "Point":
+        return Point(
+            self.reading,
+            reason,
+            self.model,
+            self.extracted,
+            self.elements,
+            self.card_rbb,
+            self.window,
+        )
 
     @property
     def nf_sigma_db(self) -> float:
@@ -41,7 +57,19 @@ class Point:
 
     @property
     def rbb_sigma(self) -> float:
-        return self.nf_sigma_db * self.ohms_per_db
+        return math.hypot(self.rbb_scatter, *self.shared_ohms.values())
+
+    @property
+    def shared_ohms(self) -> dict[str, float]:
+        """1σ by cause, of the errors that move all points together."""
+        shared = {c: db * self.ohms_per_db for c, db in self.budget_db.items() if c != "scatter"}
+        # The rivals look alike, so the one that was kept may be the wrong one.
+        return {**shared, "model": self.model_ohms, "rival": self.rival_ohms / 2}
+
+    @property
+    def rbb_own(self) -> float:
+        """How far it may lie from the curve through the other points."""
+        return math.hypot(self.rbb_scatter, self.model_ohms)
 
     @property
     def rbb_scatter(self) -> float:
@@ -61,23 +89,25 @@ def solve_point(
     scattering: Scattering | None,
     card: Mapping[str, float] | None,
 ) -> Point:
-    if reading.in_compliance:
-        return Point(reading, "a source was at its limit")
-    if not (1e-15 < reading.ib < 1e3 and 1e-15 < reading.ic < 1e3):
-        return Point(reading, "no valid reading")
+    if reading.fault:
+        return Point(reading, reading.fault)
     point = _describe(reading, options, scattering, card)
     assert point.model is not None
     if reading.gain_db < LOWEST_GAIN_DB:
-        return replace(point, reason=LOW_GAIN)
+        return replace(point, reason=reasons.LOW_GAIN)
     if math.isnan(reading.nf_db):
-        return replace(point, reason="no valid reading")
+        return replace(point, reason=reasons.INVALID)
     if (rbb := point.model.solve(reading.nf_db)) is None:
-        return replace(point, reason="below the shot-noise limit")
+        return replace(point, reason=reasons.UNDER_SHOT_NOISE)
+    if rbb > _MOST_OHMS:
+        return replace(point, reason=reasons.ABSURD_NOISE)
+    per_db = models.ohms_per_db(point.model, rbb)
     stage = _stage(point, point.model.point, rbb, options)
     return replace(
         point,
         rbb=rbb,
-        ohms_per_db=models.ohms_per_db(point.model, rbb),
+        ohms_per_db=per_db,
+        model_ohms=_model_error_db(point, rbb) * per_db,
         budget_db=_budget(stage, reading, options),
         output_bias_db=cascade.output_mismatch_bias(stage, options.temperature),
     )
@@ -100,9 +130,12 @@ def _describe(
 ) -> Point:
     """All that is known of the transistor at this bias, before its noise figure is used."""
     operating = Operating(reading.ib, reading.ic, options.source_resistance, options.temperature)
+    if reading.slope > 0:
+        operating = replace(operating, slope=reading.slope)
     if card and math.isnan(reading.vce):
         raise InputError("A card needs the collector voltage. Give it with --set vce_V=….")
     from_card = gummel_poon.small_signal(card, operating, reading.vce) if card else None
+    from_card = from_card and _with_measured_gain(from_card, reading)
     elements = (scattering.elements(reading) if scattering else None) or from_card
     model: models.NoiseModel = models.Midband(operating)
     if options.model == "published":
@@ -119,7 +152,32 @@ def _describe(
         elements=elements,
         card_rbb=from_card.rb + from_card.re if from_card else math.nan,
         window=midband.window(operating, transit, options.leakage) if transit else None,
+        transit=transit or math.nan,
     )
+
+
+def _with_measured_gain(elements: HybridPi, reading: Reading) -> HybridPi:
+    """A card with the wrong knee must not bring its β_ac along."""
+    measured = reading.slope * reading.ic / reading.ib
+    apart = abs(elements.g_m / elements.g_pi / measured - 1)
+    if apart > _OTHER_SLOPE + 3 * reading.slope_sigma:
+        return replace(elements, g_m=measured * elements.g_pi)
+    return elements
+
+
+def _model_error_db(point: Point, rbb: float) -> float:
+    model, reading = point.model, point.reading
+    if not isinstance(model, models.Midband) or model.published:
+        return 0.0
+    operating, of_slope, of_speed = model.point, 0.0, 0.0
+    if reading.slope_sigma > 0:
+        other = replace(operating, slope=operating.slope + reading.slope_sigma)
+        of_slope = sum(midband.contributions(other, rbb)) - sum(
+            midband.contributions(operating, rbb)
+        )
+    if point.in_window:  # outside it there is a warning
+        of_speed = midband.neglected(operating, rbb, reading.frequency / point.transit)
+    return cascade.DB_PER_NEPER * math.hypot(of_slope, of_speed) / 10 ** (reading.nf_db / 10)
 
 
 def _stage(point: Point, operating: Operating, rbb: float, options: Options) -> cascade.Stage:
@@ -128,9 +186,9 @@ def _stage(point: Point, operating: Operating, rbb: float, options: Options) -> 
         s = np.abs(hybrid_pi.scattering(point.elements, np.array([reading.frequency]))[0])
         at_input, at_output, forward = min(s[0, 0], 1), min(s[1, 1], 1), s[1, 0]
     else:  # in mid-band the input is a resistance, and the output a current source
-        resistance = rbb + operating.beta * operating.emitter_resistance
+        resistance = rbb + operating.r_pi
         at_input, at_output = abs(resistance - Z0) / (resistance + Z0), 1.0
-        forward = 2 * Z0 * operating.beta / (resistance + Z0)
+        forward = 2 * Z0 * operating.beta_ac / (resistance + Z0)
     return cascade.Stage(
         reading.nf_db,
         20 * math.log10(forward) if math.isnan(reading.gain_db) else reading.gain_db,

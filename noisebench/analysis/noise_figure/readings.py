@@ -29,6 +29,11 @@ class Reading:
     meter_nf_db: float  # of all that follows the device
     through_db: float
     in_compliance: float
+    vbe: float
+    slope: float  # β_ac/β_DC
+    slope_sigma: float = math.nan
+    sweep_vce: float = math.nan  # of the sweep that it belongs to
+    fault: str | None = None  # what its DC readings show to be wrong
 
 
 def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Reading]:
@@ -62,11 +67,14 @@ def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Readi
 
     opening = np.nan_to_num(data.per_row("through_dB", math.nan), nan=_UNKNOWN_THROUGH_DB)
     through = np.maximum(np.abs(opening), abs(data.number("through_after_dB", 0.0)))
+    ib, ic = _currents(data)
     columns = (
-        *_currents(data),
+        *(ib, ic),
         np.abs(data.per_row("vce_V", math.nan)),
         *(frequency, nf_db, gain_db, meter_db, through),
         data.per_row("in_compliance", 0.0),
+        np.abs(data.per_row("vbe_V", math.nan)),
+        data.per_row("beta_ac", math.nan) * ib / np.where(ic > 0, ic, math.nan),
     )
     return [Reading(*row) for row in np.column_stack(columns).tolist()]
 

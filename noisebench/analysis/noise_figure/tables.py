@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from noisebench.analysis.noise_figure.curves import PARTS, Curves
 from noisebench.analysis.noise_figure.findings import Findings
 from noisebench.analysis.noise_figure.points import CAUSES, Point, signal_to_noise_db
+from noisebench.analysis.noise_figure.rivals import WORDING
 from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import Card, Table
 
@@ -15,21 +16,28 @@ _CAUSE_HEADINGS = ("Thru", "ENR", "Match", "Meter", "Temp", "Scatter")
 
 def tables(found: Findings) -> Iterator[Table]:
     where: Columns = {"I_b": lambda point: format_quantity(point.reading.ib, "A")}
+    if len(found.by_vce) > 1:
+        where["V_ce"] = lambda point: format_quantity(point.reading.vce, "V")
     if len(found.frequencies) > 1:
         where["f"] = lambda point: format_quantity(point.reading.frequency, "Hz")
     yield _table("Points", where | _point_columns(found), found.points)
     if found.curves is None:
         return
     yield _summary(found, found.curves)
+    if len(found.by_vce) > 1:
+        yield _each_vce(found)
     if compared := [point for point in found.sweep if point.extracted]:
         yield _table("r_b + R_E from noise and from S-parameters", where | _COMPARISON, compared)
     if len(found.frequencies) > 1 and len({point.reading.ib for point in found.points}) > 1:
-        lowest = {"f": where["f"], "NF": _figure_with_sigma, "at I_b": where["I_b"]}
+        lowest = {"f": where["f"], "NF": _figure_with_sigma, "Best I_b": where["I_b"]}
         yield _table("Lowest noise figure", lowest, found.lowest_by_frequency())
+    yield from WORDING.tables(found.rivalry.findings)
     budget = dict(zip(_CAUSE_HEADINGS, map(_share, CAUSES), strict=True))
     budget["Total"] = lambda point: f"{point.nf_sigma_db:.3f}"
     budget["In r_b"] = lambda point: f"{point.rbb_sigma:.1f} Ω"
     title = "Uncertainty of NF, 1σ in dB"
+    if where.pop("V_ce", None):
+        title += f", at {format_quantity(found.vce, 'V')}"
     if where.pop("f", None):
         title += f", at {format_quantity(found.frequency, 'Hz')}"
     yield _table(title, where | budget, [point for point in found.sweep if not point.reason])
@@ -41,6 +49,12 @@ def card(found: Findings, curves: Curves, polarity: str) -> Card:
     lines = [f"* From noise figure, by the {found.options.model} model"]
     if found.options.model == "published":
         lines[0] += ", which is BIASED"
+    if len(found.by_vce) > 1:
+        lines[0] += f", at V_ce = {found.vce:.3g} V"
+    rb = curves.estimates["rb_ohm"]
+    lines.append(
+        f"* RB is good to {rb.total:.2g} ohm (1 sigma), with the errors that all points share"
+    )
     if math.isfinite(law.irb):
         values += f" IRB={law.irb:.4g}"
     else:
@@ -101,6 +115,19 @@ _COMPARISON: Columns = {
     "Hybrid-π": _from_hybrid_pi,
     "Circle": _from_circle,
 }
+
+
+def _each_vce(found: Findings) -> Table:
+    rows = (
+        (
+            format_quantity(vce, "V"),
+            format_uncertain(lowest.nf_db, lowest.nearest.nf_sigma_db, "dB"),
+            format_quantity(lowest.ib, "A", 2),
+            format_uncertain(lowest.rbb, lowest.nearest.rbb_sigma, "Ω"),
+        )
+        for vce, lowest in ((vce, found.by_vce[vce].minimum) for vce in sorted(found.by_vce))
+    )
+    return Table("Each V_ce", ("V_ce", "Lowest NF", "Best I_b", "r_b + R_E"), tuple(rows))
 
 
 def _summary(found: Findings, curves: Curves) -> Table:

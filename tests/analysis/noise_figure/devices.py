@@ -69,6 +69,24 @@ def operating_point(card, ib, vce=2):
     return -float(ic[0]), 1 / float(gx[0])
 
 
+def sweep(card, currents, frequency=200e6, kelvin=300.15):
+    """I_c, V_be, r_b + R_E, NF and gain in dB at each current, from one call of ngspice."""
+    steps = [f"let {name} = vector({len(currents)})" for name in ("ic", "vbe", "gx", "en", "s21")]
+    band = f"lin 3 {frequency} {frequency * 1.0001}"
+    for n, (ib, warm) in enumerate(np.broadcast(currents, kelvin)):
+        steps += [
+            f"alter Iba {ib}\nalter qa temp={warm - 273.15}\nop\nlet ic[{n}] = -i(Vcea)",
+            f"let vbe[{n}] = v(ba)\nlet gx[{n}] = @qa[gx]",
+            f"ac {band}\nlet out = mag(v(p2a))\nlet s21[{n}] = 2 * out[0]",
+            f"noise v(p2a) Vina {band}\nsetplot previous\nlet en[{n}] = inoise_spectrum[0]",
+        ]
+    steps += ["setplot const\nsetscale ic"]
+    circuit = _stage("a", currents[0], 2) + _line(card)
+    ic, vbe, gx, volts, s21 = simulate(circuit, "\n".join(steps), "ic vbe gx en s21")[-5:]
+    nf_db = 10 * np.log10(1 + volts**2 / (4 * BOLTZMANN * 290 * 50))
+    return ic, vbe, 1 / gx + card["re"], nf_db, 20 * np.log10(s21)
+
+
 def touchstone(frequency, s, comments=""):
     rows = [
         " ".join([f"{f:.9g}", *(f"{z.real:.9g} {z.imag:.9g}" for z in matrix.T.ravel())])

@@ -27,6 +27,8 @@ def test_nf_a():
     assert [point["accepted"] for point in result["points"]] == true["accepted"]
     assert "gain" in result["points"][0]["reason"]
     assert misses(result, "rbb_ohm", true["rbb_plus_re_ohm"]).max() < 3
+    (warning,) = result["warnings"]  # the file gives no f_T
+    assert "unchecked" in warning
 
 
 def test_nf_slow_a_from_noise_and_from_s_parameters():
@@ -35,7 +37,7 @@ def test_nf_slow_a_from_noise_and_from_s_parameters():
     assert [point["accepted"] for point in result["points"]] == true["accepted"]
     for key in ("rbb_ohm", "rbb_sparam_ohm", "rbb_circle_ohm"):
         assert misses(result, key, true["rbb_plus_re_ohm"]).max() < 1.5
-    assert not warned(result, "Noise and S-parameters")
+    assert result["warnings"] == []
 
 
 def test_midband_on_the_slow_device_reads_high_and_is_flagged():
@@ -111,7 +113,7 @@ def test_elements_are_interpolated_between_biases_and_never_beyond(tmp_path):
 
 def test_ihp_midband():
     rbb = column(fit(shared(f"{IHP}/nf.csv")), "rbb_ohm")
-    assert (rbb.min(), rbb.max()) == pytest.approx((14.8, 20.5), abs=0.05)
+    assert (rbb.min(), rbb.max()) == pytest.approx((14.3, 19.5), abs=0.05)
 
 
 def test_ihp_de_embedding_gives_their_s_deemb():

@@ -1,0 +1,114 @@
+"""Devices outside the plain model, and mishaps laid over them. ngspice simulates them all."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from noisebench.analysis.analyse import analyse
+from noisebench.formats.reading import read_file
+from tests.analysis.noise_figure import devices
+from tests.analysis.noise_figure.support import column, fit, table, warned
+from tests.spice import model_line
+from tests.support import shared
+
+CURRENTS = np.geomspace(10e-6, 1e-3, 13)
+CARD = {"is": 1e-16, "bf": 120, "ikf": 0.06, "vaf": 50, "rb": 40, "re": 1, "rc": 5}
+CARD |= {"cje": 1e-13, "cjc": 2e-14, "tf": 3e-12}
+HEADER = {"temperature_K": 300.15, "frequency_Hz": 200e6, "vce_V": 2, "ft_Hz": 35e9}
+
+
+@functools.cache
+def swept(frequency=200e6, **changes):
+    return devices.sweep(CARD | changes, CURRENTS, frequency)
+
+
+def measured(nf_db=0, gain_db=0, ic=1, header=None, frequency=200e6, **changes):
+    own_ic, vbe, _, own_nf, own_gain = swept(frequency, **changes)
+    scatter = np.random.default_rng(1).normal(0, 0.02, len(CURRENTS))
+    columns = {"nf_dB": own_nf + nf_db + scatter, "gain_dB": own_gain + gain_db}
+    header = {**HEADER, "frequency_Hz": frequency, **(header or {})}
+    return table(header, ib_A=CURRENTS, ic_A=own_ic * ic, vbe_V=vbe, **columns)
+
+
+def at(indices, value, otherwise=0.0):
+    return np.where(np.isin(np.arange(len(CURRENTS)), indices), value, otherwise)
+
+
+def left_out(result):
+    return {n: point["reason"] for n, point in enumerate(result["points"]) if point["reason"]}
+
+
+@pytest.mark.parametrize("header", [{}, {"gummel": ""}])
+def test_high_injection(header):
+    result = fit(shared("hard/a-high-injection.csv"), **header)
+    assert column(result, "rbb_ohm", True) == pytest.approx([40.5] * 11, abs=1.1)
+    assert result["card"]["rb_ohm"] == pytest.approx(40.5, abs=0.5)
+
+
+def test_one_bias_takes_beta_ac_from_the_gummel_plot_or_says_that_it_lacks_it():
+    lines = shared("hard/a-high-injection.csv").read_text().splitlines()
+    Path("one.csv").write_text("\n".join(lines[:11] + lines[19:20]))
+    result = fit("one.csv", gummel=shared("hard/a-high-injection-gummel.csv"))
+    assert result["minimum"]["rbb_ohm"] == pytest.approx(40.5, abs=1)
+    assert warned(fit("one.csv", gummel=""), "β_ac")
+
+
+@pytest.mark.parametrize("changes", [{}, {"ikf": 5e-4}, {"ise": 3e-13, "ne": 1.8}])
+def test_a_sound_device_is_right_and_gets_no_warning(changes):
+    result = fit(measured(**changes))
+    assert column(result, "rbb_ohm") == pytest.approx([41] * 13, abs=1.5)
+    assert result["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("mishap", "where", "reason"),
+    [
+        ({"nf_db": at([6], 1.0)}, [6], "oscillating"),
+        ({"nf_db": at([10, 11, 12], 3.0)}, [10, 11, 12], "oscillating"),
+        ({"nf_db": at([2, 9], 0.6)}, [2, 9], "oscillating"),
+        ({"nf_db": at([4], 0.5), "gain_db": at([4], -0.5)}, [4], "poor contact"),
+        ({"nf_db": at([0], 30.0), "gain_db": at([0], -30.0)}, [0], "poor contact"),
+        ({"ic": at([5], 0.3, 1.0)}, [5], "poor contact"),
+        ({"ic": at([12], 1e-6, 1.0)}, [12], "no collector current"),
+        ({"rc": 120}, [8, 9, 10, 11, 12], "saturated"),
+    ],
+)
+def test_a_bad_bias_alone_is_left_out_with_its_reason(mishap, where, reason):
+    result = fit(measured(**mishap))
+    assert list(left_out(result)) == where
+    assert all(reason in why for why in left_out(result).values())
+    assert warned(result, reason)
+    assert result["card"]["rb_ohm"] == pytest.approx(41, abs=0.6)
+
+
+def test_flicker_noise_is_found_and_taken_off():
+    result = fit(measured(frequency=20e6, kf=1e-8, af=2))
+    assert [rival["term"] for rival in result["rivals"] if rival["kept"]] == ["excess-base-noise"]
+    assert warned(result, "excess base noise")
+    assert result["card"]["rb_ohm"] == pytest.approx(41, abs=0.6)
+
+
+@pytest.mark.parametrize("mishap", [{"ic": 1000}, {"nf_db": 40}, {"nf_db": [0, 9, 4] * 4 + [7]}])
+def test_absurd_values_give_no_card(mishap):
+    analysis = analyse("noise-figure", read_file(measured(**mishap)))
+    assert (analysis.cards, analysis.result["card"]) == ((), None)
+    assert any("no transistor's" in warning for warning in analysis.warnings)
+
+
+def test_a_given_card_s_dc_curves_are_those_of_ngspice():
+    changes = {"ikf": 5e-3, "ise": 1e-13, "ne": 1.8, "var": 8, "rbm": 15, "irb": 1e-4}
+    Path("q.lib").write_text(model_line("q", "npn", CARD | changes))
+    analysis = analyse("noise-figure", read_file(measured(header={"card": "q.lib"}, **changes)))
+    gain, vbe = (plot.series for plot in analysis.plots if ", simulated and" in plot.title)
+    assert gain[1].y == pytest.approx(gain[0].y, rel=2e-3)
+    assert vbe[1].y == pytest.approx(vbe[0].y, abs=1e-3)
+    assert not warned(analysis.result, "given card")
+
+
+def test_a_card_with_the_wrong_knee_is_shown_and_does_not_spoil_r_b():
+    Path("q.lib").write_text(model_line("q", "npn", CARD))
+    result = fit(measured(header={"card": "q.lib"}, ikf=2e-3))
+    assert "misses the DC curve" in result["warnings"][0]
+    assert column(result, "rbb_ohm") == pytest.approx([41] * 13, abs=1.5)
