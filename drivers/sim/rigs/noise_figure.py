@@ -1,10 +1,13 @@
 """A 346B noise source, bias tees and a transistor in a 50 Ω system, with a mixer if asked."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from noisebench.core.errors import InputError
+from noisebench.core.units import parse_quantity
 from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
 from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive
@@ -14,7 +17,14 @@ from noisebench.drivers.sim.world import Rig, World, with_defaults
 _Z0 = 50.0
 _FAULT_DB = 0.3
 _FAULT_RISE_TIME = 30.0
-_FIXTURE = {"loss_before": 0.0, "loss_after": 0.0}  # dB: bias tees, cables and probes
+# The losses of bias tees, cables and probes in dB, and the kelvin that the meter's input sends out.
+_FIXTURE = {"loss_before": 0.0, "loss_after": 0.0, "meter_noise": 0.0}
+# Each strikes near the base current after its ":". A probe is landed again when the bias goes off.
+_AT_ONE_BIAS = ("lifted-probe", "poor-contact", "oscillation")
+_CONTACT_LOSS_DB = {"lifted-probe": 25.0, "poor-contact": 1.0}
+_USUAL_BIAS, _NEAR_BIAS = 100e-6, 1.2
+_OSCILLATION_KELVIN = 600.0  # as seen at the input
+_BROKEN = ("open-base", "open-collector", "shorted-device")
 # A double-sideband mixer with an IF amplifier. Its loss rises below its band and when starved.
 _MIXER_HZ = (1e9, 2e9, 10e9, 18e9)
 _MIXER_LOSS_DB = (9.0, 3.0, 4.0, 6.0)
@@ -26,13 +36,21 @@ _ENR_DB = (15.35, 15.42, 15.21, 15.09, 14.88, 14.79, 14.92, 15.14, 15.33, 15.47,
 
 
 class NoiseFigureRig(Rig):
-    FAULTS = ("through-offset", "through-drift")
+    FAULTS = ("through-offset", "through-drift", "wrong-polarity", *_AT_ONE_BIAS, *_BROKEN)
 
     def __init__(self, bench: World) -> None:
         super().__init__(bench)
         config = bench.config
         self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture")
         self._polarity = -1 if config.device_type == "pnp" else 1
+        if "wrong-polarity" in bench.faults:
+            self._polarity *= -1
+        self._biases = {
+            name: _fault_bias(name, bench.faults[name])
+            for name in _AT_ONE_BIAS
+            if name in bench.faults
+        }
+        self._lifted: set[str] = set()
         self._device = Bjt(config.device, config.temperature, self._polarity)
         self._drift_from: float | None = None
 
@@ -43,8 +61,18 @@ class NoiseFigureRig(Rig):
         elif action["wiring"] == "device" and self._drift_from is None:
             self._drift_from = self.bench.time
 
+    def before_source_change(self) -> None:
+        if "base" not in self.bench.drives:
+            for name in self._lifted:
+                self._biases.pop(name, None)
+
     def terminal(self, terminal: Terminal) -> Reading:
         if self.wiring["wiring"] != "device" or terminal not in self.bench.drives:
+            return super().terminal(terminal)
+        if terminal == "collector" and "shorted-device" in self.bench.faults:
+            drive = self.bench.drives[terminal]
+            return Reading(0.0, math.copysign(drive.limit, drive.value), in_compliance=True)
+        if f"open-{terminal}" in self.bench.faults:
             return super().terminal(terminal)
         return self._solve()[1][terminal]
 
@@ -67,8 +95,16 @@ class NoiseFigureRig(Rig):
             return kelvin
         kelvin = self._attenuate(kelvin, self._fixture["loss_before"] + self._bad_contact_db())
         if self.wiring["wiring"] == "device":
+            for name in filter(self._strikes, _CONTACT_LOSS_DB):
+                kelvin = self._attenuate(kelvin, _CONTACT_LOSS_DB[name])
+                self._lifted.add(name)
+            kelvin += _OSCILLATION_KELVIN * self._strikes("oscillation")
             kelvin = self._amplify(kelvin, frequency)
         return self._attenuate(kelvin, self._fixture["loss_after"])
+
+    def _strikes(self, name: str) -> bool:
+        share = abs(self.bench.drives.get("base", OPEN).value) / self._biases.get(name, math.inf)
+        return 1 / _NEAR_BIAS < share < _NEAR_BIAS
 
     def _attenuate(self, kelvin: float, loss_db: float) -> float:
         transmission = 10 ** (-loss_db / 10)
@@ -87,15 +123,26 @@ class NoiseFigureRig(Rig):
         two_port = self._device.two_port(self._solve()[0], np.array([frequency]))
         to_output = np.linalg.inv(two_port.admittance[0] + np.eye(2) / _Z0)[1]
         currents = two_port.noise[0] + np.diag([4 * BOLTZMANN * source_kelvin / _Z0, 0])
-        return float((to_output @ currents @ to_output.conj()).real / (_Z0 * BOLTZMANN))
+        own = (to_output @ currents @ to_output.conj()).real / (_Z0 * BOLTZMANN)
+        returned = abs(2 * to_output[1] / _Z0 - 1) ** 2 * self._fixture["meter_noise"]
+        return float(own + returned)
 
     def _solve(self) -> tuple[OperatingPoint, dict[Terminal, Reading]]:
-        drives = self.bench.drives
+        drives, faults = self.bench.drives, self.bench.faults
         return solve_with_compliance(
             self._device.solve,
-            drives.get("base", OPEN),
-            drives.get("collector", Drive("voltage", 0.0)),
+            OPEN if "open-base" in faults else drives.get("base", OPEN),
+            OPEN if "open-collector" in faults else drives.get("collector", Drive("voltage", 0.0)),
         )
+
+
+def _fault_bias(name: str, text: str) -> float:
+    try:
+        if (amps := parse_quantity(text, "A") if text else _USUAL_BIAS) > 0:
+            return amps
+    except InputError:
+        pass
+    raise InputError(f'sim.faults: "{name}:{text}" needs a base current after ":", such as 100u.')
 
 
 RIG = NoiseFigureRig

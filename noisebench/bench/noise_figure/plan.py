@@ -31,7 +31,7 @@ from noisebench.drivers.catalog import InstrumentConfig, Ratings, find_driver
 from noisebench.formats.reading import read_file
 
 Count = Annotated[int, msgspec.Meta(ge=1, le=10_000)]
-_FILES = ("s_parameters", "open", "short", "card")
+_FILES = ("s_parameters", "open", "short", "card", "gummel")
 
 
 class Mixer(Section, frozen=True):
@@ -74,12 +74,17 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
     short: FileName | None = None
     card: FileName | None = None
     card_name: str | None = None
+    gummel: FileName | None = None
     ft: Hertz | None = None
     mixer: Mixer = Mixer()
     tolerances: Tolerances = Tolerances()
 
     def base_currents(self) -> list[float]:
         return list(self.ib) or np.geomspace(self.ib_min, self.ib_max, self.points).tolist()
+
+    def collector_voltages(self) -> list[float]:
+        """The operator's own spot readings are all at the first."""
+        return [float(self.vce)]
 
     def measured_frequencies(self) -> list[float]:
         listed = sorted({float(frequency) for frequency in self.frequencies or [self.frequency]})

@@ -3,6 +3,7 @@
 from noisebench.bench.noise_figure.plan import Band, NoiseFigureProfile
 from noisebench.bench.noise_figure.receiver import Receiver
 from noisebench.bench.noise_figure.spot import choose_currents
+from noisebench.bench.noise_figure.sweep import Sweep, biases
 from noisebench.bench.running.run import Run
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Check
@@ -23,7 +24,7 @@ def measure(profile: NoiseFigureProfile, run: Run) -> None:
     alone = len(bands) > 1
     closing = (run.policy.closing or alone) and not plan.spot
     receivers = [Receiver(profile, run, band) for band in bands]
-    due = [r for r in receivers if r is receivers[-1] or run.remaining(_currents(profile, r.band))]
+    due = [r for r in receivers if r is receivers[-1] or run.remaining(biases(profile, r.band))]
     for receiver in due:
         _plan_steps(profile, run, receiver.band, closing)
     if bands[-1].mixer and (lowest := bands[-1].frequencies[0]) < _LOWEST_MIXER_FREQUENCY:
@@ -49,24 +50,19 @@ def measure(profile: NoiseFigureProfile, run: Run) -> None:
         if plan.spot and not plan.ib:
             receiver.connect("device")
             choose_currents(profile, run, receiver.measure)
-        elif run.remaining(currents := _currents(profile, receiver.band)):
+        elif run.remaining(biases(profile, receiver.band)):
             receiver.connect("device")
-            run.measure_each(currents, receiver.measure)
+            Sweep(profile, run, receiver).carry_out()
 
         if closing:
             run.step(again)
             _check_again(run, receiver)
 
 
-def _currents(profile: NoiseFigureProfile, band: Band) -> dict[str, float]:
-    mark = ", mixer" if band.mixer else ""
-    return {format_quantity(ib, "A", 6) + mark: ib for ib in profile.noise_figure.base_currents()}
-
-
 def _plan_steps(profile: NoiseFigureProfile, run: Run, band: Band, closing: bool) -> None:
     reading = profile.noise_figure.averages * _READING_TIME * len(band.frequencies)
     by_operator = profile.noise_figure.spot and not profile.noise_figure.ib
-    points = 0 if by_operator else len(_currents(profile, band))
+    points = 0 if by_operator else len(biases(profile, band))
     seconds = [3 * reading, reading, (reading + 2) * points]
     run.plan(dict(zip(_STEPS[band.mixer], seconds + [reading] * closing, strict=False)))
 

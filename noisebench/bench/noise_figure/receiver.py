@@ -17,6 +17,14 @@ from noisebench.drivers.roles import MeterSetup, NoiseReading
 from noisebench.fit.noise_figure.cascade import remove_losses
 
 _SETTLING_TIME = 0.5
+_STEP_DOWN = 0.8
+_WIDEST_STEP = 1.0  # as a logarithm
+_CLOSE_CALL_DB, _MOST_THROUGHS = 0.02, 4  # a reading's scatter must not decide the through check
+
+
+def _miss(nf_db: float, gain_db: float) -> float:
+    """The farther from 0 dB; NaN if either is."""
+    return gain_db if abs(gain_db) >= abs(nf_db) else nf_db + 0 * gain_db
 
 
 class Receiver:
@@ -31,6 +39,10 @@ class Receiver:
         self._own_nf_db = [math.nan] * len(band.frequencies)
         self._through_db = [math.nan] * len(band.frequencies)
         self._header = self._plan.analysis_header(run.folder.keep_copy)
+        # Currents too few or too far apart do not give β_ac, so a step below each one does.
+        steps = np.diff(np.log(sorted(set(self._plan.base_currents()))))
+        sparse = self._plan.spot or len(steps) < 2 or steps.max() > _WIDEST_STEP
+        self._steps_down = sparse and not run.station.job.instruments["bias"].spec.manual
 
     def configure(self) -> None:
         plan = self._plan
@@ -63,15 +75,8 @@ class Receiver:
         """The worst of noise figure and gain over the band, with the declared losses removed."""
         plan, frequencies = self._plan, self.band.frequencies
         self.connect("through")
-        readings = [self._read(frequency, "Reading the through") for frequency in frequencies]
-        nf_db, gain_db = remove_losses(
-            np.array([reading.nf_db for reading in readings]),
-            np.array([reading.gain_db for reading in readings]),
-            np.array(plan.loss_before),
-            np.array(plan.loss_after),
-            plan.loss_temperature or self._profile.device.temperature,
-        )
-        misses = np.where(np.abs(gain_db) >= np.abs(nf_db), gain_db, nf_db + 0 * gain_db)
+        nf_db, gain_db, problems = zip(*map(self._read_through, frequencies), strict=True)
+        misses = np.array([_miss(*pair) for pair in zip(nf_db, gain_db, strict=True)])
         worst = int(np.argmax(np.abs(misses)))  # a NaN counts as the worst
         self._through_db = misses.tolist()
         self._run.folder.log("through", f_Hz=frequencies, nf_dB=nf_db, gain_dB=gain_db)
@@ -81,7 +86,7 @@ class Receiver:
             bool(abs(misses[worst]) <= plan.through_limit),
             float(misses[worst]),
             float(plan.through_limit),
-            readings[worst].problem or f"{misses[worst]:+.2f} dB{where}",
+            problems[worst] or f"{misses[worst]:+.2f} dB{where}",
             f"The through read NF {nf_db[worst]:+.2f} dB and gain {gain_db[worst]:+.2f} dB{where}, "
             f"where ±{plan.through_limit:g} dB is allowed. Clean and tighten the connectors, land "
             "the probes again, and let the meter warm up. The loss of bias tees and cables "
@@ -112,12 +117,13 @@ class Receiver:
         self._run.note(f"The through check of {format_duration(age)} ago is reused.")
         return True
 
-    def measure(self, ib: float) -> Data:
+    def measure(self, ib: float, vce: float | None = None) -> Data:
         """Bias the device, and read it at each of the band's frequencies."""
-        run, sign, vce = self._run, self._profile.device.polarity, self._plan.vce
+        run, sign, vce = self._run, self._profile.device.polarity, vce or float(self._plan.vce)
         text = f"Noise figure at {format_quantity(ib, 'A')}"
         run.progress(text)
         run.bias.voltage("collector", sign * vce)
+        below = self._collector_current(_STEP_DOWN * sign * ib) if self._steps_down else math.nan
         run.bias.current("base", sign * ib)
         run.clock.sleep(_SETTLING_TIME)
         base, collector = run.bias.read("base"), run.bias.read("collector")
@@ -126,8 +132,13 @@ class Receiver:
             run.bias.off()
         else:
             readings = [self._read(frequency, text) for frequency in self.band.frequencies]
+        further = {"vce_V": sign * vce} if len(self._plan.collector_voltages()) > 1 else {}
+        if self._steps_down:
+            rise = collector.current / below if below else math.nan
+            slope = math.log(rise) / -math.log(_STEP_DOWN) if rise > 0 else math.nan
+            further["beta_ac"] = slope * abs(collector.current) / ib
         return make_data(
-            {"source_resistor_ohm": 50, "vce_V": sign * vce, **self._header},
+            {"source_resistor_ohm": 50, "vce_V": sign * self._plan.vce, **self._header},
             ib_A=sign * ib,
             ic_A=collector.current,
             vbe_V=base.voltage,
@@ -137,7 +148,30 @@ class Receiver:
             meter_nf_dB=self._own_nf_db,
             through_dB=self._through_db,
             in_compliance=limited,
+            **further,
         )
+
+    def _read_through(self, frequency: float) -> tuple[float, float, str]:
+        """Noise figure, gain and any problem. Near the limit, the mean of several readings."""
+        plan, readings = self._plan, list[NoiseReading]()
+        while True:
+            readings.append(self._read(frequency, "Reading the through"))
+            nf_db, gain_db = remove_losses(
+                np.array([reading.nf_db for reading in readings]),
+                np.array([reading.gain_db for reading in readings]),
+                np.array(plan.loss_before),
+                np.array(plan.loss_after),
+                plan.loss_temperature or self._profile.device.temperature,
+            )
+            means = float(nf_db.mean()), float(gain_db.mean())
+            margin = abs(abs(_miss(*means)) - plan.through_limit) * math.sqrt(len(readings))
+            if self._manual or len(readings) == _MOST_THROUGHS or not margin < _CLOSE_CALL_DB:
+                return *means, readings[-1].problem
+
+    def _collector_current(self, base_current: float) -> float:
+        self._run.bias.current("base", base_current)
+        self._run.clock.sleep(_SETTLING_TIME)
+        return self._run.bias.read("collector").current
 
     def _calibrate_meter(self) -> None:
         self._meter.calibrate(self.band.frequencies, self._tune if self.band.mixer else None)

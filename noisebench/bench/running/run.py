@@ -146,19 +146,31 @@ class Run:
         return {key: item for key, item in items.items() if key not in done}
 
     def measure_each(
-        self, items: Mapping[str, T], measure: Callable[[T], Data], table: str = MAIN_TABLE
+        self,
+        items: Mapping[str, T],
+        measure: Callable[[T], Data],
+        table: str = MAIN_TABLE,
+        review: Callable[[Analysis], None] | None = None,
     ) -> None:
         """Measure and record each item that is not stored yet, under its key.
 
         The operator may pause, skip or redo, so `measure` must set its whole bias itself.
+        `review` is shown the analysis after each point.
         """
         remaining = self.remaining(items, table)
         started = self.clock.now()
         for count, (key, item) in enumerate(remaining.items(), 1):
             self.schedule.describe(f"{len(items) - len(remaining) + count} of {len(items)}")
-            if (rows := self._attempt(key, item, measure)) is not None:
-                self.record(key, rows, table)
+            if (analysis := self.measure_one(key, item, measure, table)) and review:
+                review(analysis)
             self.schedule.expect((self.clock.now() - started) / count * (len(remaining) - count))
+
+    def measure_one(
+        self, key: str, item: T, measure: Callable[[T], Data], table: str = MAIN_TABLE
+    ) -> Analysis | None:
+        """It takes the place of a point stored under the same key."""
+        rows = self._attempt(key, item, measure)
+        return None if rows is None else self.record(key, rows, table)
 
     def record(self, key: str, rows: Data, table: str = MAIN_TABLE) -> Analysis | None:
         """Store a point, and only then show the analysis of all points so far."""

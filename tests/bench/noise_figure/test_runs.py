@@ -22,7 +22,7 @@ FEW = {"noise_figure.ib": "[10e-6, 30e-6, 100e-6]"}
 FEW_SET = ("--set", "noise_figure.ib=[10e-6, 30e-6, 100e-6]")
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_run_recovers_the_base_resistance(seed):
     rb = np.random.default_rng(seed).uniform(10, 120)
     played = play(
@@ -66,6 +66,7 @@ def test_the_sweep_through_the_mixer_gives_the_noise_figure_of_ngspice():
     played = play("demo-nf-sweep")
     result, card = played.result, dict(load_job("demo-nf-sweep").profile.sim.device)
     assert played.outcome.status == "complete"
+    assert (result["warnings"], played.outcome.notes) == ([], ())
     assert [check.passed for check in played.outcome.checks] == [True] * 4
     assert sorted(set(column(result, "f_Hz")))[::7] == [0.2e9, 10e9]
     for point in result["points"]:

@@ -1,0 +1,98 @@
+"""Hard devices and mishaps on the simulated bench."""
+
+import itertools
+
+import pytest
+
+from noisebench.bench.events import BiasState
+from noisebench.core.view import Check
+from noisebench.drivers.questions import Answer
+from tests.analysis.noise_figure.support import column, warned
+from tests.support import ScriptedOperator, cli, play
+
+SEVEN = {"noise_figure.ib_min": "10u", "noise_figure.ib_max": "316u", "noise_figure.points": 7}
+ONE = {"noise_figure.ib": "[30e-6]"}
+
+
+@pytest.mark.parametrize("currents", [{}, ONE])
+def test_high_injection(currents):
+    result = play("demo-nf", {"sim.device.ikf": "2m", **currents}).result
+    assert column(result, "rbb_ohm", True) == pytest.approx(40.5, abs=1)
+    assert result["card"]["rb_ohm"] == pytest.approx(40.5, abs=1)
+
+
+def test_a_loss_that_the_through_passes_neither_fails_unwarned_nor_parts_two_runs():
+    settings = {"sim.fixture.loss_before": 0.08, "accept.rb_ohm": "{min=39,max=42}"}
+    lossy = play("demo-nf", settings, seed=2)
+    card = lossy.result["card"]
+    assert abs(card["rb_ohm"] - 40.5) < card["rb_sigma_ohm"] < 0.08 * 40.5
+    assert warned(lossy.result, "either side")
+    demo = play("demo-nf", seed=1)
+    assert (demo.result["warnings"], demo.outcome.notes) == ([], ())
+    plain, other = demo.outcome.folder, play("demo-nf", {"sim.device.rb": 50, **ONE}).outcome.folder
+    found = cli("compare", plain, lossy.outcome.folder, "--json").json
+    assert found["differ"] is False and warned(found, "throughs")
+    assert cli("compare", plain, other, "--json").json["estimates"]["rb_ohm"]["differ"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("wrong-polarity", "polarity"),
+        ("open-base", "contacts of base"),
+        ("open-collector", "collector's contact"),
+        ("shorted-device", "short"),
+    ],
+)
+def test_a_dead_device_stops_the_sweep_early(fault, words):
+    played = play("demo-nf", {"sim.faults": f'["{fault}"]'})
+    assert (played.outcome.status, played.outcome.exit_code) == ("failed", 1)
+    assert words in played.outcome.message
+    assert len(list((played.outcome.folder / "points").iterdir())) <= 3
+
+
+@pytest.mark.parametrize("fault", ["lifted-probe:10u", "poor-contact"])
+def test_a_lost_contact_is_measured_again_with_the_bias_off_between(fault):
+    levels = [{}]
+
+    def reply(question):
+        assert not levels[-1]
+
+    def watch(event):
+        if isinstance(event, BiasState):
+            levels.append(event.levels)
+
+    operator = ScriptedOperator(reply, watch)
+    played = play("demo-nf", {"sim.faults": f'["{fault}"]', **SEVEN}, operator=operator)
+    (note,) = played.outcome.notes
+    assert "measured again (poor contact" in note
+    assert column(played.result, "rbb_ohm", True) == pytest.approx([40.5] * 7, abs=1)
+    assert played.result["warnings"] == []
+
+
+def test_an_oscillation_that_stays_is_left_out_or_ends_the_run():
+    fault = {"sim.faults": '["oscillation"]', **SEVEN}
+    played = play("demo-nf", fault)
+    assert column(played.result, "rbb_ohm", True) == pytest.approx([40.5] * 6, abs=1)
+    assert played.outcome.status == "complete" and warned(played.result, "100 µA (oscillating")
+    ending = ScriptedOperator(lambda question: "bad" in question.title and Answer("end"))
+    assert play("demo-nf", fault, operator=ending).outcome.status == "failed"
+
+
+def test_saturated_biases_are_left_out():
+    result = play("demo-nf", {"sim.device.rc": 100, **SEVEN}).result
+    assert result["points"][-1]["reason"] == "saturated"
+    assert column(result, "rbb_ohm", True) == pytest.approx(40.5, abs=1)
+
+
+def test_reflected_meter_noise_is_not_taken_for_current_crowding():
+    result = play("demo-nf", {"sim.fixture.meter_noise": 290}).result
+    assert warned(result, "ask for reflected meter noise")
+    assert result["card"]["rb_ohm"] == pytest.approx(40.5, abs=1)
+
+
+@pytest.mark.parametrize(("loss", "readings"), [(0, 1), (0.097, 4)])
+def test_a_through_near_its_limit_is_read_several_times(loss, readings):
+    events = play("demo-nf", {"sim.fixture.loss_before": loss, **ONE}).operator.events
+    first = itertools.takewhile(lambda event: not isinstance(event, Check), events)
+    assert sum("Reading the through" in getattr(event, "text", "") for event in first) == readings
