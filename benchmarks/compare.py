@@ -8,7 +8,7 @@ import noisebench
 
 # A demo, and a change to its device that `compare` should see.
 CASES = (
-    ("demo-nf", {"sim.device.rb": 41}),
+    ("demo-nf", {"sim.device.rb": 50}),
     ("demo-flicker", {"sim.device.kf": 4.4e-10}),
 )
 
