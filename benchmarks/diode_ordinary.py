@@ -2,12 +2,13 @@
 
 Each has three currents. In all of them the gain, the amplifier's noise, the cable and the currents
 are off by their stated tolerances. A junction counts as wrong where any R_add or C_add is over
-3 total σ off, or a branch is found that is not there. The Cramér–Rao bound is that of all three
-spectra together with those tolerances as priors, from equations that the fit does not share.
+3 total σ off, or a branch is found that is not there. The Cramér–Rao bounds take those
+tolerances as priors, and come from equations that the fit does not share.
 
     python -m benchmarks.diode_ordinary [junctions] [first seed]
 """
 
+import re
 import sys
 import time
 from collections import Counter
@@ -24,10 +25,10 @@ CHANCE = 0.18  # of each effect
 CAUSES = {  # each effect, and the words that name it
     "gamma": "low-frequency γ",
     "loss": "loss in the cable",
-    "gain": "gain",
+    "gain": "a gain error|gain that is too low",
     "roll_off": "roll-off",
-    "cable": "capacitance",
-    "ideality": "R_d",
+    "cable": "capacitance at the input",
+    "ideality": "an R_d other",
     "current_noise": "amplifier noise",
     "flicker_exponent": "exponent",
     "hum": "mains",
@@ -96,7 +97,7 @@ def errors(device, points):
 
 
 def bound(device):
-    """Of ln R_add and ln C_add at each current."""
+    """Of ln R_add and ln C_add at each current: from its own spectrum, and from all three."""
     kind, _, _, r_in, c_in, e_n, i_n, _, c_gate = AMPLIFIERS[device.front_end]
     narrow, wide = (np.linspace(0, span, 401)[4:] for span in device.spans)
     f = np.concatenate([narrow, wide[wide > narrow[-1]]])
@@ -119,8 +120,14 @@ def bound(device):
     # With no 1/f noise, the bound is that of a fit that is told so.
     own = np.inf, np.inf, 0.005, np.inf if device.flicker_corner else 1e-6
     priors = np.array([0.01, 0.05, 0.05, 0.01, *own * 3])
-    fisher = device.averages * slopes @ slopes.T / 1e-10 + np.diag(priors**-2.0)
-    return np.sqrt(np.linalg.inv(fisher).diagonal()[4:].reshape(3, 4)[:, :2])
+
+    def least(rows):
+        fisher = device.averages * rows @ rows.T / 1e-10 + np.diag(priors**-2.0 + 1e-9)
+        return np.sqrt(np.linalg.inv(fisher).diagonal()[4:].reshape(3, 4)[:, :2])
+
+    return np.array(
+        [[least(rows)[k] for k, rows in enumerate(np.hsplit(slopes, 3))], least(slopes)]
+    )
 
 
 def fitted(device, random):
@@ -139,7 +146,7 @@ def main(count=300, first=0):
         points, warnings = fitted(device, random)
         misses, sigmas = errors(device, points)
         wrong = bool(np.any(abs(misses) > 3 * sigmas))
-        named = any(CAUSES[effect] in text for effect in effects for text in warnings)
+        named = any(re.search(CAUSES[effect], text) for effect in effects for text in warnings)
         tally.update(wrong=wrong, silent=wrong and not named, warned=bool(warnings))
         due = 3 - len(device.mishaps)
         tally.update(due=due * bool(device.v_add), found=int(np.isfinite(misses[:, 0]).sum()))
@@ -160,7 +167,7 @@ def main(count=300, first=0):
         )
         if device.v_add:
             ratios.append(misses / bound(device))
-    scatter = np.sqrt(np.nanmean(np.square(ratios), axis=(0, 1)))
+    scatter = np.sqrt(np.nanmean(np.square(ratios), axis=(0, 2)))
 
     def share(name):
         return f"{tally[name]} of {count} ({100 * tally[name] / count:.1f} %)"
@@ -170,7 +177,10 @@ def main(count=300, first=0):
     print(f"  branches found {tally['found']} of {tally['due']}")
     print(f"  bad currents left out {tally['caught']} of {tally['mishaps']}; good {tally['lost']}")
     print(f"Clean: warned {share('clean_warned')}; over 3 total σ off {share('clean_wrong')}")
-    print(f"  scatter over the Cramér–Rao bound: R_add {scatter[0]:.2f}, C_add {scatter[1]:.2f}")
+    for name, (r_add, c_add) in zip(("one spectrum", "all three"), scatter, strict=True):
+        print(
+            f"  scatter over the Cramér–Rao bound of {name}: R_add {r_add:.2f}, C_add {c_add:.2f}"
+        )
     print(f"{time.process_time() - started:.0f} CPU-seconds, without ngspice")
 
 

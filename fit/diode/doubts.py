@@ -1,15 +1,15 @@
 """A junction at all its currents: the rival terms tried, and what they do to the result."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
 from noisebench.fit.diode.joint import Joint, Spectrum
 from noisebench.fit.diode.junction import Uncertain
-from noisebench.fit.diode.model import INDEX, PARAMETERS, has_branch
+from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, has_branch
 from noisebench.fit.diode.screening import Screened
-from noisebench.fit.rivals import Doubted, Finding, Rival, Trial, doubt
+from noisebench.fit.rivals import Doubted, Finding, Rival, Trial, doubt, threshold
 
 RIVALS = {  # and the parameters that each frees
     "low_gamma": ("gamma",),
@@ -28,7 +28,8 @@ FIGURES = ("r_add", "c_add")
 # A low gain looks much like a low γ0, and is the rarer: the RC-cell check finds it.
 _HANDICAP = {"gain": 4.0}
 _SIMPLER = 6.0  # of the Δχ² that a branch costs, what a term in its place must save
-_HINT = 4.0  # Δχ²: under it, a rival's move is the scatter that σ holds already
+_CLOSE, _ROUGH = 0.3, 1.5  # in χ²
+_HINT = 4.0  # Δχ² of one parameter: under it, a move is the scatter that σ holds already
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
         else point
         for number, point in enumerate(points)
     ]
-    hinted = replace(doubted, open=tuple(f for f in doubted.open if f.evidence > _HINT))
+    hinted = replace(doubted, open=tuple(f for f in doubted.open if _is_hinted(f)))
     notable = {
         finding.rival.name
         for finding in hinted.open
@@ -90,7 +91,9 @@ class _Trials:
         extra = tuple(name for term, names in RIVALS.items() if term in terms for name in names)
         simpler = [self._done[fewer] for t in sorted(terms) if (fewer := terms - {t}) in self._done]
         start = min(simpler, key=self._cost).spectra if simpler else tuple(self._first)
-        best = Joint(start, extra).solved(0.1)
+        for item in start if terms else ():
+            item.slopes(PARAMETERS)  # for the other rivals too
+        best = Joint(start, extra).solved(_CLOSE)
         if terms:
             best = self._with_other_branches(best)
         self._done[terms] = best
@@ -131,22 +134,32 @@ class _Trials:
         """A term may stand in for a branch, or uncover one: at all currents, or at some."""
         pairs = enumerate(zip(self._first, self._loose, strict=True))
         contested = [k for k, (a, b) in pairs if has_branch(a.x) != has_branch(b.x)]
-        for chosen in [contested, *([k] for k in contested if len(contested) > 1)]:
-            if chosen:
-                spectra = (
-                    self._toggled(item, k) if k in chosen else item
-                    for k, item in enumerate(best.spectra)
-                )
-                other = Joint(tuple(spectra), best.extra).solved(0.5)
-                best = min(best, other, key=self._cost)
+        if not contested:
+            return best
+        best, other = sorted((best, self._toggled(best, contested)), key=self._cost)
+        better = [k for k in contested if self._own(other.spectra[k]) < self._own(best.spectra[k])]
+        if 0 < len(better) < len(contested):
+            return min(best, self._toggled(best, better), key=self._cost)
         return best
 
-    def _toggled(self, item: Spectrum, number: int) -> Spectrum:
-        pair = self._first[number], self._loose[number]
-        other = next(one for one in pair if has_branch(one.x) != has_branch(item.x))
-        x, own = item.x.copy(), [INDEX[name] for name in ("flicker", "excess", "corner")]
-        x[own] = other.x[own]
-        return replace(item, x=x)
+    def _own(self, item: Spectrum) -> float:
+        """One current's share of the cost."""
+        branch = BRANCH_CHI_SQUARE * self._dispersion * has_branch(item.x)
+        return float(item.misses @ item.misses) + branch
+
+    def _toggled(self, joint: Joint, numbers: Collection[int]) -> Joint:
+        """With a branch at those of these currents that had none, and none at the others."""
+        spectra, own = list(joint.spectra), [INDEX[name] for name in ("flicker", *BRANCH)]
+        for k in numbers:
+            x, pair = spectra[k].x.copy(), (self._first[k].x, self._loose[k].x)
+            x[own] = next(other for other in pair if has_branch(other) != has_branch(x))[own]
+            spectra[k] = replace(spectra[k], x=x)
+        goal = joint.chi_square + BRANCH_CHI_SQUARE * self._dispersion * len(numbers)
+        return Joint(tuple(spectra), joint.extra).solved(_ROUGH, goal)
+
+
+def _is_hinted(finding: Finding) -> bool:
+    return finding.evidence > _HINT + threshold(finding.rival.parameters) - threshold(1)
 
 
 def _widened(point: ExcessFit, number: int, doubted: Doubted[Joint]) -> ExcessFit:

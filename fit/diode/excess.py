@@ -58,14 +58,14 @@ class ExcessFit:
 def first_fit(model: Model) -> tuple[Joint, Joint]:
     """With no rival term: the fit that the data choose, and the one with a branch."""
     plain, start = model.starts()
-    full = alone(Spectrum(model, start, model.weights(start))).settled()
+    full = alone(Spectrum(model, start, model.weights(start))).settled(0.1)
     return choose(full, replace(full.spectra[0], x=plain)), full
 
 
 def choose(full: Joint, plain: Spectrum) -> Joint:
     """`full`, of one current, where its branch is needed."""
-    without = alone(plain, full.extra).solved(0.5)
     needed = BRANCH_CHI_SQUARE * full.spectra[0].widening ** 2
+    without = alone(plain, full.extra).solved(0.5, goal=full.chi_square + needed)
     return full if without.chi_square - full.chi_square > needed else without
 
 

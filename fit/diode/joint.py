@@ -4,6 +4,7 @@ The weights are the model's own scatter. Renewed until they settle, for one chan
 Whittle's likelihood.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, PULLS, Model, 
 _AMPLIFIER = ("gain", "current_noise", "voltage_noise")
 _STEPS = 30
 _PASSES = 3
+_HOPELESS = 0.05  # of the way to the goal, in one step
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,18 @@ class Spectrum:
     def misses(self) -> Floats:
         return self.model.misses(self.x, self.weights)
 
-    @property
+    @cached_property
+    def known_slopes(self) -> dict[str, Floats]:
+        return {}
+
+    def slopes(self, names: Collection[str]) -> Floats:
+        """One column for each name. Many are cheaper at once, and each is worked out once."""
+        if new := [name for name in names if name not in self.known_slopes]:
+            rows = self.model.slopes(self.x, self.weights, [INDEX[name] for name in new])
+            self.known_slopes.update(zip(new, rows, strict=True))
+        return np.array([self.known_slopes[name] for name in names]).T
+
+    @cached_property
     def widening(self) -> float:
         return widening(self.model.measured.frequency, self.misses, 1 + 2 * has_branch(self.x))
 
@@ -81,7 +94,7 @@ class Joint:
         values, _, _, held = self._vector
         return np.concatenate([*(item.misses for item in self.spectra), values * held])
 
-    @property
+    @cached_property
     def chi_square(self) -> float:
         return float(self.residuals @ self.residuals)
 
@@ -90,8 +103,7 @@ class Joint:
         held, blocks = self._vector[3], []
         for item, columns in zip(self.spectra, self.columns, strict=True):
             blocks.append(np.zeros((len(item.weights), len(held))))
-            free = [INDEX[name] for name in columns]
-            blocks[-1][:, list(columns.values())] = item.model.slopes(item.x, item.weights, free)
+            blocks[-1][:, list(columns.values())] = item.slopes(columns)
         return np.concatenate([*blocks, np.diag(held)])
 
     @cached_property
@@ -104,10 +116,11 @@ class Joint:
         place = self.columns[number][name]
         return float(np.sqrt(abs(self.covariance[place, place])))
 
-    def solved(self, within: float = 0.05) -> "Joint":
+    def solved(self, within: float, goal: float = math.inf) -> "Joint":
         """Levenberg and Marquardt's steps, until χ² promises to fall by less than `within`.
 
-        A diode's fit solves some dozens of these, which a general solver makes ten times slower.
+        It gives up once it is plain that χ² will not come down to the `goal`.
+        Dozens of fits start from one point, and share its slopes, as scipy's solvers cannot.
         """
         here, damping = self._at(self._vector[0]), 1e-6
         for _ in range(_STEPS):
@@ -129,7 +142,11 @@ class Joint:
                 if fall > 0:
                     break
                 damping = max(10 * damping, 0.1)
-            if fall < within:
+            foreseen = here.residuals + here.jacobian @ (there._vector[0] - values)
+            if abs(there.chi_square - foreseen @ foreseen) < within:  # linear, so the slopes hold
+                for old, new in zip(here.spectra, there.spectra, strict=True):
+                    new.known_slopes.update(old.known_slopes)
+            if fall < max(within, _HOPELESS * (there.chi_square - goal)):
                 return there
             here, damping = there, damping / 10
         return here
@@ -149,7 +166,9 @@ class Joint:
             x = item.x.copy()
             x[[INDEX[name] for name in columns]] = values[list(columns.values())]
             spectra.append(item if np.array_equal(x, item.x) else replace(item, x=x))
-        return Joint(tuple(spectra), self.extra)
+        moved = Joint(tuple(spectra), self.extra)
+        vars(moved).update(columns=self.columns, _vector=np.vstack([values, self._vector[1:]]))
+        return moved
 
 
 def alone(item: Spectrum, extra: Sequence[str] = ()) -> Joint:

@@ -134,11 +134,11 @@ class Model:
         return np.asarray(((self.measured.density - self.output(x)) * weights).real)
 
     def slopes(self, x: Floats, weights: Complexes, free: Sequence[int]) -> Floats:
-        """Of the misses; one column for each free parameter."""
+        """Of the misses; one row for each free parameter."""
         steps = np.zeros((len(free) + 1, len(x)))
         steps[np.arange(1, len(free) + 1), free] = _STEP
         misses = self.misses(x + steps, weights)
-        return np.asarray((misses[1:] - misses[0]).T / _STEP)
+        return np.asarray((misses[1:] - misses[0]) / _STEP)
 
     def starts(self) -> tuple[Floats, Floats]:
         """Without and with a branch: the best of a grid, each with its own 1/f level."""
@@ -159,9 +159,10 @@ class Model:
         return grid[0], grid[1 + int(np.argmin(left[1:]))]
 
     def _named(self, x: Floats) -> dict[str, Any]:
-        rows = np.atleast_2d(x)
-        varies, first = (rows != rows[0]).any(0).tolist(), rows[0].tolist()
-        named = {name: rows[:, k, None] if varies[k] else first[k] for name, k in INDEX.items()}
+        named = dict(zip(PARAMETERS, np.atleast_2d(x)[0].tolist(), strict=True))
+        if x.ndim == 2:
+            varies = (x != x[0]).any(0).tolist()
+            named |= {name: x[:, k, None] for name, k in INDEX.items() if varies[k]}
         for name in PULLS:
             named[name] = named[name] * getattr(self.tolerances, name)
         return named
