@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
 from noisebench.fit.diode.joint import Joint, Spectrum
 from noisebench.fit.diode.junction import Uncertain
-from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, has_branch
+from noisebench.fit.diode.model import BRANCH, HUM, INDEX, PARAMETERS, has_branch
 from noisebench.fit.diode.screening import Screened
 from noisebench.fit.rivals import Doubted, Finding, Rival, Trial, doubt, threshold
 
@@ -21,7 +21,7 @@ RIVALS = {  # and the parameters that each frees
     "ideality": ("ideality",),
     "amplifier_noise": ("more_current_noise", "more_voltage_noise"),
     "flicker_exponent": ("flicker_slope",),
-    "hum": ("hum_50", "hum_60"),
+    "hum": tuple(HUM),
     "burst": ("burst", "burst_corner"),
 }
 FIGURES = ("r_add", "c_add")
@@ -47,6 +47,9 @@ def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
     ]
     trials = _Trials(screened)
     doubted = doubt(trials.fit, rivals)
+    while idle := trials.idle(doubted):  # it stood in for terms that were kept after it
+        rivals.remove(idle)
+        doubted = doubt(trials.fit, rivals)
     if doubted.kept:
         points = conclude(doubted.best.fit)
     else:  # so that each current's result is that of its own spectrum
@@ -59,6 +62,8 @@ def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
         for number, point in enumerate(points)
     ]
     hinted = replace(doubted, open=tuple(f for f in doubted.open if _is_hinted(f)))
+    # Once the plain model has failed, nothing says that the open rivals are absent.
+    reached = replace(doubted, open=tuple(replace(f, moves=f.reach) for f in doubted.open))
     notable = {
         finding.rival.name
         for finding in hinted.open
@@ -70,7 +75,10 @@ def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
     }
     found = [number for number, point in enumerate(points) if point.branch]
     return JunctionFit(
-        [_widened(point, number, hinted) for number, point in enumerate(points)],
+        [
+            _widened(point, number, reached if doubted.kept else hinted)
+            for number, point in enumerate(points)
+        ],
         [_largest(finding, found) for finding in (*doubted.kept, *doubted.open)],
         notable,
     )
@@ -87,7 +95,16 @@ class _Trials:
         self._dispersion = sum(item.widening**2 for item in self._loose) / len(screened)
         self._done: dict[frozenset[str], Joint] = {}
 
-    def fit(self, terms: frozenset[str]) -> Trial[Joint]:
+    def idle(self, doubted: Doubted[Joint]) -> Rival | None:
+        """A kept rival that the others make needless."""
+        kept = frozenset(finding.rival.name for finding in doubted.kept)
+        for rival in (finding.rival for finding in doubted.kept[:-1]):
+            lost = self.fit(kept - {rival.name}).chi_square - doubted.best.chi_square
+            if lost < threshold(rival.parameters) * self._dispersion:
+                return rival
+        return None
+
+    def _solve(self, terms: frozenset[str]) -> Joint:
         extra = tuple(name for term, names in RIVALS.items() if term in terms for name in names)
         simpler = [self._done[fewer] for t in sorted(terms) if (fewer := terms - {t}) in self._done]
         start = min(simpler, key=self._cost).spectra if simpler else tuple(self._first)
@@ -96,7 +113,12 @@ class _Trials:
         best = Joint(start, extra).solved(_CLOSE)
         if terms:
             best = self._with_other_branches(best)
-        self._done[terms] = best
+        return best
+
+    def fit(self, terms: frozenset[str]) -> Trial[Joint]:
+        if terms not in self._done:
+            self._done[terms] = self._solve(terms)
+        best = self._done[terms]
         results = {}
         for number, item in enumerate(best.spectra):
             if has_branch(item.x):
@@ -107,6 +129,7 @@ class _Trials:
                     best.covariance,
                 )
                 results[f"r_add {number}"] = -excess, math.sqrt(abs(c[a, a]))
+                results[f"corner {number}"] = corner, math.sqrt(abs(c[b, b]))
                 variance = c[a, a] + c[b, b] - 2 * c[a, b]
                 results[f"c_add {number}"] = excess - corner, math.sqrt(abs(variance))
         handicap = self._dispersion * sum(_HANDICAP.get(term, 0) for term in terms)
@@ -171,14 +194,11 @@ def _widened(point: ExcessFit, number: int, doubted: Doubted[Joint]) -> ExcessFi
         return replace(figure, systematic=math.hypot(figure.systematic, scale))
 
     by_r, by_c = (doubted.systematic(f"{name} {number}") for name in FIGURES)
-    moves = (
-        f.moves.get(f"r_add {number}", 0) + f.moves.get(f"c_add {number}", 0) for f in doubted.open
-    )
     branch = replace(
         branch,
         r_add=wider(branch.r_add, by_r * branch.r_add.value),
         c_add=wider(branch.c_add, by_c * branch.c_add.value),
-        corner=wider(branch.corner, max(map(abs, moves), default=0) * branch.corner.value),
+        corner=wider(branch.corner, doubted.systematic(f"corner {number}") * branch.corner.value),
         plateau=wider(branch.plateau, by_r * (branch.plateau.value - point.junction.low_gamma)),
     )
     if branch.resolved:

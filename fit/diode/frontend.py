@@ -11,8 +11,7 @@ from noisebench.fit.constants import BOLTZMANN
 
 Kind = Literal["current", "voltage"]
 
-_HUM_HEIGHTS = {1: 1.0, 2: 0.3, 3: 0.5, 5: 0.3, 7: 0.2}  # by harmonic
-_HUM_WIDTH = 4.0  # Hz
+_HUM_WIDTH = 3.0  # Hz. The lines' tops are masked, and their wings hardly depend on it
 
 
 @dataclass(frozen=True)
@@ -151,7 +150,7 @@ class Departure:
     voltage_noise: float = 1.0
     capacitance: float = 0.0  # added to C_p
     loss_tangent: float = 0.0  # added too
-    hum: tuple[float, float] = (0.0, 0.0)  # A²/Hz at the foot of the 50 Hz and the 60 Hz line
+    hum: tuple[tuple[float, float], ...] = ()  # each line's frequency, and its height in A²/Hz
 
     def of(self, stated: FrontEnd) -> FrontEnd:
         f = stated.frequency
@@ -166,19 +165,17 @@ class Departure:
             )
             for amplifier in stated.amplifiers
         )
-        hums = zip(self.hum, (50, 60), strict=True)
         return replace(
             stated,
             amplifiers=amplifiers,
             stray_capacitance=stated.stray_capacitance + self.capacitance,
             loss_tangent=stated.loss_tangent + self.loss_tangent,
-            pickup=sum(level * _skirts(f, mains) for level, mains in hums if np.any(level)),
+            pickup=sum(level * _skirt(f, line) for line, level in self.hum if np.any(level)),
         )
 
     def seen(self, measured: Measured) -> Measured:
         return replace(measured, front_end=self.of(measured.front_end))
 
 
-def _skirts(frequency: Floats, mains: float) -> Floats:
-    offsets = (frequency[:, None] - mains * np.array(list(_HUM_HEIGHTS))) / _HUM_WIDTH
-    return np.asarray(1 / (1 + offsets**2) @ list(_HUM_HEIGHTS.values()))
+def _skirt(frequency: Floats, line: float) -> Floats:
+    return np.asarray(1 / (1 + ((frequency**2 - line**2) / (2 * frequency * _HUM_WIDTH)) ** 2))

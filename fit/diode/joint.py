@@ -18,6 +18,7 @@ from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, PULLS, Model, 
 _AMPLIFIER = ("gain", "current_noise", "voltage_noise")
 _STEPS = 30
 _PASSES = 3
+_SHORT = 12
 _HOPELESS = 0.05  # of the way to the goal, in one step
 
 
@@ -143,7 +144,8 @@ class Joint:
                     break
                 damping = max(10 * damping, 0.1)
             foreseen = here.residuals + here.jacobian @ (there._vector[0] - values)
-            if abs(there.chi_square - foreseen @ foreseen) < within:  # linear, so the slopes hold
+            # After a short step that went as foreseen, the slopes still hold.
+            if fall < _SHORT * within and abs(there.chi_square - foreseen @ foreseen) < within:
                 for old, new in zip(here.spectra, there.spectra, strict=True):
                     new.known_slopes.update(old.known_slopes)
             if fall < max(within, _HOPELESS * (there.chi_square - goal)):

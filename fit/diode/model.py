@@ -38,6 +38,7 @@ class Parameter(NamedTuple):
 
 PULLS = tuple(item.name for item in fields(Tolerances))  # each in its tolerance's σ
 BRANCH = ("excess", "corner")
+HUM = {f"hum_{order}": order for order in (1, 2, 3, 5)}
 PARAMETERS = {
     **dict.fromkeys(PULLS, Parameter(-30, 30, 1)),
     "flicker": Parameter(0, math.inf),  # over white, at the lowest line
@@ -53,14 +54,13 @@ PARAMETERS = {
     "more_current_noise": Parameter(-3, 3, 0.5, True),  # ln
     "more_voltage_noise": Parameter(-3, 3, 0.5, True),
     "flicker_slope": Parameter(-0.5, 1.2, 0.3, True),  # the exponent, less 1
-    "hum_50": Parameter(0, math.inf, shared=True),  # in _HUM_UNIT
-    "hum_60": Parameter(0, math.inf, shared=True),
+    **dict.fromkeys(HUM, Parameter(0, math.inf, shared=True)),  # in _HUM_UNIT
     "burst": Parameter(0, math.inf),  # its plateau over white
-    "burst_corner": Parameter(-5, 2, 2, True),  # ln, from _BURST_BELOW under the top of the band
+    "burst_corner": Parameter(-4, 3, 2, True),  # ln, from _BURST_BELOW under the top of the band
 }
 INDEX = {name: index for index, name in enumerate(PARAMETERS)}
 _HUM_UNIT = 1e-27  # A²/Hz
-_BURST_BELOW = 50
+_BURST_BELOW = 150
 _STEP = 1e-5
 
 
@@ -73,6 +73,7 @@ class Model:
     tolerances: Tolerances
     top: float  # of the band, over all currents
     gains: object = None  # currents with equal ones share the amplifier's errors
+    mains: float = 50.0
 
     @property
     def unit_resistance(self) -> float:
@@ -110,7 +111,7 @@ class Model:
             voltage_noise=np.exp(p["more_voltage_noise"]),
             capacitance=p["stray"] * 1e-12,
             loss_tangent=p["loss"],
-            hum=(p["hum_50"] * _HUM_UNIT, p["hum_60"] * _HUM_UNIT),
+            hum=tuple((order * self.mains, p[name] * _HUM_UNIT) for name, order in HUM.items()),
         )
 
     def output(self, x: Floats) -> Complexes:

@@ -1,7 +1,7 @@
 """Whether a spectrum is a junction's at all, judged from that current alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,11 +11,12 @@ from noisebench.fit.diode.excess import choose, first_fit
 from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.joint import Joint, Spectrum, alone
 from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, PULLS, Model
+from noisebench.fit.rivals import threshold
 
 # Every rival term, but those for which the current's own γ0 stands.
 _LOOSE = [n for n in PARAMETERS if n not in (*PULLS, *BRANCH, "flicker", "gamma", "gain_error")]
 _NEARER = 0.4
-_LOUD = 30.0  # γ: several times the highest plateau that is published
+_LOUD = 20.0  # γ: three times the highest plateau that is published
 _LOW_GAMMA = 0.35, 2.0
 _SIGMAS = 3.0
 _WILD = 5.0, 0.15  # the misfit over the scatter, and over the spectrum
@@ -48,9 +49,21 @@ def screen(model: Model) -> Screened | Fault:
         return Fault("wild", misfit)
     if level + margin < math.log(_LOW_GAMMA[0]):
         return Fault("quiet", math.exp(level))
-    if level - margin > math.log(_LOW_GAMMA[1]):
-        return Fault("loud", math.exp(level))
+    if least > _LOW_GAMMA[1] and _is_raised(model, least, item):
+        return Fault("loud", least)
     return Screened(first, item)
+
+
+def _is_raised(model: Model, least: float, loose: Spectrum) -> bool:
+    """Whether a branch rises from a γ0 that is too high. A flat γ may be a branch's plateau."""
+    raised = replace(model, nominal=replace(model.nominal, white=least * model.nominal.white))
+    start = replace(first_fit(raised)[1].spectra[0], weights=loose.weights)
+    full = alone(start, [name for name in _LOOSE if "burst" not in name]).solved(0.5)
+    fit = choose(full, full.spectra[0].without(BRANCH))
+    (item,) = fit.spectra
+    lowest = least * math.exp(item.x[INDEX["own_gamma"]] - _SIGMAS * fit.sigma(0, "own_gamma"))
+    worse = item.misses @ item.misses - loose.misses @ loose.misses
+    return fit is full and lowest > _LOW_GAMMA[1] and worse < threshold(2)
 
 
 def _is_open(model: Model) -> bool:

@@ -125,5 +125,5 @@ def _size(name: str, fit: JunctionFit, setup: Setup) -> str:
         case "flicker_exponent":
             return f"{junction.flicker_exponent:.2f}"
         case "hum":
-            return "50 Hz" if chain.hum[0] > chain.hum[1] else "60 Hz"
+            return format_quantity(chain.hum[0][0], "Hz")
     return f"a corner at {format_quantity(junction.burst_corner, 'Hz', 2)}"

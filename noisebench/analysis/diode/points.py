@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from noisebench.analysis.diode.cell import stretch
 from noisebench.analysis.diode.doubts import TERMS
 from noisebench.analysis.diode.figures import current_of, entries
@@ -20,6 +22,7 @@ from noisebench.fit.diode.junction import Junction, dynamic_resistance, shot_noi
 from noisebench.fit.diode.model import Model, Tolerances
 
 MOST_LOADING = 0.1  # a voltage amplifier's R_in must be ten times R_d
+_MAINS = 50.0, 60.0
 _SAME_CURRENT = 0.05
 _CURRENT_TOLERANCE = 0.005
 _CABLE_TOLERANCE = 0.01
@@ -97,7 +100,15 @@ def read_points(
         model = Model(measured, nominal, tolerances, float(measured.frequency.max()), gains)
         taken.append(Taken(current, segments, sweep, model))
     top = max(item.model.top for item in taken)
-    return [replace(item, model=replace(item.model, top=top)) for item in taken]
+    mains = max(_MAINS, key=lambda line: sum(_prominence(item.segments[0], line) for item in taken))
+    return [replace(item, model=replace(item.model, top=top, mains=mains)) for item in taken]
+
+
+def _prominence(segment: Segment, mains: float) -> float:
+    """How far its odd harmonics stand over the spectrum beside them."""
+    around = mains * np.array([[1], [3], [5]]) + [-12, 0, 12]
+    level = np.interp(around, segment.frequency, np.log(abs(segment.density) + 1e-300))
+    return float(np.sum(level @ [-1, 2, -1]))
 
 
 def point_of(taken: Taken, fit: ExcessFit, setup: Setup, warnings: list[str]) -> Point:
