@@ -25,8 +25,8 @@ RIVALS = {  # and the parameters that each frees
     "burst": ("burst", "burst_corner"),
 }
 FIGURES = ("r_add", "c_add")
-# A low gain looks much like a low γ0, and is the rarer: the RC-cell check finds it.
-_HANDICAP = {"gain": 4.0}
+# Recombination is very usual, so it wins a tie with a low gain, which the RC-cell check finds.
+_ALLOWANCE = {"low_gamma": -4.0}
 _SIMPLER = 6.0  # of the Δχ² that a branch costs, what a term in its place must save
 _CLOSE, _ROUGH = 0.3, 1.5  # in χ²
 _HINT = 4.0  # Δχ² of one parameter: under it, a move is the scatter that σ holds already
@@ -41,15 +41,16 @@ class JunctionFit:
 
 def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
     rivals = [
-        Rival(name, sum(1 if PARAMETERS[p].shared else len(screened) for p in parameters))
+        Rival(
+            name,
+            sum(1 if PARAMETERS[p].shared else len(screened) for p in parameters),
+            allowance=_ALLOWANCE.get(name, 0.0),
+        )
         for name, parameters in RIVALS.items()
         if len(screened) > 1 or name != "low_gamma_by_current"
     ]
     trials = _Trials(screened)
     doubted = doubt(trials.fit, rivals)
-    while idle := trials.idle(doubted):  # it stood in for terms that were kept after it
-        rivals.remove(idle)
-        doubted = doubt(trials.fit, rivals)
     if doubted.kept:
         points = conclude(doubted.best.fit)
     else:  # so that each current's result is that of its own spectrum
@@ -95,15 +96,6 @@ class _Trials:
         self._dispersion = sum(item.widening**2 for item in self._loose) / len(screened)
         self._done: dict[frozenset[str], Joint] = {}
 
-    def idle(self, doubted: Doubted[Joint]) -> Rival | None:
-        """A kept rival that the others make needless."""
-        kept = frozenset(finding.rival.name for finding in doubted.kept)
-        for rival in (finding.rival for finding in doubted.kept[:-1]):
-            lost = self.fit(kept - {rival.name}).chi_square - doubted.best.chi_square
-            if lost < threshold(rival.parameters) * self._dispersion:
-                return rival
-        return None
-
     def _solve(self, terms: frozenset[str]) -> Joint:
         extra = tuple(name for term, names in RIVALS.items() if term in terms for name in names)
         simpler = [self._done[fewer] for t in sorted(terms) if (fewer := terms - {t}) in self._done]
@@ -132,12 +124,11 @@ class _Trials:
                 results[f"corner {number}"] = corner, math.sqrt(abs(c[b, b]))
                 variance = c[a, a] + c[b, b] - 2 * c[a, b]
                 results[f"c_add {number}"] = excess - corner, math.sqrt(abs(variance))
-        handicap = self._dispersion * sum(_HANDICAP.get(term, 0) for term in terms)
         # To do as well as a branch is no evidence for a term, so one that it saves earns nothing.
         pairs = zip(self._first, best.spectra, strict=True)
         saved = sum(has_branch(a.x) and not has_branch(b.x) for a, b in pairs)
         cost = self._cost(best) + BRANCH_CHI_SQUARE * self._dispersion * saved
-        return Trial(best, cost + handicap, results, self._dispersion)
+        return Trial(best, cost, results, self._dispersion)
 
     def stand_ins(self, doubted: Doubted[Joint]) -> dict[int, str]:
         """By current, the open rival that does about as well as its branch, in place of it."""

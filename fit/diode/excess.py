@@ -11,6 +11,7 @@ from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.joint import Joint, Spectrum, alone
 from noisebench.fit.diode.junction import Junction, Uncertain
 from noisebench.fit.diode.model import BRANCH, INDEX, PULLS, Model, has_branch
+from noisebench.fit.rivals import threshold
 
 Finding = Literal["found", "none found", "unresolved"]
 
@@ -73,13 +74,13 @@ def conclude(joint: Joint) -> list[ExcessFit]:
     """Each current's result, with a 1/f term only where that shows."""
     joint = joint.settled()
     spectra = tuple(
-        item.without(["flicker"])
+        item.holding("flicker", 0.0)
         if item.x[INDEX["flicker"]] < _FLICKER_SIGMAS * joint.sigma(number, "flicker")
         and "flicker_slope" not in joint.extra
         else item
         for number, item in enumerate(joint.spectra)
     )
-    if not all(item.with_flicker for item in spectra):
+    if any(item.held for item in spectra):
         joint = replace(joint, spectra=spectra).settled()
     return [_result(joint, number) for number in range(len(spectra))]
 
@@ -107,9 +108,24 @@ def _result(joint: Joint, number: int) -> ExcessFit:
         _uncertain(joint, number, corner, corner=corner),
         _uncertain(joint, number, junction.plateau, **rise),
     )
-    if branch.resolved:
+    if branch.resolved and _rise_shows(joint, number):
         return replace(fit, finding="found", branch=branch)
     return replace(fit, finding="unresolved")
+
+
+def _rise_shows(joint: Joint, number: int) -> bool:
+    """Whether the corner is in sight. 1/f noise that fills the dip under one looks just like a
+    plateau that begins below the band, and the errors at the fit's own minimum do not tell."""
+    item = joint.spectra[number]
+    junction = item.model.parts(item.x)[0]
+    if junction.slow_noise(np.array([junction.corner / 10]))[0] < junction.white:
+        return True
+    x = item.x.copy()
+    x[[INDEX["flicker"], INDEX["burst"]]] = 0
+    flat = replace(item, x=x, held=frozenset()).holding("corner", item.model.limits("corner")[0])
+    spectra = (*joint.spectra[:number], flat, *joint.spectra[number + 1 :])
+    goal = joint.chi_square + threshold(1) * item.widening**2
+    return replace(joint, spectra=spectra).solved(0.5, goal).chi_square > goal
 
 
 def _strained(item: Spectrum) -> dict[str, float]:

@@ -29,7 +29,7 @@ class Spectrum:
     model: Model
     x: Floats
     weights: Complexes
-    with_flicker: bool = True
+    held: frozenset[str] = frozenset()  # parameters that stay as they are
 
     @cached_property
     def misses(self) -> Floats:
@@ -53,10 +53,13 @@ class Spectrum:
     def reweighed(self) -> "Spectrum":
         return replace(self, weights=self.model.weights(self.x))
 
-    def without(self, names: Collection[str]) -> "Spectrum":
+    def without_branch(self) -> "Spectrum":
+        return replace(self.holding("excess", -math.inf), held=self.held)
+
+    def holding(self, name: str, value: float) -> "Spectrum":
         x = self.x.copy()
-        x[[INDEX[name] for name in names]] = [-np.inf if n == "excess" else 0 for n in names]
-        return replace(self, x=x, with_flicker=self.with_flicker and "flicker" not in names)
+        x[INDEX[name]] = value
+        return replace(self, x=x, held=self.held | {name})
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,8 @@ class Joint:
         places: dict[tuple[str, object], int] = {}
         columns = []
         for number, item in enumerate(self.spectra):
-            own = (*PULLS, *["flicker"] * item.with_flicker, *BRANCH * has_branch(item.x))
-            owners: dict[str, object] = dict.fromkeys((*own, *self.extra), number)
+            names = (*PULLS, "flicker", *BRANCH * has_branch(item.x), *self.extra)
+            owners: dict[str, object] = {name: number for name in names if name not in item.held}
             owners |= {name: None for name in self.extra if PARAMETERS[name].shared}
             owners |= dict.fromkeys(_AMPLIFIER, item.model.gains)
             columns.append({key[0]: places.setdefault(key, len(places)) for key in owners.items()})

@@ -41,7 +41,7 @@ def screen(model: Model) -> Screened | Fault:
         return Fault("loud", least)
     first, full = first_fit(model)
     loose = alone(full.spectra[0], _LOOSE).settled(0.5)
-    loose = choose(loose, loose.spectra[0].without(BRANCH))
+    loose = choose(loose, loose.spectra[0].without_branch())
     (item,) = loose.spectra
     level, margin = item.x[INDEX["own_gamma"]], _SIGMAS * loose.sigma(0, "own_gamma")
     misfit = math.sqrt(np.mean(item.misses**2 / model.measured.averages))
@@ -59,7 +59,7 @@ def _is_raised(model: Model, least: float, loose: Spectrum) -> bool:
     raised = replace(model, nominal=replace(model.nominal, white=least * model.nominal.white))
     start = replace(first_fit(raised)[1].spectra[0], weights=loose.weights)
     full = alone(start, [name for name in _LOOSE if "burst" not in name]).solved(0.5)
-    fit = choose(full, full.spectra[0].without(BRANCH))
+    fit = choose(full, full.spectra[0].without_branch())
     (item,) = fit.spectra
     lowest = least * math.exp(item.x[INDEX["own_gamma"]] - _SIGMAS * fit.sigma(0, "own_gamma"))
     worse = item.misses @ item.misses - loose.misses @ loose.misses

@@ -40,11 +40,14 @@ TERMS = {
         "Measure the cable's and the junction's, and state them.",
     ),
     "ideality": Term(
-        "an R_d other than the one stated", "State the junction's ideality, or measure R_d."
+        "an R_d other than the one stated",
+        "State the junction's ideality, or measure R_d. On a voltage amplifier, a low-frequency γ "
+        "under 1 or a gain error looks much the same.",
     ),
     "amplifier_noise": Term(
         "amplifier noise other than its table's",
-        "Check its batteries, and characterise it again.",
+        "Check its batteries, and characterise it again. More capacitance at the input looks much "
+        "the same.",
     ),
     "flicker_exponent": Term(
         "1/f noise with an exponent other than 1",
@@ -89,7 +92,10 @@ def told(fit: JunctionFit, setup: Setup) -> tuple[list[str], tuple[Table, ...]]:
         for name in ("R_add", "C_add")
     }
     wording = Wording(terms, quantities)
-    due = [finding for finding in fit.findings if finding.rival.name in kept | fit.notable]
+    named = kept | fit.notable
+    if "low_gamma" in fit.notable:  # which says the same
+        named -= {"low_gamma_by_current"} - kept
+    due = [finding for finding in fit.findings if finding.rival.name in named]
     shown = [finding for finding in fit.findings if finding.kept or _matters(finding.moves)]
     return list(wording.warnings(due)), wording.tables(shown)
 

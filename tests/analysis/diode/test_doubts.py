@@ -1,0 +1,132 @@
+"""Junctions and mishaps outside the plain model: the hard sets, and others of their kinds."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from noisebench.analysis.diode.analysis import analyse
+from noisebench.core.errors import InputError
+from noisebench.formats.reading import read_file
+from tests.analysis.diode.circuits import CHARGE, FOUR_KT, density
+from tests.analysis.diode.ordinary import Ordinary
+from tests.support import shared
+
+VOLTAGE = {"front_end": "voltage", "currents": (100e-9, 200e-9), "c_add": 900e-12}
+
+
+def analysed(seed=1, header=(), **effects):
+    device = Ordinary(**{"currents": (3e-9, 12e-9), **effects})
+    return device, analyse(device.data(np.random.default_rng(seed)).with_header(dict(header)))
+
+
+def assert_right(point, r_add, c_add):
+    for key, true in (("r_add{}_ohm", r_add), ("c_add{}_F", c_add)):
+        value, *parts = (point[key.format(part)] for part in ("", "_sigma", "_systematic"))
+        assert abs(value - true) < 3 * math.hypot(*parts) < 3 * 0.08 * true
+
+
+def kept(result):
+    return [rival["term"] for rival in result["rivals"] if rival["kept"]]
+
+
+@pytest.mark.parametrize("name", ["d-gamma-near-one", "d-gamma-low"])
+def test_the_low_frequency_gamma_is_freed_and_given(name):
+    true = json.loads(shared("hard/answers.json").read_text())[name]
+    result = analyse(read_file(shared(f"hard/{name}.csv"))).result
+    for point, wanted in zip(result["points"], true["points"], strict=True):
+        assert_right(point, wanted["r_add_ohm"], wanted["c_add_F"])
+        assert point["r_add_ohm"] == pytest.approx(wanted["r_add_ohm"], rel=0.04)
+        assert point["low_gamma"] == pytest.approx(true["gamma"], abs=0.02)
+    (warning,) = result["warnings"]
+    assert f"γ = {result['points'][0]['low_gamma']:.3f}" in warning
+
+
+def test_a_lossy_cable_is_no_branch_and_gives_no_warning_once_it_is_stated():
+    data = read_file(shared("hard/d-lossy-cable.csv"))
+    unstated, stated = (analyse(data.with_header(h)).result for h in ({}, {"cable_loss": "0.01"}))
+    for result in (unstated, stated):
+        assert [point["branch"] for point in result["points"]] == ["none found"] * 3
+    assert "loss in the cable (tan δ = 0.01)" in unstated["warnings"][0]
+    assert stated["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("effects", "term", "said"),
+    [
+        ({"gamma": (0.78, 0.97), "averages": 1000}, "low_gamma_by_current", "changes with"),
+        ({"loss": 0.02}, "cable_loss", "loss in the cable (tan δ = 0.0"),
+        ({"gain": 1.1}, "gain", "a gain error (+"),
+        ({"roll_off": 40e3}, "roll_off", "roll-off"),
+        ({"cable": 90e-12, **VOLTAGE}, "stray_capacitance", "capacitance at the input"),
+        ({"ideality": 1.6, **VOLTAGE}, "ideality", "ideality"),
+        ({"flicker_corner": 200, "flicker_exponent": 1.4}, "flicker_exponent", "exponent"),
+        ({"hum": (60, 50, 3)}, "hum", "mains lines (60 Hz)"),
+        ({"burst": (2, 80)}, "burst", "burst noise"),
+    ],
+)
+def test_an_ordinary_effect_is_fitted_and_named(effects, term, said):
+    device, analysis = analysed(**effects)
+    assert term in kept(analysis.result) and said in " ".join(analysis.warnings)
+    for point in analysis.result["points"]:
+        assert_right(point, device.v_add / point["i_A"], device.c_add)
+
+
+def test_an_excess_that_the_cable_explains_as_well_is_not_given_as_a_branch():
+    _, analysis = analysed(v_add=0, loss=0.008, currents=(6e-9,))
+    assert analysis.result["points"][0]["branch"] != "found"
+    assert "loss in the cable" in analysis.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("effects", "said"),
+    [
+        ({"mishaps": {0: "lifted"}}, "out of contact"),
+        ({"mishaps": {0: "lifted"}, **VOLTAGE}, "out of contact"),
+        ({"mishaps": {0: 300}}, "oscillating"),
+        ({"mishaps": {0: 6}}, "oscillating"),
+    ],
+)
+def test_a_bad_current_is_left_out_with_its_reason(effects, said):
+    device, analysis = analysed(**effects)
+    (point,), (warning,) = analysis.result["points"], analysis.warnings
+    assert analysis.result["dropped_A"] == [device.currents[0]] and said in warning
+    assert_right(point, device.v_add / point["i_A"], device.c_add)
+
+
+def test_no_sound_current_is_no_result():
+    with pytest.raises(InputError, match=r"no current is left.*out of contact"):
+        analysed(mishaps={0: "lifted", 1: "lifted"})
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_plateau_that_begins_below_the_band_is_no_oscillation_and_no_corner(seed):
+    _, analysis = analysed(seed, currents=(3e-9,), v_add=0.025, c_add=1e-8)
+    assert analysis.result["dropped_A"] == []
+    assert analysis.result["points"][0]["branch"] == "unresolved"
+
+
+def test_an_absurd_dynamic_resistance_gives_no_subcircuit():
+    _, analysis = analysed(currents=(3e-9,), header={"r_d_ohm": "8.6G"})
+    assert analysis.result["subcircuit"] is None and "ideality of" in analysis.warnings[-1]
+
+
+def test_the_subcircuit_has_the_low_frequency_gamma_and_the_plots_all_three_elements():
+    device, analysis = analysed(
+        currents=(3e-9,), gamma=(0.75,), ideality=2, header={"ideality": "2"}
+    )
+    (point,), (current,) = analysis.result["points"], device.currents
+    f, spice = density(
+        f"{analysis.result['subcircuit']}\nX1 a 0 junction1\nI1 0 a {current}\n"
+        "Cs a s 1\nVs s 0 0\nHo o 0 Vs 1",
+        "v(o)",
+    )
+    branch = FOUR_KT / point["r_add_ohm"] / (1 + (point["corner_Hz"] / f) ** 2)
+    np.testing.assert_allclose(spice, point["low_gamma"] * 2 * CHARGE * current + branch, rtol=0.01)
+    assert [plot.y.label for plot in analysis.plots if plot.x.label == "I"] == [
+        "R_add",
+        "C_add",
+        "R_d",
+    ]
+    assert analysis.estimates["r_add@3nA"].systematic == point["r_add_systematic_ohm"]
