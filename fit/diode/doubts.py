@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
 from noisebench.fit.diode.joint import Joint, Spectrum
 from noisebench.fit.diode.junction import Uncertain
-from noisebench.fit.diode.model import BRANCH, HUM, INDEX, PARAMETERS, has_branch
-from noisebench.fit.diode.screening import Screened
+from noisebench.fit.diode.model import BRANCH, HUM, INDEX, PARAMETERS, Model, has_branch
+from noisebench.fit.diode.screening import Fault, Screened, fault_of, screen
 from noisebench.fit.rivals import Doubted, Finding, Rival, Trial, doubt, threshold
 
 RIVALS = {  # and the parameters that each frees
@@ -39,7 +39,22 @@ class JunctionFit:
     notable: set[str]  # the open rivals that move a figure beyond its errors
 
 
-def fit_junction(screened: Sequence[Screened]) -> JunctionFit:
+def fit_junction(models: Sequence[Model]) -> tuple[JunctionFit | None, dict[int, Fault]]:
+    """The fit of the sound currents, if there are any, and by index the faults of the others."""
+    screened = dict(enumerate(map(screen, models)))
+    while True:
+        faults = {k: item for k, item in screened.items() if isinstance(item, Fault)}
+        if not (sound := {k: item for k, item in screened.items() if isinstance(item, Screened)}):
+            return None, faults
+        fit = _doubted(list(sound.values()))
+        # A current may pass for a junction by itself, and not beside the others.
+        pairs = zip(sound, fit.points, strict=True)
+        if not (late := {k: f for k, p in pairs if p.low_gamma and (f := fault_of(p.low_gamma))}):
+            return fit, faults
+        screened |= late
+
+
+def _doubted(screened: Sequence[Screened]) -> JunctionFit:
     rivals = [
         Rival(
             name,

@@ -58,8 +58,12 @@ class ExcessFit:
 
 def first_fit(model: Model) -> tuple[Joint, Joint]:
     """With no rival term: the fit that the data choose, and the one with a branch."""
-    plain, start = model.starts()
+    plain, (start, *others) = model.starts()
     full = alone(Spectrum(model, start, model.weights(start))).settled(0.1)
+    for start in others:
+        if full.spectra[0].widening > 1 or _strained(full.spectra[0]):  # perhaps a false minimum
+            other = alone(replace(full.spectra[0], x=start)).solved(1, full.chi_square)
+            full = other.settled(0.1) if other.chi_square < full.chi_square - 1 else full
     return choose(full, replace(full.spectra[0], x=plain)), full
 
 

@@ -141,8 +141,11 @@ class Model:
         misses = self.misses(x + steps, weights)
         return np.asarray((misses[1:] - misses[0]) / _STEP)
 
-    def starts(self) -> tuple[Floats, Floats]:
-        """Without and with a branch: the best of a grid, each with its own 1/f level."""
+    def starts(self) -> tuple[Floats, list[Floats]]:
+        """Without a branch; and with one, the best of a grid in each third of the band, best first.
+
+        Each has its own 1/f level.
+        """
         measured, f = self.measured, self.measured.frequency
         grid = np.zeros((1 + 7 * 12, len(PARAMETERS)))
         grid[:, INDEX["excess"]] = [-np.inf, *np.repeat(np.linspace(-2, 4, 7), 12)]
@@ -157,7 +160,9 @@ class Model:
         level = np.maximum(np.sum(effect * misses, 1) / np.sum(effect**2, 1), 0)
         grid[:, INDEX["flicker"]] = level
         left = np.sum((misses - level[:, None] * effect) ** 2, 1)
-        return grid[0], grid[1 + int(np.argmin(left[1:]))]
+        thirds = np.tile(np.arange(12) // 4, 7)
+        best = (1 + int(np.argmin(np.where(thirds == k, left[1:], np.inf))) for k in range(3))
+        return grid[0], [grid[row] for row in sorted(best, key=lambda row: left[row])]
 
     def _named(self, x: Floats) -> dict[str, Any]:
         named = dict(zip(PARAMETERS, np.atleast_2d(x)[0].tolist(), strict=True))

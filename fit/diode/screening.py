@@ -10,6 +10,7 @@ from noisebench.core.arrays import Complexes, Floats
 from noisebench.fit.diode.excess import choose, first_fit
 from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.joint import Joint, Spectrum, alone
+from noisebench.fit.diode.junction import Uncertain
 from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, PULLS, Model
 from noisebench.fit.rivals import threshold
 
@@ -52,6 +53,13 @@ def screen(model: Model) -> Screened | Fault:
     if least > _LOW_GAMMA[1] and _is_raised(model, least, item):
         return Fault("loud", least)
     return Screened(first, item)
+
+
+def fault_of(low_gamma: Uncertain) -> Fault | None:
+    margin = math.exp(min(_SIGMAS * low_gamma.total / low_gamma.value, 50))
+    if low_gamma.value * margin < _LOW_GAMMA[0]:
+        return Fault("quiet", low_gamma.value)
+    return Fault("loud", low_gamma.value) if low_gamma.value > margin * _LOW_GAMMA[1] else None
 
 
 def _is_raised(model: Model, least: float, loose: Spectrum) -> bool:

@@ -27,7 +27,6 @@ from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import Analysis, Axis, Card, Estimate, Plot, Series, Table
 from noisebench.fit.diode.doubts import fit_junction
 from noisebench.fit.diode.junction import Uncertain, current_exponent
-from noisebench.fit.diode.screening import Fault, screen
 from noisebench.formats.reading import read_linked
 
 _ELEMENTS = (
@@ -56,16 +55,16 @@ def _analyse_junction(data: Data) -> Analysis:
     warnings: list[str] = []
     setup, impedance = read_setup(data, warnings), read_linked(data, "impedance")
     sweeps = read_sweeps(impedance, warnings) if impedance else []
-    screened = [(item, screen(item.model)) for item in read_points(data, setup, sweeps, warnings)]
-    dropped = [(item.current, fault) for item, fault in screened if isinstance(fault, Fault)]
+    taken = read_points(data, setup, sweeps, warnings)
+    fit, faults = fit_junction([item.model for item in taken])
+    dropped = [(taken[number].current, fault) for number, fault in faults.items()]
     reasons = [f"{format_quantity(i, 'A')} is left out: {reason(fault)}." for i, fault in dropped]
-    if not (sound := [(item, fit) for item, fit in screened if not isinstance(fit, Fault)]):
+    if fit is None:
         raise InputError(" ".join([f"{data.source}: no current is left to fit.", *reasons]))
-    fit = fit_junction([first for _, first in sound])
     doubts, tried = told(fit, setup)
     warnings += [*reasons, *doubts]
-    pairs = zip(sound, fit.points, strict=True)
-    points = [point_of(item, own, setup, warnings) for (item, _), own in pairs]
+    pairs = zip((item for k, item in enumerate(taken) if k not in faults), fit.points, strict=True)
+    points = [point_of(item, own, setup, warnings) for item, own in pairs]
     found = [(point.current, point.fit.branch) for point in points if point.fit.branch]
     exponent = current_exponent([i for i, _ in found], [branch.r_add for _, branch in found])
     band = [

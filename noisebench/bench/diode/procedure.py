@@ -46,7 +46,7 @@ def measure(profile: DiodeProfile, run: Run) -> None:
 def _measure_junction(profile: DiodeProfile, run: Run) -> None:
     bench, plan = _Bench(profile, run), profile.diode
     currents = {format_quantity(current, "A", 6): current for current in sorted(plan.currents)}
-    each = _SETTLING + sum(setup.duration + 2 for setup in bench.acquisition.setups)
+    each = bench.settling + sum(setup.duration + 2 for setup in bench.acquisition.setups)
     impedance = {"Impedance": 40 + 15 * len(currents)} if plan.impedance else {}
     run.plan({"RC cell": each, **impedance, "Spectra": len(currents) * each})
     bench.warn()
@@ -84,6 +84,7 @@ class _Bench:
             plan.cable_loss or 0.0,
         )
         self.acquisition = Acquisition(plan, run, self._chain)
+        self.settling = max(_SETTLING, self.acquisition.coupling_seconds)
         self._shots: dict[float, list[Shot]] = {
             current: self.acquisition.shots(current, self._expected(current))
             for current in plan.currents
@@ -182,7 +183,7 @@ class _Bench:
         self.acquisition.select(shots[0].ranges)  # before the current, which may not suit the last
         run.progress(f"Setting {_label(target)}")
         current = set_current(run, target, plan.series_resistor, plan.ideality)
-        run.clock.sleep(_SETTLING)
+        run.clock.sleep(self.settling)
         rows = self.acquisition.take(_label(target), shots, self._expected(current))
         linked = {name: f"{name}.csv" for name in ("impedance", "rc_cell") if run.folder.keys(name)}
         header = self._header(
