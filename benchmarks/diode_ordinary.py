@@ -2,8 +2,8 @@
 
 Each has three currents. In all of them the gain, the amplifier's noise, the cable and the currents
 are off by their stated tolerances. A junction counts as wrong where any R_add or C_add is over
-3 total σ off, or a branch is found that is not there. The Cramér–Rao bounds take those
-tolerances as priors, and come from equations that the fit does not share.
+3 total σ off, or a branch is found that is not there. The Cramér–Rao bound takes those
+tolerances as priors, and comes from equations that the fit does not share.
 
     python -m benchmarks.diode_ordinary [junctions] [first seed]
 """
@@ -97,7 +97,7 @@ def errors(device, points):
 
 
 def bound(device):
-    """Of ln R_add and ln C_add at each current: from its own spectrum, and from all three."""
+    """Of ln R_add and ln C_add at each current, from all three spectra."""
     kind, _, _, r_in, c_in, e_n, i_n, _, c_gate = AMPLIFIERS[device.front_end]
     narrow, wide = (np.linspace(0, span, 401)[4:] for span in device.spans)
     f = np.concatenate([narrow, wide[wide > narrow[-1]]])
@@ -120,14 +120,8 @@ def bound(device):
     # With no 1/f noise, the bound is that of a fit that is told so.
     own = np.inf, np.inf, 0.005, np.inf if device.flicker_corner else 1e-6
     priors = np.array([0.01, 0.05, 0.05, 0.01, *own * 3])
-
-    def least(rows):
-        fisher = device.averages * rows @ rows.T / 1e-10 + np.diag(priors**-2.0 + 1e-9)
-        return np.sqrt(np.linalg.inv(fisher).diagonal()[4:].reshape(3, 4)[:, :2])
-
-    return np.array(
-        [[least(rows)[k] for k, rows in enumerate(np.hsplit(slopes, 3))], least(slopes)]
-    )
+    fisher = device.averages * slopes @ slopes.T / 1e-10 + np.diag(priors**-2.0 + 1e-9)
+    return np.sqrt(np.linalg.inv(fisher).diagonal()[4:].reshape(3, 4)[:, :2])
 
 
 def fitted(device, random):
@@ -155,8 +149,9 @@ def main(count=300, first=0):
         )
         tally.update(lost=len(points) < due)
         sizes += sigmas[np.isfinite(sigmas)].tolist()
-        if wrong and not named:
-            print(f"seed {seed}: {np.nanmax(abs(misses) / sigmas):.1f} σ off, under {effects}")
+        if wrong:
+            off = np.nanmax(abs(misses) / sigmas)
+            print(f"seed {seed}: {off:.1f} σ off under {effects},", "named" if named else "SILENT")
 
         random = np.random.default_rng([2, seed])
         device = clean(random)
@@ -165,9 +160,11 @@ def main(count=300, first=0):
         tally.update(
             clean_warned=bool(warnings), clean_wrong=bool(np.any(abs(misses) > 3 * sigmas))
         )
+        if warnings:
+            print(f"seed {seed}, clean: {warnings[0][:70]}…")
         if device.v_add:
             ratios.append(misses / bound(device))
-    scatter = np.sqrt(np.nanmean(np.square(ratios), axis=(0, 2)))
+    r_add, c_add = np.sqrt(np.nanmean(np.square(ratios), axis=(0, 1)))
 
     def share(name):
         return f"{tally[name]} of {count} ({100 * tally[name] / count:.1f} %)"
@@ -177,10 +174,8 @@ def main(count=300, first=0):
     print(f"  branches found {tally['found']} of {tally['due']}")
     print(f"  bad currents left out {tally['caught']} of {tally['mishaps']}; good {tally['lost']}")
     print(f"Clean: warned {share('clean_warned')}; over 3 total σ off {share('clean_wrong')}")
-    for name, (r_add, c_add) in zip(("one spectrum", "all three"), scatter, strict=True):
-        print(
-            f"  scatter over the Cramér–Rao bound of {name}: R_add {r_add:.2f}, C_add {c_add:.2f}"
-        )
+    print(f"  branches found {np.isfinite(ratios).sum() // 2} of {3 * len(ratios)}")
+    print(f"  scatter over the Cramér–Rao bound: R_add {r_add:.2f}, C_add {c_add:.2f}")
     print(f"{time.process_time() - started:.0f} CPU-seconds, without ngspice")
 
 

@@ -66,10 +66,7 @@ def _doubted(screened: Sequence[Screened]) -> JunctionFit:
     ]
     trials = _Trials(screened)
     doubted = doubt(trials.fit, rivals)
-    if doubted.kept:
-        points = conclude(doubted.best.fit)
-    else:  # so that each current's result is that of its own spectrum
-        points = [point for item in screened for point in conclude(item.first)]
+    points = conclude(doubted.best.fit)
     stand_ins = trials.stand_ins(doubted)
     points = [
         replace(point, finding="unresolved", branch=None, stand_in=stand_ins[number])

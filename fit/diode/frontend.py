@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -75,6 +75,8 @@ class FrontEnd:
         the currents I into their inputs obey (1 + Y·Z_in)·I = (i, −i) + i_a + Y·e_a, where Y is
         the nodal matrix of the device and the strays.
         """
+        if len(self.amplifiers) == 1:
+            return self._single(device + (self.bias_conductance + self._cable))
         signal, by_current, by_voltage = self._paths(device + self.bias_conductance)
         p, q = channels
         zero = np.zeros(len(self.frequency), complex)
@@ -111,14 +113,23 @@ class FrontEnd:
         susceptance = 2 * np.pi * self.frequency * self.stray_capacitance
         return np.asarray(susceptance * (1j + self.loss_tangent))
 
+    def _single(self, y: Complexes) -> Terms:
+        """One amplifier needs real numbers only, and a fit asks for it thousands of times."""
+        (amplifier,) = self.amplifiers
+        transfer = _power(amplifier.transimpedance) / _power(1 + amplifier.input_impedance * y)
+        by_voltage = _power(y) * amplifier.voltage_noise
+        by_voltage = by_voltage + 2 * (y.conj() * amplifier.correlation).real
+        lossy = self.bias_conductance + self._cable.real
+        fixture = 4 * BOLTZMANN * self.temperature * lossy + self.pickup
+        return Terms(
+            transfer, transfer * amplifier.current_noise, transfer * by_voltage, transfer * fixture
+        )
+
     def _paths(
         self, across: Complexes
     ) -> tuple[list[Complexes], list[list[Complexes]], list[list[Complexes]]]:
         """To each output: from the device's current, from each i_a, and from each e_a."""
         own = across + self._cable
-        if len(self.amplifiers) == 1:
-            transfer = self.amplifiers[0].transfer(own)
-            return [transfer], [[transfer]], [[transfer * own]]
         z1, z2 = (amplifier.input_impedance for amplifier in self.amplifiers)
         determinant = (1 + own * z1) * (1 + own * z2) - across**2 * z1 * z2
         g1, g2 = (amplifier.transimpedance / determinant for amplifier in self.amplifiers)
@@ -156,25 +167,33 @@ class Departure:
         f = stated.frequency
         gain = self.gain / np.sqrt(1 + self.roll_off * f**2)
         amplifiers = tuple(
-            replace(
-                amplifier,
+            Amplifier(
+                amplifier.kind,
                 gain=amplifier.gain * gain,
+                input_impedance=amplifier.input_impedance,
                 current_noise=amplifier.current_noise * self.current_noise,
                 voltage_noise=amplifier.voltage_noise * self.voltage_noise,
                 correlation=amplifier.correlation * self.voltage_noise,
             )
             for amplifier in stated.amplifiers
         )
-        return replace(
-            stated,
-            amplifiers=amplifiers,
+        skirts = (h * _skirt(f, line) for line, h in self.hum if not isinstance(h, float) or h)
+        return FrontEnd(
+            f,
+            amplifiers,
+            bias_conductance=stated.bias_conductance,
+            temperature=stated.temperature,
             stray_capacitance=stated.stray_capacitance + self.capacitance,
             loss_tangent=stated.loss_tangent + self.loss_tangent,
-            pickup=sum(level * _skirt(f, line) for line, level in self.hum if np.any(level)),
+            pickup=sum(skirts),
         )
 
     def seen(self, measured: Measured) -> Measured:
         return replace(measured, front_end=self.of(measured.front_end))
+
+
+def _power(values: Complexes) -> Any:
+    return values.real**2 + values.imag**2
 
 
 def _skirt(frequency: Floats, line: float) -> Floats:

@@ -111,9 +111,13 @@ class Joint:
         return np.concatenate([*blocks, np.diag(held)])
 
     @cached_property
+    def _normal(self) -> Floats:
+        return self.jacobian.T @ self.jacobian
+
+    @cached_property
     def covariance(self) -> Floats:
         """A parameter that the data do not fix comes out with a huge variance."""
-        normal = self.jacobian.T @ self.jacobian
+        normal = self._normal
         return np.asarray(np.linalg.inv(normal + np.diag(1e-12 * normal.diagonal() + 1e-12)))
 
     def sigma(self, number: int, name: str) -> float:
@@ -129,7 +133,7 @@ class Joint:
         here, damping = self._at(self._vector[0]), 1e-6
         for _ in range(_STEPS):
             values, low, high, _ = here._vector
-            normal, downhill = here.jacobian.T @ here.jacobian, -here.jacobian.T @ here.residuals
+            normal, downhill = here._normal, -(here.residuals @ here.jacobian)
             free = ~((values <= low) & (downhill < 0) | (values >= high) & (downhill > 0))
             # Each pull and logarithm has a scale near 1, so this also holds those with no effect.
             scale = np.diag(normal.diagonal()[free] * 1e-3 + 1)

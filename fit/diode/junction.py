@@ -35,13 +35,17 @@ class Junction:
         return self.low_gamma + 4 * BOLTZMANN * self.temperature / (self.r_add * self.white)
 
     def branch(self, frequency: Floats) -> Complexes:
-        return np.asarray(1j * frequency / (self.corner + 1j * frequency) * (1 / self.r_add))
+        return self._conductance(frequency) * (1 + 1j * (self.corner / frequency))
+
+    def _conductance(self, frequency: Floats) -> Floats:
+        """Of the branch."""
+        return np.asarray((1 / self.r_add) / (1 + (self.corner / frequency) ** 2))
 
     def admittance(self, frequency: Floats) -> Complexes:
         return np.asarray(1 / self.r_d + 2j * np.pi * frequency * self.c_d + self.branch(frequency))
 
     def noise(self, frequency: Floats) -> Floats:
-        thermal = 4 * BOLTZMANN * self.temperature * self.branch(frequency).real
+        thermal = 4 * BOLTZMANN * self.temperature * self._conductance(frequency)
         return np.asarray(self.low_gamma * self.white + thermal + self.slow_noise(frequency))
 
     def slow_noise(self, frequency: Floats) -> Floats:

@@ -7,6 +7,7 @@ held by that tolerance, so that its error is not mistaken for a branch.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,16 +84,22 @@ class Model:
     def limits(self, name: str) -> tuple[float, float]:
         if name != "corner":
             return PARAMETERS[name][:2]
-        f = self.measured.frequency
-        return math.log(f.min() / 30), math.log(f.max() * 30)
+        return math.log(self._ends[0] / 30), math.log(self._ends[1] * 30)
 
     def parts(self, x: Floats) -> tuple[Junction, Departure]:
         """For rows of vectors, each figure that differs among them is a column."""
-        p, nominal = self._named(x), self.nominal
-        stray, lowest = self.measured.front_end.stray_capacitance, self.measured.frequency.min()
+        return self._parts(self._named(x))
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        return float(self.measured.frequency.min()), float(self.measured.frequency.max())
+
+    def _parts(self, p: dict[str, Any]) -> tuple[Junction, Departure]:
+        nominal = self.nominal
+        stray, lowest = self.measured.front_end.stray_capacitance, self._ends[0]
         exponent = 1 + p["flicker_slope"]
-        junction = replace(
-            nominal,
+        junction = Junction(
+            temperature=nominal.temperature,
             white=nominal.white * np.exp(p["current"]),
             r_d=nominal.r_d * np.exp(p["r_d"] + p["ideality"]),
             c_d=(nominal.c_d + stray) * np.exp(p["capacitance"]) - stray,
@@ -115,8 +122,8 @@ class Model:
         )
 
     def output(self, x: Floats) -> Complexes:
-        junction, departure = self.parts(x)
         p, f = self._named(x), self.measured.frequency
+        junction, departure = self._parts(p)
         terms = departure.of(self.measured.front_end).terms(junction.admittance(f))
         floor = np.exp(p["current_noise"]) * terms.from_current
         floor = floor + np.exp(p["voltage_noise"]) * terms.from_voltage
@@ -165,7 +172,7 @@ class Model:
         return grid[0], [grid[row] for row in sorted(best, key=lambda row: left[row])]
 
     def _named(self, x: Floats) -> dict[str, Any]:
-        named = dict(zip(PARAMETERS, np.atleast_2d(x)[0].tolist(), strict=True))
+        named = dict(zip(PARAMETERS, (x if x.ndim == 1 else x[0]).tolist(), strict=True))
         if x.ndim == 2:
             varies = (x != x[0]).any(0).tolist()
             named |= {name: x[:, k, None] for name, k in INDEX.items() if varies[k]}

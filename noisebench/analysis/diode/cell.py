@@ -127,7 +127,8 @@ def _reason(verdict: Verdict, limit: float) -> str | None:
             f"γ is known to {100 * verdict.sigma:.1f} % only, which cannot prove "
             f"{100 * limit:g} %. Average for longer."
         )
-    gain_error = min(verdict.decades, key=lambda decade: decade.sigma).gain_error
+    errors, sigmas = np.array([(d.gain_error, d.sigma) for d in verdict.decades]).T
+    gain_error = float(np.average(errors, weights=sigmas**-2.0))
     if all(abs(d.gain_error - gain_error) <= limit / 4 + 1.5 * d.sigma for d in verdict.decades):
         return (
             f"γ is {verdict.gamma:.2f}, as if the gain were {100 * gain_error:+.0f} % off. Check "

@@ -10,6 +10,7 @@ from noisebench.core.view import Table
 from noisebench.fit.diode.doubts import JunctionFit
 from noisebench.fit.diode.screening import Fault
 
+_FAR = 0.02
 _RECOMBINATION = (
     "Recombination gives 0.75 to 1. A gain that is too low looks much the same, and then the "
     "move is false: the RC-cell check tells them apart."
@@ -97,7 +98,22 @@ def told(fit: JunctionFit, setup: Setup) -> tuple[list[str], tuple[Table, ...]]:
         named -= {"low_gamma_by_current"} - kept
     due = [finding for finding in fit.findings if finding.rival.name in named]
     shown = [finding for finding in fit.findings if finding.kept or _matters(finding.moves)]
-    return list(wording.warnings(due)), wording.tables(shown)
+    warnings = list(wording.warnings(due))
+    if kept:
+        warnings[len(kept) - 1] += _farthest(fit)
+    return warnings, wording.tables(shown)
+
+
+def _farthest(fit: JunctionFit) -> str:
+    """A sentence on the open rival that sets the systematic errors, once another is kept."""
+    reaches = [(r, f.rival.name) for f in fit.findings if not f.kept for r in f.reach.values()]
+    reach, name = max(reaches, default=(0.0, ""))
+    if reach < _FAR:
+        return ""
+    return (
+        f" The errors include up to {100 * reach:.0f} % for {TERMS[name].label}, which the data "
+        "cannot exclude."
+    )
 
 
 def _matters(moves: Mapping[str, float]) -> bool:

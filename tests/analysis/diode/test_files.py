@@ -83,7 +83,10 @@ def test_a_wrong_gain_is_named(here):
     assert re.search(r"a gain error \(\+1[01]\.\d %\)", warning)
     for point, true in zip(result["points"], answers("diode-a")["points"], strict=True):
         error = np.hypot(point["r_add_sigma_ohm"], point["r_add_systematic_ohm"])
-        assert abs(point["r_add_ohm"] - true["r_add_ohm"]) < 3 * error < 0.1 * true["r_add_ohm"]
+        assert point["r_add_ohm"] == pytest.approx(true["r_add_ohm"], rel=0.02)
+        # With the gain in doubt, nothing fixes the low-frequency γ, and the error must say so.
+        assert 0.03 < error / true["r_add_ohm"] < 0.08
+    assert re.search(r"errors include up to \d % for a low-frequency γ", warning)
 
 
 @pytest.mark.parametrize(

@@ -142,9 +142,11 @@ def test_a_stopped_run_resumes_with_a_new_check_and_keeps_its_points(tmp_path):
     operator = ScriptedOperator(watch=stop_at_the_second)
     first = play("demo-diode", QUICK, operator=operator, controls=controls, out=tmp_path / "run")
     assert first.outcome.status == "interrupted"
+    before = read_file(tmp_path / "run/data.csv").column("s_v_V2_per_Hz")
     resumed = cli("resume", tmp_path / "run", "--yes", "--json").json
     assert (resumed["status"], len(resumed["checks"])) == ("complete", 2)
-    assert resumed["result"]["points"][0] == first.result["points"][0]
+    after = read_file(tmp_path / "run/data.csv").column("s_v_V2_per_Hz")
+    assert list(after[: len(before)]) == list(before)
     assert len(resumed["result"]["points"]) == 2
 
 
