@@ -29,7 +29,6 @@ def fit_impedance(frequency: Floats, admittance: Complexes, accuracy: float) -> 
     It is linear in all but the corner. `accuracy` is the meter's relative error of scale; a
     branch must also change Y by more than that to count.
     """
-    from scipy.optimize import minimize_scalar
 
     def real(values: Complexes) -> Floats:
         scaled = values / abs(admittance)
@@ -51,11 +50,16 @@ def fit_impedance(frequency: Floats, admittance: Complexes, accuracy: float) -> 
     def uncertain(value: float, relative: float) -> Uncertain:
         return Uncertain(float(value), abs(value * relative), abs(value * accuracy))
 
-    grid = np.linspace(math.log(frequency.min() / 10), math.log(frequency.max() * 10), 40)
-    rough, step = min(grid, key=lambda c: solve(shapes(c))[1]), grid[1] - grid[0]
-    corner = float(
-        minimize_scalar(lambda c: solve(shapes(c))[1], bounds=(rough - step, rough + step)).x
-    )
+    # The corner whose branch takes most from what R_d and C_d leave, on ever finer grids.
+    others = np.linalg.qr(real(shapes()).T)[0]
+    corner = math.log(frequency.min() * frequency.max()) / 2
+    reach = math.log(10 * frequency.max()) - corner
+    for _ in range(4):
+        grid = corner + np.linspace(-reach, reach, 41)
+        own = real(shapes(*grid)[2:])
+        own -= own @ others @ others.T
+        corner = float(grid[np.argmax((own @ real(admittance)) ** 2 / np.sum(own**2, axis=1))])
+        reach /= 20
     basis = shapes(corner)
     values = solve(basis)[0]
     by_corner = -values[2] * basis[2] * (1 - basis[2])

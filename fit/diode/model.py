@@ -6,7 +6,7 @@ held by that tolerance, so that its error is not mistaken for a branch.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
