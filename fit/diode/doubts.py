@@ -36,7 +36,7 @@ _HINT = 4.0  # Δχ² of one parameter: under it, a move is the scatter that σ 
 class JunctionFit:
     points: list[ExcessFit]
     findings: list[Finding]  # with the largest relative move of each of FIGURES
-    notable: set[str]  # the open rivals that move a figure beyond its errors
+    notable: set[str]  # the open rivals that move a figure beyond its errors, or may cause a misfit
 
 
 def fit_junction(models: Sequence[Model]) -> tuple[JunctionFit | None, dict[int, Fault]]:
@@ -67,7 +67,15 @@ def _doubted(screened: Sequence[Screened]) -> JunctionFit:
     trials = _Trials(screened)
     doubted = doubt(trials.fit, rivals)
     points = conclude(doubted.best.fit)
-    stand_ins = trials.stand_ins(doubted)
+    # Of a corner above the band only a rise shows, which terms together may give where none does
+    # alone. More capacitance is the usual one.
+    stand_ins = {
+        number: "stray_capacitance"
+        for number, (point, item) in enumerate(zip(points, screened, strict=True))
+        if point.branch
+        and point.branch.corner.value > item.loose.model.measured.frequency.max()
+        and not has_branch(item.loose.x)
+    } | trials.stand_ins(doubted)
     points = [
         replace(point, finding="unresolved", branch=None, stand_in=stand_ins[number])
         if number in stand_ins
@@ -86,10 +94,12 @@ def _doubted(screened: Sequence[Screened]) -> JunctionFit:
         and abs(finding.moves.get(f"{name} {number}", 0))
         > 3 * getattr(point.branch, name).total / getattr(point.branch, name).value
     }
+    if misfit := any(point.widening > 1 for point in points):  # whose likely causes are due
+        notable |= {finding.rival.name for finding in hinted.open}
     found = [number for number, point in enumerate(points) if point.branch]
     return JunctionFit(
         [
-            _widened(point, number, reached if doubted.kept else hinted)
+            _widened(point, number, reached if doubted.kept or misfit else hinted)
             for number, point in enumerate(points)
         ],
         [_largest(finding, found) for finding in (*doubted.kept, *doubted.open)],

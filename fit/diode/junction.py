@@ -35,7 +35,7 @@ class Junction:
         return self.low_gamma + 4 * BOLTZMANN * self.temperature / (self.r_add * self.white)
 
     def branch(self, frequency: Floats) -> Complexes:
-        return self._conductance(frequency) * (1 + 1j * (self.corner / frequency))
+        return np.asarray(self._conductance(frequency) * (1 + 1j * (self.corner / frequency)))
 
     def _conductance(self, frequency: Floats) -> Floats:
         """Of the branch."""

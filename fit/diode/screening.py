@@ -70,7 +70,7 @@ def _is_raised(model: Model, least: float, loose: Spectrum) -> bool:
     fit = choose(full, full.spectra[0].without_branch())
     (item,) = fit.spectra
     lowest = least * math.exp(item.x[INDEX["own_gamma"]] - _SIGMAS * fit.sigma(0, "own_gamma"))
-    worse = item.misses @ item.misses - loose.misses @ loose.misses
+    worse = float(item.misses @ item.misses - loose.misses @ loose.misses)
     return fit is full and lowest > _LOW_GAMMA[1] and worse < threshold(2)
 
 

@@ -34,6 +34,10 @@ _ELEMENTS = (
     ("Added capacitance", "C_add", "F"),
     ("Dynamic resistance", "R_d", "Ω"),
 )
+_SWAMPED = (
+    "The front end's noise swamps the junction's at every current and frequency. Take higher "
+    "currents, or a quieter amplifier."
+)
 
 
 def analyse(data: Data) -> Analysis:
@@ -94,6 +98,7 @@ def _analyse_junction(data: Data) -> Analysis:
         (_table(points), *([impedance_table(sweeps)] if sweeps else []), *_budget(points), *tried),
         (Card("SPICE subcircuits", card),) if card else (),
         compared,
+        no_result=_SWAMPED if all(point.gamma.swamped.all() for point in points) else "",
     )
 
 

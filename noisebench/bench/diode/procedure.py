@@ -36,7 +36,7 @@ _SWEEP = (
     1e6,
 )
 _REJECTED = "rejected"  # the table of spectra that were taken again
-_SETTLING = 5.0  # of the bias box and the amplifier's coupling, after a change
+_SETTLING = 5.0  # of the bias box, after a change
 
 
 def measure(profile: DiodeProfile, run: Run) -> None:

@@ -174,3 +174,10 @@ def test_the_template_runs_on_the_simulated_bench_over_four_decades():
     assert played.outcome.status == "complete"
     assert played.result["r_add_exponent"] == pytest.approx(-1, abs=0.03)
     assert played.result["points"][-1]["branch"] != "found"  # its corner is at 820 kHz
+
+
+def test_a_run_waits_for_an_sr560s_coupling():
+    settings = {"diode.currents": "[150n]", "diode.spans": "[6400]", "diode.averages": 50}
+    settings |= {"instruments.amplifier.driver": "sr560-manual"}
+    played = play("demo-diode-voltage", settings | {"diode.amplifier_table": "nominal-sr560.csv"})
+    assert played.outcome.status == "complete" and played.outcome.bench_time > 30 + 45
