@@ -20,7 +20,7 @@ _MOST_CALIBRATION_POINTS = 81  # the A's; the B's 181 would take ten minutes
 # A stop waits for the reading under way, so that is kept under two seconds.
 _MOST_SMOOTHING = 8
 _READING_TIMES = (0.1, 0.5)  # the least and the most, for each step of smoothing
-_DATA_READY, _CALIBRATED, _CODE_ERROR, _INSTRUMENT_ERROR = 1, 2, 4, 32  # of the status byte
+_DATA_READY, _CALIBRATED, _INSTRUMENT_ERROR = 1, 2, 32  # of the status byte
 _POLLS = 10
 _HOLD = "W0H1T1N0F0Q0Q1Q2Q3Q6"  # one reading a trigger, in decibels, with those bits
 _REFUSALS = (36, 40, 41)
@@ -213,10 +213,11 @@ class HP8970:
         with self._clock.uninterrupted():
             early = self._poll()  # data that is ready by now is that of an earlier reading
             self._clock.sleep(least)
-            if early is None or early & (_CODE_ERROR | _INSTRUMENT_ERROR):
+            if early is None:
                 return
+            # A refused code is flagged at once, but shown only when the reading is done.
             for _ in range(_POLLS):
-                if (self._poll() or 0) & (_DATA_READY | _CODE_ERROR | _INSTRUMENT_ERROR):
+                if (self._poll() or 0) & (_DATA_READY | _INSTRUMENT_ERROR):
                     return
                 self._clock.sleep((most - least) / _POLLS)
 

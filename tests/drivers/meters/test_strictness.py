@@ -45,6 +45,11 @@ def test_a_noise_meter_is_right_either_way(name, fault):
     measures_an_amplifier(wire("noise_meter", name, faults=[fault], prepared=False))
 
 
+def test_a_refused_special_function_is_not_blamed_on_the_next_code():
+    faults = ["no-special-functions", "read-does-not-wait"]
+    measures_an_amplifier(wire("noise_meter", "8970b", faults=faults, prepared=False))
+
+
 def test_an_8970_is_right_on_a_line_without_serial_poll():
     bench = wire("noise_meter", "8970b", prepared=False)
     without_serial_poll(bench)
