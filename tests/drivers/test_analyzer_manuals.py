@@ -159,3 +159,9 @@ def test_the_sr785s_time_records_are_scaled_by_its_spectrum(faults):
         bench.twins[0].handle("MEAS0,5") or bench.twins[0].handle("DSPY?0").split(","), float
     )
     assert raw.mean() != pytest.approx(DC[1], rel=0.02)
+
+
+def test_the_sr785s_unused_channel_rejects_no_record():
+    bench = wire("analyzer", "sr785")
+    bench.twins[0].range_steps[1] = 0  # which the DC on channel 2 overloads
+    assert level(bench.driver.spectrum(SpectrumSetup(100, 64))) == pytest.approx(1, abs=0.03)

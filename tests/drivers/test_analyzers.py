@@ -40,7 +40,8 @@ def test_sr785_transcript():
     bench = wire("analyzer", "sr785")
     bench.driver.spectrum(SETUP)
     assert distinct(bench.sent()) == (
-        "I1CP1 | FLIN2,2 | FSPN2,1600 | FSTR2,0 | FSPN?0 | FWIN2,2 | FAVN2,16 | FOVL2,100 | "
+        "I1CP1 | A2RG0 | I2RG34 dBVpk | "
+        "FLIN2,2 | FSPN2,1600 | FSTR2,0 | FSPN?0 | FWIN2,2 | FAVN2,16 | FOVL2,100 | "
         "MEAS0,0 | VIEW0,1 | UNDB0,0 | UNPK0,2 | PSDU0,1 | UNIT?0 | *ESR? | I1AR1 | A1RG1 | "
         "A1RG0 | *CLS | STRT | NAVG?0 | INPS? | DSPY?0"
     )

@@ -109,6 +109,8 @@ class SR785(FftAnalyzer):
         self._channels, self._ranging = channels, True
         for n in range(1, channels + 1):
             self._send(f"I{n}CP{int(ac)}")
+        if channels == 1:  # an overload of the unused channel may reject every record too
+            self._send("A2RG0", f"I2RG{_TOP_RANGE_DBV} dBVpk")
         self._send(f"FLIN2,{_LINES.index(lines)}", f"FSPN2,{span:.9g}", "FSTR2,0")
         return self._link.query("FSPN?0", _replies.number)
 
