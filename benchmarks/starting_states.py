@@ -5,9 +5,11 @@ shown beside the same run from instruments that nobody had used.
 """
 
 import argparse
+import itertools
 import math
 import sys
 import tempfile
+import time
 from importlib.resources import files
 from pathlib import Path
 
@@ -98,32 +100,41 @@ def distances(demo, seed, faults):
     return found
 
 
+def try_state(demo, seed):
+    """The distances, or None where the run failed. Says what is amiss."""
+    try:
+        found = distances(demo, seed, "[used-before]")
+    except AssertionError as failure:
+        print(f"  {demo}, seed {seed}: {failure}", flush=True)
+        return None
+    if far := [name for name, distance in found.items() if not abs(distance) <= 3]:
+        unused = distances(demo, seed, "[]")
+        for name in far:
+            both = f"{found[name]:+.1f} σ (unused: {unused.get(name, math.nan):+.1f} σ)"
+            print(f"  {demo}, seed {seed}, {name}: {both}", flush=True)
+    return list(found.values())
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=50, help="states for each demo")
     parser.add_argument("--demos", nargs="+", default=DEMOS, choices=DEMOS, metavar="DEMO")
     parser.add_argument("--seed", type=int, default=1, help="of the first state")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="begin no run after this")
     options = parser.parse_args()
-    everything, failures = [], 0
-    for demo in options.demos:
-        seen = []
-        for seed in range(options.seed, options.seed + options.count):
-            try:
-                found = distances(demo, seed, "[used-before]")
-            except AssertionError as failure:
-                failures += 1
-                print(f"  {demo}, seed {seed}: {failure}", flush=True)
-                continue
-            seen += found.values()
-            if far := [name for name, distance in found.items() if not abs(distance) <= 3]:
-                unused = distances(demo, seed, "[]")
-                for name in far:
-                    before = unused.get(name, math.nan)
-                    print(f"  seed {seed}, {name}: {found[name]:+.1f} σ (unused: {before:+.1f} σ)")
-        if seen:
+    runs, deadline = {demo: [] for demo in options.demos}, time.monotonic() + 60 * options.minutes
+    # The demos take turns, so that a sweep that is cut short has tried them all.
+    for seed, demo in itertools.product(range(options.seed, options.seed + options.count), runs):
+        if time.monotonic() > deadline:
+            break
+        runs[demo].append(try_state(demo, seed))
+    everything, failures = [], sum(own.count(None) for own in runs.values())
+    for demo, own in runs.items():
+        if seen := [distance for run in own for distance in run or ()]:
             rms, worst = np.sqrt(np.mean(np.square(seen))), np.max(np.abs(seen))
             print(
-                f"{demo}: {len(seen)} estimates, rms {rms:.2f} σ, worst {worst:.1f} σ", flush=True
+                f"{demo}: {len(own)} states, {len(seen)} estimates, mean {np.mean(seen):+.2f} σ, "
+                f"rms {rms:.2f} σ, worst {worst:.1f} σ"
             )
         everything += seen
     beyond, expected = sum(not abs(d) <= 3 for d in everything), _CHANCE * len(everything)

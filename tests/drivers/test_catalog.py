@@ -35,6 +35,9 @@ def test_the_manuals_example_is_a_working_driver_from_another_package(install):
     assert bench.sim.oscillator == (2e9, 7)
     bench.driver.make_safe()
     assert (bench.sim.outputs_on(), bench.refused) == ([], [])
+    proved = sys.modules["lab_drivers"].ProvedAcme
+    bench.driver.__class__ = proved
+    assert [trial().held for trial in bench.driver.own_facts().values()] == [True]
     assert "acme-1" in [spec.names[0] for spec in all_drivers()]
 
 
