@@ -19,9 +19,17 @@ from noisebench.bench.running.station import Station
 from noisebench.bench.safety.guardian import Guardian
 from noisebench.bench.safety.locks import Locks
 from noisebench.bench.safety.signals import stop_on_thread_errors
-from noisebench.bench.safety.switch_off import live_warning
+from noisebench.bench.safety.switch_off import live_warning, unconfirmed_note
 from noisebench.bench.safety.watch import Watch
-from noisebench.core.errors import NO_RESULT, CheckFailed, InputError, NoisebenchError, Stopped
+from noisebench.core.errors import (
+    NO_RESULT,
+    STILL_ON,
+    CheckFailed,
+    InputError,
+    NoisebenchError,
+    OutputStaysOn,
+    Stopped,
+)
 from noisebench.core.measurements import load_part
 from noisebench.drivers.sim.bench import SimBench
 from noisebench.drivers.sim.wire import DEAD_TERMINAL
@@ -101,7 +109,8 @@ def execute(
         finally:
             watch.ending = True
             # An instrument that could not even be connected has had no bias from this run.
-            live = _switch_off(run, watch, connected or request.resume) if run else ""
+            may_be_live = connected or request.resume or isinstance(error, OutputStaysOn)
+            live = _switch_off(run, watch, may_be_live) if run else ""
         if guardian:  # not reached, and so left to act, if even the switching off was cut short
             watch.guardian = None
             guardian.dismiss()
@@ -181,7 +190,7 @@ def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> str:
             run.bias.off(hands=False)  # the gentle way; the sure one follows
     finally:
         unreached = run.station.make_safe(patient=may_be_live)
-    warning = live_warning(unreached if may_be_live else [])
+    warning = live_warning(unreached) if may_be_live else unconfirmed_note(unreached)
     if warning:
         operator.notify(Note(warning, warning=True))
     else:
@@ -200,10 +209,11 @@ def _finish(
         status = "interrupted" if isinstance(error, Stopped) else "failed" if error else "complete"
     end: dict[str, Any] = {
         "status": status,
-        "message": f"{live} {error or ''}".strip(),
-        # A script takes the status of a signal or of a failed check for a bench that is off.
-        "exit_code": NoisebenchError.exit_code if live else error.exit_code if error else 0,
+        "message": f"{error or ''} {live}".strip(),
+        "exit_code": error.exit_code if error else 0,
     }
+    if STILL_ON in live:  # a script takes the status of a signal or a failed check for "off"
+        end |= {"message": f"{live} {error}".strip(), "exit_code": NoisebenchError.exit_code}
     if run:
         with contextlib.suppress(NoisebenchError):
             run.schedule.end("failed" if error else "done")

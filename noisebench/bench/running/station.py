@@ -7,7 +7,7 @@ from typing import cast
 
 from noisebench.bench.profile.load import Job
 from noisebench.bench.profile.schema import SIMULATED_BACKEND
-from noisebench.bench.safety.switch_off import switch_off
+from noisebench.bench.safety.switch_off import switch_off, unopened_bias_sources
 from noisebench.core.errors import InstrumentError
 from noisebench.drivers import roles
 from noisebench.drivers.bus import Bus
@@ -58,7 +58,8 @@ class Station:
         in_process = self.job.profile.bench.backend == SIMULATED_BACKEND
         pause = self.clock.sleep if in_process else time.sleep
         with self.clock.uninterrupted():
-            return switch_off(self.instruments, self.job.instruments, pause if patient else None)
+            live = switch_off(self.instruments, self.job.instruments, pause if patient else None)
+        return live + unopened_bias_sources(self.instruments, self.job.instruments)
 
     def close(self) -> None:
         self._bus.close()
