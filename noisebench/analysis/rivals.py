@@ -48,19 +48,28 @@ class Wording:
                 self.terms[finding.rival.name].label,
                 "fitted" if finding.kept else "not found",
                 f"{finding.evidence:.1f}",
-                self._moves(finding),
+                *(_signed(own, finding.moves.get(name)) for name, own in self.quantities.items()),
             )
             for finding in findings
         )
-        columns = ("Term", "Finding", "Δχ²", "With it, the fit moves")
+        columns = (
+            "Term",
+            "Finding",
+            "Δχ²",
+            *(f"Moves {q.label}" for q in self.quantities.values()),
+        )
         return (Table("Other terms tried", columns, rows),) if rows else ()
 
     def _moves(self, finding: Finding) -> str:
         return " and ".join(
-            f"{quantity.label} by {'−' if move < 0 else '+'}{quantity.show(abs(move))}"
+            f"{quantity.label} by {_signed(quantity, move)}"
             for name, quantity in self.quantities.items()
             if (move := finding.moves.get(name)) is not None
         )
+
+
+def _signed(quantity: Quantity, move: float | None) -> str:
+    return "–" if move is None else "−+"[move >= 0] + quantity.show(abs(move))
 
 
 def as_json(findings: Sequence[Finding]) -> list[dict[str, Any]]:

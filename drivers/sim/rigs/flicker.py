@@ -13,7 +13,8 @@ from noisebench.core.errors import InputError
 from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
 from noisebench.drivers.sim.devices.mosfet import Mosfet
-from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Signal, Telegraph
+from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Signal, SlowlyCoupled, Telegraph
+from noisebench.drivers.sim.rigs import flicker_troubles as troubles
 from noisebench.drivers.sim.rigs.compliance import solve_with_compliance
 from noisebench.drivers.sim.world import Rig, World, with_defaults
 
@@ -24,6 +25,7 @@ _BURST = {
     **{"burst_step": 0.0, "burst_time_high": 5e-3, "burst_time_low": 10e-3},
     **{"burst_min_current": 0.0, "burst_max_current": math.inf},
 }
+_NOT_IN_CARD = ("burst", "trap", "drift", "ef_")
 _HARMONICS = {1: 1.0, 2: 0.15, 3: 0.4, 5: 0.2, 7: 0.1}
 _DRAIN_PICKUP = 20.0  # times the fixture's figure, which is a current into a base
 _WIRE = 1e-3  # ohms
@@ -35,10 +37,11 @@ class FlickerRig(Rig):
     def __init__(self, bench: World) -> None:
         super().__init__(bench)
         config = bench.config
-        self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture")
-        burst = {name: value for name, value in config.device.items() if name.startswith("burst")}
-        card = {name: value for name, value in config.device.items() if name not in burst}
-        self._burst = with_defaults(burst, _BURST, "sim.device")
+        self._fixture = with_defaults(config.fixture, _FIXTURE | troubles.FIXTURE, "sim.fixture")
+        extra = {k: value for k, value in config.device.items() if k.startswith(_NOT_IN_CARD)}
+        card = {name: value for name, value in config.device.items() if name not in extra}
+        self._burst = with_defaults(extra, _BURST | troubles.DEVICE, "sim.device")
+        self._troubles = troubles.Troubles({**self._burst, **self._fixture})
         times = {name: self._burst[name] for name in ("burst_time_high", "burst_time_low")}
         for name, value in times.items():
             if value < 1e-4:
@@ -49,10 +52,15 @@ class FlickerRig(Rig):
         self._mos = config.device_type.endswith("mos")
         polarity = -1 if config.device_type.startswith("p") else 1
         self._device = (Mosfet if self._mos else Bjt)(card, config.temperature, polarity)
+        self._quiet = type(self._device)({**card, "kf": 0.0}, config.temperature, polarity)
+        self._troubled = bool({*extra, *config.fixture} & {*troubles.DEVICE, *troubles.FIXTURE})
         self._thermal = 4 * BOLTZMANN * config.temperature
         self._filter_start = (0.0, 0.0)  # time and voltage at the last change of the source
 
     def before_source_change(self) -> None:
+        self._unsettled()
+        if not ((drive := self.bench.drives.get("base")) and drive.value):
+            self._troubles.bias_is_off()
         self._filter_start = (self.bench.time, self._filtered_voltage())
 
     def terminal(self, terminal: Terminal) -> Reading:
@@ -72,6 +80,8 @@ class FlickerRig(Rig):
     def signal(self, frequency: Floats) -> Signal:
         if self.wiring["wiring"] not in ("floor", "noise"):
             return super().signal(frequency)
+        if self._troubled and self.wiring["wiring"] == "noise":
+            self._troubles.strikes("lift", self._current())
         mains = self._fixture["mains"] * np.array(list(_HARMONICS), float)
         density, volts_per_amp = self._output(np.concatenate([frequency, mains, _WHOLE_BAND]))
         direct, squeeze = self._clipping(density[-len(_WHOLE_BAND) :])
@@ -103,12 +113,16 @@ class FlickerRig(Rig):
         if self.wiring["wiring"] == "noise":
             two_port = self._device.two_port(self._noise_point()[0], frequency)
             y, noise = two_port.admittance.copy(), two_port.noise.copy()
+            if self._troubled:
+                noise[:, int(self._mos), int(self._mos)] += self._more_noise(frequency)
         else:
             y, noise = np.zeros((2, len(frequency), 2, 2), complex)
         for node, ohms in enumerate((self._source_resistor(), self._load_resistor())):
             y[:, node, node] += 1 / ohms
             noise[:, node, node] += self._thermal / ohms
         z_in, gain = amplifier.input_impedance(frequency), amplifier.gain(frequency)
+        if self.wiring["wiring"] == "noise":
+            gain = gain * self._troubles.response(frequency)
         y[:, 1, 1] += 1 / z_in
         noise[:, 1, 1] += amplifier.current_noise(frequency)
         to_input = np.linalg.inv(y)[:, 1]
@@ -118,12 +132,30 @@ class FlickerRig(Rig):
         series_noise = np.abs(per_volt * (1 - to_input[:, 1] / z_in)) ** 2
         return density + series_noise * amplifier.voltage_noise(frequency), volts_per_amp
 
+    def _more_noise(self, frequency: Floats) -> Floats:
+        point, node = self._noise_point()[0], int(self._mos)
+        quiet = self._quiet.two_port(point, frequency).noise[:, node, node].real
+        flicker = self._device.two_port(point, frequency).noise[:, node, node].real - quiet
+        lines = {self._fixture["mains"] * n: height for n, height in _HARMONICS.items()}
+        return self._troubles.more_noise(
+            frequency, self._current(), flicker, float(quiet.min()), lines
+        )
+
+    def _current(self) -> float:
+        """The one that AF is the exponent of."""
+        point = self._noise_point()[0]
+        return abs(point.output_current if self._mos else point.input_current)
+
     def _clipping(self, whole_band: Floats) -> tuple[float, float]:
         """The DC output, and the share of the gain that a limiter leaves to Gaussian noise."""
         amplifier, on_device = self.bench.amplifiers["amplifier"], self.wiring["wiring"] == "noise"
         gain = amplifier.gain(np.zeros(1))[0].real
         if amplifier.kind == "voltage":
-            direct = gain * self._noise_point()[0].output_voltage if on_device else 0.0
+            direct = (
+                gain * self._noise_point()[0].output_voltage + self._unsettled()
+                if on_device
+                else 0.0
+            )
         elif on_device:
             direct = gain * (self._noise_point()[0].output_current - amplifier.offset)
         else:
@@ -134,6 +166,13 @@ class FlickerRig(Rig):
         spread = max(spread, 1e-9)
         squeeze = (math.erf((top - direct) / spread) + math.erf((top + direct) / spread)) / 2
         return min(max(direct, -top), top), squeeze
+
+    def _unsettled(self) -> float:
+        """What the amplifier's AC coupling still passes of the collector's voltage."""
+        amplifier = self.bench.amplifiers.get("amplifier")
+        if self.wiring["wiring"] != "noise" or not isinstance(amplifier, SlowlyCoupled):
+            return 0.0
+        return amplifier.unsettled(self._noise_point()[0].output_voltage)
 
     def _telegraph(self, volts_per_amp: float, channel: int) -> Telegraph | None:
         burst, point = self._burst, self._noise_point()[0]
@@ -149,6 +188,8 @@ class FlickerRig(Rig):
         amplifier = self.bench.amplifiers["amplifier"]
         series = self._source_resistor() + self._fixture["filter_resistance"]
         base = Drive("voltage", round(self._filtered_voltage(), 9), resistance=series)
+        if self._troubles.lifted:
+            base = Drive("voltage", 0.0, resistance=series)  # what floats there leaks away
         if "load_resistor" in self.wiring:
             drive = self.bench.drives.get("collector", _GROUNDED)
             collector = Drive(drive.kind, drive.value, drive.limit, self._load_resistor())

@@ -15,7 +15,7 @@ from noisebench.analysis.flicker.options import read_options, without_blanks
 from noisebench.analysis.flicker.plots import TERMINALS, flicker_plots
 from noisebench.analysis.flicker.spectra import read_spectra
 from noisebench.analysis.flicker.tables import flicker_tables, with_percent
-from noisebench.analysis.flicker.verification import verify
+from noisebench.analysis.flicker.verification import dc_plots, verify
 from noisebench.analysis.rivals import as_json
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
@@ -60,8 +60,9 @@ def _analyse_spectra(data: Data) -> Analysis:
         gms = findings.transconductances(points, warnings)
     biases = [findings.describe_bias(point, gm) for point, gm in zip(points, gms, strict=True)]
 
-    text, values, overlays = None, [], []
+    text, values, overlays, curves = None, [], [], []
     if card:
+        curves = dc_plots(data, target, points, warnings)
         warnings += _card_concerns(fits, card, target)
         text = target.write(card.law, _card_notes(data, fits, card, target, options.method))
         values = list(target.values(card.law).values())
@@ -119,7 +120,7 @@ def _analyse_spectra(data: Data) -> Analysis:
     return Analysis(
         result,
         _headline(result),
-        tuple(flicker_plots(fits, options.family, gms, overlays)),
+        tuple(flicker_plots(fits, options.family, gms, overlays, curves)),
         (*flicker_tables(result, labels, TERMINALS[options.family][1]), *wording.tables(rivals)),
         (Card(_card_title(target, card), text),) if card and text else (),
         {} if fits.absurdity else estimates,

@@ -25,6 +25,19 @@ def read_gummel(table: Data) -> Gummel:
     return Gummel(polarity * vbe, polarity * ib, polarity * ic)
 
 
+def gummel_curves(table: Data) -> dict[float, Data]:
+    """By |V_ce|, which is 0 where the table holds one curve and no column of it that is steady."""
+    vbe = table.column("vbe_V")
+    vce = np.abs(table.columns.get("vce_V", np.zeros(len(vbe))))
+    offered, counts = np.unique(vce, return_counts=True)
+    if len(np.unique(vbe)) == len(vbe) and counts.min() <= _LEAST_POINTS:
+        return {0.0: table}
+    return {
+        volts: replace(table, columns={k: own[vce == volts] for k, own in table.columns.items()})
+        for volts in offered.tolist()
+    }
+
+
 def _divided(trace: Trace, gain: float) -> Trace:
     own = trace.bins
     return replace(
@@ -36,7 +49,6 @@ class Physics:
     def __init__(self, data: Data, options: Options, at_base: bool, warnings: list[str]) -> None:
         self._data, self._family = data, options.family
         self._at_base, self._warnings = at_base, warnings
-        self._curves: dict[float | None, Gummel] = {}
         self._by_dc_beta = options.by_dc_beta and options.family == "bjt" and not at_base
         if self._by_dc_beta:
             warnings.append("H = β_DC biases KF and AF. Use it only to compare with old numbers.")
@@ -103,25 +115,14 @@ class Physics:
 
     def _gummel(self, trace: Trace) -> Gummel | None:
         """Of plots at several V_ce, the one nearest the trace's."""
-        if (table := self._table) is None:
+        offered = sorted(self._curves)
+        if not offered:
             return None
-        chosen, vbe = None, table.column("vbe_V")
-        if "vce_V" in table.columns:
-            vce = np.abs(table.column("vce_V"))
-            offered, counts = np.unique(vce, return_counts=True)
-            if len(np.unique(vbe)) < len(vbe) or counts.min() > _LEAST_POINTS:
-                wanted = trace.conditions.get("vce_V", offered[len(offered) // 2])
-                chosen = float(offered[np.argmin(np.abs(offered - wanted))])
-                table = replace(
-                    table, columns={k: v[vce == chosen] for k, v in table.columns.items()}
-                )
-                if "vce_V" not in trace.conditions and len(offered) > 1 and not self._curves:
-                    self._warnings.append(
-                        f"Of the Gummel plots, that at {chosen:g} V is used. Choose with "
-                        "--set vce_V=…."
-                    )
-        if chosen not in self._curves:
-            self._curves[chosen] = read_gummel(table)
+        wanted = trace.conditions.get("vce_V", offered[len(offered) // 2])
+        chosen = min(offered, key=lambda volts: abs(volts - wanted))
+        text = f"Of the Gummel plots, that at {chosen:g} V is used. Choose with --set vce_V=…."
+        if "vce_V" not in trace.conditions and len(offered) > 1 and text not in self._warnings:
+            self._warnings.append(text)
         return self._curves[chosen]
 
     @cached_property
@@ -129,11 +130,11 @@ class Physics:
         return self._data.temperature(self._warnings)
 
     @cached_property
-    def _table(self) -> Data | None:
+    def _curves(self) -> dict[float, Gummel]:
         table = read_linked(self._data, "gummel")
         if not (table or self._at_base):
             self._warnings.append(
                 "There is no Gummel plot, so H rests on β_DC and r_π = kT/qI_b. "
                 "Name one with --set gummel=FILE."
             )
-        return table or None
+        return {v: read_gummel(own) for v, own in gummel_curves(table).items()} if table else {}

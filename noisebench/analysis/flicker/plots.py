@@ -23,11 +23,12 @@ _CELLS_A_DECADE = 12
 
 
 def flicker_plots(
-    fits: Fits, family: Family, gms: Sequence[float | None], overlays: list[Overlay]
+    fits: Fits, family: Family, gms: Sequence[float | None], overlays: list[Overlay], dc: list[Plot]
 ) -> Iterator[Plot]:
     terminal, current, noise = TERMINALS[family]
     spectra = tuple(s for n, point in enumerate(fits.points) for s in _spectrum(fits, point, n))
     yield Plot(f"{terminal} noise", _FREQUENCY, Axis(noise, "A²/Hz", True), spectra)
+    yield from dc
     if overlays:
         yield _verification(overlays, noise)
     flat = _scaled(fits, [1.0] * len(fits.points), power=1)

@@ -9,6 +9,7 @@ from noisebench.analysis.flicker.cards import Target
 from noisebench.analysis.flicker.fitting import CardLaw, Point
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
+from noisebench.core.view import Plot
 from noisebench.formats.spice.netlist import find_card
 
 _AGREEMENT_DB = 1.0
@@ -62,6 +63,16 @@ def verify(
             f"ngspice puts the card's noise {gap:+.1f} dB from ours at {where}. {cause}"
         )
     return overlays
+
+
+def dc_plots(data: Data, target: Target, points: list[Point], warnings: list[str]) -> list[Plot]:
+    """Only the user's card has DC parameters."""
+    if not (target.user and data.switch("ngspice", True)):
+        return []
+    from noisebench.analysis.flicker.dc_check import check_dc
+
+    plot = check_dc(data, target.user, [point.trace for point in points], warnings)
+    return [plot] if plot else []
 
 
 def _by_ngspice(

@@ -9,6 +9,7 @@ import numpy as np
 
 from noisebench.bench.flicker import budget
 from noisebench.bench.flicker.plan import FlickerPlan, FlickerProfile
+from noisebench.bench.flicker.retakes import Retakes, fault_at
 from noisebench.bench.flicker.visit import Visits
 from noisebench.bench.running.run import Run
 from noisebench.core.units import format_duration
@@ -18,14 +19,16 @@ _MOST_ROUNDS = 6
 
 
 def measure_first_pass(profile: FlickerProfile, run: Run, visits: Visits) -> None:
-    setups = budget.first_setups(profile.flicker, visits.spans)
-    numbers = {f"{point.label} (bias {n + 1})": n for n, point in enumerate(visits.points)}
-    run.measure_each(numbers, lambda number: visits.spectra(number, setups))
+    setups = budget.first_setups(profile.flicker, visits.spans, visits.paced)
+    orders = {f"{point.label} (bias {n + 1})": (n, setups) for n, point in enumerate(visits.points)}
+    retakes = Retakes(run, visits)
+    retakes.measure(orders)
+    retakes.look_back(orders)
 
 
 def average_to_target(profile: FlickerProfile, run: Run, visits: Visits, deadline: float) -> None:
     """`deadline` is a bench time. Each round is planned on the fit of all that came before."""
-    plan = profile.flicker
+    plan, retakes = profile.flicker, Retakes(run, visits)
     for count in range(1, _MOST_ROUNDS + 1):
         decide = partial(_plan_round, plan, run, visits, deadline)
         rounds = {
@@ -38,14 +41,14 @@ def average_to_target(profile: FlickerProfile, run: Run, visits: Visits, deadlin
         if not rounds:
             break
         durations = (setup.duration for _, setups in rounds.values() for setup in setups)
-        run.schedule.expect(sum(durations) + len(rounds) * budget.VISIT_SECONDS)
-        run.measure_each(rounds, lambda item: visits.spectra(*item))
-    _report(plan, run, deadline)
+        run.schedule.expect(sum(durations) + len(rounds) * visits.seconds)
+        retakes.measure(rounds)
+    _report(plan, run, deadline - 6 * visits.seconds)
 
 
 def _setups(plan: FlickerPlan, visits: Visits, averages: list[int]) -> list[SpectrumSetup]:
     return [
-        SpectrumSetup(span, count, plan.lines, plan.overlap)
+        visits.paced(SpectrumSetup(span, count, plan.lines, plan.overlap))
         for span, count in zip(visits.spans, averages, strict=True)
         if count
     ]
@@ -61,15 +64,17 @@ def _plan_round(plan: FlickerPlan, run: Run, visits: Visits, deadline: float) ->
     known, skipped = [], []
     for number, point in enumerate(visits.points):
         rows = (table.column("bias") == number + 1) & opens_block
-        if not rows.any():
+        if not rows.any() or fault_at(analysis.result, point):
             skipped.append(number)
             continue
         spans, counts = table.column("span_Hz")[rows], table.column("averages")[rows]
         averages = [float(counts[np.isclose(spans, span)].sum()) for span in visits.spans]
         corner = _corner(analysis.result, point.current)
         known.append(budget.Measured(point.current, corner, averages))
-    visit = budget.VISIT_SECONDS * (2.2 if plan.front_end == "transfer" else 1)
-    extra = budget.allocate(plan, visits.spans, known, now, deadline - run.bench_time, visit)
+    visit = visits.seconds + (14 if plan.front_end == "transfer" else 0)
+    extra = budget.allocate(
+        plan, visits.spans, known, now, deadline - run.bench_time, visit, visits.paced
+    )
     for number in skipped:
         extra.insert(number, [0] * len(visits.spans))
     return extra
@@ -103,7 +108,7 @@ def _misfit(result: Mapping[str, Any]) -> bool:
     return bool(result["misfit"] > 1)
 
 
-def _report(plan: FlickerPlan, run: Run, deadline: float) -> None:
+def _report(plan: FlickerPlan, run: Run, late: float) -> None:
     analysis = run.analyse()
     if not (analysis and (now := _precision(analysis.result))):
         run.note("The spectra do not fix a 1/f model, so no more averages were taken.", True)
@@ -118,7 +123,7 @@ def _report(plan: FlickerPlan, run: Run, deadline: float) -> None:
     run.schedule.describe("missed")
     if _misfit(analysis.result):
         why = "The model's misfit sets these, and more averages would not help."
-    elif deadline - run.bench_time < 6 * budget.VISIT_SECONDS:
+    elif run.bench_time > late:
         why = f"Raise flicker.time_limit, which is {format_duration(plan.time_limit)}."
     else:
         why = "More averages did not bring it nearer; try higher biases or a narrower span."

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
-from noisebench.core.errors import InputError
+from noisebench.core.errors import InputError, NoisebenchError
 from noisebench.core.units import format_quantity
 from noisebench.drivers.questions import Answer, Field, Question
+
+
+class BadPoint(NoisebenchError):
+    """One bias went wrong, in a way that a second try or another bias may escape."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,15 @@ class BiasPoint:
     input_resistance: float = 0.0  # a BJT's dV_be/dI_b
     transfer: float = 1.0  # a BJT's H
     transconductance: float = 0.0  # a MOSFET's
+
+
+def wrong_polarity(profile: FlickerProfile, seen: str) -> NoisebenchError:
+    stated = profile.device.type
+    other = {"npn": "pnp", "pnp": "npn", "nmos": "pmos", "pmos": "nmos"}[stated]
+    return NoisebenchError(
+        f'{seen}. The polarity may be wrong: device.type is "{stated}", and this looks like '
+        f'"{other}". If it is right, check the probes and the profile\'s limits.'
+    )
 
 
 def choose_biases(

@@ -1,9 +1,8 @@
 """Sets a base current or a gate voltage through the filter, and waits until it has arrived."""
 
-from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
-from noisebench.core.errors import NoisebenchError
 from noisebench.core.units import format_quantity
 
 _SETTLED = 1e-3
@@ -27,7 +26,7 @@ def set_input(profile: FlickerProfile, run: Run, point: BiasPoint) -> float:
         if not 0.5 < current / target < 2:
             break
         volts += (target - current) * (resistor + point.input_resistance)
-    raise NoisebenchError(
+    raise BadPoint(
         f"The base takes {format_quantity(current, 'A')} where {format_quantity(target, 'A')} "
         "is due. Check the probes, and that R_s is flicker.source_resistor."
     )
@@ -43,7 +42,7 @@ def _settled_current(profile: FlickerProfile, run: Run, tolerance: float) -> flo
         if not now.in_compliance and abs(now.current - before.current) < tolerance:
             return profile.device.polarity * now.current
         before = now
-    raise NoisebenchError(
+    raise BadPoint(
         f"The {'gate' if profile.mos else 'base'} current did not settle; it is "
         f"{format_quantity(before.current, 'A')}{', at its limit' if before.in_compliance else ''}"
         ". Check the probes and the filter, or raise flicker.settle_timeout."

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases
+from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases, wrong_polarity
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, make_data
@@ -18,36 +18,43 @@ from noisebench.fit.flicker.referral import Gummel
 _POINTS_A_DECADE = 6
 _MARGIN = 2.0
 _OUTPUT_CURVES = 4
+_LEAST_VOLTS = 0.05
 
 
 def find_bjt_biases(
     profile: FlickerProfile, run: Run, most_current: Callable[[float], float]
 ) -> list[BiasPoint]:
     """`most_current` is what the front end can supply at a collector voltage."""
-    plan = profile.flicker
-    table = _measure_gummel(profile, run)
-    run.record("all", table, "gummel")
-    vbe, ib, ic = (profile.device.polarity * table.column(n) for n in ("vbe_V", "ib_A", "ic_A"))
-    series = (Series("I_b", vbe, ib), Series("I_c", vbe, ic))
-    run.show(Plot("Gummel plot", Axis("V_be", "V"), Axis("I", "A", True), series))
-    gummel, most_ic = Gummel(vbe, ib, ic), most_current(plan.vce)
-    if len(gummel.ib) < 5 or np.max(ic / ib) < 1:
-        raise NoisebenchError(
-            f"The Gummel plot is no transistor's: I_c/I_b is {np.median(ic / ib):.2g}. "
-            "Check the probes and device.type."
-        )
-    run.schedule.describe(f"β {np.median(ic / ib):.0f}")
-    if gummel.ic[0] > most_ic:
-        raise NoisebenchError(
-            f"The front end supplies {format_quantity(most_ic, 'A')}, and the collector takes "
-            f"{format_quantity(gummel.ic[0], 'A')} or more. Lower flicker.ib_min."
-        )
-    currents = np.geomspace(gummel.ib[0], gummel.ib[-1], _OUTPUT_CURVES)
-    curves = _measure_output_curves(profile, run, currents.tolist())
-    run.record("all", curves, "output")
-    run.bias.off()
+    plan, sign = profile.flicker, profile.device.polarity
+    several = len(plan.vce.each) > 1
+    curves: dict[float, tuple[Gummel, Data]] = {}
+    series, low, high = list[Series](), 0.0, math.inf
+    for vce in plan.vce.each:
+        key, at = (f"{vce:g} V", _at(vce)) if several else ("all", "")
+        table = _measure_gummel(profile, run, vce)
+        run.record(key, table, "gummel")
+        vbe, ib, ic = (sign * table.column(name) for name in ("vbe_V", "ib_A", "ic_A"))
+        series += [Series(f"I_b{at}", vbe, ib), Series(f"I_c{at}", vbe, ic)]
+        run.show(Plot("Gummel plot", Axis("V_be", "V"), Axis("I", "A", True), tuple(series)))
+        gummel, most_ic = Gummel(vbe, ib, ic), most_current(vce)
+        if len(gummel.ib) < 5 or np.max(ic / ib) < 1:
+            raise NoisebenchError(
+                f"The Gummel plot is no transistor's: I_c/I_b is {np.median(ic / ib):.2g}. "
+                "Check the probes and device.type."
+            )
+        run.schedule.describe(f"β {np.median(ic / ib):.0f}")
+        if gummel.ic[0] > most_ic:
+            raise NoisebenchError(
+                f"The front end supplies {format_quantity(most_ic, 'A')}, and the collector takes "
+                f"{format_quantity(gummel.ic[0], 'A')} or more. Lower flicker.ib_min."
+            )
+        currents = np.geomspace(gummel.ib[0], gummel.ib[-1], _OUTPUT_CURVES)
+        curves[vce] = gummel, _measure_output_curves(profile, run, currents.tolist(), vce)
+        run.record(key, curves[vce][1], "output")
+        run.bias.off()
+        low = max(low, 1.05 * gummel.ib[0])
+        high = min(high, 0.97 * float(np.interp(most_ic, gummel.ic, gummel.ib)))
 
-    low, high = 1.05 * gummel.ib[0], 0.97 * float(np.interp(most_ic, gummel.ic, gummel.ib))
     top = min(plan.ib_max, high)
     offered = np.geomspace(min(plan.ib_min, top), top, plan.points).tolist()
     if top < 0.95 * plan.ib_max:
@@ -56,31 +63,41 @@ def find_bjt_biases(
     chosen = choose_biases(run, "Choose the base currents", field, offered, (low, high))
     return [
         BiasPoint(
-            format_quantity(ib, "A"),
+            format_quantity(ib, "A") + _at(vce) * several,
             ib,
             gummel.voltage_at(ib),
-            plan.vce,
+            vce,
             gummel.collector_current_at(ib),
-            _output_conductance(curves, ib),
+            _output_conductance(output, ib),
             gummel.small_signal(ib).input_resistance,
             gummel.small_signal(ib).transfer(plan.source_resistor),
         )
+        for vce, (gummel, output) in curves.items()
         for ib in chosen
     ]
 
 
-def _measure_gummel(profile: FlickerProfile, run: Run) -> Data:
+def _at(vce: float) -> str:
+    return f", {format_quantity(vce, 'V')}"
+
+
+def _measure_gummel(profile: FlickerProfile, run: Run, vce: float) -> Data:
     """Base current is forced, which keeps an unknown device safe and spaces the points evenly."""
     plan, sign = profile.flicker, profile.device.polarity
     low, high = plan.ib_min / _MARGIN**2, min(plan.ib_max * _MARGIN, profile.limits.base_current)
     currents = np.geomspace(low, high, 2 + math.ceil(_POINTS_A_DECADE * math.log10(high / low)))
-    rows = []
-    run.bias.voltage("collector", sign * plan.vce)
+    rows: list[tuple[float, float, float]] = []
+    run.bias.voltage("collector", sign * vce)
     for done, current in enumerate(currents):
         run.progress("Gummel plot", done, len(currents))
         run.bias.current("base", sign * current)
         base, collector = run.bias.read("base"), run.bias.read("collector")
-        if base.in_compliance or collector.in_compliance:
+        limited = base.in_compliance or collector.in_compliance
+        if (limited and not rows) or sign * base.voltage < -_LEAST_VOLTS:
+            volts = format_quantity(base.voltage, "V")
+            seen = f"At I_b = {format_quantity(current, 'A')}, V_be is {volts}"
+            raise wrong_polarity(profile, seen + " and a source is at its limit" * limited)
+        if limited:
             break
         rows.append((base.voltage, base.current, collector.current))
     if len(rows) < 5:
@@ -89,12 +106,16 @@ def _measure_gummel(profile: FlickerProfile, run: Run) -> Data:
             "Check the probes, device.type and the profile's limits."
         )
     vbe, ib, ic = np.array(rows).T
-    return make_data({"vce_V": sign * plan.vce}, vbe_V=vbe, ib_A=ib, ic_A=ic)
+    if len(plan.vce.each) > 1:
+        return make_data({}, vce_V=sign * vce, vbe_V=vbe, ib_A=ib, ic_A=ic)
+    return make_data({"vce_V": sign * vce}, vbe_V=vbe, ib_A=ib, ic_A=ic)
 
 
-def _measure_output_curves(profile: FlickerProfile, run: Run, currents: list[float]) -> Data:
-    plan, sign = profile.flicker, profile.device.polarity
-    voltages = plan.vce * np.array([0.8, 0.9, 1.0])
+def _measure_output_curves(
+    profile: FlickerProfile, run: Run, currents: list[float], top: float
+) -> Data:
+    sign = profile.device.polarity
+    voltages = top * np.array([0.8, 0.9, 1.0])
     rows = []
     for done, current in enumerate(currents):
         run.progress("Output curves", done, len(currents))

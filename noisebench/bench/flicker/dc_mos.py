@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases
+from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases, wrong_polarity
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
@@ -80,10 +80,14 @@ class _Mosfet:
         enough = most_current if plan.vgs else min(most_current, 1.2 * plan.id_max)
         limit = self._profile.limits.base_voltage
         top = min(1.1 * max(plan.vgs), limit) if plan.vgs else limit
-        rows = []
+        rows: list[tuple[float, float]] = []
         for done, vgs in enumerate(np.linspace(0, top, _TRANSFER_POINTS)):
             self._run.progress("Transfer curve", done, _TRANSFER_POINTS)
             if (current := self._try(vgs, vds)) is None:
+                if not rows:  # the drain's junction conducts
+                    raise wrong_polarity(
+                        self._profile, "A source is at its limit with the gate at 0 V"
+                    )
                 break
             rows.append((vgs, current))
             if current > enough:

@@ -19,6 +19,7 @@ from noisebench.bench.profile.quantities import (
     Ohms,
     Ratio,
     Seconds,
+    Voltages,
     Volts,
 )
 from noisebench.bench.profile.schema import Count, Profile, Section
@@ -41,7 +42,7 @@ class FlickerPlan(Section, frozen=True):
     floor_limit: Decibels = Decibels(0.4)
 
     points: Count = 6
-    vce: Volts = Volts(2.5)
+    vce: Voltages = Voltages(2.5)
     ib_min: Amps = Amps(0.3e-6)
     ib_max: Amps = Amps(20e-6)
     vds: list[Volts] = msgspec.field(default_factory=lambda: [Volts(1.5)])
@@ -137,7 +138,12 @@ def _check_bjt(profile: FlickerProfile) -> None:
     plan, limits = profile.flicker, profile.limits
     require_at_most("flicker.ib_min", plan.ib_min, plan.ib_max, "flicker.ib_max =")
     require_at_most("flicker.ib_max", plan.ib_max, limits.base_current, "limits.base_current =")
-    require_at_most("flicker.vce", plan.vce, limits.collector_voltage, "limits.collector_voltage =")
+    require_at_most(
+        "flicker.vce",
+        Volts(max(plan.vce.each)),
+        limits.collector_voltage,
+        "limits.collector_voltage =",
+    )
     if plan.vgs:
         raise InputError("flicker.vgs is for a MOSFET. Remove it, or change device.type.")
 
@@ -163,7 +169,11 @@ def _check_mos(profile: FlickerProfile) -> None:
 
 def _check_front_end(profile: FlickerProfile, amplifier: InstrumentConfig) -> None:
     plan, spec = profile.flicker, amplifier.spec
-    key, volts = ("flicker.vds", max(plan.vds)) if profile.mos else ("flicker.vce", plan.vce)
+    key, volts = (
+        ("flicker.vds", max(plan.vds))
+        if profile.mos
+        else ("flicker.vce", Volts(max(plan.vce.each)))
+    )
     supplies = 0 < spec.ratings.max_voltage < float("inf")
     if plan.front_end == ("voltage" if supplies else "current"):
         raise InputError(

@@ -6,7 +6,7 @@ from typing import Any
 from noisebench.bench.flicker import wiring
 from noisebench.bench.flicker.averaging import average_to_target, measure_first_pass
 from noisebench.bench.flicker.bias_point import BiasPoint
-from noisebench.bench.flicker.budget import VISIT_SECONDS, first_setups
+from noisebench.bench.flicker.budget import first_setups
 from noisebench.bench.flicker.dc import find_bjt_biases
 from noisebench.bench.flicker.dc_mos import find_mos_biases
 from noisebench.bench.flicker.floor_check import floor_check, measure_background
@@ -51,13 +51,16 @@ def measure(profile: FlickerProfile, run: Run) -> None:
 
 def _plan_steps(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:
     plan = profile.flicker
-    biases = (len(plan.vgs) or plan.points) * (len(plan.vds) if profile.mos else 1)
-    averaging = sum(setup.duration for setup in first_setups(plan, front_end.spans))
+    biases = (len(plan.vgs) or plan.points) * len(plan.vds if profile.mos else plan.vce.each)
+    averaging = sum(
+        setup.duration for setup in first_setups(plan, front_end.spans, front_end.paced)
+    )
     sweep = 12 if plan.front_end == "transfer" else 0
     steps = {
         "Floor check": 7 * len(front_end.ranges),
         "DC curves": 10,
-        "Spectra": biases * (VISIT_SECONDS + sweep + averaging) + front_end.on_load * averaging,
+        "Spectra": biases * (front_end.visit_seconds + sweep + averaging)
+        + front_end.on_load * averaging,
         **({} if plan.averages else {"To the target": 0}),
         "Verification": 0,
     }

@@ -35,6 +35,11 @@ Changes = dict[str, str]
 
 def review(run: Run) -> None:
     analysis, refusal = run.analyse(), ""
+    if analysis and (curves := next((p for p in analysis.plots if p.title == "DC curves"), None)):
+        run.show(curves)
+        misses = [text for text in analysis.warnings if text.startswith("The card misses")]
+        text = " ".join(misses) or "Your card follows the measured DC curves at the biases."
+        run.ask(Question("The card's DC curves", text))
     while analysis and (data := run.folder.data(live=True)):
         if overlay := next((p for p in analysis.plots if p.title == "Verification"), None):
             run.show(overlay)
@@ -74,7 +79,7 @@ def _changes(run: Run, choice: str, result: Mapping[str, Any], data: Data) -> Ch
         return _ask_drop(run, data)
     kf, af = result.get("card_kf"), result.get("card_af")
     if not (kf and af and math.isfinite(kf * af)):
-        raise InputError("There is no card to change: that takes two biases or more.")
+        raise InputError("There is no card to change: see the warnings for why.")
     if choice == "type":
         fields = (Field("kf", "KF", "", f"{kf:.4g}"), Field("af", "AF", "", f"{af:.4g}"))
         answer = run.ask(Question("Type the card's values", fields=fields, choices=_APPLY))

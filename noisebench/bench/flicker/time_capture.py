@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from noisebench.bench.flicker.bias_point import BadPoint
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.flicker.visit import Visits
 from noisebench.bench.running.run import Run
@@ -33,7 +34,7 @@ def capture_bursts(profile: FlickerProfile, run: Run, visits: Visits) -> None:
     try:
         if not run.folder.keys("capture"):
             run.measure_each({key: number}, lambda n: visits.capture(n, span, duration), "capture")
-    except InputError as error:  # an analyzer without time capture
+    except (InputError, BadPoint) as error:  # such as an analyzer without time capture
         run.note(f"No time record was taken. {error}", warning=True)
     if run.folder.keys("capture"):
         run.adjust({"capture": "capture.csv"})

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.biasing import set_input
 from noisebench.bench.flicker.floor_check import own_noise
 from noisebench.bench.flicker.front_ends import CLIPPING, FrontEnd, noise_peak
@@ -16,7 +16,6 @@ from noisebench.bench.flicker.transfer import measure_transfer, takes_drive
 from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data, concatenate, make_data
-from noisebench.core.errors import NoisebenchError
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Axis, Plot, Series
 from noisebench.core.windows import FIRST_BIN, effective_averages
@@ -43,6 +42,7 @@ class Visits:
     ) -> None:
         self._profile, self._run, self._front_end = profile, run, front_end
         self.points, self.spans = points, front_end.spans
+        self.paced, self.seconds = front_end.paced, front_end.visit_seconds
         self._by_transfer = profile.flicker.front_end == "transfer"
         self._traces: dict[int, dict[float, Series]] = {}  # by bias and span
         self._own_noise = cache(partial(own_noise, run, front_end))
@@ -116,7 +116,7 @@ class Visits:
             f"curves gave {format_quantity(point.output_current, 'A', 2)}"
         )
         if abs(change) > 0.4:
-            raise NoisebenchError(f"{sentence}. Check the probes and the wiring.")
+            raise BadPoint(f"{sentence}. Check the probes and the wiring.")
         if abs(change) > _MOVED:
             self._warn(f"{sentence}, so their slopes may not hold. Check its temperature.")
 
@@ -124,11 +124,11 @@ class Visits:
         """After a measurement: no source may be at its limit. Returns the amplifier's DC output."""
         label = chain.point.label
         if self._run.bias.read("base").in_compliance:
-            raise NoisebenchError(f"The source reached its limit at {label}. Check the device.")
+            raise BadPoint(f"The source reached its limit at {label}. Check the device.")
         direct = self._front_end.direct()
         drift = self._front_end.output_current(chain.setting, direct) / chain.output_current - 1
         if abs(drift) > 0.4:
-            raise NoisebenchError(
+            raise BadPoint(
                 f"The current changed by {100 * drift:+.0f} % at {label}. Check the probes."
             )
         if abs(drift) > _DRIFTED:
@@ -150,8 +150,8 @@ class Visits:
                 f"{100 * min(share, 1):.0f} % of the white noise. A larger load would help."
             )
 
-    def _overload(self, number: int) -> NoisebenchError:
-        return NoisebenchError(
+    def _overload(self, number: int) -> BadPoint:
+        return BadPoint(
             f"The amplifier or the analyzer overloaded at {self.points[number].label}, even on "
             "the lowest gain. Check the shield for pickup, and the device for oscillation."
         )
@@ -189,6 +189,8 @@ class Visits:
         else:
             name = "s_ib_A2_per_Hz" if self._by_transfer else "s_ic_A2_per_Hz"
             bias = {"ib_A": sign * chain.input_current, "ic_A": sign * chain.output_current}
+            if len(self._profile.flicker.vce.each) > 1:
+                bias["vce_V"] = sign * point.output_voltage
         front_end, power_gain = self._front_end, chain.volts_per_amp(frequency) ** 2
         white, flicker = self._own_noise(chain.setting)
         shape = front_end.transimpedance(chain.setting, 0.0, frequency) ** 2
@@ -217,7 +219,8 @@ class Visits:
             "load_resistor_ohm": plan.load_resistor if self._front_end.on_load else None,
         }
         if not profile.mos:
-            header["vce_V"] = profile.device.polarity * plan.vce
+            if len(plan.vce.each) == 1:
+                header["vce_V"] = profile.device.polarity * plan.vce
             header |= {"source_resistor_ohm": plan.source_resistor, "gummel": "gummel.csv"}
         return header
 

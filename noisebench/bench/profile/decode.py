@@ -40,7 +40,7 @@ def encode(profile: msgspec.Struct, name_file: Callable[[str], str] = str) -> di
         if isinstance(value, FileName):
             return name_file(str(value))
         assert isinstance(value, Quantity)
-        return f"{float(value)!r} {value.unit}" if value.unit else float(value)
+        return value.written()
 
     def without_unset(value: Any) -> Any:
         if isinstance(value, dict):

@@ -17,6 +17,10 @@ class Quantity(float):
             raise InputError("must be above zero. Signs follow from device.type.")
         return cls(number)
 
+    def written(self) -> object:
+        """As a profile holds it."""
+        return f"{float(self)!r} {self.unit}" if self.unit else float(self)
+
 
 class Number(Quantity):
     positive = False
@@ -28,6 +32,29 @@ class Ratio(Quantity):
 
 class Volts(Quantity):
     unit = "V"
+
+
+class Voltages(Volts):
+    """One voltage, or a list. As a number it is the first."""
+
+    _rest: tuple[float, ...] = ()
+
+    @classmethod
+    def parse(cls, value: object) -> Self:
+        listed = value if isinstance(value, list) else [value]
+        if not listed:
+            raise InputError('is empty. Give a voltage, such as "2 V".')
+        first, *rest = dict.fromkeys(float(Volts.parse(item)) for item in listed)
+        voltages = cls(first)
+        voltages._rest = tuple(rest)
+        return voltages
+
+    @property
+    def each(self) -> tuple[float, ...]:
+        return (float(self), *self._rest)
+
+    def written(self) -> object:
+        return [Volts(volts).written() for volts in self.each] if self._rest else super().written()
 
 
 class Amps(Quantity):

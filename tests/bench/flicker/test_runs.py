@@ -52,8 +52,9 @@ def test_the_three_front_ends_agree_within_their_error_bars():
         assert lowest["white_A2_per_Hz"] / lowest["expected_white_A2_per_Hz"] == pytest.approx(
             1, 0.1
         )
+    # Each amplifier has gain errors of its own, range by range, which tilt AF.
     for a, b in itertools.combinations((played.result for played in runs), 2):
-        assert abs(a["af"] - b["af"]) < 2.6 * math.hypot(a["af_sigma"], b["af_sigma"])
+        assert abs(a["af"] - b["af"]) < 2.6 * math.hypot(a["af_total_sigma"], b["af_total_sigma"])
         apart = level_error(a, 4e-10, 1.8) - level_error(b, 4e-10, 1.8)
         assert abs(apart) < 2.6 * math.hypot(level_sigma(a), level_sigma(b))
 

@@ -1,0 +1,81 @@
+"""What a real device and fixture add to KF·I^AF/f^EF, and what goes wrong at one bias."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InputError
+
+DEVICE = {
+    "trap_height": 0.0,  # a weak trap's plateau, over the 1/f density at its corner
+    "trap_corner": 20.0,
+    "drift_crossing": 0.0,  # Hz, where a 1/f² drift equals the 1/f noise
+    "ef_slope": 0.0,  # of EF over ln I, about 10 Hz and the next current
+    "ef_current": 2.5e-6,
+}
+FIXTURE = {
+    "bandwidth": math.inf,  # of a pole behind the device, which no floor check sees
+    "skirt_height": 0.0,  # of the sidebands at the mains frequency, over the 1/f noise there
+    "skirt_width": 5.0,
+    # The base or drain currents near which something goes wrong.
+    **{"lift_current": 0.0, "oscillation_current": 0.0, "poor_contact_current": 0.0},
+    "mishap_lasts": 0.0,  # with 0, switching the bias off mends it
+}
+_NEAR = 1.15
+_OSCILLATION = (30.0, 300.0)  # times the 1/f noise, and the white
+_POOR_CONTACT = 10.0
+
+
+class Troubles:
+    def __init__(self, values: Mapping[str, float]) -> None:
+        self._values = values
+        for name in (*DEVICE, *FIXTURE):
+            positive = name in ("trap_corner", "ef_current", "bandwidth", "skirt_width")
+            if name != "ef_slope" and (values[name] < 0 or (positive and values[name] == 0)):
+                table = "device" if name in DEVICE else "fixture"
+                raise InputError(f"sim.{table}.{name} must be above zero.")
+        self._struck: set[str] = set()
+        self._mended: set[str] = set()
+
+    @property
+    def lifted(self) -> bool:
+        return "lift" in self._struck
+
+    def bias_is_off(self) -> None:
+        if not self._values["mishap_lasts"]:
+            self._mended |= self._struck
+        self._struck = set()
+
+    def strikes(self, mishap: str, current: float) -> bool:
+        at = self._values[f"{mishap}_current"]
+        if now := mishap not in self._mended and at / _NEAR < current < at * _NEAR:
+            self._struck.add(mishap)
+        return now
+
+    def more_noise(
+        self,
+        frequency: Floats,
+        current: float,
+        flicker: Floats,
+        white: float,
+        lines: Mapping[float, float],
+    ) -> Floats:
+        """Beside the device's own `flicker` and `white`. `lines` are relative amplitudes."""
+        own = self._values
+        tilt = own["ef_slope"] * math.log(max(current, 1e-15) / own["ef_current"])
+        share = (10 / frequency) ** tilt - 1 + own["drift_crossing"] / frequency
+        over = frequency / own["trap_corner"]
+        share += own["trap_height"] * over / (1 + over**2)
+        for line, amplitude in lines.items():
+            away = (frequency - line) / own["skirt_width"]
+            share += own["skirt_height"] * amplitude**2 * frequency / line / (1 + away**2)
+        share += _POOR_CONTACT * self.strikes("poor_contact", current)
+        loud = self.strikes("oscillation", current)
+        return np.asarray(
+            flicker * (share + loud * _OSCILLATION[0]) + loud * _OSCILLATION[1] * white
+        )
+
+    def response(self, frequency: Floats) -> Floats:
+        return np.asarray(1 / np.hypot(1, frequency / self._values["bandwidth"]))

@@ -1,0 +1,84 @@
+"""Devices outside the model, and mishaps, on the simulated bench."""
+
+import pytest
+
+from noisebench.bench.events import Controls
+from noisebench.bench.profile.load import load_job
+from noisebench.bench.running.session import Request, execute
+from noisebench.store.folder import RunFolder
+from tests.bench.flicker.devices import level_error
+from tests.support import ScriptedOperator, need, play
+
+FOUR = {"flicker.points": 4, "flicker.spans": "[100, 6400]", "flicker.averages": 8}
+QUICK = {"flicker.points": 2, "flicker.spans": "[1600]", "flicker.averages": 8}
+
+
+def assert_right(played):
+    result, found = played.result, played.outcome.analysis.estimates
+    assert played.outcome.status == "complete"
+    assert abs(level_error(result, 4e-10, 1.8)) < 3 * found["level"].total / found["level"].value
+    assert abs(result["af"] - 1.8) < 3 * found["af"].total < 0.1
+
+
+@pytest.mark.parametrize(
+    ("mishap", "current", "label"),
+    [
+        ("lift", "4.9u", "4.93 µA"),
+        ("poor_contact", "0.3u", "300 nA"),
+    ],
+)
+def test_a_bias_that_went_wrong_is_measured_again(mishap, current, label):
+    played = play("demo-flicker", FOUR | {f"sim.fixture.{mishap}_current": current})
+    assert [q.title for q in played.operator.questions if "wrong" in q.title] == [
+        f"The bias {label} went wrong"
+    ]
+    assert (len(played.result["biases"]), played.result["dropped_A"]) == (4, [])
+    assert_right(played)
+
+
+@pytest.mark.parametrize(("mishap", "dropped"), [("oscillation", [2e-5]), ("lift", [])])
+def test_a_bias_that_stays_wrong_is_left_out(mishap, dropped):
+    lasting = {f"sim.fixture.{mishap}_current": "20u", "sim.fixture.mishap_lasts": 1}
+    played = play("demo-flicker", FOUR | lasting)
+    assert played.result["dropped_A"] == pytest.approx(dropped, rel=0.03)
+    assert len(played.result["biases"]) == 3 and "left out" in played.outcome.notes[-1]
+    assert_right(played)
+
+
+def test_the_simulated_effects_are_named():
+    effects = {"sim.device.drift_crossing": 5, "sim.fixture.bandwidth": "4k", "flicker.points": 3}
+    played = play("demo-flicker", FOUR | effects | {"flicker.averages": 16})
+    assert {own["term"] for own in played.result["rivals"] if own["kept"]} == {"drift", "roll_off"}
+    assert_right(played)
+
+
+def test_a_wrong_polarity_stops_at_the_first_reading(tmp_path):
+    sim = load_job("demo-flicker").simulated_bench()
+    job = load_job("demo-flicker", {"device.type": "pnp"})
+    outcome = execute(Request(job, tmp_path / "run", sim=sim), ScriptedOperator(), Controls())
+    assert outcome.status == "failed" and "polarity" in outcome.message
+    assert sim.outputs_on() == []
+
+
+def test_each_collector_voltage_has_its_own_gummel_plot():
+    played = play(
+        "demo-flicker",
+        QUICK | {"flicker.vce": '["1 V", "3 V"]', "sim.device.vaf": 5, "flicker.averages": 64},
+    )
+    biases = played.result["biases"]
+    assert [bias["vce_V"] for bias in biases] == pytest.approx([1, 3, 1, 3])
+    # β differs by a third, so one plot for both would put them a factor 1.8 apart.
+    assert biases[3]["level_A2_per_Hz"] / biases[2]["level_A2_per_Hz"] == pytest.approx(1, abs=0.1)
+    assert not played.result["warnings"]
+    assert load_job(str(played.outcome.folder)).profile.flicker.vce.each == (1, 3)
+    assert len(RunFolder(played.outcome.folder).keys("gummel")) == 2
+
+
+@pytest.mark.parametrize("bf", [140, 70])
+def test_a_wrong_card_shows_in_the_dc_curves(tmp_path, bf):
+    need("ngspice")
+    card = tmp_path / "q.lib"
+    card.write_text(f".model q npn(IS=2e-17 BF={bf} ISE=6e-15 NE=1.7 IKF=12m VAF=50 RB=120 RE=4)")
+    played = play("demo-flicker", QUICK | {"flicker.card": card})
+    [question] = [q for q in played.operator.questions if q.title == "The card's DC curves"]
+    assert ("misses the Gummel plot" in question.text) == (bf == 70)
