@@ -16,7 +16,8 @@ def simulate(circuit, analysis, vectors):
     """
     need("ngspice")
     with tempfile.TemporaryDirectory() as folder:
-        control = f"set wr_singlescale\noption numdgt=12\n{analysis}\nwrdata out.txt {vectors}"
+        settings = "set wr_singlescale\nset num_threads=1\noption numdgt=12"
+        control = f"{settings}\n{analysis}\nwrdata out.txt {vectors}"
         deck = f"test\n{circuit}\n.control\n{control}\nquit\n.endc\n.end\n"
         Path(folder, "deck.cir").write_text(deck)
         done = subprocess.run(
