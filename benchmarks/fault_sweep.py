@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from noisebench.bench.events import Controls, Traffic
+from noisebench.bench.events import BiasState, Controls, Traffic
 from noisebench.bench.profile.instruments import ROLE_OF_SLOT
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.running.resume import resume_request
 from noisebench.bench.running.session import Request, execute
-from noisebench.core.errors import Stopped
+from noisebench.core.errors import STILL_ON, UNCONFIRMED, Stopped
 from noisebench.core.view import Analysis
 from noisebench.drivers.catalog import find_driver
 from noisebench.drivers.sim.bench import USED_BEFORE
@@ -77,8 +77,11 @@ class _Observer:
     stop_at: int | None = None
     controls: Controls = field(default_factory=Controls)
     shown: dict[Path, bytes] = field(default_factory=dict)  # the files stored when last shown
+    gave_bias: bool = False
 
     def notify(self, event) -> None:
+        if isinstance(event, BiasState) and event.levels:
+            self.gave_bias = True
         if isinstance(event, Analysis):
             self.shown = {file: file.read_bytes() for file in self.out.glob("points/*.csv")}
         if isinstance(event, Traffic) and self.sim.wire.messages + 1 == self.stop_at:
@@ -111,14 +114,16 @@ class Sweep:
             assert not getattr(twin, "rewired_live", False), "rewired under bias"
             if twin.outputs_on():
                 assert resource in sim.wire.dead, f"{twin.outputs_on()} left on"
-                assert resource in message.partition("MAY STILL BE ON")[2], "nobody was told"
+                # What the last user left on needs no alarm, but must be named all the same.
+                words = STILL_ON if observer.gave_bias or STILL_ON in message else UNCONFIRMED
+                assert resource in message.partition(words)[2], "nobody was told"
         stopped = outcome.status != "complete"
         if stopped:
             assert fault in FATAL, message
             if fault != "stop":
                 assert outcome.exit_code == 1, message
                 assert "::" in message, f"names no instrument: {message}"
-                marks = ('"', "serial poll", "MAY STILL BE ON")
+                marks = ('"', "serial poll", STILL_ON)
                 assert any(mark in message for mark in marks), f"no command: {message}"
             request = resume_request(outcome.folder, {"sim.faults": "[]"}, unattended=True)
             outcome = execute(request, replace(observer, stop_at=None), Controls())

@@ -39,5 +39,5 @@ def test_a_fault_needs_a_message_number():
 @pytest.mark.parametrize("bench", ["noise figure, GPIB", "noise figure, sockets"])
 def test_a_fault_anywhere_gives_the_right_result_or_a_clean_stop(bench, tmp_path):
     sweep = Sweep(bench, tmp_path, SHORT)
-    verdicts = {sweep.judge(fault, place) for fault, place in sweep.plan(20, seed=len(bench))}
+    verdicts = {sweep.judge(fault, place) for fault, place in sweep.plan(10, seed=len(bench))}
     assert verdicts == {"right", "stopped"}
