@@ -51,9 +51,9 @@ def _noise_bandwidth(data: Data, assumed: list[str]) -> np.ndarray:
     name = next((name for name in names if name in data.columns or name in data.header), None)
     if not name:
         raise InputError(
-            f"{data.source} holds levels in dBm, and does not say in what bandwidth. Give the "
-            "analyzer's resolution bandwidth with --set rbw_Hz=…, or its noise bandwidth with "
-            "--set enbw_Hz=…."
+            f"{data.source} holds levels, not densities, and does not say in what bandwidth. Give "
+            "the analyzer's resolution bandwidth with --set rbw_Hz=…, or its noise bandwidth "
+            "with --set enbw_Hz=…."
         )
     bandwidth = data.per_row(name)
     if not (bandwidth > 0).all():

@@ -9,9 +9,14 @@ _STRONG = (
 )
 # "Minimum noise at Ic = 2 mA" is no limit, so these count only right beside a quantity.
 _WEAK = r"(?:max|min)(?:imum|imal)?\.?"
+# Right before a current, these mark it as no bias either; not so in "Offset removed, Ib = 2 uA".
+_OTHER = (
+    r"(?:resolution|accuracy|offset|leakage|threshold|step|overcurrent|operating area|soa|"
+    r"[a-z]*begrenzung)(?=[ :(\[]*(?:(?:of|at|in) )?i_?[bcd]\b)"
+)
 _NAME = r"(?:[ivt][a-z_]{0,4}|temperature)"
 _WORD = re.compile(
-    rf"(?i)(?<![a-z])(?:{_STRONG}|{_WEAK}(?=[\W_]*(?:$|\d|{_NAME}\W*\d|"
+    rf"(?i)(?<![a-z])(?:{_STRONG}|{_OTHER}|{_WEAK}(?=[\W_]*(?:$|\d|{_NAME}\W*\d|"
     r"(?:allowed|current|voltage|value)s?\b)|\s*[,;:)\]]))(?![a-z])"
 )
 _COMMA = r"[;\t|]|(?<!\d),|,(?!\d)"

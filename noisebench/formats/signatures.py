@@ -71,6 +71,11 @@ _TEXT = (
         "exports.b1500:read_b1500",
         name="B1500 EasyEXPERT export",
     ),
+    Format(
+        r'(?m)^"?Setup title"? *[,;\t](?s:.*)^"?(Channel\.|Test date)',
+        "exports.b1500:read_b1500_sheet",
+        name="B1500 EasyEXPERT export",
+    ),
     Format(r'(?m)^"?\*\*\*End_of_Header', "exports.lvm:read_lvm", name="LabVIEW .lvm file"),
     Format(r'(?m)^"?(BEGIN CH\d+_DATA|! ?CSV A\.\d)', "exports.pna:read_pna", name="PNA export"),
     Format(

@@ -132,6 +132,14 @@ def test_gate_noise_needs_the_transconductance_of_each_bias():
     assert "one g_m for several" in refusal(re.sub(r" gm=[\d.]+mS", "", wide), gm_S="1m")
 
 
+def test_no_gain_is_taken_out_of_a_referred_voltage():
+    text = "Gain: 1e6 V/A\nId (A),gm (mS),f (Hz),{} (V2/Hz)\n"
+    text += "1e-5,0.15,10,2e-11\n1e-5,0.15,20,1e-11\n"
+    for label in ("Svg_avg", "SVg1", "Sv_input"):
+        assert at(read(text.format(label)), "s_id_A2_per_Hz", 10) == near([4.5e-19])
+    assert "s_id_A2_per_Hz" not in read(text.format("S_Vfb")).columns
+
+
 @pytest.mark.parametrize(
     ("head", "overrides", "density"),
     [

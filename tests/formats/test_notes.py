@@ -24,6 +24,9 @@ LIMITS = [
     "Limits: Ib = 1 mA, Ic = 10 mA",
     "Absolute maximum ratings\nIc = 50 mA\nIb = 5 mA\n",
     "Range: Ic = 1 mA",
+    "Leakage Ic = 1 nA",
+    "Resolution: Ic = 1 nA",
+    "Safe operating area: Ic = 10 mA",
     "Maximum temperature: 125 °C",
 ]
 REMARKS = [
@@ -52,6 +55,7 @@ def test_a_limit_is_no_bias(limit):
         "Ib = 2 uA (limit 1 mA), Ic = 0.24 mA",
         "Compliance 10 mA, Ib = 2 uA, Ic = 0.24 mA",
         "Compliance not reached at Ib = 2 uA, Ic = 0.24 mA",
+        "Offset removed, Ib = 2 uA, Ic = 0.24 mA",
         "Minimum noise at Ib = 2 uA and Ic = 0.24 mA",
         "Limit: Ic = 10 mA; bias: Ib = 2 uA, Ic = 0.24 mA",
         "# ib = 2 uA, ic = 0.24 mA",
@@ -140,8 +144,22 @@ def test_tabs_and_spaces_mixed(text):
     assert_columns(read(text), ib_A=[1.5e-6, 1e-5], ic_A=[2e-4, 1.25e-3], nf_dB=[6.4, 3])
 
 
-def test_a_factor_in_a_heading_is_not_passed_over():
-    assert "--set columns=" in refusal(f"f (Hz),S_ic x 1e18 (A2/Hz)\n{ROWS}")
+@pytest.mark.parametrize("label", ["S_ic x 1e18", "Sid/W", "log10(Sid)"])
+def test_arithmetic_in_a_heading_is_not_passed_over(label):
+    assert "--set columns=" in refusal(f"f (Hz),{label} (A2/Hz)\n{ROWS}")
+
+
+def test_the_temperature_is_the_chucks_and_not_the_rooms():
+    data = read(f"Chuck temperature: 85 °C\nRoom temperature: 23 °C\n{HEAD}{ROWS}")
+    assert data.number("temperature_K") == 358.15
+
+
+@pytest.mark.parametrize("last", ["2e-21", "2.5e-21"])
+def test_a_point_that_may_group_thousands(last):
+    text = f"f (Hz);S_ic (A2/Hz)\n200;1e-20\n500;4e-21\n1.000;{last}\n"
+    assert re.search('line 4.*"1.000".*--set decimal=comma', refusal(text))
+    assert read(text, decimal="point").columns["f_Hz"][-1] == 1
+    assert read(text.replace("2.5", "2,5"), decimal="comma").columns["f_Hz"][-1] == 1000
 
 
 def test_columns_beside_spectra_that_stand_side_by_side():

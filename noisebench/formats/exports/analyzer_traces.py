@@ -53,7 +53,8 @@ class _Section:
         return _squeezed(self.text(key))
 
     def hertz(self, key: str) -> float:
-        found = re.fullmatch(r"([-+\d.,eE]+) *(\w*)", self.text(key))
+        text = re.sub(r"(?i) *\b(auto|man(ual)?)$", "", self.text(key))  # Siglent's coupling
+        found = re.fullmatch(r"([-+\d.,eE]+) *(\w*)", text)
         unit = parse_unit(found[2] or "Hz") if found else None
         return float(unit.to_si(np.array(number(found[1])))) if found and unit else math.nan
 

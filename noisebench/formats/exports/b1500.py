@@ -11,6 +11,7 @@ from noisebench.formats.choosing import choose
 from noisebench.formats.exports.curves import Reading, curves, in_si, stacked, variable_of
 from noisebench.formats.exports.lines import CUT_SHORT, Lines, number, separator_after
 from noisebench.formats.iccap.terminals import Variable
+from noisebench.formats.tables.column_units import parse_unit
 from noisebench.formats.tables.columns import requested_names
 from noisebench.formats.text import excerpt
 
@@ -28,7 +29,30 @@ class _Record:
         return values[place] if place < len(values) else ""
 
 
+def read_b1500_sheet(lines: Lines) -> Data:
+    """Its export for spreadsheets holds the same lines, without their keywords."""
+    title = r'\s*"?Setup title'
+    separator = separator_after("Setup title", lines.texts[lines.require(title, "its title")])
+    texts = list(lines.texts)
+    keyword = ""  # of the line below
+    for index in reversed(lines.filled(0)):
+        text = texts[index]
+        if re.match(r'[\s",;]*[-+.\d]', text):
+            keyword = "DataValue"
+        elif keyword == "DataValue" and _are_units(lines.cells(index, separator)):
+            keyword = "DataUnit"
+        else:
+            keyword = "DataName" if keyword in ("DataValue", "DataUnit") else "TestParameter"
+        renamed, is_title = re.subn(f'^{title}"?', "SetupTitle", text)
+        texts[index] = renamed if is_title else f"{keyword}{separator}{text}"
+    return read_b1500(replace(lines, texts=texts))
+
+
 def read_b1500(lines: Lines) -> Data:
+    if lines.find(r'\s*"?DataName') is None and (first := lines.find(r'\s*"?DataValue')):
+        raise lines.error(
+            first, 'no line names the columns. Add one above, such as "DataName, Vb, Ib, Ic".'
+        )
     separator = separator_after(
         "DataName", lines.texts[lines.require(r'\s*"?DataName', "DataName")]
     )
@@ -45,6 +69,10 @@ def read_b1500(lines: Lines) -> Data:
     warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
     data = replace(parts[0], header=header, columns=stacked(tables), warnings=warnings)
     return lines.with_notes(data)
+
+
+def _are_units(cells: list[str]) -> bool:
+    return all(parse_unit(cell) for cell in cells if cell)
 
 
 def _records(lines: Lines, separator: str) -> list[_Record]:

@@ -71,6 +71,12 @@ def read_pna(lines: Lines) -> Data:
     else:
         with np.errstate(all="ignore"):
             data = _interpret(block, lines)
+        others = [own.name for own in blocks if own is not block and own.parts("s21")]
+        if others and "gain_dB" not in data.columns:
+            data = data.with_warning(
+                f"{lines.source}: {block.name} has no S21, so there is no gain; that of "
+                f"{others[0]} may be of another setup. Save S21 in the noise figure's channel."
+            )
     return lines.with_notes(data, comments)
 
 

@@ -12,10 +12,12 @@ from noisebench.formats.exports.lines import Lines, number, separator_in
 from noisebench.formats.exports.traces import Trace, read_traces, split_unit, window_in
 from noisebench.formats.tables.column_units import parse_unit
 from noisebench.formats.tables.headings import parse_heading
+from noisebench.formats.tables.layout import split_cells
 from noisebench.formats.tables.table import parse_table
 
 _ROW = r'\s*"?[-+−]?[.,]?\d'
 _NAME_AND_UNIT = r"[^,;|\t()]+\([^,;|\t()]*(?:\([^()]*\))?\)"
+_BARE_AXES = {"Time": ("Time", "s")}  # as the first Mokus head it
 _NOISE_LINES = {"uniform": 1.0, "hann": 1.5, "flattop": 3.77}  # of WaveForms' windows
 _RBW = r"(?i)\b(?:RBW|resolution bandwidth)\b[^\d\n]{0,20}(\d[\d.]*(?:e[-+]?\d+)? ?[kM]?Hz)"
 
@@ -105,8 +107,12 @@ def _commented(lines: Lines) -> tuple[list[Trace], str]:
     first = lines.require(_ROW, "any row of numbers")
     above = max((i for i in range(first) if lines.texts[i].strip(' \t,;"')), default=0)
     line = lines.texts[above][:10_000].replace('"', "").lstrip("%# ")
-    headings = [split_unit(text.strip()) for text in re.findall(_NAME_AND_UNIT, line)]
-    traces = _traces(lines, headings, above, separator_in(lines.texts[first]))
+    separator = separator_in(lines.texts[first])
+    names = split_cells(line.rstrip(separator), separator)
+    if separator == " " or len(names) != len(lines.cells(first, separator)):
+        names = re.findall(_NAME_AND_UNIT, line)
+    headings = [_BARE_AXES.get(name) or split_unit(name.strip()) for name in names]
+    traces = _traces(lines, headings, above, separator)
     return traces, "\n".join(lines.texts[:above])
 
 

@@ -1,7 +1,8 @@
 """Numbers as they stand in a cell: with a decimal comma, grouped digits or a unit."""
 
+import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from noisebench.formats.tables.column_units import PREFIXES, parse_unit, plain
 
@@ -32,6 +33,15 @@ def is_number(cell: str) -> bool:
 def decimal_marks(numbers: Iterable[str]) -> set[str]:
     """The decimal marks that these numbers prove. 1,234 proves nothing."""
     return {mark for number in numbers if (mark := own_mark(number))}
+
+
+def first_grouped(texts: Sequence[str]) -> int | None:
+    """The row of a 1.000 beside a bare 500, in a column that proves no decimal mark."""
+    for row, pair in enumerate(itertools.pairwise(texts)):
+        for place, (own, other) in enumerate((pair, pair[::-1])):
+            if len(other) == 3 and other.isdecimal() and "." in own and _EITHER.fullmatch(own):
+                return None if decimal_marks(texts) else row + place
+    return None
 
 
 def own_mark(number: str) -> str | None:

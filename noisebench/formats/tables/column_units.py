@@ -21,7 +21,7 @@ _BASES = {
     "S": r"siemens|mhos?|a/v",
 }
 _ROOT_HERTZ = r"(sqrt|root|rt|√|\?|v)hz|hz(0\.5|1/2)"  # ? and v: √ in a code page without it
-_DENSITY = r"(db)?([fpnum]?)([va])(2?)(rms|pk|peak|)(2?)/(rt)?hz"
+_DENSITY = r"(db)?([fpnum]?)([va])(2?)(rms|pk|peak|pp|)(2?)/(rt)?hz"
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _density(lower: str) -> Unit | None:
         return None
     decibel, prefix, base, squared, measure, squared_late, root = found.groups("")
     suffix, decade = f"{base.upper()}2_per_Hz", 2 * PREFIXES[prefix]
-    factor = 0.5 if measure.startswith("p") else 1.0
+    factor = {"pk": 0.5, "peak": 0.5, "pp": 0.125}.get(measure, 1.0)
     if decibel:  # 20 log of V/√Hz and 10 log of V²/Hz are the same number
         return Unit(suffix, decade, "decibel", factor)
     if bool(squared or squared_late) == bool(root):

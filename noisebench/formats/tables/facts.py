@@ -19,6 +19,7 @@ _NUMERIC: tuple[str, ...] = (
 _NUMERIC += ("gain_V_per_A", "r_d_ohm", "c_d_F", "gds_S", "rbw_Hz", "enbw_Hz", "impedance_ohm")
 _WORDS = {"averages": "averages", "number of averages": "averages", "avg": "averages"}
 _WORDS |= {"window": "window", "device": "device", "simulated": "simulated"}
+_OF_THE_DEVICE = r"(?i)^(chuck|device|dut|sample|wafer)[ _]?(?=temp)"
 _OWN_KEY = r"#\s*([a-z][\w.-]*)\s*=\s*(.*)"
 _NEXT_CLAUSE = r"[,;\t|][\s,;]*(?=[A-Za-z][^=:,;\t|]*[=:])"
 _LISTED = r"\d ?[fpnum]?[AV]\s*(to|and|\.\.+|[-–,;])\s*[\d.]"
@@ -109,7 +110,7 @@ def _fact(key: str, value: str, doubts: list[str]) -> dict[str, str]:
         return {"name": value}
     if word:
         return {word: value.lower()} if word != "averages" or split_number(value) else {}
-    heading, number = parse_heading(key), split_number(value)
+    heading, number = parse_heading(re.sub(_OF_THE_DEVICE, "", key)), split_number(value)
     if not number:
         return {}
     if number[1]:

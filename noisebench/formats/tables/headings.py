@@ -79,6 +79,8 @@ _ONLY_A_UNIT = (
     r"|[(\[][munp]?[VA][)\]]|[mun][VA]"
 )
 _PLAINEST = {"V": "v_V", "A": "i_A", "s": "t_s", "Hz": "f_Hz"}
+_AT_THE_INPUT = r"inputref|referredto(the)?input|equivalentinput|^sv(in|input|eq)$"
+_WORKED_ON = r"(?i)^s_?[iv]\w* ?/ ?\(?[a-z]|^(log|lg|ln)(10)? ?[(\[]"  # as in "Sid/W"
 _FACTOR = r"\d[eE][-+]?\d|10 ?\^|10-\d|[×*·]|\bx ?10"  # as in "S_ib × 1e20"
 
 
@@ -167,7 +169,8 @@ def _quantity(text: str) -> Heading:
         if unit.suffix.startswith("dBm"):  # a spectrum only among the right neighbours
             return Heading(text, _snake(text), label, False, unit)
         if unit.suffix in DENSITY_UNITS and _squeezed(label) not in ("floor", "noisefloor"):
-            scaled = re.search(_FACTOR, label) or _COLUMN_OF.get(_squeezed(label)) in NORMALISED
+            changed = re.search(f"{_WORKED_ON}|{_FACTOR}", label)
+            scaled = changed or _COLUMN_OF.get(_squeezed(label)) in NORMALISED
             return Heading(text, _any_density(unit), label, True, None if scaled else unit)
         if unit.suffix in DENSITY_UNITS:
             return Heading(text, f"floor_{unit.suffix}", label, False, unit)
@@ -237,12 +240,15 @@ def _known_name(label: str, unit: Unit) -> str | None:
         names = (_COLUMN_OF.get(word, "") for word in words)
         generic = re.fullmatch(r"norm(ali[sz]ed)?(drain)?(current)?(psd|noise|si|sid)+", squeezed)
         name = next((own for own in names if own in NORMALISED), "s_i_norm_per_Hz" * bool(generic))
-    if unit.suffix == "V2_per_Hz" and not re.search(_FACTOR, label):
-        if re.search(r"gate|^(sqrt)?s?vgs?(12|05|noise|psd)?$", squeezed) or "svg" in words:
+    is_plain = not re.search(f"{_WORKED_ON}|{_FACTOR}", label)
+    if unit.suffix == "V2_per_Hz" and is_plain:
+        if squeezed == "svfb":  # of the flat-band voltage: no voltage at the analyzer
+            return "s_vfb_V2_per_Hz"
+        if re.search(r"gate|^(sqrt)?(svg|vgs?(12|05|noise|psd)?$)", squeezed) or "svg" in words:
             return GATE_REFERRED
-        if re.search(r"inputref|referredto(the)?input|equivalentinput|^svin$", squeezed):
+        if re.search(_AT_THE_INPUT, squeezed):
             return INPUT_REFERRED
-    if unit.suffix in DENSITY_UNITS and not re.search(_FACTOR, label):
+    if unit.suffix in DENSITY_UNITS and is_plain:
         if squeezed in _ANY_DENSITY:
             return _any_density(unit)
         named = [word for word in words if re.fullmatch("s?i[bcd]", word)]

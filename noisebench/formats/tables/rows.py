@@ -57,6 +57,10 @@ def read_bodies(lines: list[str], layout: Layout, source: str, decimal: str | No
     for part in parts:
         columns = [_column(texts, proven, decimal) for texts in zip(*part.rows, strict=True)]
         comma = proven == {","}
+        if not (comma or decimal or layout.separator == ","):
+            for column, texts in zip(columns, zip(*part.rows, strict=True), strict=True):
+                if (row := cells.first_grouped(texts)) is not None:
+                    column.doubtful = row, texts[row]
         bodies.append(
             Body(columns, part.numbers, part.notes, comma, part.headings, part.heading_line)
         )
@@ -103,8 +107,18 @@ def _plain_body(lines: list[str], layout: Layout, decimal: str | None) -> Body |
         return None
     if table.shape != (len(rows), len(layout.headings) or layout.width):
         return None
+    if not (comma or decimal or layout.separator == ",") and _may_be_grouped(table, rows):
+        return None
     columns = [Column(np.ascontiguousarray(values)) for values in table.T]
     return Body(columns, range(layout.start + 1, end + 1), [], comma, layout.headings, layout.start)
+
+
+def _may_be_grouped(table: Floats, rows: list[str]) -> bool:
+    """A quick sieve for `cells.first_grouped`."""
+    head = table[:20_000]
+    high, low = np.maximum(head[1:], head[:-1]), np.minimum(head[1:], head[:-1])
+    drops = (high >= 100) & (high < 1000) & (high == np.round(high)) & (low >= 1) & (low < high / 2)
+    return any("." in rows[row] + rows[row + 1] for row in np.flatnonzero(drops.any(axis=1)))
 
 
 def _split_rows(lines: list[str], layout: Layout, source: str) -> list[_Part]:

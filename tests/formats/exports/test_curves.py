@@ -33,6 +33,24 @@ def test_b1500_takes_unlisted_voltages_from_the_setup():
     assert "Ve was not fixed" in refusal(b1500("Ib, Ic", ["1, 2", "3, 4"], **setup))
 
 
+@pytest.mark.parametrize("units", ["", "V,A,A\n"])
+def test_b1500_export_for_spreadsheets(units):
+    record = (
+        'Setup title,Gummel\nClassic test name,"I/V Sweep"\nTest date,2024/03/12\n'
+        "Channel.IName,Ib,Ic,Ie\nChannel.VName,Vb,Vc,Ve\nChannel.Mode,V,V,COMMON\n"
+        "Channel.Func,VAR1,CONST,CONST\nMeasurement.Bias.Source,0,2,0\n"
+        f"AutoAnalysis.Marker.Data.StartCondition,\nVb,Ib,Ic\n{units}"
+        "0.6,1E-08,1E-06\n0.7,5E-07,5E-05\n"
+    )
+    expected = {"vbe_V": [0.6, 0.7], "vce_V": 2, "ib_A": [1e-8, 5e-7], "ic_A": [1e-6, 5e-5]}
+    assert_columns(read(record), **expected)
+    assert_columns(read(record.replace("0,2,0", "0,3,0") + record, record="2"), **expected)
+
+
+def test_b1500_without_names():
+    assert "no line names the columns" in refusal(GUMMEL.replace("DataName", "Remark"))
+
+
 def test_b1500_rebuilds_the_second_sweep():
     text = b1500(
         "Vds, Id",

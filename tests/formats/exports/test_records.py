@@ -109,3 +109,8 @@ def test_tdms_cut_short(end, capfd):
     whole = tdms(("ai0", NOISE, {"wf_increment": 1e-3, "unit_string": "Volts"}))
     assert any(word in refusal(whole[:end]) for word in ("cut short", "saved whole"))
     assert capfd.readouterr().err == ""
+
+
+def test_moku_time_without_a_unit_is_in_seconds():
+    head = "% Moku:Oscilloscope\n% Time, Ch 1 voltage (V)\n"
+    assert_white(read(head + rows(TIME, NOISE, separator=",")), 1)

@@ -163,3 +163,19 @@ def test_pna_channels():
     columns = read(both, channel="CH2").columns
     np.testing.assert_allclose([columns["s11_im"], columns["s21_re"]], [[0.1], [-10]])
     assert "--set channel=CH1" in refusal(PNA + PNA.replace("CH1", "CH2"))
+
+
+@pytest.mark.parametrize("rbw", ["1000.000000,Manual", "1,kHz,Auto"])
+def test_a_bandwidth_beside_its_coupling(rbw):
+    data = read(f"Y Axis Unit,dBm\nRBW,{rbw}\nTrace Data\n1000,-90.00,,,\n2000,-90.00,,,\n")
+    assert data.columns["s_v_V2_per_Hz"] == approx(5e-11 / 1064.5, rel=1e-4, abs=0)
+
+
+def test_peak_to_peak_volts_hold_an_eighth_of_the_power():
+    head = "% Moku:Lab Spectrum Analyzer\n% Frequency (Hz), Input 1 (Vpp/sqrt(Hz))\n"
+    assert list(read(head + "10, 4\n20, 4\n").columns["s_v_V2_per_Hz"]) == [2, 2]
+
+
+def test_a_gain_in_another_channel_of_a_pna_is_not_dropped_unsaid():
+    block = "BEGIN CH{}_DATA\nFreq(Hz),{}(DB)\n1e9,2.5\n2e9,2.6\nEND\n"
+    assert "CH2 has no S21" in read(block.format(1, "S21") + block.format(2, "NF")).warnings[0]
