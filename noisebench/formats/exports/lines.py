@@ -11,7 +11,7 @@ from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.formats.tables.cells import decimal_marks, is_missing, is_number, own_mark, to_float
 from noisebench.formats.tables.column_units import plain
-from noisebench.formats.tables.layout import split_cells
+from noisebench.formats.tables.separators import split_cells
 from noisebench.formats.tables.table import parse_table
 from noisebench.formats.text import excerpt
 

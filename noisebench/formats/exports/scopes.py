@@ -12,7 +12,7 @@ from noisebench.formats.exports.lines import Lines, number, separator_in
 from noisebench.formats.exports.traces import Trace, read_traces, split_unit, window_in
 from noisebench.formats.tables.column_units import parse_unit
 from noisebench.formats.tables.headings import parse_heading
-from noisebench.formats.tables.layout import split_cells
+from noisebench.formats.tables.separators import split_cells
 from noisebench.formats.tables.table import parse_table
 
 _ROW = r'\s*"?[-+−]?[.,]?\d'

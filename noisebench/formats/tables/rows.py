@@ -9,8 +9,9 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError
 from noisebench.formats.tables import cells
-from noisebench.formats.tables.layout import Layout, is_comment, is_row, split_cells
+from noisebench.formats.tables.layout import Layout
 from noisebench.formats.tables.sections import new_headings
+from noisebench.formats.tables.separators import is_comment, is_row, split_cells
 from noisebench.formats.text import excerpt
 
 _CUT_SHORT = "The file may be cut short; copy it again, or remove that line."

@@ -10,11 +10,11 @@ from noisebench.formats.tables.headings import Heading, parse_heading
 from noisebench.formats.tables.layout import (
     Layout,
     heading_cells,
-    is_comment,
     is_key_and_value,
     units_row,
     with_units,
 )
+from noisebench.formats.tables.separators import is_comment
 from noisebench.formats.text import excerpt
 
 # A unit that no number goes before. Single letters are more often names.

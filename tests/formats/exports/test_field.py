@@ -47,9 +47,9 @@ RIGHT = {
 CSV = [name for name in RIGHT if name.endswith(".csv")]
 
 
-def scaled(text, start, factor):
+def scaled(text, start, factor, before=""):
     """With the first number of each row in another unit."""
-    return re.sub(rf"(?m)^{start}", lambda found: f"{float(found[0]) * factor:.9g}", text)
+    return re.sub(rf"(?m)^{start}", lambda found: f"{before}{float(found[0]) * factor:.9g}", text)
 
 
 VARIANTS = [
@@ -74,6 +74,7 @@ VARIANTS = [
     ("rs-trace.dat", lambda text: scaled(text, r"\d+", 1e-3).replace("x-Unit;Hz", "x-Unit;kHz")),
     ("rs-trace.dat", lambda text: text.replace("RBW;10.000000;Hz", "RBW;0.01;kHz")),
     ("labview.lvm", lambda text: text.replace("\t", ",").replace("Tab", "Comma")),
+    ("labview.lvm", lambda t: scaled(t, r"\t-?[\d.]+", 1e3, "\t").replace("Volts", "mV")),
     ("sr785-script.txt", lambda text: text.replace("    ", ",")),
 ]
 
