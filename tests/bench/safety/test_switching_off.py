@@ -9,16 +9,18 @@ from noisebench.bench.events import BiasState, Controls, Traffic
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.running.session import Request, execute
 from noisebench.bench.safety.locks import Locks, holder_of
-from noisebench.core.errors import InstrumentError, NoisebenchError, Stopped
+from noisebench.core.errors import CheckFailed, InstrumentError, NoisebenchError, Stopped
+from noisebench.drivers.bus import Bus
+from noisebench.drivers.sim.ports import Drive
 from tests.support import ScriptedOperator
 
 
 class Bench:
     """Carries out a procedure of the test's own, and notes each state of the sources."""
 
-    def __init__(self, profile="demo-nf", **drivers):
+    def __init__(self, profile="demo-nf", faults="", **drivers):
         settings = {f"instruments.{slot}.driver": name for slot, name in drivers.items()}
-        self.job = load_job(profile, {"sim.seed": "1", **settings})
+        self.job = load_job(profile, {"sim.seed": "1", "sim.faults": f"[{faults}]", **settings})
         self.sim, self.controls = self.job.simulated_bench(), Controls()
         self.operator = ScriptedOperator(reply=self._reply)
         self.history = []
@@ -133,6 +135,49 @@ def test_no_alarm_is_raised_for_an_instrument_that_gave_no_bias(resource, when):
     assert "STILL BE ON" not in outcome.message
 
 
+@pytest.mark.parametrize("ending", [None, Stopped("Stopped.", 15), CheckFailed("No.")])
+def test_an_sr570_whose_cable_comes_out_is_named_however_the_run_ends(ending):
+    bench = Bench("demo-flicker")
+
+    def procedure(run):
+        amplifier_bias_on(run)
+        bench.sim.faults["cable-out"] = ""
+        if ending:
+            raise ending
+
+    outcome = bench.carry_out(procedure)
+    assert (bench.sim.outputs_on(), outcome.exit_code) == (["SR570 bias"], 1)
+    assert outcome.message.startswith("BIAS MAY STILL BE ON: switch off the SR570 at ASRL")
+
+
+def test_a_source_that_was_never_reached_is_not_called_off():
+    outcome = Bench("demo-flicker", faults="cable-out").carry_out(amplifier_bias_on)
+    assert (outcome.exit_code, outcome.may_be_live) == (1, False)
+    assert "could not confirm that none was left on. Look at the SR570 at" in outcome.message
+
+
+def test_a_resume_that_cannot_open_its_source_warns_of_it(monkeypatch):
+    bench, open_link = Bench(), Bus.open
+
+    def stop(run):
+        raise Stopped("Stopped.")
+
+    def refuse(bus, name, address, *rest):
+        if address.startswith("GPIB"):
+            raise InstrumentError("The adapter cannot be opened.")
+        return open_link(bus, name, address, *rest)
+
+    request = Request(bench.job, bench.carry_out(stop).folder, resume=True)
+    monkeypatch.setattr(Bus, "open", refuse)
+    assert execute(request, bench.operator, Controls()).may_be_live
+
+
+def test_an_output_that_the_last_user_left_on_and_that_stays_on_is_an_alarm():
+    bench = Bench(faults="stuck-output")
+    bench.sim.panels["bias"].source("2", Drive("voltage", 48.0, 1e-3))
+    assert bench.carry_out(bias_on).may_be_live
+
+
 def test_a_stop_under_a_manual_amplifier_switches_off_the_rest_and_tells_the_operator():
     bench = Bench("demo-flicker", amplifier="sr570-manual")
 
@@ -144,6 +189,7 @@ def test_a_stop_under_a_manual_amplifier_switches_off_the_rest_and_tells_the_ope
     outcome = bench.carry_out(procedure)
     assert not bench.sim.drives
     assert "BIAS MAY STILL BE ON: switch off the SR570 by hand." in outcome.message
+    assert (outcome.status, outcome.exit_code) == ("interrupted", 1)
 
 
 @pytest.mark.parametrize(
