@@ -128,8 +128,8 @@ def _reason(verdict: Verdict, limit: float) -> str | None:
             f"{100 * limit:g} %. Average for longer."
         )
     errors, sigmas = np.array([(d.gain_error, d.sigma) for d in verdict.decades]).T
-    gain_error = float(np.average(errors, weights=sigmas**-2.0))
-    if all(abs(d.gain_error - gain_error) <= limit / 4 + 1.5 * d.sigma for d in verdict.decades):
+    if np.all(abs(errors - errors[np.argmin(sigmas)]) <= limit / 4 + 1.5 * sigmas):
+        gain_error = np.average(errors, weights=sigmas**-2.0)
         return (
             f"γ is {verdict.gamma:.2f}, as if the gain were {100 * gain_error:+.0f} % off. Check "
             "the amplifier's gain switch and the cell's R, then characterise the amplifier again."
