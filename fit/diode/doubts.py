@@ -30,6 +30,7 @@ _ALLOWANCE = {"low_gamma": -4.0}
 _SIMPLER = 6.0  # of the Δχ² that a branch costs, what a term in its place must save
 _CLOSE, _ROUGH = 0.3, 1.5  # in χ²
 _HINT = 4.0  # Δχ² of one parameter: under it, a move is the scatter that σ holds already
+_LIKELY = 7.0  # under it, chance gives one of the rivals too often to warn of it
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,13 @@ def _doubted(screened: Sequence[Screened]) -> JunctionFit:
         else point
         for number, point in enumerate(points)
     ]
-    hinted = replace(doubted, open=tuple(f for f in doubted.open if _is_hinted(f)))
+    hinted = replace(doubted, open=tuple(f for f in doubted.open if _passes(f, _HINT)))
     # Once the plain model has failed, nothing says that the open rivals are absent.
     reached = replace(doubted, open=tuple(replace(f, moves=f.reach) for f in doubted.open))
     notable = {
         finding.rival.name
-        for finding in hinted.open
+        for finding in doubted.open
+        if _passes(finding, _LIKELY)
         for number, point in enumerate(points)
         for name in FIGURES
         if point.branch
@@ -194,8 +196,8 @@ class _Trials:
         return Joint(tuple(spectra), joint.extra).solved(_ROUGH, goal)
 
 
-def _is_hinted(finding: Finding) -> bool:
-    return finding.evidence > _HINT + threshold(finding.rival.parameters) - threshold(1)
+def _passes(finding: Finding, level: float) -> bool:
+    return finding.evidence > level + threshold(finding.rival.parameters) - threshold(1)
 
 
 def _widened(point: ExcessFit, number: int, doubted: Doubted[Joint]) -> ExcessFit:

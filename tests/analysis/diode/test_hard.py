@@ -79,6 +79,16 @@ def test_an_excess_that_the_cable_explains_as_well_is_not_given_as_a_branch():
     assert "loss in the cable" in analysis.warnings[0]
 
 
+def test_more_capacitance_and_a_roll_off_together_are_no_branch():
+    _, analysis = analysed(v_add=0, cable=106e-12, roll_off=60e3, currents=(2e-9, 8e-9))
+    assert "found" not in [point["branch"] for point in analysis.result["points"]]
+    assert "capacitance at the input" in " ".join(analysis.warnings)
+
+
+def test_a_junction_that_is_swamped_throughout_is_no_result():
+    assert "swamps" in analysed(currents=(1e-11,), v_add=0)[1].no_result
+
+
 @pytest.mark.parametrize(
     ("effects", "said"),
     [

@@ -33,9 +33,10 @@ def test_a_bad_current_is_measured_again_at_once_and_its_first_spectrum_kept(fau
     assert len(read_file(played.outcome.folder / "rejected.csv")) > 700
 
 
-def test_a_current_that_stays_bad_is_left_out():
-    result = with_fault("lifted-probe:8n:always").result
-    assert result["dropped_A"] == pytest.approx([8e-9], rel=0.01) and len(result["points"]) == 1
+def test_a_current_that_stays_bad_is_left_out_and_with_no_other_there_is_no_result():
+    played = with_fault("lifted-probe:8n:always", settings=QUICK | {"diode.currents": "[8n]"})
+    assert (played.outcome.status, played.outcome.exit_code) == ("failed", 1)
+    assert "8 nA is left out" in played.outcome.message
 
 
 @pytest.mark.parametrize("demo", ["demo-diode", "demo-diode-voltage"])
@@ -55,5 +56,5 @@ def test_a_lossy_cable_fails_the_cell_by_name_and_passes_once_it_is_stated():
 
 def test_a_junction_that_only_recombines_gives_three_quarters_of_the_shot_noise():
     junction = {"sim.device.isr": "1p", "sim.device.is": 1e-20, "diode.ideality": 2}
-    result = play("demo-diode", QUICK | junction).result
-    assert [point["low_gamma"] for point in result["points"]] == pytest.approx([0.75] * 2, abs=0.04)
+    (point,) = play("demo-diode", QUICK | junction | {"diode.currents": "[8n]"}).result["points"]
+    assert point["low_gamma"] == pytest.approx(0.75, abs=0.04)

@@ -170,7 +170,8 @@ def test_profiles_that_cannot_work_are_refused(demo, settings, said):
 
 def test_the_template_runs_on_the_simulated_bench_over_four_decades():
     settings = {"bench.backend": "sim", "diode.amplifier_table": "demo-5182.csv"}
-    played = play("template-diode", settings | {"diode.averages": 50})
+    settings |= {"diode.currents": "[0.1n, 10n, 1u]", "diode.averages": 50}
+    played = play("template-diode", settings)
     assert played.outcome.status == "complete"
     assert played.result["r_add_exponent"] == pytest.approx(-1, abs=0.03)
     assert played.result["points"][-1]["branch"] != "found"  # its corner is at 820 kHz
