@@ -76,7 +76,7 @@ def run_profile(
     if stopped := controls.stopped:  # a loop must not go on to bias the next device
         if stopped.exit_code == 128 + signal.SIGINT:
             raise KeyboardInterrupt(f"{outcome.message} Stored in {outcome.folder}.")
-        raise SystemExit(stopped.exit_code)
+        raise SystemExit(outcome.exit_code if outcome.may_be_live else stopped.exit_code)
     return outcome
 
 
