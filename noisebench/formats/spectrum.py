@@ -121,6 +121,5 @@ def _from_input(data: Data) -> Data:
             'column such as "gm (mS)", or in each heading, as in "Id = 10 µA, gm = 0.15 mS".'
         )
     data = replace(data, columns={**data.columns, "gm_S": gm})
-    return data.with_derived(
-        "s_id_A2_per_Hz", data.columns[name] * gm**2, name, "times gm_S squared"
-    )
+    how = "times gm_S squared" + " (no amplifier's gain applies)" * ("gain_V_per_A" in data.header)
+    return data.with_derived("s_id_A2_per_Hz", data.columns[name] * gm**2, name, how)

@@ -144,6 +144,11 @@ def test_tabs_and_spaces_mixed(text):
     assert_columns(read(text), ib_A=[1.5e-6, 1e-5], ic_A=[2e-4, 1.25e-3], nf_dB=[6.4, 3])
 
 
+def test_spaces_in_most_rows_below_a_first_with_tabs():
+    text = "Ib (uA)\tIc (mA) NF (dB)\n1\t0.1\t6.4\n2\t0.2 5.5\n4\t0.4 4.5\n"
+    assert list(read(text).columns["nf_dB"]) == [6.4, 5.5, 4.5]
+
+
 @pytest.mark.parametrize("label", ["S_ic x 1e18", "Sid/W", "log10(Sid)"])
 def test_arithmetic_in_a_heading_is_not_passed_over(label):
     assert "--set columns=" in refusal(f"f (Hz),{label} (A2/Hz)\n{ROWS}")

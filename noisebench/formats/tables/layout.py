@@ -11,6 +11,7 @@ from noisebench.formats.tables.headings import find_biases, parse_heading, split
 from noisebench.formats.tables.separators import (
     MAX_COLUMNS,
     ONE_COLUMN,
+    count_cells,
     first_row,
     is_comment,
     is_row,
@@ -31,7 +32,7 @@ def find_layout(lines: list[str], source: str, named_columns: int = 0) -> Layout
     """`named_columns` is how many the user has named, if any."""
     start, separator = first_row(lines, source)
     rows = [line for line in lines[start : start + 20] if is_row(line, separator)]
-    width = Counter(len(split_cells(row, separator)) for row in rows).most_common(1)[0][0]
+    width = Counter(count_cells(row, separator) for row in rows).most_common(1)[0][0]
     if width > MAX_COLUMNS:
         raise InputError(
             f"{source}, line {start + 1}: {width} columns are over the limit of {MAX_COLUMNS}. "

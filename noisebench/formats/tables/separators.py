@@ -35,6 +35,14 @@ def split_cells(line: str, separator: str) -> list[str]:
     return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
 
 
+def count_cells(row: str, separator: str) -> int:
+    """Among tabs, some values may have only spaces between them."""
+    cells = split_cells(row, separator)
+    if separator == "\t" and _is_spaced(row) and not all(is_number(c) for c in cells if c):
+        return len(row.split())
+    return len(cells)
+
+
 def first_row(lines: list[str], source: str) -> tuple[int, str]:
     """The first row of numbers that another follows; failing that, the last lone one."""
     lone = None
