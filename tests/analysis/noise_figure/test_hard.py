@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from noisebench.analysis.analyse import analyse
+from noisebench.fit.noise_figure.extraction import fit_hybrid_pi
+from noisebench.fit.noise_figure.hybrid_pi import HybridPi, scattering
 from noisebench.formats.reading import read_file
 from tests.analysis.noise_figure import devices
 from tests.analysis.noise_figure.support import column, fit, table, warned
@@ -112,3 +114,15 @@ def test_a_card_with_the_wrong_knee_is_shown_and_does_not_spoil_r_b():
     result = fit(measured(header={"card": "q.lib"}, ikf=2e-3))
     assert "misses the DC curve" in result["warnings"][0]
     assert column(result, "rbb_ohm") == pytest.approx([41] * 13, abs=1.5)
+
+
+def test_a_substrate_s_misfit_does_not_hide_the_capacitance_outside_r_b():
+    frequency = np.linspace(1e9, 65e9, 33)
+    jw, eye = 2j * np.pi * frequency, np.eye(2)
+    inner = HybridPi(13, 3.5, 12, 1e-4, 0.08, 1e-4, 45e-15, 3e-15, 5e-15)
+    s = scattering(inner, frequency)
+    y = np.linalg.solve(eye + s, eye - s) / 50
+    y += np.multiply.outer(jw, [[26e-15, -17e-15], [-17e-15, 17e-15]])
+    y[:, 1, 1] += 1 / (300 + 1 / (jw * 30e-15))
+    found = fit_hybrid_pi(frequency, np.linalg.solve(eye + 50 * y, eye - 50 * y), 1e-4, 0.08)
+    assert abs(found.rbb - 16.5) < 2 * found.rbb_sigma
