@@ -21,6 +21,7 @@ from noisebench.bench.profile.quantities import (
     Kelvin,
     Ratio,
     Seconds,
+    Voltages,
     Volts,
 )
 from noisebench.bench.profile.schema import Profile, Section
@@ -55,7 +56,7 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
     enr: FileName
     frequency: Hertz = Hertz(200e6)
     frequencies: list[Hertz] = msgspec.field(default_factory=list)  # in place of the one above
-    vce: Volts = Volts(2.0)
+    vce: Voltages = Voltages(2.0)
     ib_min: Amps = Amps(1e-6)
     ib_max: Amps = Amps(1e-3)
     points: Count = 13
@@ -84,7 +85,7 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
 
     def collector_voltages(self) -> list[float]:
         """The operator's own spot readings are all at the first."""
-        return [float(self.vce)]
+        return list(self.vce.each[:1] if self.spot and not self.ib else self.vce.each)
 
     def measured_frequencies(self) -> list[float]:
         listed = sorted({float(frequency) for frequency in self.frequencies or [self.frequency]})
@@ -160,7 +161,7 @@ def check(profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfi
         require_at_most(f"noise_figure.{key}", highest, limits.base_current, whose)
     require_at_most("noise_figure.ib_min", plan.ib_min, plan.ib_max, "noise_figure.ib_max =")
     whose = "limits.collector_voltage ="
-    require_at_most("noise_figure.vce", plan.vce, limits.collector_voltage, whose)
+    require_at_most("noise_figure.vce", Volts(max(plan.vce.each)), limits.collector_voltage, whose)
     if plan.through_limit <= 0:
         raise InputError('noise_figure.through_limit must be above zero, such as "0.1 dB".')
     _check_frequencies(profile, instruments)

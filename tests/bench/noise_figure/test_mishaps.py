@@ -5,9 +5,11 @@ import itertools
 import pytest
 
 from noisebench.bench.events import BiasState
+from noisebench.bench.profile.load import load_job
 from noisebench.core.view import Check
 from noisebench.drivers.questions import Answer
-from tests.analysis.noise_figure.support import column, warned
+from tests.analysis.noise_figure import devices
+from tests.analysis.noise_figure.support import column, fit, warned
 from tests.support import ScriptedOperator, cli, play
 
 SEVEN = {"noise_figure.ib_min": "10u", "noise_figure.ib_max": "316u", "noise_figure.points": 7}
@@ -89,6 +91,25 @@ def test_reflected_meter_noise_is_not_taken_for_current_crowding():
     result = play("demo-nf", {"sim.fixture.meter_noise": 290}).result
     assert warned(result, "ask for reflected meter noise")
     assert result["card"]["rb_ohm"] == pytest.approx(40.5, abs=1)
+
+
+def test_several_collector_voltages():
+    settings = {
+        "noise_figure.vce": '["3 V", 1]',
+        "noise_figure.ib": "[1e-5, 2e-5, 4e-5]",
+        "sim.device.vaf": 8,
+    }
+    played = play("demo-nf", {**settings, "device.type": "pnp"})
+    result, job = played.result, load_job(str(played.outcome.folder))
+    assert job.profile.noise_figure.vce.each == (3, 1)
+    assert (result["vce_V"], [own["vce_V"] for own in result["by_vce"]]) == (3, [1, 3])
+    assert column(result, "rbb_ohm") == pytest.approx([40.5] * 6, abs=1.5)
+    for point in result["points"][::3]:
+        card = dict(job.profile.sim.device)
+        (true,) = devices.noise_figures(card, point["ib_A"], [200e6], point["vce_V"])
+        assert point["nf_dB"] == pytest.approx(true, abs=0.03)
+    assert fit(played.outcome.folder, vce_V=1)["vce_V"] == 1
+    assert cli("run", "demo-nf", "--yes", "--set", "noise_figure.vce=[1, 30]").code == 2
 
 
 @pytest.mark.parametrize(("loss", "readings"), [(0, 1), (0.097, 4)])
