@@ -151,11 +151,8 @@ class FlickerRig(Rig):
         amplifier, on_device = self.bench.amplifiers["amplifier"], self.wiring["wiring"] == "noise"
         gain = amplifier.gain(np.zeros(1))[0].real
         if amplifier.kind == "voltage":
-            direct = (
-                gain * self._noise_point()[0].output_voltage + self._unsettled()
-                if on_device
-                else 0.0
-            )
+            direct = gain * self._noise_point()[0].output_voltage if on_device else 0.0
+            direct += self._unsettled()
         elif on_device:
             direct = gain * (self._noise_point()[0].output_current - amplifier.offset)
         else:
@@ -170,9 +167,10 @@ class FlickerRig(Rig):
     def _unsettled(self) -> float:
         """What the amplifier's AC coupling still passes of the collector's voltage."""
         amplifier = self.bench.amplifiers.get("amplifier")
-        if self.wiring["wiring"] != "noise" or not isinstance(amplifier, SlowlyCoupled):
+        if not isinstance(amplifier, SlowlyCoupled):
             return 0.0
-        return amplifier.unsettled(self._noise_point()[0].output_voltage)
+        on_device = self.wiring["wiring"] == "noise"
+        return amplifier.unsettled(self._noise_point()[0].output_voltage if on_device else 0.0)
 
     def _telegraph(self, volts_per_amp: float, channel: int) -> Telegraph | None:
         burst, point = self._burst, self._noise_point()[0]

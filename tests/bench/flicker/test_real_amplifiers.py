@@ -2,6 +2,8 @@
 
 import pytest
 
+from noisebench.bench.flicker import front_ends
+from noisebench.drivers.sim.rigs.flicker import FlickerRig
 from tests.drivers.sets import SHORT
 from tests.support import play
 
@@ -26,3 +28,22 @@ def test_a_pmos_takes_its_current_under_any_signs(driver, faults):
     found, played = currents("demo-mos", settings | {"sim.device.vto": -0.55})
     assert found == pytest.approx([10e-6, 500e-6], rel=0.03)
     assert played.result["af"] == pytest.approx(1.15, abs=0.03)
+
+
+def test_the_sr560_is_measured_on_only_once_its_coupling_has_settled(monkeypatch):
+    def most_left():
+        """Volts at the amplifier's output, as any measurement of the analyzer begins."""
+        left.clear()
+        play("demo-flicker-voltage", SHORT["demo-flicker-voltage"])
+        return max(left)
+
+    def watched(rig, frequency):
+        found = signal(rig, frequency)
+        left.append(abs(found.dc[0]))
+        return found
+
+    left, signal = [], FlickerRig.signal
+    monkeypatch.setattr(FlickerRig, "signal", watched)
+    assert most_left() < 1
+    monkeypatch.setattr(front_ends, "coupling_seconds", lambda *_: 0.0)
+    assert most_left() == 5
