@@ -170,15 +170,15 @@ def _systematic(covariance: Floats | None, law: PowerLaw, kf: float) -> dict[str
 
 
 def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
-    level = with_percent(result["level_A2_per_Hz"], result[_TOTALS["level"]])
     lines = {
         "AF": format_uncertain(result["af"], result[_TOTALS["af"]]),
         "KF": with_percent(result["kf"], result[_TOTALS["kf"]]),
         "EF": format_uncertain(result["ef"], result[_TOTALS["ef"]]),
-        "Level": level.replace(" ", " A²/Hz ", 1),
+        "Level": with_percent(result["level_A2_per_Hz"], result[_TOTALS["level"]]),
     }
     where = (result["level_current_A"], "A"), (result["level_frequency_Hz"], "Hz")
-    lines["Level at"] = ", ".join(format_quantity(*own) for own in where)
+    # The unit goes on this line, or an 80-column console would cut the level's σ short.
+    lines["A²/Hz at"] = ", ".join(format_quantity(*own) for own in where)
     if result["method"] == "wls":
         wls = result["estimators"]["wls"]
         lines["f_L"] = with_percent(wls["f_l_Hz"], wls["f_l_sigma_Hz"]).replace(" ", " Hz ", 1)

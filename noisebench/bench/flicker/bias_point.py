@@ -33,8 +33,8 @@ def wrong_polarity(profile: FlickerProfile, seen: str) -> NoisebenchError:
     stated = profile.device.type
     other = {"npn": "pnp", "pnp": "npn", "nmos": "pmos", "pmos": "nmos"}[stated]
     return NoisebenchError(
-        f'{seen}. The polarity may be wrong: device.type is "{stated}", and this looks like '
-        f'"{other}". If it is right, check the probes and the profile\'s limits.'
+        f'{seen}. The polarity may be wrong: device.type is "{stated}". Is the device '
+        f'"{other}"? If not, check the probes and the profile\'s limits.'
     )
 
 

@@ -96,9 +96,10 @@ class _Mosfet:
         off = np.flatnonzero((currents[:-1] < _LEAST_CURRENT) | (np.diff(currents) <= 0))
         first = off[-1] + 1 if len(off) else 0
         if len(rows) - first < 3:
-            raise NoisebenchError(
+            raise wrong_polarity(
+                self._profile,
                 f"The gate does not control the drain current up to {format_quantity(top, 'V')}, "
-                "or a source reached its limit. Check the probes, device.type and the limits."
+                "or a source reached its limit",
             )
         table = make_data({}, vds_V=sign * vds, vgs_V=sign * volts, id_A=sign * currents)
         self._run.record(f"{vds:g} V", table, "transfer_curves")

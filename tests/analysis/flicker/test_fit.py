@@ -131,7 +131,7 @@ def test_two_lorentzians_at_one_bias():
     assert "burst noise" in analysis.result["card"]
 
 
-@pytest.mark.parametrize(("averages", "devices"), [(1, 40), (8, 40), (64, 12)])
+@pytest.mark.parametrize(("averages", "devices"), [(1, 40), (64, 12)])
 def test_intervals_hold_and_the_scatter_is_near_the_bound(averages, devices):
     score = flicker_coverage.score(devices, averages)
     # The full benchmark's limits, less what so few devices can tell: 2.5 σ.

@@ -109,6 +109,8 @@ def test_a_sound_device_keeps_its_precision(name, level, af, warnings):
     assert analysis.estimates["level"].total / analysis.estimates["level"].value < 1.5 * level
     assert analysis.estimates["af"].total < 1.5 * af
     assert len(analysis.warnings) == warnings
+    labels, values = zip(*analysis.headline, strict=True)
+    assert max(map(len, labels)) + max(map(len, values)) < 27  # the console's room at 80 columns
 
 
 @pytest.mark.parametrize("seed", range(5))

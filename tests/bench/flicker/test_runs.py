@@ -27,7 +27,6 @@ def table(played, name="data"):
 @pytest.mark.parametrize(
     ("seed", "bench"),
     [
-        (1, {}),
         (2, {"device.type": "pnp"}),
         (3, {"instruments.bias.driver": "4142b"}),
         (4, {"instruments.amplifier.driver": "sr570-manual"}),

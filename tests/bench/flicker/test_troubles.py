@@ -52,9 +52,10 @@ def test_the_simulated_effects_are_named():
     assert_right(played)
 
 
-def test_a_wrong_polarity_stops_at_the_first_reading(tmp_path):
-    sim = load_job("demo-flicker").simulated_bench()
-    job = load_job("demo-flicker", {"device.type": "pnp"})
+@pytest.mark.parametrize(("demo", "stated"), [("demo-flicker", "pnp"), ("demo-mos", "pmos")])
+def test_a_wrong_polarity_stops_at_the_dc_curves(tmp_path, demo, stated):
+    sim = load_job(demo).simulated_bench()
+    job = load_job(demo, {"device.type": stated})
     outcome = execute(Request(job, tmp_path / "run", sim=sim), ScriptedOperator(), Controls())
     assert outcome.status == "failed" and "polarity" in outcome.message
     assert sim.outputs_on() == []
