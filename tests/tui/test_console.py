@@ -131,7 +131,7 @@ def test_a_diode_run_is_stopped_at_a_prompt_and_names_its_battery():
         assert "INTERRUPTED" in screen and "switch off the battery by hand" in screen
 
     own_profile("demo-diode", diode={"currents": [8e-9], "averages": 50})
-    assert at_the_desk(story).link.ending.exit_code == 1  # not 130: the battery may be live
+    assert at_the_desk(story).link.ending.exit_code == 130
 
 
 def test_spot_mode_steps_the_current_and_keeps_a_point():

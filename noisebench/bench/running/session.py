@@ -110,11 +110,11 @@ def execute(
             watch.ending = True
             # An instrument that could not even be connected has had no bias from this run.
             may_be_live = connected or request.resume or isinstance(error, OutputStaysOn)
-            live = _switch_off(run, watch, may_be_live) if run else ""
+            live, disobeyed = _switch_off(run, watch, may_be_live) if run else ("", False)
         if guardian:  # not reached, and so left to act, if even the switching off was cut short
             watch.guardian = None
             guardian.dismiss()
-        return _finish(folder, run, error, live)
+        return _finish(folder, run, error, live, disobeyed)
 
 
 @contextlib.contextmanager
@@ -183,8 +183,8 @@ def _note_resumption(run: Run) -> None:
         run.analyse()
 
 
-def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> str:
-    """Returns a warning about whatever may still be live."""
+def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> tuple[str, bool]:
+    """Returns a warning about whatever may still be live, and whether we drive any of that."""
     try:
         with contextlib.suppress(Exception, KeyboardInterrupt):
             run.bias.off(hands=False)  # the gentle way; the sure one follows
@@ -195,11 +195,11 @@ def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> str:
         operator.notify(Note(warning, warning=True))
     else:
         run.bias.forget()
-    return warning
+    return warning, may_be_live and any(not config.spec.manual for config in unreached)
 
 
 def _finish(
-    folder: RunFolder, run: Run | None, error: NoisebenchError | None, live: str
+    folder: RunFolder, run: Run | None, error: NoisebenchError | None, live: str, disobeyed: bool
 ) -> Outcome:
     if live and not error:
         error = NoisebenchError("")
@@ -212,8 +212,10 @@ def _finish(
         "message": f"{error or ''} {live}".strip(),
         "exit_code": error.exit_code if error else 0,
     }
-    if STILL_ON in live:  # a script takes the status of a signal or a failed check for "off"
-        end |= {"message": f"{live} {error}".strip(), "exit_code": NoisebenchError.exit_code}
+    if STILL_ON in live:
+        end["message"] = f"{live} {error}".strip()
+    if disobeyed:  # a script takes the status of a signal or a failed check for "off"
+        end["exit_code"] = NoisebenchError.exit_code
     if run:
         with contextlib.suppress(NoisebenchError):
             run.schedule.end("failed" if error else "done")

@@ -189,7 +189,7 @@ def test_a_stop_under_a_manual_amplifier_switches_off_the_rest_and_tells_the_ope
     outcome = bench.carry_out(procedure)
     assert not bench.sim.drives
     assert "BIAS MAY STILL BE ON: switch off the SR570 by hand." in outcome.message
-    assert (outcome.status, outcome.exit_code) == ("interrupted", 1)
+    assert (outcome.status, outcome.exit_code) == ("interrupted", 130)
 
 
 @pytest.mark.parametrize(
