@@ -11,7 +11,9 @@ from typing import Any, Literal
 from noisebench.core.arrays import Floats
 
 # "fit" and "floor" are curves laid over data; "masked" are points left out of the analysis.
-Style = Literal["line", "points", "fit", "floor", "masked"]
+# "bars" is a histogram: x holds the centres of bins that are equally wide on the plot's axis.
+Style = Literal["line", "points", "bars", "fit", "floor", "masked"]
+MEASURED: tuple[Style, ...] = ("line", "points", "bars")
 
 
 @dataclass(frozen=True)

@@ -52,13 +52,25 @@ def test_zoom_narrows_the_axis_about_the_cursor():
     assert text(SPECTRUM, Viewpoint(zoom=2, cursor=1.0))[-2].split() == ["100", "1k", "10k"]
 
 
+@pytest.mark.parametrize(("braille", "fill"), [(True, "█"), (False, "#")])
+def test_a_histogram_stands_on_the_axis_and_reaches_its_ticks(braille, fill):
+    counts = Series("High", np.array([1e-3, 1e-2, 1e-1]), np.array([20.0, 40.0, 10.0]), "bars")
+    plot = Plot("", Axis("Dwell", "s", True), Axis("Count"), (counts,))
+    lines = text(plot, braille=braille)
+    filled = {line[:2]: line.count(fill) for line in lines[:-3] if line[:2].strip().isdigit()}
+    bar = filled["40"]
+    assert [round(filled[tick] / bar) for tick in ("40", "30", "20", "10", " 0")] == [1, 1, 2, 3, 3]
+    assert lines[-2].split() == ["1m", "10m", "100m"]
+    assert braille or all(line.isascii() for line in lines)
+
+
 @st.composite
 def hostile_series(draw_):
     count = draw_(st.integers(0, 6))
     numbers = st.lists(st.floats() | st.floats(0.1, 10), min_size=count, max_size=count).map(
         np.array
     )
-    style = draw_(st.sampled_from(["line", "points", "fit", "floor", "masked"]))
+    style = draw_(st.sampled_from(["line", "points", "bars", "fit", "floor", "masked"]))
     return Series("a", draw_(numbers), draw_(numbers), style, draw_(st.none() | numbers))
 
 

@@ -8,8 +8,9 @@ from rich.cells import set_cell_size
 from rich.segment import Segment
 
 from noisebench.core.units import format_quantity
-from noisebench.core.view import Axis, Plot, Series
+from noisebench.core.view import MEASURED, Axis, Plot, Series
 from noisebench.tui.charset import legible, one_cell
+from noisebench.tui.plotting import bars
 from noisebench.tui.plotting.raster import Raster, cell, dots_a_cell
 from noisebench.tui.plotting.scales import Scale
 from noisebench.tui.plotting.traces import FAINT, PLAIN, STYLES, Trace, scale_for, traces_of
@@ -68,7 +69,10 @@ def draw(
         text = "Nothing to plot yet." if not traces else "Too small."
         return [[Segment(set_cell_size("" if row else text, width))] for row in range(height)]
     whole = Scale.around(np.concatenate([trace.x for trace in traces]), plot.x.log)
-    if any(trace.series.style == "points" for trace in traces):
+    if fills := bars.fills(traces, braille):
+        traces = [replace(own, mark=fills.get(n, own.mark)) for n, own in enumerate(traces)]
+        whole = whole.padded(0.6 / min(len(traces[n].x) for n in fills))
+    elif any(trace.series.style == "points" for trace in traces):
         whole = whole.padded(0.03)
     x_scale = whole.zoomed(view.zoom, view.cursor)
     reading = _read(plot, traces, whole, view) if view.cursor_on else None
@@ -80,16 +84,15 @@ def draw(
     rows = height - 3 - len(footer)
     traces = [trace.reduced(x_scale, width * across, plot.y.log) for trace in traces]
     y_scale = scale_for(traces, x_scale, plot.y.log)
-    y_ticks = [
-        (int(cell(at, rows, down)), legible(label))
-        for at, label in y_scale.ticks(max(rows // 2, 3), plot.y.unit in ("A", "Hz", "F", "Ω"))
-    ]
+    up = y_scale.ticks(max(rows // 2, 3), plot.y.unit in ("A", "Hz", "F", "Ω"))
+    y_ticks = [(int(cell(at, rows, down)), legible(label)) for at, label in up]
     margin = max((len(label) for _, label in y_ticks), default=1) + 1
     columns = width - margin - 1
-    x_ticks = [
-        (int(cell(at, columns, across)), legible(label))
-        for at, label in x_scale.ticks(max(columns // 7, 2), plot.x.log or plot.x.unit != "V")
-    ]
+    along = x_scale.ticks(max(columns // 7, 2), plot.x.log or plot.x.unit != "V")
+    if fills:
+        size = width, height - len(footer)
+        return [*bars.draw(traces, (x_scale, y_scale), (along, up), size, braille), *footer]
+    x_ticks = [(int(cell(at, columns, across)), legible(label)) for at, label in along]
     raster = Raster(columns, rows, braille)
     for trace in sorted(traces, key=lambda trace: _DRAWING_ORDER.index(trace.series.style)):
         trace.paint(raster, x_scale, y_scale, label_ends=braille and not colour)
@@ -113,7 +116,7 @@ def _read(
     plot: Plot, traces: list[Trace], whole: Scale, view: Viewpoint
 ) -> tuple[float, float, str]:
     """The point nearest the cursor, and its values in words."""
-    readable = [trace for trace in traces if trace.series.style in ("line", "points")] or traces
+    readable = [trace for trace in traces if trace.series.style in MEASURED] or traces
     trace = readable[view.trace % len(readable)]
     nearest = int(np.argmin(np.abs(whole.fraction(trace.x) - view.cursor)))
     x, y = float(trace.x[nearest]), float(trace.y[nearest])
@@ -126,7 +129,7 @@ def _read(
 
 def _legend(traces: list[Trace], width: int, braille: bool, colour: bool) -> list[Line]:
     entries: dict[str, Trace] = {}
-    for trace in sorted(traces, key=lambda trace: trace.series.style not in ("line", "points")):
+    for trace in sorted(traces, key=lambda trace: trace.series.style not in MEASURED):
         if trace.series.label:
             entries.setdefault(legible(trace.series.label), trace)
     lines: list[Line] = [[]]

@@ -6,7 +6,7 @@ import numpy as np
 from rich.style import Style
 
 from noisebench.core.arrays import Floats
-from noisebench.core.view import Plot, Series
+from noisebench.core.view import MEASURED, Plot, Series
 from noisebench.tui.plotting.raster import Raster
 from noisebench.tui.plotting.scales import Scale, positions
 
@@ -39,7 +39,7 @@ class Trace:
 
     def reduced(self, scale: Scale, columns: int, log: bool) -> "Trace":
         """One mean for each column of dots. A density's mean is unbiased; its log's is not."""
-        if self.series.style == "points" or len(self.x) <= columns // 2:
+        if self.series.style in ("points", "bars") or len(self.x) <= columns // 2:
             return self
         column = np.clip(np.round(scale.fraction(self.x) * columns), -1, columns + 1)
         starts = np.flatnonzero(np.diff(column, prepend=-2))
@@ -81,7 +81,7 @@ def traces_of(plot: Plot, braille: bool) -> list[Trace]:
         number = automatic if series.colour is None else series.colour
         colour = _FIRST_COLOUR + number % (len(STYLES) - _FIRST_COLOUR)
         mark = _MARKS[braille][number % len(_MARKS[braille])]
-        if series.style in ("line", "points"):
+        if series.style in MEASURED:
             automatic += 1
         elif series.style == "masked":
             colour, mark = _RED, "×" if braille else "x"
@@ -113,8 +113,10 @@ def scale_for(traces: list[Trace], x_scale: Scale, log: bool) -> Scale:
                 parts.append(values[..., inside].ravel())
         return np.concatenate(parts)
 
-    data, rest = seen(("line", "points")), seen(("fit", "floor", "masked"))
+    data, rest = seen(MEASURED), seen(("fit", "floor", "masked"))
     if len(data) > 1 and np.ptp(data) > 0:
         stretch = max(np.ptp(data) * 0.4, 1.0 if log else 0.0)
         rest = rest[(rest > data.min() - stretch) & (rest < data.max() + stretch)]
+    if len(bars := seen(("bars",))):  # the lowest bar must have a height
+        rest = np.append(rest, bars.min() - 0.3 if log else 0.0)
     return Scale.around(np.concatenate([data, rest]), log, snap=True)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from noisebench.core.units import format_quantity, format_tick
-from noisebench.core.view import Axis, Plot, Series
+from noisebench.core.view import MEASURED, Axis, Plot, Series
 
 # Okabe and Ito's colours, which stay apart under colour blindness; then four more.
 _COLOURS = (
@@ -55,9 +55,13 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
     legend: dict[str, Any] = {}
     dense = sum(len(series.x) for series in plot.series) > _MOST_VECTORS
     drawn = [(series, kept) for series in plot.series if (kept := _drawable(series, plot)).any()]
-    drawn.sort(key=lambda item: item[0].style not in ("line", "points"))  # data leads the legend
+    drawn.sort(key=lambda item: item[0].style not in MEASURED)  # data leads the legend
     for index, (series, kept) in enumerate(drawn):
-        handle = _draw_series(axes, series, kept, index, dense)
+        handle = (
+            _draw_bars(axes, series, kept, index, plot.x.log)
+            if series.style == "bars"
+            else _draw_series(axes, series, kept, index, dense)
+        )
         if series.label:
             legend.setdefault(series.label, handle)
     axes.set_title(plot.title, loc="left", parse_math=False, fontsize=11, fontweight="bold")
@@ -92,6 +96,16 @@ def _drawable(series: Series, plot: Plot) -> Any:
         if axis.log:
             kept &= values > 0
     return kept
+
+
+def _draw_bars(axes: Axes, series: Series, kept: Any, index: int, log: bool) -> Any:
+    colour = _COLOURS[(index if series.colour is None else series.colour) % len(_COLOURS)]
+    centres = np.log10(series.x[kept]) if log else series.x[kept]
+    gaps = np.diff(np.unique(centres))
+    half = gaps.min() / 2 if len(gaps) else 0.1 if log else 0.1 * abs(centres[0]) or 0.5
+    sides = np.array([centres - half, centres + half])
+    left, right = 10**sides if log else sides
+    return axes.bar(left, series.y[kept], right - left, align="edge", color=colour, alpha=0.55)
 
 
 def _draw_series(axes: Axes, series: Series, kept: Any, index: int, dense: bool) -> Any:
