@@ -12,6 +12,7 @@ _WEAK = r"(?:max|min)(?:imum|imal)?\.?"
 # Right before a current, these mark it as no bias either; not so in "Offset removed, Ib = 2 uA".
 _OTHER = (
     r"(?:resolution|accuracy|offset|leakage|threshold|step|overcurrent|operating area|soa|"
+    r"target|planned|expected|typical|previous|last|next|stress|"
     r"[a-z]*begrenzung)(?=[ :(\[]*(?:(?:of|at|in) )?i_?[bcd]\b)"
 )
 _NAME = r"(?:[ivt][a-z_]{0,4}|temperature)"

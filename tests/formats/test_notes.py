@@ -8,6 +8,7 @@ import pytest
 
 from noisebench.core.errors import InputError
 from noisebench.formats.spectrum import complete_spectrum
+from noisebench.formats.tables.headings import parse_heading
 from noisebench.formats.tables.table import parse_table
 from tests.formats.support import assert_columns, read, refusal
 
@@ -25,6 +26,8 @@ LIMITS = [
     "Absolute maximum ratings\nIc = 50 mA\nIb = 5 mA\n",
     "Range: Ic = 1 mA",
     "Leakage Ic = 1 nA",
+    "Target Ic = 1 mA",
+    "Stress: Ic = 20 mA",
     "Resolution: Ic = 1 nA",
     "Safe operating area: Ic = 10 mA",
     "Maximum temperature: 125 °C",
@@ -249,3 +252,8 @@ def check_random_file(seed):
 def test_known_data_in_random_layouts(first):
     for seed in range(first, first + 100):
         check_random_file(seed)
+
+
+@pytest.mark.parametrize("label", ["Input noise", "Input voltage noise", "Input-referred noise"])
+def test_noise_at_the_input_is_no_voltage_at_the_analyzer(label):
+    assert parse_heading(f"{label} (nV/√Hz)").name == "s_vin_V2_per_Hz"
