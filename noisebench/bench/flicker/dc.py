@@ -96,7 +96,7 @@ def _measure_gummel(profile: FlickerProfile, run: Run, vce: float) -> Data:
         if (limited and not rows) or sign * base.voltage < -_LEAST_VOLTS:
             volts = format_quantity(base.voltage, "V")
             seen = f"At I_b = {format_quantity(current, 'A')}, V_be is {volts}"
-            raise wrong_polarity(profile, seen + " and a source is at its limit" * limited)
+            raise wrong_polarity(profile, seen + " and a source is at its limit" * bool(limited))
         if limited:
             break
         rows.append((base.voltage, base.current, collector.current))
