@@ -79,7 +79,9 @@ _ONLY_A_UNIT = (
     r"|[(\[][munp]?[VA][)\]]|[mun][VA]"
 )
 _PLAINEST = {"V": "v_V", "A": "i_A", "s": "t_s", "Hz": "f_Hz"}
-_AT_THE_INPUT = r"inputref|referredto(the)?input|equivalentinput|^input(voltage)?noise|^sv(in|input|eq)$"
+_AT_THE_INPUT = (
+    r"inputref|referredto(the)?input|equivalentinput|^input(voltage)?noise|^sv(in|input|eq)$"
+)
 _WORKED_ON = r"(?i)^s_?[iv]\w* ?/ ?\(?[a-z]|^(log|lg|ln)(10)? ?[(\[]"  # as in "Sid/W"
 _FACTOR = r"\d[eE][-+]?\d|10 ?\^|10-\d|[×*·]|\bx ?10"  # as in "S_ib × 1e20"
 
