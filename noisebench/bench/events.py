@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, Protocol
 
 from noisebench.core.errors import Stopped
-from noisebench.core.view import Analysis, Check, Plot
+from noisebench.core.view import Analysis, Check, Estimate, Plot
 from noisebench.drivers.questions import Answer, Question
+from noisebench.store.sites import Place, Reason
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,25 @@ class Site:
     total: int
 
 
-Event = Site | Check | Steps | Progress | BiasState | Note | Traffic | Plot | Analysis
+@dataclass(frozen=True)
+class SiteState:
+    place: Place
+    status: str = "not measured"  # or "running", "unproved", or the status of its run
+    reason: Reason | None = None  # why it is "failed", where the device is at fault
+    folder: Path | None = None
+    verdict: str | None = None
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class LotState:
+    """Every site of a lot. It comes whole after each change, so only the newest counts."""
+
+    folder: Path
+    sites: tuple[SiteState, ...]
+
+
+Event = Site | LotState | Check | Steps | Progress | BiasState | Note | Traffic | Plot | Analysis
 
 
 class Operator(Protocol):

@@ -1,0 +1,56 @@
+"""What a lot's journal says of its sites: where each is, and why one could not be measured."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from noisebench.store.folder import RunFolder
+
+Reason = Literal["open", "short", "leaky"]
+
+
+@dataclass(frozen=True)
+class Place:
+    """One site: a device at one temperature. A loose device has a name and no die."""
+
+    site: str
+    die_x: int | None = None  # the prober's column and row
+    die_y: int | None = None
+    subsite: str | None = None
+    temperature_K: float | None = None  # asked of the chuck; the site's points hold its reading
+
+    @property
+    def die(self) -> tuple[int, int] | None:
+        return None if self.die_x is None or self.die_y is None else (self.die_x, self.die_y)
+
+
+@dataclass(frozen=True)
+class Defect:
+    reason: Reason
+    seen: str  # what the test before the measurement read, as a sentence
+
+
+def planned_places(lot: RunFolder) -> list[Place]:
+    """Every site in the order of measurement, also those not reached."""
+    plans = lot.of_kind("plan")
+    if not plans:
+        return [Place(site) for site in lot.start["sites"]]
+    return [Place(**place) for place in plans[-1]["places"]]
+
+
+def wafer_facts(lot: RunFolder) -> dict[str, Any]:
+    """`rows_grow` is "up" or "down", and `columns_grow` "right" or "left", seen from above."""
+    facts = {"columns_grow": "right", "rows_grow": "down"}
+    for plan in lot.of_kind("plan"):
+        facts |= plan.get("wafer", {})
+    return facts
+
+
+def defects(lot: RunFolder) -> dict[str, Defect]:
+    """The sites whose newest attempt found the device unfit to measure."""
+    found: dict[str, Defect] = {}
+    for entry in lot.entries:
+        if entry["kind"] == "site":
+            found.pop(entry["site"], None)
+        elif entry["kind"] == "defect":
+            found[entry["site"]] = Defect(entry["reason"], entry["seen"])
+    return found
