@@ -43,7 +43,7 @@ def test_a_random_transistor_is_recovered(seed, bench):
 
 def test_the_three_front_ends_agree_within_their_error_bars():
     demos = ("demo-flicker", "demo-flicker-voltage", "demo-flicker-transfer")
-    runs = [play(demo, SHORT, seed=seed) for seed, demo in enumerate(demos)]
+    runs = [play(demo, SHORT, seed=seed) for seed, demo in enumerate(demos, 1)]
     for played in runs:
         assert_recovered(played, 4e-10, 1.8)
         assert played.result["warnings"] == []
@@ -51,9 +51,8 @@ def test_the_three_front_ends_agree_within_their_error_bars():
         assert lowest["white_A2_per_Hz"] / lowest["expected_white_A2_per_Hz"] == pytest.approx(
             1, 0.1
         )
-    # Each amplifier has gain errors of its own, range by range, which tilt AF.
     for a, b in itertools.combinations((played.result for played in runs), 2):
-        assert abs(a["af"] - b["af"]) < 2.6 * math.hypot(a["af_total_sigma"], b["af_total_sigma"])
+        assert abs(a["af"] - b["af"]) < 2.6 * math.hypot(a["af_sigma"], b["af_sigma"])
         apart = level_error(a, 4e-10, 1.8) - level_error(b, 4e-10, 1.8)
         assert abs(apart) < 2.6 * math.hypot(level_sigma(a), level_sigma(b))
 
