@@ -147,9 +147,9 @@ def pulls(case: Case, result: dict) -> dict[str, float]:
     return found
 
 
-def with_effects(count: int, folder: Path) -> None:
+def with_effects(count: int, first: int, folder: Path) -> None:
     off, silent, cards = Counter(), Counter(), 0
-    for seed in range(count):
+    for seed in range(first, first + count):
         result = fitted(case := draw(seed, False, folder))
         text = " ".join(result["warnings"]).lower()
         named = any(EFFECTS[name] and re.search(EFFECTS[name], text) for name in case.effects)
@@ -166,9 +166,9 @@ def with_effects(count: int, folder: Path) -> None:
         )
 
 
-def clean_devices(count: int, folder: Path) -> None:
+def clean_devices(count: int, first: int, folder: Path) -> None:
     errors, warned = [], 0
-    for seed in range(count):
+    for seed in range(first, first + count):
         result = fitted(case := draw(seed, True, folder))
         errors.append((result["card"]["rb_ohm"] - case.rb, case.bound))
         if result["warnings"]:
@@ -182,6 +182,7 @@ def clean_devices(count: int, folder: Path) -> None:
 
 if __name__ == "__main__":
     devices_each = int(sys.argv[1]) if sys.argv[1:] else 300
+    first_seed = int(sys.argv[2]) if sys.argv[2:] else 7000
     with TemporaryDirectory() as scratch:
-        with_effects(devices_each, Path(scratch))
-        clean_devices(devices_each, Path(scratch))
+        with_effects(devices_each, first_seed, Path(scratch))
+        clean_devices(devices_each, first_seed, Path(scratch))

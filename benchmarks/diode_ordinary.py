@@ -132,7 +132,7 @@ def fitted(device, random):
     return result["points"], result["warnings"]
 
 
-def main(count=300, first=2000):
+def main(count=300, first=7000):
     started, tally, ratios, sizes = time.process_time(), Counter(), [], []
     for seed in range(first, first + count):
         random = np.random.default_rng([1, seed])

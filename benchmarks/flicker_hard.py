@@ -167,7 +167,7 @@ def case(seed, hard):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--devices", type=int, default=300)
-    parser.add_argument("--first", type=int, default=1000, help="seed")
+    parser.add_argument("--first", type=int, default=7000, help="seed")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.devices)
     hard, clean = ([case(seed, kind) for seed in seeds] for kind in (True, False))
