@@ -31,6 +31,7 @@ class Ratings:
     max_current: float = float("inf")
     min_frequency: float = 0.0
     max_frequency: float = float("inf")
+    has_source: bool = True  # of an analyzer; an oscilloscope has none
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,8 @@ class DriverSpec:
     # Raises InputError for channels or options that will not do, as the profile is loaded.
     check: Callable[[InstrumentConfig], object] = lambda config: None
     one_resource_each: bool = False  # each terminal has an instrument, named in `channels`
+    # Of an analyzer whose options narrow its band, as a low-pass ahead of it does.
+    top_span: Callable[[InstrumentConfig], float] = lambda config: math.inf
 
 
 @functools.cache

@@ -1,0 +1,75 @@
+"""Spans in turn on an FFT analyzer, or all from one record on an oscilloscope."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from noisebench.bench.profile.instruments import require_at_most
+from noisebench.bench.profile.quantities import Hertz
+from noisebench.bench.running.run import Run
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_duration, format_quantity
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.records import RecordedSpectrum, Recorder, Watch, averaged_down
+from noisebench.drivers.roles import Analyzer, Spectrum, SpectrumSetup, TimeRecord
+
+_MOST_FLOOR = 0.5
+_LEAST_SAMPLES = 3  # of a kept record, to each sample that is made from it
+
+
+def together(analyzer: Analyzer, setups: Sequence[SpectrumSetup]) -> list[list[SpectrumSetup]]:
+    """In the groups that are measured at one time."""
+    return [list(setups)] if isinstance(analyzer, Recorder) else [[setup] for setup in setups]
+
+
+def seconds_for(analyzer: Analyzer, setups: Sequence[SpectrumSetup]) -> float:
+    groups = together(analyzer, setups)
+    return sum(max((setup.duration for setup in group), default=0.0) for group in groups)
+
+
+def take_spectra(
+    run: Run, label: str, setups: Sequence[SpectrumSetup], watch: Watch | None
+) -> list[Spectrum]:
+    """`watch` is shown each average as it builds up."""
+    analyzer = run.station.analyzer
+    if not isinstance(analyzer, Recorder):
+        return [analyzer.spectrum(setup, watch and partial(watch, setup)) for setup in setups]
+    run.progress(f"{label}: recording for {format_duration(max(seconds_for(analyzer, setups), 1))}")
+    spectra = list(analyzer.spectra(setups, watch))
+    share = max(s.floor_share if isinstance(s, RecordedSpectrum) else 0.0 for s in spectra)
+    if share > _MOST_FLOOR and not any(spectrum.overloaded for spectrum in spectra):
+        run.note(
+            f"{label}: the oscilloscope's own noise is up to {100 * min(share, 1):.0f} % of what "
+            "it reads. It is taken out, but that adds an error. Take more gain, a narrower span "
+            "or an amplifier with less DC at its output.",
+            warning=True,
+        )
+    return spectra
+
+
+def kept_record(spectrum: Spectrum, span: float, duration: float) -> TimeRecord | None:
+    """The record that a spectrum was made from, if it can stand for a capture like this."""
+    record = spectrum.record if isinstance(spectrum, RecordedSpectrum) else None
+    interval = 1 / (2.56 * span)
+    if record is None or record.interval * _LEAST_SAMPLES > interval:
+        return None
+    long_enough = len(record.volts) * record.interval >= 0.99 * duration
+    return averaged_down(record, interval) if long_enough else None
+
+
+def require_span(key: str, span: float, analyzer: InstrumentConfig) -> None:
+    spec = analyzer.spec
+    require_at_most(key, Hertz(span), spec.ratings.max_frequency, f"the {spec.model}'s")
+    if span > (top := spec.top_span(analyzer)):
+        raise InputError(
+            f"{key} reaches {format_quantity(span, 'Hz')}, but the low-pass ahead of the "
+            f"{spec.model} is flat to {format_quantity(top, 'Hz')} only. Take a narrower span, or "
+            f"a wider filter and state it in instruments.{analyzer.slot}.options.low_pass."
+        )
+
+
+def require_source(what: str, analyzer: InstrumentConfig, remedy: str) -> None:
+    if not analyzer.spec.ratings.has_source:
+        raise InputError(
+            f"{what} needs an analyzer with a source of its own, and the {analyzer.spec.model} "
+            f"oscilloscope has none that we can drive. {remedy}"
+        )
