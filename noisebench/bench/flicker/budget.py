@@ -9,9 +9,11 @@ import numpy as np
 from noisebench.bench.flicker.plan import FlickerPlan
 from noisebench.core.arrays import Floats
 from noisebench.core.windows import FIRST_BIN, effective_averages
-from noisebench.drivers.roles import SpectrumSetup
+from noisebench.drivers.records import Recorder
+from noisebench.drivers.roles import Analyzer, SpectrumSetup
 
 VISIT_SECONDS = 12.0  # to set a bias, range the amplifier and check both afterwards
+_SCOPE_VISIT_SECONDS = 8.0
 _FIRST_SECONDS = 1.5  # on each span of the first pass
 _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
 _SPAN_CHANGE = 1.5  # seconds
@@ -39,6 +41,10 @@ class Precision:
     ef: float
     current: float
     frequency: float
+
+
+def visit_seconds(analyzer: Analyzer) -> float:
+    return _SCOPE_VISIT_SECONDS if isinstance(analyzer, Recorder) else VISIT_SECONDS
 
 
 def first_setups(
