@@ -4,7 +4,7 @@ import contextlib
 
 import pytest
 from pymeasure.instruments.agilent import AgilentB1500
-from pymeasure.instruments.keithley import Keithley2400, Keithley2600
+from pymeasure.instruments.keithley import Keithley2400, Keithley2450, Keithley2600
 
 from tests.drivers.served import served
 
@@ -52,6 +52,59 @@ def test_qcodes_drives_the_2400():
             assert (smu.volt(), smu.curr()) == pytest.approx((2, 2e-4), rel=1e-3)
             smu.output(False)
             assert not smu.output()
+        assert twin.errors == []
+
+
+@pytest.mark.filterwarnings("ignore:It is not known whether this device")
+def test_pymeasure_drives_the_2450():
+    with client("2450", Keithley2450, **LINES) as (smu, twin):
+        smu.reset()
+        smu.apply_voltage(compliance_current=1e-3)
+        smu.measure_current(nplc=2)
+        smu.source_voltage, smu.voltage_output_off_state = 5, "HIMP"
+        smu.enable_source()
+        assert smu.current == pytest.approx(5e-4, rel=1e-3)
+        smu.apply_current(compliance_voltage=3)
+        smu.measure_voltage()
+        smu.source_current = -1e-3
+        assert smu.voltage == pytest.approx(-3, rel=1e-3)
+        smu.disable_source()
+        assert (smu.check_errors(), twin.errors) == ([], [])
+
+
+def test_qcodes_drives_the_2450():
+    from qcodes.instrument_drivers.Keithley import Keithley2450
+
+    with served("bias", "2450") as (_, twin, address):
+        with contextlib.closing(Keithley2450("smu", address, visalib="@py")) as smu:
+            smu.source.function("voltage")
+            smu.sense.function("current")
+            smu.source.limit(1e-3)
+            smu.output_enabled(True)
+            for volts, amps in ((2, 2e-4), (48, 1e-3)):
+                smu.source.voltage(volts)
+                assert smu.sense.current() == pytest.approx(amps, rel=1e-3)
+                assert smu.source.limit_tripped() == (volts == 48)
+            smu.output_enabled(False)
+            assert not smu.output_enabled()
+        assert twin.errors == []
+
+
+def test_qcodes_drives_the_b2900_as_its_sibling():
+    from qcodes.instrument_drivers.Keysight import KeysightB2962A
+
+    with served("bias", "b2900") as (_, twin, address):
+        with contextlib.closing(KeysightB2962A("smu", address, visalib="@py")) as smu:
+            smu.ch1.source_mode("current")
+            smu.ch1.voltage_limit(3)
+            smu.ch1.source_current(-1e-3)
+            smu.ch2.current_limit(5e-3)
+            smu.ch2.source_voltage(2)
+            for channel, due in ((smu.ch1, (-3, -3e-4)), (smu.ch2, (2, 2e-3))):
+                channel.enable(True)
+                assert (channel.voltage(), channel.current()) == pytest.approx(due, rel=1e-3)
+                channel.enable(False)
+                assert not channel.enable()
         assert twin.errors == []
 
 

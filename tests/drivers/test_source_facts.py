@@ -86,7 +86,7 @@ def test_a_bad_reply_costs_no_bias_where_a_device_clear_would(name, fault):
     assert live(bench) == []
 
 
-@pytest.mark.parametrize("name", ["2400", "2600"])
+@pytest.mark.parametrize("name", ["2400", "2450", "2600", "b2900"])
 def test_reading_with_nothing_to_say_is_no_refusal(name):
     bench = wire("bias", name)
     bench.sim.wire.talk(bench.twins[0].resource)
@@ -119,8 +119,21 @@ def test_a_2400_is_not_held_back_by_the_range_of_its_last_reading():
     assert bench.sim.rig.terminal("collector").current == pytest.approx(1.05e-6)
 
 
+def test_a_reading_does_not_switch_a_b2900_on_again():
+    bench = wire("bias", "b2900")
+    bench.driver.force_voltage("base", 1.0, 2e-3)
+    bench.twins[0].handle(":OUTP1 OFF")  # by its key
+    with pytest.raises(InstrumentError, match="output has gone off"):
+        bench.driver.read("base")
+    assert bench.sim.outputs_on() == []
+    bench.twins[0].handle("*RST;:MEAS? (@1)")
+    assert bench.sim.outputs_on() == ["Keysight B2900 base"]
+
+
 def test_off_is_an_open_circuit_on_a_keithley():
     assert [twin.settings["OUTP:SMOD"] for twin in wire("bias", "2400").twins] == ["HIMP"] * 2
+    settings = wire("bias", "2450").twins[0].settings
+    assert [settings[f"OUTP:{name}:SMOD"] for name in ("VOLT", "CURR")] == ["HIMP"] * 2
     settings = wire("bias", "2600").twins[0].settings
     assert [settings[f"smu{x}.source.offmode"] for x in "ab"] == [2, 2]
 
@@ -153,7 +166,11 @@ def test_a_4156_is_left_to_its_panel_and_set_up_again_when_needed():
     ("name", "fault", "words"),
     [
         ("4156", "no-flex-mode", r'is a 4156A.* instruments.bias.driver = "4145"'),
-        ("b1500", "interlock-open", "over 42 V needs its interlock closed"),
+        *(
+            (name, "interlock-open", "over 42 V needs its interlock closed")
+            for name in ("b1500", "2450", "b2900")
+        ),
+        ("2450", "tsp-language", "in its TSP command set.* Command Set, SCPI"),
     ],
 )
 def test_a_refusal_names_its_remedy(name, fault, words):

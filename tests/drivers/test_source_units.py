@@ -27,6 +27,19 @@ TRANSCRIPTS = {
         ":SENS:CURR:RANG:AUTO 1 | :READ? | :SENS:CURR:RANG 5.000000E-03",
         ":OUTP OFF | :OUTP?",
     ),
+    "2450": (
+        ':OUTP OFF | :SOUR:FUNC VOLT | :SENS:FUNC "CURR:DC" | :SOUR:VOLT 0 | '
+        ":SOUR:VOLT:ILIM 5.000000E-03 | :SOUR:VOLT:ILIM? | :SYST:ERR? | :OUTP ON | "
+        ":SOUR:VOLT 2.000000E+00 | :SYST:ERR?",
+        ':READ? "defbuffer1",SOUR,READ | :SOUR:VOLT:ILIM:TRIP?',
+        ":OUTP OFF | :OUTP?",
+    ),
+    "b2900": (
+        ":OUTP2 OFF | :SOUR2:FUNC:MODE VOLT | :SOUR2:VOLT 0 | :SENS2:CURR:PROT 5.000000E-03 | "
+        ":SENS2:CURR:PROT? | :SYST:ERR? | :OUTP2 ON | :SOUR2:VOLT 2.000000E+00 | :SYST:ERR?",
+        ":MEAS? (@2)",
+        ":OUTP2 OFF | :OUTP2?",
+    ),
     "2600": (
         "smub.source.output=0 | smub.source.func=1 | smub.source.autorangev=1 | "
         "smub.source.levelv=0 | smub.source.leveli=0 | smub.source.limiti=0.005 | "
@@ -45,6 +58,8 @@ REPLIES = {
     "b1500": ("TI 1,0", "NAI+000.005E-06", ["NBI+000.005E-03", '0,"No Error."']),
     "4156": ("TI? 1,0", "128AI+5.000000E-09", ["28AI+1.000000E-03", "128AV+1.000000E-03"]),
     "2400": (":READ?", "+5.000000E-05,+5.000000E-09,+2.150800E+04", ["+5.0E-03", "1,nan,0"]),
+    "2450": (':READ? "defbuffer1",SOUR,READ', "5.000000E-05,5.000000E-09", ["5.0E-03", "0"]),
+    "b2900": (":MEAS? (@1)", "+5.000000E-05,+5.000000E-09,+0.000000E+00", ["+5.0E-03,0"]),
     "2600": (_TSP_READ, "smua\t5.00000e-05\t5.00000e-09\t0.00000e+00", ["smub\t0\t1e-3\t0"]),
 }
 
@@ -124,7 +139,7 @@ def test_a_dead_link_is_noticed_when_switching_off(name):
         bench.driver.make_safe()
 
 
-@pytest.mark.parametrize("name", ["4145", "2400", "2600"])
+@pytest.mark.parametrize("name", ["4145", "2400", "2450", "2600", "b2900"])
 def test_one_failing_channel_does_not_keep_the_other_on(name):
     bench = wire("bias", name)
     for terminal in ("base", "collector"):
@@ -132,7 +147,7 @@ def test_one_failing_channel_does_not_keep_the_other_on(name):
     twin, handle = bench.twins[0], bench.twins[0].handle
 
     def failing(message):
-        if message in ("DV1", ":OUTP OFF", "smua.source.output=0"):
+        if message in ("DV1", ":OUTP OFF", ":OUTP1 OFF", "smua.source.output=0"):
             raise OSError("no listener")
         return handle(message)
 
@@ -153,6 +168,8 @@ def test_one_failing_channel_does_not_keep_the_other_on(name):
         ("2600", {"base": "a", "collector": 1}, "twice"),
         ("2400", {"base": 1, "collector": 2}, "each terminal its own Keithley"),
         ("2400", {"base": "GPIB0::24::INSTR", "collector": 1}, "each terminal its own Keithley"),
+        ("2450", {"base": 1, "collector": 2}, "each terminal its own Keithley 2450"),
+        ("b2900", {"base": 3}, "Choose from: 1, 2"),
         ("manual", {"base": "GPIB0::24::INSTR"}, "set by hand"),
     ],
 )
@@ -167,6 +184,8 @@ def test_wrong_channels_are_refused(name, channels, words):
         ("b1500", {"base": 10}),
         ("2600", {"base": "B"}),
         ("2400", {"base": 1}),
+        ("b2900", {"base": 2}),
+        ("b2900", {"base": "GPIB0::3::INSTR", "collector": "GPIB0::4::INSTR"}),
         ("4145", {"base": 4}),
     ],
 )
@@ -185,6 +204,13 @@ def test_a_one_channel_2600_has_no_channel_b():
     bench = wire("bias", "2600", prepared=False)
     bench.answer("*IDN?", "Keithley Instruments Inc., Model 2601B, 1398687, 3.0.0")
     with pytest.raises(InputError, match="one-channel"):
+        bench.driver.identify()
+
+
+def test_a_b2901_has_no_channel_2():
+    bench = wire("bias", "b2900", prepared=False)
+    bench.answer("*IDN?", "Agilent Technologies,B2901A,MY51140000,3.4.2011.5100")
+    with pytest.raises(InputError, match="B2901A, which has no channel 2"):
         bench.driver.identify()
 
 

@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 from noisebench.core.errors import InputError, InstrumentError, OutputStaysOn
 from noisebench.core.units import format_quantity
 from noisebench.drivers.catalog import Connection, InstrumentConfig
-from noisebench.drivers.roles import TERMINALS, Reading, Terminal
+from noisebench.drivers.roles import Reading, Terminal
 
 INTEGRATIONS = ("short", "medium", "long")
 OPTIONS: Mapping[str, object] = {"integration": "medium"}
@@ -57,7 +57,8 @@ class SourceUnit(ABC):
     def __init__(self, connection: Connection) -> None:
         self._config = connection.config
         self._clock = connection.clock
-        self._terminals = [name for name in TERMINALS if name in connection.config.channels]
+        wired = connection.config.channels
+        self._terminals: list[Terminal] = [name for name in get_args(Terminal) if name in wired]
         self._integration = INTEGRATIONS.index(integration(connection.config))
         self._outputs: dict[Terminal, Output] = {}
 

@@ -30,7 +30,7 @@ class ScpiTwin(Twin):
 
     def handle(self, message: str) -> str | bytes | None:
         replies, path = [], ""
-        for unit in message.split(";"):
+        for unit in filter(str.strip, message.split(";")):
             header, _, argument = unit.strip().partition(" ")
             if not header.startswith("*"):
                 header = header[1:] if header.startswith(":") else path + header

@@ -1,0 +1,106 @@
+"""A simulated Keysight B2902B. "Manual" is the B2900 SCPI Command Reference, ed. 2."""
+
+import re
+
+import numpy as np
+
+from noisebench.drivers.sim.ports import Drive
+from noisebench.drivers.sim.twins.meters.scpi import SWITCH, Setting, short_form
+from noisebench.drivers.sim.twins.sources.scpi_source import (
+    KIND,
+    NO_VALUE,
+    OTHER,
+    OVERFLOW,
+    ScpiSourceTwin,
+)
+from noisebench.drivers.sim.twins.sources.source_unit import pick
+
+_CHANNELS = ("1", "2")
+_MOST = {"VOLT": 210.0, "CURR": 3.03}
+_ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT", "SOUR")  # sent in this order (manual)
+_LISTS = ("FORM:ELEM:SENS", "SENS1:FUNC", "SENS2:FUNC")
+_AT_LIMIT, _RANGE_OVERFLOW = 2, 8192  # bits of the status (manual)
+
+
+def _settings(c: str) -> dict[str, Setting]:
+    settings: dict[str, Setting] = {
+        f"OUTP{c}": (SWITCH, "0"),
+        f"OUTP{c}:ON:AUTO": (SWITCH, "1"),  # a reading then switches the output on (manual)
+        f"OUTP{c}:PROT": (SWITCH, "0"),  # cuts the output at compliance (manual)
+        f"OUTP{c}:OFF:MODE": (("ZERO", "HIZ", "NORM"), "NORM"),
+        f"OUTP{c}:LOW": (("GRO", "FLO"), "GRO"),
+        f"SOUR{c}:FUNC:MODE": (("VOLT", "CURR"), "VOLT"),
+        f"SENS{c}:CURR:PROT": ((1e-9, 3.03), 1e-4),  # manual
+        f"SENS{c}:VOLT:PROT": ((0.02, 210.0), 2.0),
+        f"SENS{c}:REM": (SWITCH, "0"),
+    }
+    for name, most in _MOST.items():  # the headers of SweepMe and QCoDeS; presets are probable
+        settings |= {
+            f"SOUR{c}:{name}": ((-most, most), 0.0),
+            f"SOUR{c}:{name}:RANG:AUTO": (SWITCH, "1"),
+            f"SENS{c}:{name}:RANG:AUTO": (SWITCH, "1"),
+            f"SENS{c}:{name}:NPLC": ((4e-4, 100.0), 0.1),
+        }
+    return settings
+
+
+class B2900Twin(ScpiSourceTwin):
+    ENVELOPE = ((6, 3.03), (21, 1.515), (210, 0.105))
+    SETTINGS = _settings("1") | _settings("2")
+    OPTIONAL = r"(?<=OUTP):STAT|(?<=OUTP\d):STAT|:(LEV|IMM|AMPL|DC|NEXT)\b"
+    identity = "Keysight Technologies,B2902B,SIMULATED,5.0.2029.1911"
+
+    def reset(self) -> None:
+        super().reset()
+        self.state |= dict(zip(_LISTS, (_ELEMENTS, ("CURR",), ("CURR",)), strict=True))
+
+    def scramble(self, random: np.random.Generator) -> None:
+        super().scramble(random)
+        for name in _LISTS:
+            self.state[name] = pick(random, ("VOLT",), ("CURR",), ("VOLT", "CURR"))
+
+    def act(self, header: str, argument: str) -> str | None:
+        if header in _LISTS:
+            words = tuple(map(short_form, re.findall("[A-Za-z]+", argument.replace(":DC", ""))))
+            if not words or not set(words) <= set(_ELEMENTS):
+                raise ValueError(argument)
+            self.state[header] = words
+            return None
+        if header not in ("MEAS?", "MEAS:VOLT?", "MEAS:CURR?"):
+            return super().act(header, argument)
+        if not (channel := re.fullmatch(r"\(@([12])\)", argument or "(@1)")):
+            raise ValueError(argument)
+        wanted = self.state["FORM:ELEM:SENS"] if header == "MEAS?" else (header[5:-1],)
+        sensed = self.state[f"SENS{channel[1]}:FUNC"] if header == "MEAS?" else wanted
+        values = self._reading(channel[1], sensed)
+        return ",".join(self.number(values[name]) for name in _ELEMENTS if name in wanted)
+
+    def drives(self) -> dict[str, Drive | None]:
+        return {c: self._drive(c) if self.is_on(f"OUTP{c}") else None for c in _CHANNELS}
+
+    def _drive(self, c: str) -> Drive:
+        forced = self.state[f"SOUR{c}:FUNC:MODE"]
+        limit = self.state[f"SENS{c}:{OTHER[forced]}:PROT"]
+        return Drive(KIND[forced], self.state[f"SOUR{c}:{forced}"], limit)
+
+    def _obey(self, header: str, argument: str) -> str | None:
+        header = re.sub(r"^(SOUR|SENS|OUTP)(?!\d)", r"\g<1>1", header)  # 1 where none is named
+        if header in ("OUTP1?", "OUTP2?"):
+            return str(int(header[4] in self.outputs))
+        return super()._obey(header, argument)
+
+    def _reading(self, c: str, sensed: tuple[str, ...]) -> dict[str, float]:
+        if self.is_on(f"OUTP{c}:ON:AUTO"):
+            self._obey(f"OUTP{c}", "1")
+        if self.is_on(f"OUTP{c}:PROT") and self.terminal(c).in_compliance:
+            self._obey(f"OUTP{c}", "0")
+        values = dict.fromkeys(_ELEMENTS, NO_VALUE) | {"STAT": 0.0, "TIME": self.bench.time}
+        if c not in self.outputs:  # probable
+            return values
+        reading = self.measure(c, self.state[f"SENS{c}:CURR:NPLC"])
+        volts = 0.0 if self.is_on(f"SENS{c}:REM") else reading.voltage  # no sense leads are wired
+        values |= {name: volts if name == "VOLT" else reading.current for name in sensed}
+        status = (self._drive(c).kind == "current") + _AT_LIMIT * self.flags_compliance(c, reading)
+        if self.strikes("source-error-code"):
+            values["CURR"], status = OVERFLOW, status | _RANGE_OVERFLOW
+        return values | {"STAT": status, "SOUR": self._drive(c).value}

@@ -1,0 +1,112 @@
+"""A simulated Keithley 2450. Each terminal has its own.
+
+"Manual" is its Reference Manual, rev. B, pp. 111, 349, 388-391 and 670.
+"""
+
+import re
+
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.sim.ports import Drive
+from noisebench.drivers.sim.twins.meters.scpi import SWITCH, Setting, short_form
+from noisebench.drivers.sim.twins.sources.scpi_source import KIND, OTHER, OVERFLOW, ScpiSourceTwin
+from noisebench.drivers.sim.world import World
+
+_CHANNEL = "1"
+_MOST = {"VOLT": 210.0, "CURR": 1.05}
+_LIMIT = {"VOLT": "SOUR:VOLT:ILIM", "CURR": "SOUR:CURR:VLIM"}
+_LEAST_SHARE = 0.1  # a fixed measure range sets a least limit (manual); the share is probable
+
+
+def _settings() -> dict[str, Setting]:
+    settings: dict[str, Setting] = {
+        "OUTP": (SWITCH, "0"),
+        "ROUT:TERM": (("FRON", "REAR"), "FRON"),
+        "SOUR:FUNC": (("VOLT", "CURR"), "VOLT"),
+        "FUNC": (("VOLT", "CURR"), "CURR"),
+        "SOUR:VOLT:ILIM": ((1e-9, 1.05), 105e-6),  # manual
+        "SOUR:CURR:VLIM": ((0.02, 210.0), 21.0),
+    }
+    for name, most in _MOST.items():  # the headers of QCoDeS and PyMeasure; presets are probable
+        settings |= {
+            f"SOUR:{name}": ((-most, most), 0.0),
+            f"SOUR:{name}:RANG:AUTO": (SWITCH, "1"),
+            f"SOUR:{name}:READ:BACK": (SWITCH, "1"),
+            f"OUTP:{name}:SMOD": (("NORM", "ZERO", "HIMP", "GUAR"), "NORM"),  # kept per function
+            f"{name}:RANG": ((0.0, most), most / 1e4),
+            f"{name}:RANG:AUTO": (SWITCH, "1"),
+            f"{name}:NPLC": ((0.01, 10.0), 1.0),
+            f"{name}:RSEN": (SWITCH, "0"),
+        }
+    return settings
+
+
+class Keithley2450Twin(ScpiSourceTwin):
+    FAULTS = (*ScpiSourceTwin.FAULTS, "rear-terminals", "tsp-language")
+    ENVELOPE = ((21, 1.05), (210, 0.105))
+    SETTINGS = _settings()
+    OPTIONAL = r"^SENS:|(?<=OUTP):STAT|:(LEV|IMM|AMPL|DC|NEXT)\b"
+    identity = "KEITHLEY INSTRUMENTS,MODEL 2450,SIMULATED,1.7.12b"
+
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
+        super().__init__(bench, config, resource)
+        self._terminal = self.wired[_CHANNEL]
+        rear = "rear-terminals" in bench.faults or config.option("terminals") == "rear"
+        self._jacks = "REAR" if rear else "FRON"  # where the cables are
+        self.update()
+
+    def next_error(self) -> str:
+        return self.queue.pop(0) if self.queue else '0,"No error;0;0 0"'  # public drivers
+
+    def act(self, header: str, argument: str) -> str | None:
+        if header == "*LANG?":
+            return "TSP" if "tsp-language" in self.bench.faults else "SCPI"
+        if header in ("READ?", "MEAS?"):
+            return self._reading([short_form(word.strip()) for word in argument.split(",")[1:]])
+        if header in (f"{limit}:TRIP?" for limit in _LIMIT.values()):
+            own = header.startswith(_LIMIT[self.state["SOUR:FUNC"]])
+            return str(int(own and self.flags_compliance(_CHANNEL, self.terminal(_CHANNEL))))
+        return None if header == "STAT:PRES" else super().act(header, argument)
+
+    def drives(self) -> dict[str, Drive | None]:
+        forced = self.state["SOUR:FUNC"]
+        drive = Drive(KIND[forced], self.state[f"SOUR:{forced}"], self.state[_LIMIT[forced]])
+        return {_CHANNEL: drive if self.is_on("OUTP") else None}
+
+    def update(self) -> None:
+        for forced, limit in _LIMIT.items():
+            if not self.is_on(f"{OTHER[forced]}:RANG:AUTO"):
+                least = _LEAST_SHARE * self.state[f"{OTHER[forced]}:RANG"]
+                self.state[limit] = max(self.state[limit], least)
+        reaches = self.state["ROUT:TERM"] == self._jacks
+        if reaches != bool(self.wired):
+            self.source(_CHANNEL, None)
+            self.wired = {_CHANNEL: self._terminal} if reaches else {}
+        super().update()
+
+    def _obey(self, header: str, argument: str) -> str | None:
+        if "tsp-language" in self.bench.faults and not header.startswith("*"):
+            self.refuse(header, '-285,"TSP Syntax error"')  # probable
+            return None
+        if header == "OUTP?":
+            return str(int(_CHANNEL in self.outputs))
+        if header == "FUNC?":
+            return f'"{self.state["FUNC"]}:DC"'
+        if header == "FUNC":
+            argument = re.sub("['\"]|:DC", "", argument.upper())
+        elif header in ("VOLT:RANG", "CURR:RANG"):
+            self.state[f"{header}:AUTO"] = "0"
+        return super()._obey(header, argument)
+
+    def _reading(self, elements: list[str]) -> str:
+        forced, sensed = self.state["SOUR:FUNC"], self.state["FUNC"]
+        reading = self.measure(_CHANNEL, self.state[f"{sensed}:NPLC"])
+        volts = 0.0 if self.is_on(f"{sensed}:RSEN") else reading.voltage  # no sense leads are wired
+        values = {"VOLT": volts, "CURR": reading.current}
+        read_back = self.is_on(f"SOUR:{forced}:READ:BACK")
+        known = {
+            "SOUR": values[forced] if read_back else self.state[f"SOUR:{forced}"],
+            "READ": OVERFLOW if self.strikes("source-error-code") else values[sensed],
+        }
+        if not set(elements) <= set(known):
+            raise ValueError(elements)
+        return ",".join(f"{known[name]:.6E}" for name in elements or ["READ"])
