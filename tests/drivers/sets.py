@@ -28,7 +28,8 @@ def deviations(estimates, usual):
 
 def stand_ins(config):
     """An amplifier stands in only for one of its own kind, which is wired the same way."""
-    specs = drivers_of(config.spec.role)
+    # An oscilloscope needs a low-pass too; test_scope_runs.py has it stand in.
+    specs = [spec for spec in drivers_of(config.spec.role) if spec.ratings.has_source]
     if config.spec.role != "amplifier":
         return specs
     return [spec for spec in specs if _kind(spec) == _kind(config.spec)]

@@ -27,7 +27,8 @@ EVERY_DRIVER = pytest.mark.parametrize(
 
 
 def each(role):
-    @pytest.fixture(params=drivers_of(role), ids=name_of)
+    # The rig's white noise has no end, so oscilloscopes meet it behind a low-pass: test_scopes.py.
+    @pytest.fixture(params=[s for s in drivers_of(role) if s.ratings.has_source], ids=name_of)
     def wired(request):
         bench = wire(role, name_of(request.param))
         yield bench
@@ -73,7 +74,7 @@ def test_a_driver_has_names_of_its_own_and_a_usual_address(spec):
 def test_silence_or_another_model_is_not_identified(spec, reply):
     bench = wire(spec.role, name_of(spec), prepared=False)
     bench.twins[0].handle = lambda message: reply
-    with pytest.raises(InstrumentError, match="GPIB0::"):
+    with pytest.raises(InstrumentError, match=bench.twins[0].resource):
         bench.driver.identify()
 
 

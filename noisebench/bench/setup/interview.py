@@ -96,6 +96,9 @@ class Interview:
             table["resource"] = self._answer(
                 f"{key}.resource", "  Its VISA resource", usual, check_resource
             )
+        if "low_pass" in spec.options:
+            own, label = f"{key}.options.low_pass", "  Corner of the 4-pole low-pass ahead of it"
+            self._set(own, self._answer(own, f"{label}, or none", "none", _check_corner))
 
     def _limits(self) -> None:
         for name in ("collector_voltage", "collector_current"):
@@ -138,6 +141,11 @@ class Interview:
         for name in reversed(key.split(".")):
             tree = {name: tree}
         _merge(self._document, tree)
+
+
+def _check_corner(text: str) -> None:
+    if text.lower() != "none":
+        parse_quantity(text, "Hz")
 
 
 def _merge(table: Any, changes: Mapping[str, Any]) -> None:
