@@ -11,8 +11,8 @@ from noisebench.core.arrays import Floats as Floats
 Role = Literal["bias", "amplifier", "analyzer", "noise_meter", "oscillator", "impedance_meter"]
 
 # A gate or an anode takes the place of the base, a drain that of the collector.
-Terminal = Literal["base", "collector"]
-TERMINALS: tuple[Terminal, ...] = ("base", "collector")
+Terminal = Literal["base", "collector", "noise_source"]
+TERMINALS: tuple[Terminal, ...] = ("base", "collector")  # those of the device
 
 
 class Instrument(Protocol):
@@ -193,6 +193,25 @@ class NoiseMeter(Instrument, Protocol):
 
     def read_uncorrected(self, frequency: float) -> float:
         """The noise figure in dB of all that follows the noise source, meter included."""
+
+
+@dataclass(frozen=True)
+class NoisePower:
+    """One sweep in zero span: the mean power in each of its equal slices of time."""
+
+    milliwatts: Floats
+    bandwidth: float
+    overloaded: bool = False
+
+
+class NoiseReceiver(Instrument, Protocol):
+    """A spectrum analyzer as the `noise_meter`. The procedure works out the Y factor."""
+
+    def noise_power(self, frequency: float, seconds: float) -> NoisePower:
+        """Always at the same gain, so that any two powers can be compared."""
+
+    def drive_noise_source(self, on: bool) -> None:
+        """Switch its own 28 V output, and confirm it. `make_safe` switches it off."""
 
 
 class Oscillator(Instrument, Protocol):

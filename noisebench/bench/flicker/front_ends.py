@@ -9,14 +9,16 @@ from typing import cast
 import numpy as np
 
 from noisebench.bench.flicker.bias_point import BiasPoint
-from noisebench.bench.flicker.budget import VISIT_SECONDS
+from noisebench.bench.flicker.budget import visit_seconds
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.flicker.wiring import amplifier_channel
 from noisebench.bench.pacing import coupling_seconds, paced
+from noisebench.bench.recording import take_spectra
 from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError, NoisebenchError
 from noisebench.core.units import format_quantity
+from noisebench.drivers.records import Watch
 from noisebench.drivers.roles import (
     AmplifierRange,
     BiasingAmplifier,
@@ -40,13 +42,13 @@ _GAIN_STEP = 9  # each gain in use costs a floor check, so they are a decade apa
 
 class FrontEnd(ABC):
     on_load: bool
-    visit_seconds = VISIT_SECONDS
 
     def __init__(self, profile: FlickerProfile, run: Run) -> None:
         self._profile, self._run, self._sign = profile, run, profile.device.polarity
         self.amplifier, self.channel = run.station.amplifier, amplifier_channel(profile)
         self.spans = covering_spans(run.station.analyzer.spans(self.channel), profile.flicker.spans)
         self.ranges = self._usable_ranges()
+        self.visit_seconds = visit_seconds(run.station.analyzer)
 
     @property
     def _lowest(self) -> AmplifierRange:
@@ -106,13 +108,16 @@ class FrontEnd(ABC):
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
     ) -> Spectrum:
         """Of the amplifier's output, on whichever channel that is."""
-
-        def own(spectrum: Spectrum) -> Spectrum:
-            second = spectrum.second
-            return spectrum if second is None else replace(spectrum, density=second)
-
         both = replace(setup, channels=self.channel)
-        return own(self._run.station.analyzer.spectrum(both, watch and (lambda s: watch(own(s)))))
+        return _own(self._run.station.analyzer.spectrum(both, watch and (lambda s: watch(_own(s)))))
+
+    def spectra(self, label: str, setups: Sequence[SpectrumSetup], watch: Watch) -> list[Spectrum]:
+        """The same for spans that are measured together. `watch` is shown the results too."""
+        both = [replace(setup, channels=self.channel) for setup in setups]
+        taken = take_spectra(self._run, label, both, lambda setup, s: watch(setup, _own(s)))
+        for setup, spectrum in zip(setups, taken, strict=True):
+            watch(setup, _own(spectrum))
+        return [_own(spectrum) for spectrum in taken]
 
     def glance(self) -> Spectrum:
         """A moment on the widest span: noise above the band fills the output range too."""
@@ -313,6 +318,10 @@ class VoltageFrontEnd(FrontEnd):
                 f"is raised by {100 * ((1 + loading) ** 2 - 1):.0f} % for it. Take a smaller load."
             )
         return doubts
+
+
+def _own(spectrum: Spectrum) -> Spectrum:
+    return spectrum if spectrum.second is None else replace(spectrum, density=spectrum.second)
 
 
 def make_front_end(profile: FlickerProfile, run: Run) -> FrontEnd:

@@ -15,6 +15,7 @@ from noisebench.bench.flicker.plan import FlickerProfile, early_warnings
 from noisebench.bench.flicker.review import review
 from noisebench.bench.flicker.time_capture import capture_bursts
 from noisebench.bench.flicker.visit import Visits
+from noisebench.bench.recording import seconds_for
 from noisebench.bench.running.run import Run
 
 
@@ -52,9 +53,8 @@ def measure(profile: FlickerProfile, run: Run) -> None:
 def _plan_steps(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:
     plan = profile.flicker
     biases = (len(plan.vgs) or plan.points) * len(plan.vds if profile.mos else plan.vce.each)
-    averaging = sum(
-        setup.duration for setup in first_setups(plan, front_end.spans, front_end.paced)
-    )
+    first = first_setups(plan, front_end.spans, front_end.paced)
+    averaging = seconds_for(run.station.analyzer, first)
     sweep = 12 if plan.front_end == "transfer" else 0
     steps = {
         "Floor check": 7 * len(front_end.ranges),

@@ -13,13 +13,14 @@ from noisebench.bench.flicker.floor_check import own_noise
 from noisebench.bench.flicker.front_ends import CLIPPING, FrontEnd, noise_peak
 from noisebench.bench.flicker.plan import FlickerProfile, analysis_options
 from noisebench.bench.flicker.transfer import measure_transfer, takes_drive
+from noisebench.bench.recording import kept_record, together
 from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data, concatenate, make_data
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Axis, Plot, Series
 from noisebench.core.windows import FIRST_BIN, effective_averages
-from noisebench.drivers.roles import AmplifierRange, Spectrum, SpectrumSetup
+from noisebench.drivers.roles import AmplifierRange, Spectrum, SpectrumSetup, TimeRecord
 
 _MOVED = 0.05  # of the collector current, since the DC curves
 _DRIFTED = 0.02  # of the collector current, while averaging
@@ -45,32 +46,30 @@ class Visits:
         self.paced, self.seconds = front_end.paced, front_end.visit_seconds
         self._by_transfer = profile.flicker.front_end == "transfer"
         self._traces: dict[int, dict[float, Series]] = {}  # by bias and span
+        self._last_seen: dict[int, tuple[_Chain, Spectrum]] = {}  # by bias, the widest span
         self._own_noise = cache(partial(own_noise, run, front_end))
 
     def spectra(self, number: int, setups: Sequence[SpectrumSetup]) -> Data:
         """Rows for the main table. An overload sends it back to a lower gain."""
         for chain in self._chains(number):
             seen = [self._front_end.glance()]
-            for setup in setups:
+            for group in together(self._run.station.analyzer, setups):
                 if self._clipped(chain, seen, 0.0):
                     break
-                watch = partial(self._show, number, chain, setup)
-                seen.append(self._front_end.spectrum(setup, watch))
-                watch(seen[-1])
+                watch = partial(self._show, number, chain)
+                seen += self._front_end.spectra(chain.point.label, group, watch)
             else:
                 if not self._clipped(chain, seen, self._check_bias(chain)):
                     self._check_floor(chain, seen[1])
+                    self._last_seen[number] = chain, seen[1]
                     pairs = zip(setups, seen[1:], strict=True)
                     return concatenate([self._rows(number, chain, *pair) for pair in pairs])
         raise self._overload(number)
 
     def capture(self, number: int, span: float, duration: float) -> Data:
         """The collector or drain current about its mean, over time."""
-        for chain in self._chains(number):
+        for chain, record in self._records(number, span, duration):
             point, setting = chain.point, chain.setting
-            self._run.progress(f"{point.label}: capturing {format_quantity(duration, 's')}")
-            record = self._run.station.analyzer.capture(span, duration, self._front_end.channel)
-            self._check_bias(chain)
             if record.overloaded or np.abs(record.volts).max() > CLIPPING * setting.max_output:
                 continue
             volts = self._profile.device.polarity * (record.volts - record.volts.mean())
@@ -81,6 +80,18 @@ class Visits:
                 i_A=current,
             )
         raise self._overload(number)
+
+    def _records(
+        self, number: int, span: float, duration: float
+    ) -> Iterator[tuple[_Chain, TimeRecord]]:
+        """The one that the spectra came from, if it will do; then new ones, on falling gains."""
+        if (seen := self._last_seen.get(number)) and (kept := kept_record(seen[1], span, duration)):
+            yield seen[0], kept
+        for chain in self._chains(number):
+            self._run.progress(f"{chain.point.label}: capturing {format_quantity(duration, 's')}")
+            record = self._run.station.analyzer.capture(span, duration, self._front_end.channel)
+            self._check_bias(chain)
+            yield chain, record
 
     def _chains(self, number: int) -> Iterator[_Chain]:
         """Set the bias, then offer the gains that should do, the highest first."""
@@ -165,7 +176,7 @@ class Visits:
     def _show(self, number: int, chain: _Chain, setup: SpectrumSetup, spectrum: Spectrum) -> None:
         point, span = chain.point, format_quantity(setup.span, "Hz")
         text = f"{point.label}: averaging, {span} span"
-        self._run.progress(text, spectrum.averages, setup.averages)
+        self._run.progress(text, min(spectrum.averages, setup.averages), setup.averages)
         f = spectrum.frequency[FIRST_BIN:]
         gain = chain.volts_per_amp(f) * (1 if self._by_transfer else point.transfer)
         density = spectrum.density[FIRST_BIN:] / gain**2

@@ -13,9 +13,11 @@ from noisebench.drivers.roles import Role, Terminal
 
 ROLE_OF_SLOT: dict[str, Role] = {role: role for role in get_args(Role)}
 ROLE_OF_SLOT["second_amplifier"] = "amplifier"
+ROLE_OF_SLOT["noise_source"] = "bias"
 _TERMINAL_OF: dict[str, Terminal] = {
     **dict.fromkeys(("base", "gate", "anode"), "base"),
     **dict.fromkeys(("collector", "drain"), "collector"),
+    "noise_source": "noise_source",
 }
 
 
@@ -64,7 +66,7 @@ def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
             raise InputError(f"{key}.channels uses {channel} twice. Give each terminal its own.")
         channels[_TERMINAL_OF[name]] = channel
     if spec.role == "bias" and not channels:
-        channels = {"base": 1, "collector": 2}
+        channels = {"noise_source": 1} if slot == "noise_source" else {"base": 1, "collector": 2}
     for name in section.options:
         if name not in spec.options:
             remedy = suggest(name, spec.options) if spec.options else "Remove it."
