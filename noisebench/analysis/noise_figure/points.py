@@ -202,8 +202,9 @@ def _budget(stage: cascade.Stage, reading: Reading, options: Options) -> dict[st
     limits = cascade.uncertainty(stage, options.tolerances)
     per_kelvin = cascade.db_per_kelvin(stage.nf_db, options.temperature)
     limits["temperature"] = options.temperature_tolerance * per_kelvin
+    usual = options.scatter_db * (1 + stage.second_stage)
     return {
         "through": reading.through_db,
         **{cause: limit / _COVERAGE for cause, limit in limits.items()},
-        "scatter": options.scatter_db * (1 + stage.second_stage),
+        "scatter": reading.scatter_db if reading.scatter_db > 0 else usual,
     }

@@ -31,6 +31,7 @@ class Reading:
     in_compliance: float
     vbe: float
     slope: float  # β_ac/β_DC
+    scatter_db: float = math.nan  # 1σ of this noise figure, where the bench measured it
     slope_sigma: float = math.nan
     sweep_vce: float = math.nan  # of the sweep that it belongs to
     fault: str | None = None  # what its DC readings show to be wrong
@@ -75,6 +76,7 @@ def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Readi
         data.per_row("in_compliance", 0.0),
         np.abs(data.per_row("vbe_V", math.nan)),
         data.per_row("beta_ac", math.nan) * ib / np.where(ic > 0, ic, math.nan),
+        data.per_row("nf_scatter_dB", math.nan),
     )
     return [Reading(*row) for row in np.column_stack(columns).tolist()]
 
