@@ -5,7 +5,8 @@ All text here is plain text, never markup.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from noisebench.core.arrays import Floats
@@ -39,6 +40,41 @@ class Plot:
     x: Axis
     y: Axis
     series: tuple[Series, ...]
+    comparable: bool = False  # it says something laid over another run's, as the main plot does
+
+
+DieState = Literal[
+    "measured", "pass", "fail", "open", "short", "leaky", "failed", "doubtful", "running", "waiting"
+]
+
+
+@dataclass(frozen=True)
+class Die:
+    x: int
+    y: int
+    name: str
+    state: DieState  # "doubtful": no passed calibration check stands behind it
+    shade: float = math.nan  # its value's place on the map's scale, from 0 to 1
+    brief: str = ""  # its value, for a cell
+    detail: str = ""  # its value with its σ, and its state
+    outlier: bool = False
+    folder: Path | None = None  # its run
+
+
+@dataclass(frozen=True)
+class WaferMap:
+    estimate: str  # its name; "verdict" for the map of the verdicts
+    group: str  # the subsite and the temperature, where a lot has them
+    scale: Axis
+    ends: tuple[float, float] | None  # the values at shades 0 and 1
+    columns: tuple[int, ...]  # from left to right
+    rows: tuple[int, ...]  # from top to bottom
+    dies: tuple[Die, ...]
+
+    @property
+    def title(self) -> str:
+        unit = f" ({self.scale.unit})" if self.scale.unit else ""
+        return ", ".join(filter(None, (self.scale.label + unit, self.group)))
 
 
 @dataclass(frozen=True)
@@ -46,6 +82,7 @@ class Table:
     title: str
     columns: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
+    leads: bool = False  # it is the result itself, and comes before cards and pictures
 
 
 @dataclass(frozen=True)
@@ -77,10 +114,16 @@ class Estimate:
     sigma: float  # statistical, 1σ
     unit: str = ""
     systematic: float = 0.0  # 1σ of the errors that averaging does not reduce
+    freedom: float = math.inf  # the degrees of freedom of a σ that comes from a sample
+    at: Mapping[str, float] = field(default_factory=dict, hash=False)  # such as "current_A"
 
     @property
     def total(self) -> float:
         return math.hypot(self.sigma, self.systematic)
+
+    def times(self, factor: float) -> "Estimate":
+        value, sigma, systematic = (factor * x for x in (self.value, self.sigma, self.systematic))
+        return replace(self, value=value, sigma=sigma, systematic=systematic)
 
 
 UNKNOWN = Estimate(math.nan, math.nan)
@@ -96,6 +139,7 @@ class Analysis:
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
     passed: bool = True  # False where the data is a calibration check, and fails it
     no_result: str = ""  # why the data gave nothing, and what to do; such a run has failed
+    maps: tuple[WaferMap, ...] = ()
 
     @property
     def warnings(self) -> list[str]:

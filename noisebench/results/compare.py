@@ -1,7 +1,7 @@
 """Run against run: do they differ by more than their uncertainty?"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 
 from noisebench.core.errors import InputError
+from noisebench.core.estimates import in_order, is_lognormal, label_of
 from noisebench.core.nested import flatten
-from noisebench.core.view import UNKNOWN, Analysis, Estimate, Table
+from noisebench.core.view import UNKNOWN, Analysis, Estimate, Plot, Table
 from noisebench.fit.spread import Agreement, agreement
-from noisebench.results.lots.summary import open_outcome, read_sites
+from noisebench.results.levels import at_common_point, located, where
+from noisebench.results.lots.sites import read_sites
+from noisebench.results.lots.summary import open_outcome
+from noisebench.results.lots.tables import cell
 from noisebench.results.outcome import Outcome
-from noisebench.results.overlay import overlay
-from noisebench.results.verdict import estimate_result, format_estimate, stored_profile
+from noisebench.results.overlay import essentials, overlay
+from noisebench.results.verdict import estimate_result, stored_profile
 from noisebench.store.folder import RunFolder
 
 _RISK = 0.05  # of calling equal runs different, over all their estimates together
@@ -28,16 +32,26 @@ class _Entry:
     label: str
     outcome: Outcome
     analysis: Analysis
+    estimates: Mapping[str, Estimate]
 
     def estimate(self, name: str) -> Estimate:
-        return self.analysis.estimates.get(name, UNKNOWN)
+        return self.estimates.get(name, UNKNOWN)
+
+    def plots(self) -> Sequence[Plot]:
+        plots = self.analysis.plots
+        return plots if "sites" in self.analysis.result else essentials(plots)
 
 
 def compare_runs(paths: Sequence[Path]) -> Analysis:
     """Runs side by side. A lot alone is compared site by site; among others, by its medians."""
-    entries = _entries(_outcomes(paths))
-    names = list(dict.fromkeys(name for entry in entries for name in entry.analysis.estimates))
     shared = len({path.resolve() for path in paths}) > 1  # a lot's sites stand on one calibration
+    return compare_outcomes(_outcomes(paths), shared)
+
+
+def compare_outcomes(outcomes: list[Outcome], shared: bool = True) -> Analysis:
+    """`shared`: whether to count the errors that all points of a run share."""
+    entries = _entries(outcomes)
+    names = in_order(name for entry in entries for name in entry.estimates)
     tests = {name: test for name in names if (test := _test(entries, name, shared))}
     differ = {name: test.p_value < _RISK / len(tests) for name, test in tests.items()}
     overall = any(differ.values()) if differ else None
@@ -56,12 +70,13 @@ def compare_runs(paths: Sequence[Path]) -> Analysis:
     }
     findings = {name: f"{_VERDICTS[differ[name]]}, {t.sigmas:.1f} σ" for name, t in tests.items()}
     farthest = sorted(tests, key=lambda name: -tests[name].sigmas)[:4]
-    headline = (f"{len(entries)} runs", _VERDICTS[overall]), *((n, findings[n]) for n in farthest)
+    headline = [(f"{len(entries)} runs", _VERDICTS[overall])]
+    headline += [(label_of(name), findings[name]) for name in farthest]
     tables = _estimate_table(entries, names, findings), _setting_table(entries, settings)
     return Analysis(
         result,
-        headline,
-        overlay([(entry.label, part) for entry in entries for part in _measured(entry)]),
+        tuple(headline),
+        overlay([(entry.label, entry.plots()) for entry in entries]),
         (*(table for table in tables if table.rows), _run_table(entries)),
         passed=all(entry.analysis.passed for entry in entries),
     )
@@ -93,27 +108,27 @@ def _entries(outcomes: list[Outcome]) -> list[_Entry]:
         [str(outcome.folder) for outcome in outcomes],
     )
     labels = next(names for names in namings if all(names) and len(set(names)) == len(names))
-    entries = []
-    for label, outcome in zip(labels, outcomes, strict=True):
+    analyses = []
+    for outcome in outcomes:
         if outcome.analysis is None:
             raise InputError(f"{outcome.folder} has no result. `noisebench show` says why.")
-        entries.append(_Entry(label, outcome, outcome.analysis))
-    return entries
-
-
-def _measured(entry: _Entry) -> list[Analysis]:
-    folder = RunFolder(entry.outcome.folder)
-    if not folder.is_lot:
-        return [entry.analysis]
-    return [site.analysis for site in read_sites(folder) if site.status == "complete"]
+        analyses.append(outcome.analysis)
+    estimates = at_common_point([located(analysis) for analysis in analyses])
+    return list(map(_Entry, labels, outcomes, analyses, estimates))
 
 
 def _test(entries: list[_Entry], name: str, shared: bool) -> Agreement | None:
     """Each run has a calibration of its own, so the errors that its points share do not cancel."""
-    estimates = (entry.estimate(name) for entry in entries)
-    pairs = ((e.value, e.total if shared else e.sigma) for e in estimates)
-    known = [(value, sigma) for value, sigma in pairs if math.isfinite(value + sigma) and sigma]
-    return agreement(*np.array(known).T) if len(known) > 1 else None
+    known = []
+    for estimate in (entry.estimate(name) for entry in entries):
+        sigma = estimate.total if shared else estimate.sigma
+        if math.isfinite(estimate.value + sigma) and sigma:
+            sampled = (estimate.sigma / sigma) ** 4  # Satterthwaite: only this part is in doubt
+            known.append((estimate.value, sigma, estimate.freedom / max(sampled, 1e-12)))
+    if len(known) < 2:
+        return None
+    values, sigmas, freedoms = np.array(known).T
+    return agreement(values, sigmas, freedoms, is_lognormal(name))
 
 
 def _within_calibration(entries: list[_Entry], differ: dict[str, bool]) -> list[str]:
@@ -124,9 +139,9 @@ def _within_calibration(entries: list[_Entry], differ: dict[str, bool]) -> list[
         return []
     cause = "throughs" if entries[0].outcome.measurement == "noise-figure" else "calibrations"
     return [
-        f"The runs part by more than their scatter in {', '.join(names)}, but by no more than "
-        f"their {cause} and tolerances allow, so they count as agreeing. To tell the devices "
-        "apart, measure them in turn behind one check, as a lot."
+        f"The runs part by more than their scatter in {', '.join(map(label_of, names))}, but by no "
+        f"more than their {cause} and tolerances allow, so they count as agreeing. To tell the "
+        "devices apart, measure them in turn behind one check, as a lot."
     ]
 
 
@@ -169,12 +184,14 @@ def _entry_result(entry: _Entry, names: list[str]) -> dict[str, Any]:
 
 def _estimate_table(entries: list[_Entry], names: list[str], findings: dict[str, str]) -> Table:
     """The longer of the two lists runs down the page."""
-    grid = [("", *(entry.label for entry in entries), "Verdict")]
+    grid = [("Quantity", *(entry.label for entry in entries), "Verdict")]
     for name in names:
-        values = (format_estimate(entry.estimate(name)) for entry in entries)
-        grid.append((name, *values, findings.get(name, _VERDICTS[None])))
+        first = next(entry.estimates[name] for entry in entries if name in entry.estimates)
+        label = " at ".join(filter(None, (label_of(name, first.unit), where(first))))
+        values = (cell(name, entry.estimate(name)) for entry in entries)
+        grid.append((label, *values, findings.get(name, _VERDICTS[None])))
     if len(entries) > max(len(names), 2):
-        grid = list(zip(*grid, strict=True))
+        grid = list(zip(("Run", *grid[0][1:]), *grid[1:], strict=True))
     return Table("Estimates, ± 1σ", grid[0], tuple(grid[1:]))
 
 

@@ -3,20 +3,56 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from noisebench.core.view import Analysis, Axis, Plot, Series
+import numpy as np
+
+from noisebench.core.view import Axis, Plot, Series
+
+_CELLS_A_DECADE = 12
 
 
-def overlay(runs: Sequence[tuple[str, Analysis]]) -> tuple[Plot, ...]:
-    """Plots with the same title and axes become one, with a colour for each label.
+def essentials(plots: Sequence[Plot]) -> tuple[Plot, ...]:
+    """What is worth laying over another run's: the main plot, and those marked as comparable.
 
-    Only the measured series are kept: with every fit and mask, nothing could be told apart.
+    Only the measured curves are kept, and smoothed: with every fit, mask and bin, nothing could
+    be told apart.
     """
+    return tuple(
+        replace(plot, series=_curves(plot), comparable=True)
+        for number, plot in enumerate(plots)
+        if plot.comparable or not number
+    )
+
+
+def overlay(runs: Sequence[tuple[str, Sequence[Plot]]]) -> tuple[Plot, ...]:
+    """Comparable plots with the same axes become one, with a colour for each label."""
     colours = {label: n for n, label in enumerate(dict.fromkeys(label for label, _ in runs))}
-    merged: dict[tuple[str, Axis, Axis], list[Series]] = {}
-    for label, analysis in runs:
-        for plot in analysis.plots:
-            measured = [s for s in plot.series if s.style in ("line", "points") and len(s.x)]
-            merged.setdefault((plot.title, plot.x, plot.y), []).extend(
-                replace(series, label=label, colour=colours[label]) for series in measured
+    merged: dict[tuple[Axis, Axis], tuple[str, list[Series]]] = {}
+    for label, plots in runs:
+        for plot in (plot for plot in plots if plot.comparable):
+            merged.setdefault((plot.x, plot.y), (plot.title, []))[1].extend(
+                replace(series, label=label, colour=colours[label]) for series in _measured(plot)
             )
-    return tuple(Plot(*key, tuple(series)) for key, series in merged.items() if series)
+    return tuple(Plot(title, *axes, tuple(own)) for axes, (title, own) in merged.items() if own)
+
+
+def _measured(plot: Plot) -> list[Series]:
+    return [s for s in plot.series if s.style in ("line", "points") and len(s.x)]
+
+
+def _curves(plot: Plot) -> tuple[Series, ...]:
+    """Among series with colours of their own, one without is a remark on them."""
+    measured = _measured(plot)
+    coloured = [series for series in measured if series.colour is not None] or measured
+    return tuple(_smoothed(s) if plot.x.log and s.style == "line" else s for s in coloured)
+
+
+def _smoothed(series: Series) -> Series:
+    """Means over cells of log x. The harmonic mean of x is where a 1/f density has its mean."""
+    kept = np.isfinite(series.y) & (series.x > 0)
+    x, y = series.x[kept], series.y[kept]
+    cell = np.unique(np.floor(_CELLS_A_DECADE * np.log10(x) + 1e-6), return_inverse=True)[1]
+    count = np.bincount(cell)
+    if not len(x) or count.max() == 1:
+        return series
+    middles = count / np.bincount(cell, 1 / x)
+    return replace(series, x=middles, y=np.bincount(cell, y) / count, error=None)

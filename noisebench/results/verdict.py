@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from noisebench.core.errors import InputError, suggest
+from noisebench.core.estimates import label_of
 from noisebench.core.units import format_quantity, format_uncertain, parse_quantity, unit_of
 from noisebench.core.view import UNKNOWN, Analysis, Estimate, Table
 from noisebench.store.folder import RUN_PROFILE, RunFolder
@@ -63,7 +64,7 @@ def judge(analysis: Analysis, bounds: Bounds, complete: bool = True) -> Analysis
     for name, ends in bounds.items():
         low, high = ends.get("min", -math.inf), ends.get("max", math.inf)
         estimate = analysis.estimates.get(name, UNKNOWN)
-        passed = None
+        passed, label = None, label_of(name)
         if not math.isfinite(estimate.value):
             remedy = suggest(name, analysis.estimates) if analysis.estimates else ""
             warnings.append(f"accept.{name} is not among this run's results. {remedy}".strip())
@@ -71,10 +72,12 @@ def judge(analysis: Analysis, bounds: Bounds, complete: bool = True) -> Analysis
             passed = bool(low <= estimate.value <= high)
             margin = min(abs(estimate.value - low), abs(estimate.value - high))
             if margin < _CLOSE_SIGMAS * estimate.sigma:
-                warnings.append(f"{name} is within 2σ of its limit: a repeat may fall either side.")
+                warnings.append(
+                    f"{label} is within 2σ of its limit: a repeat may fall either side."
+                )
             elif margin < _CLOSE_SIGMAS * estimate.total:
                 warnings.append(
-                    f"{name} = {format_estimate(estimate)} is within 2σ of its limit, with the "
+                    f"{label} = {format_estimate(estimate)} is within 2σ of its limit, with the "
                     "errors that all points share, so the device may lie on either side. More "
                     "averaging will not tell: calibrate again, and repeat the run."
                 )
@@ -82,7 +85,8 @@ def judge(analysis: Analysis, bounds: Bounds, complete: bool = True) -> Analysis
             {"name": name, "value": estimate.value, "min": low, "max": high, "passed": passed}
         )
         shown = (format_quantity(end, estimate.unit, 4) for end in (low, high))
-        rows.append((name, format_estimate(estimate), *shown, verdict_text(_verdict([passed]))))
+        state = verdict_text(_verdict([passed]))
+        rows.append((label_of(name, estimate.unit), format_estimate(estimate), *shown, state))
     verdict = _verdict([limit["passed"] for limit in limits])
     return replace(
         analysis,
@@ -112,7 +116,8 @@ def format_estimate(estimate: Estimate) -> str:
 
 
 def estimate_result(estimate: Estimate) -> dict[str, float]:
-    return {"value": estimate.value, "sigma": estimate.sigma, "total_sigma": estimate.total}
+    figures = {"value": estimate.value, "sigma": estimate.sigma, "total_sigma": estimate.total}
+    return {**figures, **estimate.at}
 
 
 def _verdict(passes: list[Any]) -> str | None:

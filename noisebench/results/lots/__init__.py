@@ -1,1 +1,1 @@
-"""The statistics of a lot."""
+"""A lot read back: its statistics, wafer maps and cards."""

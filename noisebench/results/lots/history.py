@@ -1,5 +1,6 @@
 """The calibration checks of a lot, in the order that they were made."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,12 @@ from noisebench.core.view import Axis, Plot, Series, Table
 from noisebench.store.folder import RunFolder
 
 History = list[dict[str, Any]]
+
+_READINGS = {
+    "through": Axis("Error", "dB"),
+    "floor": Axis("Error", "dB"),
+    "rc-cell": Axis("γ"),
+}
 
 
 def read_history(lot: RunFolder) -> History:
@@ -29,20 +36,20 @@ def history_table(checks: History) -> Table:
         )
         for c in checks
     )
-    return Table("History of checks", ("Time", "Site", "Check", "Reading", ""), tuple(rows))
+    return Table("History of checks", ("Time", "Site", "Check", "Reading", "Verdict"), tuple(rows))
 
 
-def history_plots(checks: History, sites: list[str]) -> list[Plot]:
-    """A plot for each kind of check, since each has its own unit."""
+def history_plots(checks: History, sites: Mapping[str, int]) -> list[Plot]:
+    """A plot for each kind of check, since each has its own unit. `sites` gives their numbers."""
     kinds: dict[str, History] = {}
     for check in checks:
-        if check["value"] is not None:
+        if check["value"] is not None and check["site"] in sites:
             kinds.setdefault(check["name"].split()[0], []).append(check)
     return [_plot(kind, own, sites) for kind, own in kinds.items()]
 
 
-def _plot(kind: str, checks: History, sites: list[str]) -> Plot:
-    rows = [(sites.index(c["site"]) + 1, c["value"], c["limit"], c["passed"]) for c in checks]
+def _plot(kind: str, checks: History, sites: Mapping[str, int]) -> Plot:
+    rows = [(sites[c["site"]], c["value"], c["limit"], c["passed"]) for c in checks]
     x, values, limits, verdicts = np.array(rows, float).T
     passed = verdicts == 1
     series = [
@@ -53,4 +60,5 @@ def _plot(kind: str, checks: History, sites: list[str]) -> Plot:
     if passed.any() and np.all(abs(values[passed]) <= limits[passed]):  # a limit about zero
         across = np.array([0.5, len(sites) + 0.5])
         series += [Series("limit", across, np.full(2, s * limits[-1]), "floor") for s in (-1, 1)]
-    return Plot(f"History of the {kind} check", Axis("Site number"), Axis("Reading"), tuple(series))
+    axes = Axis("Site number"), _READINGS.get(kind, Axis("Reading"))
+    return Plot(f"History of the {kind} check", *axes, tuple(series))

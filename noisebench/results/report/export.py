@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from noisebench.core.errors import InputError, NoisebenchError, suggest
+from noisebench.core.view import Plot, WaferMap
 from noisebench.results.report.subject import Subject, read_subject
 from noisebench.store.folder import RunFolder
 
@@ -47,7 +48,8 @@ def _content(subject: Subject, kind: str) -> bytes:
         return format_page(subject).encode(errors="replace")
     if kind == "mdm":
         return _mdm(subject).encode(errors="replace")
-    if not subject.analysis.plots:
+    pictures: list[Plot | WaferMap] = [*subject.analysis.maps, *subject.analysis.plots]
+    if not pictures:
         raise InputError(f"There is no result to write as {kind}. `noisebench show` says why.")
     if kind == "csv":
         from noisebench.results.report.sheet import format_sheet
@@ -55,7 +57,7 @@ def _content(subject: Subject, kind: str) -> bytes:
         return format_sheet(subject).encode(errors="replace")
     from noisebench.results.report.figure import draw, render
 
-    return render(draw(subject.analysis.plots, subject.title, subject.stamp), kind)
+    return render(draw(pictures, subject.title, subject.stamp), kind)
 
 
 def _mdm(subject: Subject) -> str:

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from noisebench.core.units import format_quantity, format_tick
-from noisebench.core.view import MEASURED, Axis, Plot, Series
+from noisebench.core.view import MEASURED, Axis, Plot, Series, WaferMap
+from noisebench.results.report.map_figure import draw_map
 
 # Okabe and Ito's colours, which stay apart under colour blindness; then four more.
 _COLOURS = (
@@ -21,22 +22,30 @@ _COLOURS = (
 )
 _MARKERS = "osD^v"
 _SIZE = 7.4, 4.0  # inches, of each plot
+_MAP_HEIGHT = 5.6
 _MOST_IN_LEGEND = 16
 _MOST_VECTORS = 20_000  # points; a denser plot is embedded as pixels
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def draw(plots: Sequence[Plot], caption: str = "", stamp: str = "", scale: float = 1.0) -> Figure:
+def draw(
+    plots: Sequence[Plot | WaferMap], caption: str = "", stamp: str = "", scale: float = 1.0
+) -> Figure:
     """`stamp`, such as SIMULATED, goes on every plot, so that cropping does not lose it."""
     columns = 1 if len(plots) < 3 else 2
     rows = -(-len(plots) // columns)
-    size = _SIZE[0] * columns * scale, _SIZE[1] * rows * scale
+    height = _MAP_HEIGHT if any(isinstance(plot, WaferMap) for plot in plots) else _SIZE[1]
+    size = _SIZE[0] * columns * scale, height * rows * scale
     figure = Figure(size, dpi=150, layout="constrained")
     if caption:
         figure.suptitle(caption, parse_math=False, fontsize=10)
     for number, plot in enumerate(plots, 1):
         axes = figure.add_subplot(rows, columns, number)
-        _draw_plot(axes, plot)
+        if isinstance(plot, Plot):
+            _draw_plot(axes, plot)
+        elif scale_bar := draw_map(axes, plot):
+            _label(scale_bar.yaxis, plot.scale)
+        axes.set_title(plot.title, loc="left", parse_math=False, fontsize=11, fontweight="bold")
         axes.set_title(stamp, loc="right", color="#b3261e", fontsize=9, fontweight="bold")
     return figure
 
@@ -64,7 +73,6 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
         )
         if series.label:
             legend.setdefault(series.label, handle)
-    axes.set_title(plot.title, loc="left", parse_math=False, fontsize=11, fontweight="bold")
     if drawn:
         axes.set(xscale="log" if plot.x.log else "linear", yscale="log" if plot.y.log else "linear")
     _label(axes.xaxis, plot.x)
@@ -135,7 +143,7 @@ def _draw_series(axes: Axes, series: Series, kept: Any, index: int, dense: bool)
 def _label(ticks: Any, axis: Axis) -> None:
     ticks.set_label_text(f"{axis.label} ({axis.unit})" if axis.unit else axis.label)
     ticks.label.set_parse_math(False)
-    prefixed = format_quantity(1e3, axis.unit).startswith("1 k")
+    prefixed = format_quantity(1e3, axis.unit).startswith("1 k") and axis.unit not in ("σ", "°C")
     if ticks.get_scale() != "log":
         low, high = ticks.get_view_interval()
         if prefixed and not 0.1 <= max(abs(low), abs(high)) < 1e4:

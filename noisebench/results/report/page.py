@@ -8,9 +8,9 @@ from pathlib import Path
 
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_duration
-from noisebench.core.view import Card, Plot, Table
+from noisebench.core.view import Card, Plot, Table, WaferMap
 from noisebench.formats.text import read_text
-from noisebench.results.lots.summary import site_folders
+from noisebench.results.lots.sites import site_folders
 from noisebench.results.outcome import Outcome
 from noisebench.results.report import figure, record
 from noisebench.results.report.subject import Subject
@@ -84,11 +84,17 @@ def _results(subject: Subject) -> Iterator[_Html]:
         _picture(plot, subject.stamp, scale if index else 1.0)
         for index, plot in enumerate(analysis.plots)
     ]
+    yield from _tables(table for table in analysis.tables if table.leads)
+    if analysis.maps:
+        maps = (_picture(wafer, subject.stamp, _PAIRED_SCALE) for wafer in analysis.maps)
+        yield _section("Wafer map", _tag("div", *maps, class_="plots"))
+        if pictures:
+            yield _tag("h2", "Plots")
     yield from pictures[:1]
     yield from (_card(card) for card in analysis.cards if card.is_one_statement)
     if pictures[1:]:
         yield _tag("div", *pictures[1:], class_="plots")
-    yield from _tables(analysis.tables)
+    yield from _tables(table for table in analysis.tables if not table.leads)
     yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
 
 
@@ -117,10 +123,10 @@ def _record(folder: RunFolder) -> Iterator[_Html]:
         yield _section("Profile", _tag("pre", read_text(folder.path / RUN_PROFILE), class_="toml"))
 
 
-def _picture(plot: Plot, stamp: str, scale: float) -> _Html:
+def _picture(plot: Plot | WaferMap, stamp: str, scale: float) -> _Html:
     svg = base64.b64encode(figure.render(figure.draw([plot], "", stamp, scale), "svg")).decode()
-    description = f"{plot.title}: {plot.y.label} against {plot.x.label}"
-    return _tag("img", src=f"data:image/svg+xml;base64,{svg}", alt=description)
+    shows = f"{plot.y.label} against {plot.x.label}" if isinstance(plot, Plot) else "wafer map"
+    return _tag("img", src=f"data:image/svg+xml;base64,{svg}", alt=f"{plot.title}: {shows}")
 
 
 def _tables(tables: Iterable[Table]) -> Iterator[_Html]:

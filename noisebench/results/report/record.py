@@ -76,6 +76,8 @@ def _story(entry: Mapping[str, Any]) -> str:
             return str(entry["text"])
         case "site":
             return f"{entry['site']} begun in {entry['folder']}/"
+        case "defect":
+            return f"{entry['site']} is {entry['reason']}. {entry['seen']}"
         case "resume":
             return "Resumed"
         case "end":

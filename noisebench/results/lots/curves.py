@@ -1,0 +1,117 @@
+"""The sites' main plot, summed up: the median curve at each bias, and its ±3σ band."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InputError
+from noisebench.core.units import parse_quantity
+from noisebench.core.view import Plot, Series
+from noisebench.results.levels import SAME_BIAS
+from noisebench.results.lots.population import Population
+
+_BAND_SIGMAS = 3
+_LEAST_SHARE = 0.8  # of the sites; where quiet ones sink into the floor, the rest would read high
+_MOST_NAMED = 8
+_EDGE = 0.05  # a curve reaches this far past its ends, in ln x
+
+
+@dataclass(frozen=True)
+class _Bundle:
+    """The curves of all sites at one bias."""
+
+    model: Series
+    curves: dict[str, Series]  # by site
+    grid: Floats  # a row for each site, at the model's x
+
+
+def median_plots(population: Population) -> Iterator[Plot]:
+    """The band is at the middle bias, with each of a few sites, or the outliers among many."""
+    mains = {s.name: s.analysis.plots[0] for s in population.complete if s.analysis.plots}
+    if not mains:
+        return
+    model = max(mains.values(), key=lambda plot: (len(plot.series), _points(plot)))
+    alike = {site: own for site, own in mains.items() if (own.x, own.y) == (model.x, model.y)}
+    bundles = [_bundle(series, alike, model) for series in model.series]
+    medians = [_median(bundle, model, colour) for colour, bundle in enumerate(bundles)]
+    if not bundles:
+        return
+    middle = (len(bundles) - 1) // 2 if model.x.unit == "Hz" else 0
+    bundle, median = bundles[middle], medians[middle]
+    few = len(bundle.curves) <= _MOST_NAMED
+    named = [site for site in bundle.curves if few or site in population.outliers][:_MOST_NAMED]
+    series = (
+        replace(median, label="median", style="fit" if few else "line", colour=None if few else 0),
+        *_band(bundle, median, model, population.outliers),
+        *(replace(bundle.curves[site], label=site, colour=n) for n, site in enumerate(named, 1)),
+    )
+    at = f" at {bundle.model.label}" if _current(bundle.model.label) else ""
+    title = population.titled(f"{model.title}{at}, median ±{_BAND_SIGMAS}σ")
+    if len(bundle.curves) > 1:
+        yield Plot(title, model.x, model.y, series)
+    yield Plot(population.titled(f"{model.title}, median"), model.x, model.y, tuple(medians), True)
+
+
+def _points(plot: Plot) -> int:
+    return sum(len(series.x) for series in plot.series)
+
+
+def _current(label: str) -> float | None:
+    try:
+        current = abs(parse_quantity(label, "A"))
+    except InputError:
+        return None
+    return current or None
+
+
+def _bundle(model: Series, plots: dict[str, Plot], axes: Plot) -> _Bundle:
+    """A curve is labelled with its measured current, which differs a little from site to site."""
+    wanted = _current(model.label)
+
+    def distance(series: Series) -> float:
+        if series.label == model.label:
+            return 0.0
+        current = wanted and _current(series.label)
+        return abs(math.log(current / wanted)) if current and wanted else math.inf
+
+    nearest = {site: min(own.series, key=distance) for site, own in plots.items() if own.series}
+    curves = {site: series for site, series in nearest.items() if distance(series) < SAME_BIAS}
+    grid = np.array([_resampled(series, model.x, axes) for series in curves.values()])
+    return _Bundle(model, curves, grid)
+
+
+def _resampled(series: Series, at: Floats, axes: Plot) -> Floats:
+    """On the scale of the y axis; NaN where the site has no data."""
+    x, y, at = _scaled(series.x, axes.x.log), _scaled(series.y, axes.y.log), _scaled(at, axes.x.log)
+    kept = np.flatnonzero(np.isfinite(x + y))
+    if not len(kept):
+        return np.full(len(at), np.nan)
+    kept = kept[np.argsort(x[kept])]
+    reach = _EDGE * axes.x.log
+    inside = (at >= x[kept[0]] - reach) & (at <= x[kept[-1]] + reach)
+    return np.where(inside, np.interp(at, x[kept], y[kept]), np.nan)
+
+
+def _scaled(values: Floats, log: bool) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan)) if log else values
+
+
+def _median(bundle: _Bundle, axes: Plot, colour: int) -> Series:
+    enough = np.isfinite(bundle.grid).mean(axis=0) >= _LEAST_SHARE
+    y = np.full(len(enough), np.nan)
+    y[enough] = np.nanmedian(bundle.grid[:, enough], axis=0)
+    return replace(bundle.model, y=np.exp(y) if axes.y.log else y, error=None, colour=colour)
+
+
+def _band(bundle: _Bundle, median: Series, axes: Plot, outliers: frozenset[str]) -> list[Series]:
+    usual = bundle.grid[[site not in outliers for site in bundle.curves]]
+    enough = np.isfinite(median.y) & (np.isfinite(usual).sum(axis=0) > 2)
+    if not enough.any():
+        return []
+    half = _BAND_SIGMAS * np.nanstd(usual[:, enough], axis=0, ddof=1)
+    x, y = median.x[enough], median.y[enough]
+    edges = (y * np.exp(side) if axes.y.log else y + side for side in (half, -half))
+    return [Series(f"±{_BAND_SIGMAS}σ", x, edge, "floor") for edge in edges]

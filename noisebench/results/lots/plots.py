@@ -1,0 +1,67 @@
+"""Plots of one estimate over a lot."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from noisebench.core.view import Axis, Plot, Series
+from noisebench.fit.spread import normal_scores
+from noisebench.results.lots.population import Population
+
+_LEAST_FOR_PROBABILITY = 3
+_SCORE = Axis("Normal quantile", "σ")
+
+
+def probability_plots(name: str, populations: Sequence[Population]) -> Iterator[Plot]:
+    """Sorted values over normal quantiles: straight where the distribution suits them."""
+    series, axis = [], None
+    for colour, population in enumerate(populations):
+        quantity = population.quantities.get(name)
+        if quantity is None or len(quantity.values) < _LEAST_FOR_PROBABILITY:
+            continue
+        axis, found = axis or quantity.axis, quantity.spread
+        order, scores = np.argsort(quantity.values), normal_scores(len(quantity.values))
+        values, out = quantity.values[order], found.outliers[order]
+        line = np.array([found.moved(score * found.scatter) for score in scores[[0, -1]]])
+        label = population.kind.label or "sites"
+        series += [
+            Series(label, scores[~out], values[~out], "points", colour=colour),
+            Series("outliers", scores[out], values[out], "points", colour=len(populations)),
+            Series("log-normal" if found.lognormal else "normal", scores[[0, -1]], line, "fit"),
+        ]
+    if axis:
+        shown = tuple(own for own in series if len(own.x))
+        yield Plot(f"Probability plot of {axis.label}", _SCORE, axis, shown, len(populations) == 1)
+
+
+def site_plots(
+    name: str,
+    populations: Sequence[Population],
+    numbers: Mapping[str, int],
+    limits: Mapping[str, float],
+) -> Iterator[Plot]:
+    """In the order of measurement, in which a drift or a wearing probe shows."""
+    series, axis = [], None
+    across = np.array([0.5, len(numbers) + 0.5])
+    for colour, population in enumerate(populations):
+        if (quantity := population.quantities.get(name)) is None:
+            continue
+        axis, found = axis or quantity.axis, quantity.spread
+        x, out = np.array([numbers[site] for site in quantity.counted], float), found.outliers
+        others = [site for site in population.sites if site.status != "complete"]
+        left = np.array([(numbers[s.name], s.estimate(name).value) for s in others]).reshape(-1, 2)
+        left = left[np.isfinite(left[:, 1])]
+        series += [
+            Series(label, x[own], quantity.values[own], "points", quantity.sigmas[own], shade)
+            for label, own, shade in (
+                (population.kind.label or "sites", ~out, colour),
+                ("outliers", out, len(populations)),
+            )
+        ]
+        series.append(Series("left out", left[:, 0], left[:, 1], "masked"))
+        ends = np.array([x.min() - 0.5, x.max() + 0.5])
+        series.append(Series("median", ends, np.full(2, found.median), "fit"))
+    series += [Series("limit", across, np.full(2, end), "floor") for end in limits.values()]
+    if axis:
+        shown = tuple(own for own in series if len(own.x))
+        yield Plot(f"{axis.label} by site", Axis("Site number"), axis, shown)

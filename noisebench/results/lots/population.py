@@ -1,0 +1,122 @@
+"""Each estimate over the sites of one kind: its median, its spread and its outliers."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.core.estimates import in_order, is_lognormal, label_of
+from noisebench.core.view import UNKNOWN, Axis, Estimate
+from noisebench.fit.spread import OUTLIER_RISK, Spread, spread
+from noisebench.results.lots.sites import Kind, Site, Standing, by_kind
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    counted: tuple[str, ...]  # the sites that gave it
+    values: Floats
+    sigmas: Floats
+    spread: Spread
+    median: Estimate  # the sites stand on one calibration, so its systematic σ is a site's
+
+    @property
+    def axis(self) -> Axis:
+        return Axis(label_of(self.name), self.median.unit, self.spread.lognormal)
+
+    @property
+    def heading(self) -> str:
+        return label_of(self.name, self.median.unit)
+
+    @cached_property
+    def outliers(self) -> tuple[str, ...]:
+        return tuple(self.counted[number] for number in np.flatnonzero(self.spread.outliers))
+
+    @property
+    def median_interval(self) -> tuple[float, float]:
+        return self.spread.median_interval(self.median.systematic)
+
+    def to_dict(self) -> dict[str, Any]:
+        found = self.spread
+        own = found.own, list(found.own_interval)
+        linear, logarithmic = ((None, None), own) if found.lognormal else (own, (None, None))
+        return {
+            "label": label_of(self.name),
+            "unit": self.median.unit,
+            **self.median.at,
+            "distribution": "lognormal" if found.lognormal else "normal",
+            "count": len(self.counted),
+            "median": found.median,
+            "median_sigma": found.median_sigma,
+            "median_total_sigma": self.median.total,
+            "median_interval": list(self.median_interval),
+            "spread": found.deviation,
+            **dict(zip(("device_spread", "device_spread_interval"), linear, strict=True)),
+            **dict(zip(("log_spread", "log_spread_interval"), logarithmic, strict=True)),
+            "outliers": list(self.outliers),
+        }
+
+
+@dataclass(frozen=True)
+class Population:
+    kind: Kind
+    sites: list[Site]  # all that were planned
+    quantities: dict[str, Quantity]
+
+    @property
+    def complete(self) -> list[Site]:
+        return [site for site in self.sites if site.status == "complete"]
+
+    @cached_property
+    def outliers(self) -> frozenset[str]:
+        return frozenset(site for own in self.quantities.values() for site in own.outliers)
+
+    def titled(self, title: str) -> str:
+        return ", ".join(filter(None, (title, self.kind.label)))
+
+    def statistics(self) -> dict[str, Any]:
+        return {name: quantity.to_dict() for name, quantity in self.quantities.items()}
+
+
+def estimate_names(sites: Iterable[Standing], limited: Iterable[str] = ()) -> list[str]:
+    """Those with a limit come first."""
+    names, first = in_order(name for site in sites for name in site.estimates), set(limited)
+    return sorted(names, key=lambda name: name not in first)
+
+
+def populations(sites: Sequence[Site], names: Sequence[str]) -> list[Population]:
+    kinds = by_kind(sites)
+    return [
+        Population(kind, own, quantities([s for s in own if s.status == "complete"], names, kinds))
+        for kind, own in kinds.items()
+    ]
+
+
+def quantities(
+    sites: Sequence[Standing], names: Sequence[str], kinds: Iterable[Kind]
+) -> dict[str, Quantity]:
+    """The risk of a false outlier is the whole lot's, so its estimates and kinds share it."""
+    risk = OUTLIER_RISK / max(len(names) * len(list(kinds)), 1)
+    return {name: own for name in names if (own := _quantity(name, sites, risk))}
+
+
+def _quantity(name: str, sites: Sequence[Standing], risk: float) -> Quantity | None:
+    known = {
+        site.place.site: estimate
+        for site in sites
+        if math.isfinite((estimate := site.estimates.get(name, UNKNOWN)).value)
+    }
+    if not known:
+        return None
+    values, sigmas, shared = np.array([(e.value, e.sigma, e.systematic) for e in known.values()]).T
+    found = spread(values, sigmas, is_lognormal(name), risk)
+    systematic = float(np.median(shared * (found.median / values if found.lognormal else 1.0)))
+    first = next(iter(known.values()))
+    median = Estimate(
+        found.median, found.median_sigma, first.unit, systematic, found.freedom, first.at
+    )
+    return Quantity(name, tuple(known), values, sigmas, found, median)
