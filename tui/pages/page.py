@@ -78,10 +78,14 @@ class KeyBar(Label):
 
     def __init__(self, keys: Iterable[Key]) -> None:
         super().__init__()
-        self._pairs = [(key.name, key.label) for key in keys if key.label]
+        self._keys = list(keys)
+
+    def offer(self, keys: Iterable[Key]) -> None:
+        self._keys = list(keys)
+        self.on_resize()
 
     def on_resize(self) -> None:
-        pairs = list(self._pairs)
+        pairs = [(key.name, key.label) for key in self._keys if key.label]
         while len(pairs) > 2 and hints(pairs).cell_len > self.size.width:
             del pairs[-3]
         self.show(hints(pairs))

@@ -1,6 +1,7 @@
 """The result of a run, a fit or a comparison."""
 
 from pathlib import Path
+from typing import ClassVar
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -10,11 +11,14 @@ from textual.widgets import Static
 
 from noisebench.core.errors import UNCONFIRMED, NoisebenchError
 from noisebench.core.view import Analysis
-from noisebench.results.outcome import Outcome
+from noisebench.results.outcome import Outcome, read_outcome
+from noisebench.store.folder import RunFolder
 from noisebench.tui.pages import status
 from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label
-from noisebench.tui.pages.plot_page import PLOT_KEYS, PlotPage
+from noisebench.tui.pages.plot_page import MAP_KEYS, PLOT_KEYS, PlotPage
 from noisebench.tui.plain import text
+
+TEXT_KEY = Key("t", "text", "Text", "Give the whole screen to the text, to the plot, or to both")
 
 
 class ResultPage(PlotPage):
@@ -22,10 +26,11 @@ class ResultPage(PlotPage):
         "Uncertainties are one standard deviation. Up and Down scroll the text, which holds "
         "the warnings, the model card and the tables. `noisebench show RUN` prints all of it."
     )
-    KEYS = (
-        Key("t", "text", "Text", "Give the whole screen to the text, to the plot, or to both"),
+    KEYS: ClassVar[tuple[Key, ...]] = (
+        *MAP_KEYS,
+        TEXT_KEY,
         Key("w", "report", "Write report", "Write the run's HTML report into its folder"),
-        Key("b,escape", "app.back", "Back", "Back to the profiles and runs"),
+        Key("b,escape", "app.back", "Back", "Back to the screen before"),
         *PLOT_KEYS,
         HELP,
         QUIT,
@@ -53,14 +58,34 @@ class ResultPage(PlotPage):
             with VerticalScroll(id="text"):
                 yield Static(Group(*(item for part in parts for item in (part, Text()))))
         yield Label(id="note")
-        yield KeyBar(key for key in self.KEYS if self._outcome or key.action != "report")
+        yield KeyBar(self.offered_keys())
+
+    def offered_keys(self) -> list[Key]:
+        return [key for key in super().offered_keys() if self._outcome or key.action != "report"]
 
     def on_mount(self) -> None:
-        plots = self._analysis.plots if self._analysis else ()
-        self.set_class(not plots, "text-only")
-        self.show_plots(plots)
+        analysis = self._analysis or Analysis({})
+        self.set_class(not (analysis.plots or analysis.maps), "text-only")
+        self.show_plots(analysis.plots)
+        self.show_maps(analysis.maps)
         if self._outcome:
-            self.query_one("#note", Label).show(f"Stored in {self._outcome.folder}")
+            self.say(f"Stored in {self._outcome.folder}")
+
+    def say(self, note: str) -> None:
+        self.query_one("#note", Label).show(note)
+
+    def open_die(self, folder: Path) -> None:
+        self.app.push_screen(ResultPage(read_outcome(RunFolder(folder))))
+
+    def action_map(self) -> None:
+        super().action_map()
+        self._give_arrows()
+
+    def _give_arrows(self) -> None:
+        """To the map where it is in sight, and else to the text."""
+        text = self.query_one("#text")
+        text.can_focus = self.has_class("text-only") or not self.mapping
+        self.set_focus(text if text.can_focus else None)
 
     def on_resize(self) -> None:
         self.query_one("#status", Label).show(self.status())
@@ -86,12 +111,12 @@ class ResultPage(PlotPage):
         present = next((name for name in order[1:3] if self.has_class(name)), "")
         self.remove_class(*order[1:3])
         self.add_class(*filter(None, [order[order.index(present) + 1]]))
-        self.query_one("#text").focus()
+        self._give_arrows()
 
     def action_report(self) -> None:
         if self._outcome:
             folder = self._outcome.folder
-            self.query_one("#note", Label).show("Writing the report")
+            self.say("Writing the report")
             self.run_worker(lambda: self._write_report(folder), thread=True, exclusive=True)
 
     def _write_report(self, folder: Path) -> None:
@@ -101,4 +126,4 @@ class ResultPage(PlotPage):
             message = f"Wrote {write_report(folder)}"
         except NoisebenchError as error:
             message = str(error)
-        self.app.call_from_thread(self.query_one("#note", Label).show, message)
+        self.app.call_from_thread(self.say, message)

@@ -1,21 +1,28 @@
 """The screen of a run under way."""
 
 import time
+from pathlib import Path
+from typing import Any
 
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.message import Message
 
-from noisebench.bench.events import BiasState, Event, Note, Progress, Site, Steps
+from noisebench.bench.events import BiasState, Event, LotState, Note, Progress, Site, Steps
 from noisebench.bench.running.session import Request
 from noisebench.core.errors import Stopped
 from noisebench.core.view import Analysis, Check, Plot
 from noisebench.drivers.questions import Answer, Question
+from noisebench.results.lots.maps import wafer_maps
+from noisebench.results.verdict import stored_bounds
+from noisebench.store.folder import RunFolder
+from noisebench.store.sites import wafer_facts
 from noisebench.tui.charset import legible
 from noisebench.tui.pages import status
+from noisebench.tui.pages.die_page import LiveDiePage
 from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label
-from noisebench.tui.pages.plot_page import PLOT_KEYS, PlotPage
+from noisebench.tui.pages.plot_page import MAP_KEYS, PLOT_KEYS, PlotPage
 from noisebench.tui.pages.prompt import Prompt
 from noisebench.tui.plain import text
 from noisebench.tui.run_link import RunLink
@@ -35,6 +42,7 @@ class RunPage(PlotPage):
     KEYS = (
         Key("s", "stop", "Stop, bias off", "Stop the run and switch the bias off"),
         Key("p", "pause", "Pause", "Pause after this point, with the bias off; or go on"),
+        *MAP_KEYS,
         Key("k", "request('skip')", "Skip", "Skip the point under way"),
         Key("r", "request('redo')", "Redo", "Begin the point under way again"),
         Key("l", "log", "Log", "Show or hide the bus log"),
@@ -61,6 +69,7 @@ class RunPage(PlotPage):
         self._prompt: Prompt | None = None
         self._updated = self._logged = self._answered = 0.0
         self._ended = False
+        self._wafer: tuple[dict[str, Any], list[str]] | None = None  # its facts and its limits
         names = ("heading", "checks", "side", "extra", "log", "note", "progress")
         self._labels = {name: Label(id=name) for name in names}
 
@@ -77,7 +86,7 @@ class RunPage(PlotPage):
                 yield labels["extra"]
         yield labels["note"]
         yield labels["progress"]
-        yield KeyBar(self.KEYS)
+        yield KeyBar(self.offered_keys())
 
     def on_mount(self) -> None:
         self.link.start()
@@ -112,8 +121,14 @@ class RunPage(PlotPage):
         if self.link.controls.point_under_way:
             self.link.controls.request = "skip" if what == "skip" else "redo"
         else:
-            self._notes.append(Note(f"There is no point under way to {what}."))
-            self._redraw()
+            self.say(f"There is no point under way to {what}.")
+
+    def say(self, note: str) -> None:
+        self._notes.append(Note(note))
+        self._redraw()
+
+    def open_die(self, folder: Path) -> None:
+        self.app.push_screen(LiveDiePage(folder, self))
 
     def action_log(self) -> None:
         self.toggle_class("logging")
@@ -139,6 +154,8 @@ class RunPage(PlotPage):
             case Site():
                 self._device_name = f"{event.name} ({event.number} of {event.total})"
                 self._analysis, self._live, self._progress = None, None, Progress("")
+            case LotState():
+                self._show_lot(event)
             case Check():
                 self._checks.append(event)
             case Note():
@@ -154,7 +171,16 @@ class RunPage(PlotPage):
             case Analysis():
                 self._analysis, self._live = event, None
 
+    def _show_lot(self, lot: LotState) -> None:
+        if any(site.place.die for site in lot.sites):
+            if self._wafer is None:
+                folder = RunFolder(lot.folder)
+                self._wafer = wafer_facts(folder), list(stored_bounds(folder))
+            self.show_maps(wafer_maps(lot.sites, *self._wafer))
+
     def _open_prompt(self, question: Question) -> None:
+        if any(isinstance(screen, LiveDiePage) for screen in self.app.screen_stack):
+            self.pop_until_active()
         self._close_prompt()
         real_hands = question.action and not self._profile.simulated
         self._prompt = Prompt(question, self._reply, _READING_TIME if real_hands else 0.0)

@@ -11,7 +11,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from noisebench.core.units import format_duration
-from noisebench.core.view import Analysis, Card, Check, Plot, Table
+from noisebench.core.view import Analysis, Card, Check, Plot, Table, WaferMap
 from noisebench.results.outcome import Outcome
 from noisebench.tui.charset import ascii_only, legible
 
@@ -63,6 +63,16 @@ class Picture:
             yield from (*line, Segment.line())
 
 
+@dataclass(frozen=True)
+class MapPicture:
+    wafer: WaferMap
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        from noisebench.tui.plotting import wafer
+
+        yield from wafer.draw(self.wafer, options.max_width)
+
+
 def analysis_parts(analysis: Analysis, brief: bool = False) -> Iterator[RenderableType]:
     if analysis.headline and brief:
         figures = (plain(" ".join(pair), "bold") for pair in analysis.headline)
@@ -71,10 +81,14 @@ def analysis_parts(analysis: Analysis, brief: bool = False) -> Iterator[Renderab
         yield headline(analysis)
     if analysis.warnings:
         yield plain("\n".join(f"! {warning}" for warning in analysis.warnings), "yellow")
+    yield from (table(own) for own in analysis.tables if own.leads)
+    if analysis.maps and not brief:
+        shown = analysis.maps[0].estimate, analysis.maps[-1].estimate  # the last is the verdict
+        yield from (MapPicture(own) for own in analysis.maps if own.estimate in shown)
     yield from (_card(card, brief) for card in analysis.cards if card.is_one_statement)
     if read_as := analysis.result.get("read_as"):
         yield plain("\n".join(read_as))
-    yield from map(table, analysis.tables)
+    yield from (table(own) for own in analysis.tables if not own.leads)
     yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
 
 
