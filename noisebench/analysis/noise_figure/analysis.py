@@ -8,7 +8,7 @@ from noisebench.analysis.noise_figure.doubts import doubts, nothing_accepted
 from noisebench.analysis.noise_figure.findings import Findings, work_out
 from noisebench.analysis.noise_figure.plots import plots
 from noisebench.analysis.noise_figure.points import Point, signal_to_noise_db
-from noisebench.analysis.noise_figure.tables import card, tables
+from noisebench.analysis.noise_figure.tables import cards, tables
 from noisebench.analysis.rivals import as_json
 from noisebench.core.data import Data
 from noisebench.core.units import format_quantity, format_uncertain
@@ -28,6 +28,7 @@ def analyse(data: Data) -> Analysis:
     result = {
         "model": found.options.model,
         "frequency_Hz": found.frequency,
+        "devices": found.options.devices,
         "points": [
             _point(point, simulated_db, found)
             for point, simulated_db in zip(found.points, found.simulated_db, strict=True)
@@ -47,8 +48,9 @@ def analyse(data: Data) -> Analysis:
     if curves is None:
         return Analysis(result, (), *views, no_result=nothing_accepted(found))
     polarity = "pnp" if data.header.get("device") == "pnp" else "npn"
-    cards = (card(found, curves, polarity),) if not curves.no_card else ()
-    return Analysis(result, _headline(found, curves), *views, cards, _estimates(curves))
+    written = () if curves.no_card else cards(found, curves, polarity)
+    estimates = _estimates(curves, found.options.devices)
+    return Analysis(result, _headline(found, curves), *views, written, estimates)
 
 
 def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]:
@@ -66,6 +68,8 @@ def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]
         "rbb_ohm": point.rbb,
         "rbb_sigma_ohm": point.rbb_sigma,
         "rbb_scatter_ohm": point.rbb_scatter,
+        "rbb_device_ohm": point.rbb and point.rbb * found.options.devices,
+        "rbb_device_sigma_ohm": point.rbb_sigma and point.rbb_sigma * found.options.devices,
         "rbb_sparam_ohm": extracted.fit.rbb if extracted else None,
         "rbb_sparam_sigma_ohm": extracted.fit.rbb_sigma if extracted else None,
         "rbb_circle_ohm": circle[0],
@@ -80,7 +84,7 @@ def _point(point: Point, simulated_db: float, found: Findings) -> dict[str, Any]
 
 
 _CARD_UNITS = {"rb": "ohm", "rbm": "ohm", "irb": "A"}
-_OVERALL = ("minimum", "card", "best_source", "parallel")
+_OVERALL = ("minimum", "card", "best_source", "parallel", "one_device")
 
 
 def _overall(found: Findings, curves: Curves) -> dict[str, Any]:
@@ -102,19 +106,33 @@ def _overall(found: Findings, curves: Curves) -> dict[str, Any]:
         "card": _card(curves),
         "best_source": dict(zip(("ie_A", "rs_ohm", "nf_dB"), curves.best_source(), strict=True)),
         "parallel": parallel,
+        "one_device": _one_device(curves, found.options.devices),
     }
 
 
-def _card(curves: Curves) -> dict[str, float | None] | None:
+def _one_device(curves: Curves, count: int) -> dict[str, Any] | None:
+    """N like devices in parallel act as one with their total current and r_b/N."""
+    if count == 1:
+        return None
+    minimum = curves.minimum
+    return {
+        "ib_A": minimum.ib / count,
+        "rbb_ohm": minimum.rbb * count,
+        "rbb_sigma_ohm": minimum.nearest.rbb_sigma * count,
+        "card": _card(curves, count),
+    }
+
+
+def _card(curves: Curves, count: int = 1) -> dict[str, float | None] | None:
     if curves.no_card:
         return None
     result: dict[str, float | None] = {}
     for name, unit in _CARD_UNITS.items():
-        estimate = curves.estimates[f"{name}_{unit}"]
+        estimate = curves.estimates[f"{name}_{unit}"].times(count if unit == "ohm" else 1 / count)
         result[f"{name}_{unit}"] = estimate.value if math.isfinite(estimate.value) else None
         result[f"{name}_sigma_{unit}"] = estimate.total
         result[f"{name}_scatter_{unit}"] = estimate.sigma
-    return {**result, "re_ohm": curves.re}
+    return {**result, "re_ohm": curves.re and curves.re * count}
 
 
 def _at_vce(vce: float, curves: Curves) -> dict[str, Any]:
@@ -131,14 +149,17 @@ def _at_vce(vce: float, curves: Curves) -> dict[str, Any]:
 
 def _headline(found: Findings, curves: Curves) -> tuple[tuple[str, str], ...]:
     minimum, model = curves.minimum, found.options.model
+    count, figures = found.options.devices, (minimum.rbb, minimum.nearest.rbb_sigma)
+    each = format_uncertain(count * figures[0], count * figures[1], "Ω")
     return (
-        ("r_b", format_uncertain(minimum.rbb, minimum.nearest.rbb_sigma, "Ω")),
+        ("r_b", format_uncertain(*figures, "Ω")),
+        *[(f"r_b, 1 of {count}", each)] * (count > 1),
         ("NF min", f"{minimum.nf_db:.2f} dB at {format_quantity(minimum.ib, 'A', 2)}"),
         ("Model", "published (BIASED)" if model == "published" else model),
     )
 
 
-def _estimates(curves: Curves) -> dict[str, Estimate]:
+def _estimates(curves: Curves, devices: int) -> dict[str, Estimate]:
     minimum, point = curves.minimum, curves.minimum.nearest
     shared_db = math.hypot(*(db for cause, db in point.budget_db.items() if cause != "scatter"))
     shared_ohms = math.hypot(*point.shared_ohms.values())
@@ -146,6 +167,8 @@ def _estimates(curves: Curves) -> dict[str, Estimate]:
         "rbb_ohm": Estimate(minimum.rbb, point.rbb_scatter, "Ω", shared_ohms),
         "nf_min_dB": Estimate(minimum.nf_db, point.budget_db["scatter"], "dB", shared_db),
     }
+    if devices > 1:
+        estimates["rbb_device_ohm"] = estimates["rbb_ohm"].times(devices)
     if not curves.no_card:
         names = curves.estimates if math.isfinite(curves.law.irb) else ["rb_ohm"]
         estimates |= {name: curves.estimates[name] for name in names}

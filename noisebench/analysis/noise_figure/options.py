@@ -22,16 +22,14 @@ class Options:
     input_reflection: float | None
     output_reflection: float | None
     signal: tuple[float, float] | None  # V rms, in a bandwidth
-    parallel: int | None
+    parallel: int | None  # to predict for
+    devices: int  # in parallel in the structure that was measured
 
 
 def read_options(data: Data, warnings: list[str]) -> Options:
     signal = None
     if "signal_V" in data.header or "bandwidth_Hz" in data.header:
         signal = data.positive("signal_V"), data.positive("bandwidth_Hz")
-    parallel = data.at_least("parallel", 1, 1)
-    if parallel != round(parallel):
-        raise InputError(f"{data.source}: parallel = {parallel:g} must be a whole number.")
     tolerances = Tolerances(
         data.at_least("enr_tolerance_dB", 0, 0.1),
         data.at_least("meter_tolerance_dB", 0, 0.05),
@@ -55,8 +53,16 @@ def read_options(data: Data, warnings: list[str]) -> Options:
         at_input,
         at_output,
         signal,
-        round(parallel) if "parallel" in data.header else None,
+        _count(data, "parallel") if "parallel" in data.header else None,
+        _count(data, "devices"),
     )
+
+
+def _count(data: Data, key: str) -> int:
+    count = data.at_least(key, 1, 1)
+    if count != round(count):
+        raise InputError(f"{data.source}: {key} = {count:g} must be a whole number.")
+    return round(count)
 
 
 def _model(data: Data) -> str:

@@ -93,7 +93,7 @@ def _base_resistance(found: Findings, points: list[Point], x: Axis) -> Plot:
             series.append(Series(name, _along([r[0] for r in results], x), ohms, "points", errors))
     if (curves := found.curves) and x is _CURRENT and len(good) > 2:
         series.append(Series("card", curves.ib, curves.rbb(curves.ib), "fit"))
-    return Plot("Base resistance", x, Axis("r_b + R_E", "Ω"), tuple(series))
+    return Plot("Base resistance", x, Axis("r_b + R_E", "Ω"), tuple(series), comparable=True)
 
 
 def _over_frequency(found: Findings) -> Plot:

@@ -43,27 +43,37 @@ def tables(found: Findings) -> Iterator[Table]:
     yield _table(title, where | budget, [point for point in found.sweep if not point.reason])
 
 
-def card(found: Findings, curves: Curves, polarity: str) -> Card:
-    law = curves.law
-    values = f"RB={law.rb:.4g} RBM={law.rbm:.4g}"
+def cards(found: Findings, curves: Curves, polarity: str) -> tuple[Card, ...]:
+    """Of what was measured; for a structure of several devices, also of one of them."""
+    counts = dict.fromkeys((1, found.options.devices))
+    return tuple(_card(found, curves, polarity, count) for count in counts)
+
+
+def _card(found: Findings, curves: Curves, polarity: str, count: int) -> Card:
+    law, devices = curves.law, found.options.devices
+    values = f"RB={law.rb * count:.4g} RBM={law.rbm * count:.4g}"
     lines = [f"* From noise figure, by the {found.options.model} model"]
     if found.options.model == "published":
         lines[0] += ", which is BIASED"
     if len(found.by_vce) > 1:
         lines[0] += f", at V_ce = {found.vce:.3g} V"
-    rb = curves.estimates["rb_ohm"]
+    part = "" if devices == 1 else f"{'all' if count == 1 else 'one of'} {devices} devices"
+    if part:
+        lines.append(f"* For {part} in parallel")
+    rb = curves.estimates["rb_ohm"].times(count)
     lines.append(
         f"* RB is good to {rb.total:.2g} ohm (1 sigma), with the errors that all points share"
     )
     if math.isfinite(law.irb):
-        values += f" IRB={law.irb:.4g}"
+        values += f" IRB={law.irb / count:.4g}"
     else:
         lines.append("* These points show no fall of r_b with current, so RBM = RB")
     if curves.re is None:
         lines.append("* RB and RBM include R_E; give re_ohm to take it out")
     else:
-        values += f" RE={curves.re:.3g}"
-    return Card("Gummel-Poon", "\n".join([*lines, f".model dut {polarity}({values})"]))
+        values += f" RE={curves.re * count:.3g}"
+    lines.append(f".model {'dut' if count == 1 else 'one'} {polarity}({values})")
+    return Card(", ".join(filter(None, ("Gummel-Poon", part))), "\n".join(lines))
 
 
 def _table(title: str, columns: Columns, points: list[Point]) -> Table:
@@ -97,7 +107,14 @@ def _point_columns(found: Findings) -> Columns:
     }
     if found.options.signal:
         columns["SNR"] = lambda point: _decibels(signal_to_noise_db(point.reading, found.options))
-    return columns | {"r_b + R_E": _from_noise}
+    columns["r_b + R_E"] = _from_noise
+    if (count := found.options.devices) > 1:
+        columns[f"One of {count}"] = lambda point: (
+            "–"
+            if point.reason
+            else format_uncertain(point.rbb * count, point.rbb_sigma * count, "Ω")
+        )
+    return columns
 
 
 def _from_hybrid_pi(point: Point) -> str:
