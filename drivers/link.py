@@ -51,6 +51,7 @@ class Link:
         self._interrupt = interrupt
         self._clear_resets = clear_resets
         self._nul_ends_reply = nul_ends_reply
+        self.silence_ends_reply = False  # for an instrument that may leave its line feed out
         self._late_replies = 0  # that may yet arrive
         self._late_terminator = False
         self._line = transport.line
@@ -89,6 +90,12 @@ class Link:
         """
         return self._exchange(
             command, self._read_line, lambda text: parse(_legible(text)), timeout, wait
+        )
+
+    def query_once(self, command: str, parse: Callable[[str], T], timeout: float) -> T:
+        """For a command that must never arrive twice, such as a prober's step."""
+        return self._exchange(
+            command, self._read_line, lambda text: parse(_legible(text)), timeout, attempts=1
         )
 
     def query_block(self, command: str, parse: Callable[[bytes], T]) -> T:
@@ -144,8 +151,9 @@ class Link:
         parse: Callable[[Raw], T],
         timeout: float | None = None,
         wait: Callable[[], object] | None = None,
+        attempts: int = ATTEMPTS,
     ) -> T:
-        for attempt in range(ATTEMPTS):
+        for attempt in range(attempts):
             if attempt:
                 self._heed_a_stop()
             try:
@@ -165,7 +173,8 @@ class Link:
                 self._timeout, self._line.unconfirmed = self._full_timeout, ""
                 return value
         self._hurry()
-        raise self.error(f'gave no usable reply to "{command}" in {ATTEMPTS} tries ({cause})')
+        tries = f" in {attempts} tries" if attempts > 1 else ""
+        raise self.error(f'gave no usable reply to "{command}"{tries} ({cause})')
 
     def _newest_reply(self, read: Callable[[float], Raw], timeout: float) -> Raw:
         """After a timeout and no clear, the first reply to arrive may be the one that was late."""
@@ -222,7 +231,19 @@ class Link:
         self._transcript(self.name, "<", text)
         return text
 
+    def _read_to_silence(self, timeout: float) -> bytes:
+        line = self.transport.read_exactly(1, timeout)
+        try:
+            while not line.endswith(b"\n"):
+                line += self.transport.read_exactly(1, min(timeout, 3 * _TERMINATOR_WAIT))
+        except BUS_ERRORS as error:
+            if not is_timeout(error):
+                raise
+        return line
+
     def _read_to_terminator(self, timeout: float) -> bytes:
+        if self.silence_ends_reply:
+            return self._read_to_silence(timeout)
         line = b""
         read = self.transport.read_some if self._nul_ends_reply else self.transport.read_line
         while not line.rstrip(b"\0").endswith(b"\n"):
@@ -244,9 +265,8 @@ class Link:
         data = read(length, timeout)
         self._transcript(self.name, "<", f"[block of {length} bytes]")
         rest, self._late_terminator = b"", True
-        with contextlib.suppress(*BUS_ERRORS):  # some instruments send no terminator
+        with contextlib.suppress(*BUS_ERRORS):  # some instruments send no terminator, and some two
             rest = self.transport.read_line(min(timeout, _TERMINATOR_WAIT))
-            self._late_terminator = not rest.endswith(b"\n")
         if rest.strip(_STRAY):
             raise ValueError("the block is longer than its header says")
         return data
