@@ -32,6 +32,11 @@ class Telegraph:
     time_high: float
     time_low: float
     channel: int = 1
+    others: tuple["Telegraph", ...] = ()  # further traps at the same input
+
+    @property
+    def each(self) -> tuple["Telegraph", ...]:
+        return (self, *self.others)
 
 
 @dataclass(frozen=True)

@@ -168,8 +168,8 @@ class AnalyzerTwin(Twin):
             noise = math.sqrt(np.trapezoid(signal.density[:, channel, channel].real, grid))
             tones = math.sqrt(2) * sum(abs(tone[1 + channel]) for tone in signal.tones)
             peaks.append(abs(signal.dc[channel]) + 5 * noise + tones)
-        if signal.telegraph:
-            peaks[signal.telegraph.channel - 1] += abs(signal.telegraph.step)
+        if burst := signal.telegraph:
+            peaks[burst.channel - 1] += sum(abs(own.step) for own in burst.each)
         if self.source_volts:
             gain = float(np.abs(self.bench.rig.source_response(grid[grid <= span])).max())
             peaks = [self.source_volts, peaks[1] + self.source_volts * gain]

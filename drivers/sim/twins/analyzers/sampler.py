@@ -55,18 +55,25 @@ class Sampler:
                 wave = np.sin(2 * np.pi * (tone * time + self._random.random()))
                 volts += np.sqrt(2) * np.outer(heights[: self._channels], wave)
         if (burst := self.signal.telegraph) and burst.channel <= self._channels:
-            volts[burst.channel - 1] += self._telegraph(burst, count)
+            volts[burst.channel - 1] += telegraph_wave(burst, count, self.rate, self._random)
         return np.asarray(volts)
 
-    def _telegraph(self, burst: Telegraph, count: int) -> Floats:
-        """A two-state wave, averaged over each sample so that little of it aliases."""
-        cycle = burst.time_high + burst.time_low
-        cycles = int(count / self.rate / cycle * 1.5) + 30
-        dwell = self._random.exponential([burst.time_high, burst.time_low], (cycles, 2))
-        edges = np.concatenate([[0], np.cumsum(dwell)])
-        time_high = np.concatenate([[0], np.cumsum(dwell * [1, 0])])
-        sampled = np.interp(5 * cycle + np.arange(count + 1) / self.rate, edges, time_high)
-        return np.asarray(burst.step * (np.diff(sampled) * self.rate - burst.time_high / cycle))
+
+def telegraph_wave(
+    burst: Telegraph, count: int, rate: float, random: np.random.Generator
+) -> Floats:
+    return np.asarray(sum(_two_states(own, count, rate, random) for own in burst.each))
+
+
+def _two_states(burst: Telegraph, count: int, rate: float, random: np.random.Generator) -> Floats:
+    """A two-state wave, averaged over each sample so that little of it aliases."""
+    cycle = burst.time_high + burst.time_low
+    cycles = int(count / rate / cycle * 1.5) + 30
+    dwell = random.exponential([burst.time_high, burst.time_low], (cycles, 2))
+    edges = np.concatenate([[0], np.cumsum(dwell)])
+    time_high = np.concatenate([[0], np.cumsum(dwell * [1, 0])])
+    sampled = np.interp(5 * cycle + np.arange(count + 1) / rate, edges, time_high)
+    return np.asarray(burst.step * (np.diff(sampled) * rate - burst.time_high / cycle))
 
 
 class Averager:
