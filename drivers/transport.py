@@ -7,12 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 import pyvisa
-from pyvisa.constants import StatusCode
+from pyvisa.constants import ResourceAttribute, StatusCode
 
 BUS_ERRORS = (pyvisa.Error, OSError)
 
 _QUIET = 0.1  # seconds of silence after which a stream counts as empty
 _LONGEST_DRAIN = 5.0
+_LONG_BLOCK, _LONG_READ = 10_000, 1 << 20  # bytes
 _MOST_STALE_REPLIES = 4  # an instrument that runs free always has another
 
 
@@ -62,7 +63,15 @@ class Transport:
         return self.read_line(timeout)
 
     def read_exactly(self, count: int, timeout: float) -> bytes:
-        return bytes(self._ready(timeout).read_bytes(count))
+        resource = self._ready(timeout)
+        if count < _LONG_BLOCK:
+            return bytes(resource.read_bytes(count))
+        # Or each line feed among the data would end a read, and cost a turn on the bus.
+        resource.set_visa_attribute(ResourceAttribute.termchar_enabled, False)
+        try:
+            return bytes(resource.read_bytes(count, chunk_size=_LONG_READ))
+        finally:
+            resource.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
 
     def expect_reply(self, timeout: float) -> None:
         """Before reading a reply that `send` was not told of."""

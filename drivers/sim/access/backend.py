@@ -77,7 +77,8 @@ class SimLibrary(VisaLibraryBase):
         if not line.unread:
             self._time_out(line)
         fragment = line.unread.popleft()
-        end = fragment.find(b"\n", 0, count) + 1
+        ends_at_line_feed = line.attributes.get(ResourceAttribute.termchar_enabled, True)
+        end = fragment.find(b"\n", 0, count) + 1 if ends_at_line_feed else 0
         data, rest = fragment[: end or count], fragment[end or count :]
         if rest:
             line.unread.appendleft(rest)
