@@ -10,7 +10,12 @@ from typing import Any
 
 from noisebench.bench.safety.locks import forget_holder, pass_to_guardian
 from noisebench.bench.safety.signals import STOP_SIGNALS
-from noisebench.bench.safety.switch_off import live_warning, manual_bias_sources, switch_off
+from noisebench.bench.safety.switch_off import (
+    live_warning,
+    manual_bias_sources,
+    separate_chuck,
+    switch_off,
+)
 from noisebench.core.errors import NoisebenchError
 from noisebench.drivers.bus import Bus
 from noisebench.drivers.catalog import Connection, InstrumentConfig, find_driver
@@ -41,19 +46,18 @@ class _Watch:
     def take_over(self, live: bool) -> None:
         locks = [Path(path) for path in self._orders["locks"]]
         pass_to_guardian(locks)
-        unreached = self._switch_off()
-        if live:
-            unreached += manual_bias_sources(self._configs.values())
+        unreached, chuck = self._switch_off(live)
         warning = live_warning(unreached)
         message = "noisebench was killed, or crashed. "
         message += warning or "Its guardian switched the outputs off."
+        message = f"{message} {chuck}".strip()
         with contextlib.suppress(NoisebenchError):
             self._record(message)
         with contextlib.suppress(OSError):
             os.write(2, f"\r\n{message}\r\n".encode())
         forget_holder(locks)
 
-    def _switch_off(self) -> list[InstrumentConfig]:
+    def _switch_off(self, live: bool) -> tuple[list[InstrumentConfig], str]:
         clock, instruments, unreached = self._clock(), {}, []
         for slot, config in self._configs.items():
             if not config.spec.manual:
@@ -63,8 +67,11 @@ class _Watch:
                 except Exception:  # it must not keep the others on
                     unreached.append(config)
         unreached += switch_off(instruments, self._configs)
+        if live:
+            unreached += manual_bias_sources(self._configs.values())
+        chuck = separate_chuck(instruments, self._configs, unreached)
         self._bus.close()
-        return unreached
+        return unreached, chuck
 
     def _clock(self) -> Clock:
         if address := self._orders["served_at"]:

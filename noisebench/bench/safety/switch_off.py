@@ -8,6 +8,7 @@ from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.roles import Instrument
 
 _BIASING = ("bias", "amplifier")
+_PROBER = "prober"
 # An adapter or a gateway may refuse connections for some seconds after it has lost a client.
 _PAUSES = (*[0.25] * 4, *[0.5] * 8, *[1.0] * 10)
 
@@ -23,7 +24,7 @@ def switch_off(
         return [config for config in some if not _made_safe(instruments[config.slot])]
 
     deadline = time.monotonic() + sum(_PAUSES)
-    in_order = sorted((configs[slot] for slot in instruments), key=_urgency)
+    in_order = sorted((configs[slot] for slot in instruments if slot != _PROBER), key=_urgency)
     automatic = failing(failing(config for config in in_order if not config.spec.manual))
     for seconds in _PAUSES:
         automatic = _with_outputs(automatic)
@@ -33,6 +34,21 @@ def switch_off(
         automatic = failing(automatic)
     # A prompt may wait for ever, so all that can be done without hands comes first.
     return _with_outputs(automatic + failing(c for c in in_order if c.spec.manual))
+
+
+def separate_chuck(
+    instruments: Mapping[str, Instrument],
+    configs: Mapping[str, InstrumentConfig],
+    live: Iterable[InstrumentConfig],
+) -> str:
+    """After `switch_off`, since no probe is lifted under bias. Says if they may still be down."""
+    if _PROBER not in configs or configs[_PROBER].spec.manual:
+        return ""
+    if any(map(_gives_bias, live)):
+        return "The chuck was not moved: separate it by hand once the bias is off."
+    if _PROBER in instruments and any(_made_safe(instruments[_PROBER]) for _ in range(2)):
+        return ""
+    return f"The probes may still be down: separate the chuck on {_names([configs[_PROBER]])}."
 
 
 def _with_outputs(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:
