@@ -33,6 +33,7 @@ MAP_KEYS = (
     Key("down", "climb(1)", "", "Move the map's cursor down"),
 )
 _LABELS_ON_A_MAP = {"map": "Plots", "open_die": "Open die", "plot(1)": "Next map"}
+_FIRST_ON_A_MAP = ("stop", "app.back", *_LABELS_ON_A_MAP)
 _TALL_ENOUGH_FOR_TWO = 48
 
 
@@ -58,7 +59,7 @@ class PlotPage(Page):
             return [key for key in self.KEYS if self._map.maps or key not in MAP_KEYS]
         keys = (k for k in self.KEYS if k not in PLOT_KEYS or k.action in _LABELS_ON_A_MAP)
         named = [replace(key, label=_LABELS_ON_A_MAP.get(key.action, key.label)) for key in keys]
-        return sorted(named, key=lambda key: key.action not in ("stop", *_LABELS_ON_A_MAP))
+        return sorted(named, key=lambda key: key.action not in _FIRST_ON_A_MAP)
 
     def show_maps(self, maps: Sequence[WaferMap]) -> None:
         first = maps and not self._map.maps

@@ -88,7 +88,7 @@ def draw(
     y_ticks = [(int(cell(at, rows, down)), legible(label)) for at, label in up]
     margin = max((len(label) for _, label in y_ticks), default=1) + 1
     columns = width - margin - 1
-    along = x_scale.ticks(max(columns // 7, 2), plot.x.log or plot.x.unit != "V")
+    along = x_scale.ticks(max(columns // 7, 2), plot.x.log or plot.x.unit not in ("V", "σ", "°C"))
     if fills:
         size = width, height - len(footer)
         return [*bars.draw(traces, (x_scale, y_scale), (along, up), size, braille), *footer]

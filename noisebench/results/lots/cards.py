@@ -7,7 +7,8 @@ median, and to the median + 3σ.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from noisebench.core.nested import flatten
 from noisebench.core.view import Card
@@ -21,10 +22,11 @@ _LEAST_SITES = 3
 # For each estimate that leads a card: those that give its shape, and the keys of a site's result
 # that hold the card's parameters that are proportional to it.
 _LEADS = {
-    "level": (("af", "ef"), ("card_kf", "noia", "noib", "noic")),
+    "level": (("af", "ef"), ("card_kf",)),
     "rb_ohm": (("rb_ohm", "rbm_ohm"), ("card.rb_ohm", "card.rbm_ohm")),
 }
-_PARAMETER = re.compile(r"(?i)\b(kfn?|noi[abc]|rbm?)(\s*=\s*)([-+]?[\d.]+(?:e[-+]?\d+)?)(?![\w.])")
+_PARAMETER = re.compile(r"(?i)\b(kfn?|rbm?)(\s*=\s*)([-+]?[\d.]+(?:e[-+]?\d+)?)(?![\w.])")
+_UNIFIED = ("noia", "noib", "noic")
 _OF_THE_SITE = re.compile(r"\* (Device |Refitted |RB is good )")
 
 
@@ -41,7 +43,8 @@ def lot_cards(population: Population) -> Iterator[tuple[str, Card]]:
     stated = [result[key] for key in keys if isinstance(result.get(key), float)]
     for name, title, sigmas in ("typical", "Typical", 0), ("worst", "Worst case", _WORST_SIGMAS):
         factor = found.moved(sigmas * found.own) / site.estimate(lead.name).value
-        if text := _scaled(card.text, stated, factor):
+        unified = result.get("noia") is not None
+        if text := _unified(result, factor) if unified else _scaled(card.text, stated, factor):
             notes = _notes(population, lead, site, sigmas)
             text = _annotated(_renamed(text, site, name), notes)
             yield name, Card(f"{population.titled(title)}: {card.title}", text)
@@ -79,6 +82,14 @@ def _scaled(text: str, stated: list[float], factor: float) -> str:
 
     lines = [line if line[:1] == "*" else _PARAMETER.sub(scale, line) for line in text.splitlines()]
     return "\n".join(lines) if changed else ""
+
+
+def _unified(result: Mapping[str, Any], factor: float) -> str:
+    """The model lies in the user's kit. Its noise is linear in all three, fitted or not."""
+    values = [f"{key.upper()}={result[key] * factor:.5g}" for key in _UNIFIED]
+    lines = ["* SIMULATED"] * bool(result.get("simulated"))
+    lines.append("* Set these in the model of the kit, which must use its unified noise model")
+    return "\n".join([*lines, f"+ {' '.join(values)} EF={result['ef']:.5g}"])
 
 
 def _renamed(text: str, site: Site, name: str) -> str:

@@ -26,6 +26,10 @@ from noisebench.store.sites import wafer_facts
 __all__ = ["open_outcome", "site_folders", "summarise"]
 
 _MOST_COLUMNS = 3  # of estimates in the table of sites, which must fit a terminal
+_GAP_REMEDIES = {
+    "level": "Measure all sites at the same currents, two or more.",
+    "corner_Hz": "Measure to a higher frequency, or add a lower bias.",
+}
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?( [fpnµmkMG]?(?=[AVFsΩ]\b|Hz))?")
 
 
@@ -101,6 +105,7 @@ def _plots(
             yield replace(plot, comparable=plot.comparable and len(groups) == 1)
     for name in names:
         yield from probability_plots(name, groups)
+    for name in names:
         yield from site_plots(name, groups, numbers, bounds.get(name, {}))
 
 
@@ -173,10 +178,9 @@ def _gap_warnings(groups: list[Population]) -> Iterator[str]:
     """A site that gives no value is seldom a random one."""
     for group in groups:
         count = len(group.complete)
-        for name in ("level", "corner_Hz"):
+        for name, remedy in _GAP_REMEDIES.items():
             if (quantity := group.quantities.get(name)) and len(quantity.counted) < 0.9 * count:
                 yield (
                     f"{group.titled(label_of(name))}: only {len(quantity.counted)} of {count} "
-                    "sites show it, so its median and spread stand for those alone. Widen the "
-                    "band of frequencies to see it at every site."
+                    "sites show it, so its median and spread stand for those alone. " + remedy
                 )

@@ -154,7 +154,7 @@ def _label(ticks: Any, axis: Axis) -> None:
     low, high = ticks.get_view_interval()
     leading = "25" if high / low > 3 else "123456789"
     between = FuncFormatter(lambda value, _: text(value) if f"{value:e}"[0] in leading else "")
-    ticks.set_minor_formatter(between if high / low < 40 else NullFormatter())
+    ticks.set_minor_formatter(between if high / low < 120 else NullFormatter())
 
 
 def _with_prefix(value: float) -> str:

@@ -39,7 +39,7 @@ def draw_map(axes: Axes, wafer: WaferMap) -> Axes | None:
     for ticks, line in ((axes.xaxis, wafer.columns), (axes.yaxis, wafer.rows)):
         step = -(-len(line) // _MOST_TICKS)
         ticks.set_ticks(range(0, len(line), step), [str(number) for number in line[::step]])
-    key = "   ".join(" ".join(pair) for pair in legend(wafer, spacious))
+    key = ",  ".join(" ".join(pair).strip() for pair in legend(wafer, spacious))
     axes.set(xlabel=f"Die column\n{key}".strip(), ylabel="Die row")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
@@ -55,6 +55,4 @@ def _text(die: Die, spacious: bool) -> str:
     if not math.isnan(die.shade):
         return die.brief * spacious + suffix(die)
     letter, word, _ = MARKS[die.state]
-    if spacious:
-        return "" if die.state == "waiting" else word
-    return "" if die.state in ("waiting", "pass", "measured") else letter
+    return word if spacious else letter
