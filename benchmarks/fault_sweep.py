@@ -29,6 +29,7 @@ SURVIVABLE = ("late-reply", "lost-reply", "garbled-reply", "cut-reply", "stray-n
 FATAL = ("failed-write", "mute-instrument", "dead-instrument", "stop")
 
 _FLICKER = {"flicker.points": "3", "flicker.averages": "16", "flicker.spans": "[400, 12800]"}
+_Y_FACTOR = {"noise_figure.ib": "[5u, 10u, 20u, 40u]", "sim.fixture.preamplifier_gain": "10"}
 
 
 def _on_sockets(*slots: str) -> dict[str, str]:
@@ -52,6 +53,15 @@ BENCHES = {
     "1/f, sockets": ("demo-flicker", _FLICKER | _on_sockets("bias", "analyzer")),
     "noise figure, B1500": ("demo-nf", _used_before("demo-nf", bias="b1500", noise_meter="n8975a")),
     "noise figure, 2400": ("demo-nf", _used_before("demo-nf", bias="2400", noise_meter="8970a")),
+    "Y factor, X-series": ("demo-nf-analyzer", _Y_FACTOR | {"sim.faults": USED_BEFORE}),
+    "Y factor, sockets": (
+        "demo-nf-analyzer",
+        _Y_FACTOR | _on_sockets("bias", "noise_meter", "noise_source"),
+    ),
+    "Y factor, FSW": (
+        "demo-nf",
+        _Y_FACTOR | _used_before("demo-nf", bias="2450", noise_meter="fsv"),
+    ),
     "1/f, 2600": (
         "demo-flicker",
         _FLICKER | _used_before("demo-flicker", bias="2600", analyzer="sr785"),
@@ -159,9 +169,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--places", type=int, default=60, help="for each bench")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", default="", help="the benches that have this in their name")
     options = parser.parse_args()
     total: Counter[str] = Counter()
     for number, bench in enumerate(BENCHES):
+        if options.only not in bench:
+            continue
         counts: Counter[str] = Counter()
         with tempfile.TemporaryDirectory() as scratch:
             sweep = Sweep(bench, Path(scratch))

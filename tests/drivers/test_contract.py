@@ -2,11 +2,14 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from pyvisa import rname
 
+from noisebench.bench.noise_figure.dwell import Patience
+from noisebench.bench.noise_figure.y_factor import YFactorMeter
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.drivers.catalog import all_drivers
 from noisebench.drivers.roles import MeterSetup, SpectrumSetup
@@ -41,7 +44,15 @@ def each(role):
 
 
 source, amplifier, analyzer = each("bias"), each("amplifier"), each("analyzer")
-meter, oscillator, bridge = each("noise_meter"), each("oscillator"), each("impedance_meter")
+receiver, oscillator, bridge = each("noise_meter"), each("oscillator"), each("impedance_meter")
+
+
+@pytest.fixture
+def meter(receiver):
+    """A spectrum analyzer is a meter once the Y factor is put on it."""
+    if not hasattr(driver := receiver.driver, "noise_power"):
+        return receiver
+    return replace(receiver, driver=YFactorMeter(driver, driver.drive_noise_source, Patience(0.01)))
 
 
 @EVERY_DRIVER
@@ -190,7 +201,8 @@ def test_a_noise_meter_takes_its_own_noise_out(meter):
     meter.driver.configure(MeterSetup([(10e6, ENR_DB), (2e9, ENR_DB)], COLD, 64))
     meter.driver.calibrate([200e6, 333e6, 1000e6])
     alone = meter.driver.read_uncorrected(200e6)
-    assert alone == pytest.approx(10 * math.log10(1 + 1100 / 290), abs=0.05)
+    own = 9.0 if isinstance(meter.driver, YFactorMeter) else 10 * math.log10(1 + 1100 / 290)
+    assert alone == pytest.approx(own, abs=0.05)
     meter.sim.rig.gain, meter.sim.rig.kelvin = 10.0, 290.0
     for frequency in (200e6, 333e6, 1000e6):
         reading = meter.driver.read(frequency)

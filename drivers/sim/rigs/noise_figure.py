@@ -19,6 +19,9 @@ _FAULT_DB = 0.3
 _FAULT_RISE_TIME = 30.0
 # The losses of bias tees, cables and probes in dB, and the kelvin that the meter's input sends out.
 _FIXTURE = {"loss_before": 0.0, "loss_after": 0.0, "meter_noise": 0.0}
+_FIXTURE |= {"preamplifier_gain": 0.0, "preamplifier_nf": 2.0}  # in dB, at the meter's input
+_NOISE_SOURCE_OHMS = 800.0  # 35 mA at 28 V
+_NOISE_SOURCE = tuple(f"noise-source-{how}" for how in ("unplugged", "cold", "hot", "dies"))
 # Each strikes near the base current after its ":". A probe is landed again when the bias goes off.
 _AT_ONE_BIAS = ("lifted-probe", "poor-contact", "oscillation")
 _CONTACT_LOSS_DB = {"lifted-probe": 25.0, "poor-contact": 1.0}
@@ -36,7 +39,10 @@ _ENR_DB = (15.35, 15.42, 15.21, 15.09, 14.88, 14.79, 14.92, 15.14, 15.33, 15.47,
 
 
 class NoiseFigureRig(Rig):
-    FAULTS = ("through-offset", "through-drift", "wrong-polarity", *_AT_ONE_BIAS, *_BROKEN)
+    FAULTS = (
+        *("through-offset", "through-drift", "wrong-polarity"),
+        *(*_AT_ONE_BIAS, *_BROKEN, *_NOISE_SOURCE),
+    )
 
     def __init__(self, bench: World) -> None:
         super().__init__(bench)
@@ -53,9 +59,11 @@ class NoiseFigureRig(Rig):
         self._lifted: set[str] = set()
         self._device = Bjt(config.device, config.temperature, self._polarity)
         self._drift_from: float | None = None
+        self._had_device = False
 
     def rewire(self, action: Mapping[str, Any]) -> None:
         super().rewire(action)
+        self._had_device |= action["wiring"] == "device"
         if action["wiring"] == "calibration":
             self._drift_from = None
         elif action["wiring"] == "device" and self._drift_from is None:
@@ -67,6 +75,8 @@ class NoiseFigureRig(Rig):
                 self._biases.pop(name, None)
 
     def terminal(self, terminal: Terminal) -> Reading:
+        if terminal == "noise_source":
+            return self._noise_source_load()
         if self.wiring["wiring"] != "device" or terminal not in self.bench.drives:
             return super().terminal(terminal)
         if terminal == "collector" and "shorted-device" in self.bench.faults:
@@ -77,6 +87,25 @@ class NoiseFigureRig(Rig):
         return self._solve()[1][terminal]
 
     def noise_temperature(self, frequency: float, hot: bool) -> float:
+        kelvin, fixture = self._converted(frequency, self._glows(hot)), self._fixture
+        if fixture["preamplifier_gain"]:
+            kelvin += 290 * (10 ** (fixture["preamplifier_nf"] / 10) - 1)
+        return float(kelvin * 10 ** (fixture["preamplifier_gain"] / 10))
+
+    def _noise_source_load(self) -> Reading:
+        drive = self.bench.drives.get("noise_source")
+        if not drive or drive.kind != "voltage" or "noise-source-unplugged" in self.bench.faults:
+            return super().terminal("noise_source")
+        amps = min(max(drive.value, 0.0) / _NOISE_SOURCE_OHMS, drive.limit)
+        limited = amps == drive.limit
+        return Reading(amps * _NOISE_SOURCE_OHMS if limited else drive.value, amps, limited)
+
+    def _glows(self, driven: bool) -> bool:
+        """One that dies does so when the device has been connected."""
+        unplugged, cold, hot, dies = (name in self.bench.faults for name in _NOISE_SOURCE)
+        return hot or (driven and not (unplugged or cold or (dies and self._had_device)))
+
+    def _converted(self, frequency: float, hot: bool) -> float:
         if not self.wiring.get("mixer"):
             return self._at_output(frequency, hot)
         converted = self.bench.config.temperature

@@ -11,6 +11,7 @@ import numpy as np
 
 from noisebench.analysis.noise_figure.findings import work_out
 from noisebench.analysis.noise_figure.readings import interpolate_enr
+from noisebench.bench.noise_figure.dwell import Patience
 from noisebench.bench.profile.instruments import require_at_most, require_terminals
 from noisebench.bench.profile.quantities import (
     Amps,
@@ -28,7 +29,7 @@ from noisebench.bench.profile.schema import Profile, Section
 from noisebench.core.data import is_simulated, make_data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import InstrumentConfig, Ratings, find_driver
+from noisebench.drivers.catalog import DriverSpec, InstrumentConfig, Ratings, find_driver
 from noisebench.formats.reading import read_file
 
 Count = Annotated[int, msgspec.Meta(ge=1, le=10_000)]
@@ -62,6 +63,10 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
     points: Count = 13
     ib: list[Amps] = msgspec.field(default_factory=list)  # in place of the three above
     averages: Count = 64
+    precision: Decibels = Decibels(
+        0.02
+    )  # a spectrum analyzer dwells for this, in place of averages
+    max_dwell: Seconds = Seconds(30)
     through_limit: Decibels = Decibels(0.1)
     spot: bool = False  # without `ib`, the operator chooses each current
     through_max_age: Seconds = Seconds(3600)
@@ -90,6 +95,9 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
     def measured_frequencies(self) -> list[float]:
         listed = sorted({float(frequency) for frequency in self.frequencies or [self.frequency]})
         return listed[:1] if self.spot else listed
+
+    def patience(self) -> Patience:
+        return Patience(float(self.precision), float(self.max_dwell), float(self.through_limit))
 
     def enr_table(self) -> list[tuple[float, float]]:
         table = read_file(Path(self.enr))
@@ -130,11 +138,18 @@ class NoiseFigureProfile(Profile, frozen=True, kw_only=True):
 
     noise_figure: NoiseFigurePlan
 
-    def bands(self) -> list[Band]:
-        plan, top = self.noise_figure, np.inf
+    def meter(self) -> DriverSpec | None:
         with contextlib.suppress(KeyError, InputError):  # reported with the other instruments
-            meter = find_driver("noise_meter", self.instruments["noise_meter"].driver)
-            top = meter.ratings.max_frequency
+            return find_driver("noise_meter", self.instruments["noise_meter"].driver)
+        return None
+
+    def by_y_factor(self) -> bool:
+        """Whether the meter is a spectrum analyzer, which gives only powers."""
+        return hasattr(getattr(self.meter(), "build", None), "noise_power")
+
+    def bands(self) -> list[Band]:
+        plan, meter = self.noise_figure, self.meter()
+        top = meter.ratings.max_frequency if meter else np.inf
         top, frequencies = plan.mixer.above or top, plan.measured_frequencies()
         direct = Band(tuple(f for f in frequencies if f <= top), mixer=False)
         mixed = Band(tuple(f for f in frequencies if f > top), mixer=True)
@@ -147,7 +162,8 @@ PROFILE = NoiseFigureProfile
 def slots(profile: NoiseFigureProfile) -> tuple[str, ...]:
     # Without an oscillator, `check` says which frequency needs one.
     mixes = profile.bands()[-1].mixer and "oscillator" in profile.instruments
-    return ("bias", "noise_meter", *(["oscillator"] if mixes else []))
+    supplies = profile.by_y_factor() and "noise_source" in profile.instruments
+    return ("bias", "noise_meter", *["noise_source"] * supplies, *["oscillator"] * mixes)
 
 
 def check(profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfig]) -> None:
@@ -162,11 +178,37 @@ def check(profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfi
     require_at_most("noise_figure.ib_min", plan.ib_min, plan.ib_max, "noise_figure.ib_max =")
     whose = "limits.collector_voltage ="
     require_at_most("noise_figure.vce", Volts(max(plan.vce.each)), limits.collector_voltage, whose)
-    if plan.through_limit <= 0:
-        raise InputError('noise_figure.through_limit must be above zero, such as "0.1 dB".')
+    for key, usual in (
+        ("through_limit", "0.1 dB"),
+        ("precision", "0.02 dB"),
+        ("max_dwell", "30 s"),
+    ):
+        if not getattr(plan, key) > 0:
+            raise InputError(f'noise_figure.{key} must be above zero, such as "{usual}".')
+    if profile.by_y_factor():
+        _check_noise_source(instruments)
     _check_frequencies(profile, instruments)
     _check_enr(profile)
     _check_analysis(profile)
+
+
+def _check_noise_source(instruments: Mapping[str, InstrumentConfig]) -> None:
+    if (own := instruments.get("noise_source")) and list(own.channels) != ["noise_source"]:
+        raise InputError(
+            "instruments.noise_source.channels must name the noise source alone, such as "
+            "{ noise_source = 1 }."
+        )
+    supplies = [config for config in instruments.values() if "noise_source" in config.channels]
+    if len(supplies) > 1:
+        raise InputError(
+            "Both instruments.bias.channels and [instruments.noise_source] supply the noise "
+            "source. Take one out."
+        )
+    if supplies and supplies[0].spec.manual:
+        raise InputError(
+            f"instruments.{supplies[0].slot} is set by hand, but the noise source is switched "
+            "several times a second. Use a source unit, or leave it to the analyzer's 28 V output."
+        )
 
 
 def _check_frequencies(

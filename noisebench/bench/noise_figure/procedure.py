@@ -10,6 +10,7 @@ from noisebench.core.view import Check
 from noisebench.store.journal import MAIN_TABLE
 
 _READING_TIME = 0.12
+_DWELL_TIME = 3.0
 _LOWEST_MIXER_FREQUENCY = 2e9
 _BEFORE, _AFTER = "through before", "through after"
 _STEPS = {
@@ -38,7 +39,7 @@ def measure(profile: NoiseFigureProfile, run: Run) -> None:
 
     for receiver in due:
         calibrate, through, sweep, again = _STEPS[receiver.band.mixer]
-        receiver.configure()
+        receiver.begin()
         run.step(calibrate)
         if not alone and run.inherit_checks():
             receiver.stand_on(run.policy.inherited[-1])
@@ -61,6 +62,8 @@ def measure(profile: NoiseFigureProfile, run: Run) -> None:
 
 def _plan_steps(profile: NoiseFigureProfile, run: Run, band: Band, closing: bool) -> None:
     reading = profile.noise_figure.averages * _READING_TIME * len(band.frequencies)
+    if profile.by_y_factor():
+        reading = _DWELL_TIME * len(band.frequencies)
     by_operator = profile.noise_figure.spot and not profile.noise_figure.ib
     points = 0 if by_operator else len(biases(profile, band))
     seconds = [3 * reading, reading, (reading + 2) * points]
@@ -99,7 +102,7 @@ def _close_interrupted_sweep(run: Run, receivers: list[Receiver]) -> None:
     if not waiting:
         return
     receiver = receivers[-1 if waiting[-1].endswith("mixer") else 0]
-    receiver.configure()
+    receiver.begin()
     if receiver.holds_calibration():
         _check_again(run, receiver)
         return

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from noisebench.bench.noise_figure import wiring
 from noisebench.bench.noise_figure.plan import Band, NoiseFigureProfile
-from noisebench.bench.noise_figure.through_memory import ThroughMemory
+from noisebench.bench.noise_figure.through_memory import CalibrationMemory, ThroughMemory
+from noisebench.bench.noise_figure.y_factor import COLUMNS, YFactorMeter, noise_meter
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, make_data
 from noisebench.core.errors import InstrumentError
@@ -33,9 +35,11 @@ class Receiver:
     def __init__(self, profile: NoiseFigureProfile, run: Run, band: Band) -> None:
         self.band = band
         self._profile, self._plan, self._run = profile, profile.noise_figure, run
-        self._meter = run.station.noise_meter
+        self._meter = noise_meter(run, self._plan.patience())
+        self._configured = False
         self._manual = run.station.job.instruments["noise_meter"].spec.manual
         self._memory = ThroughMemory(profile)
+        self._calibrations = CalibrationMemory(profile, run, band.mixer)
         self._own_nf_db = [math.nan] * len(band.frequencies)
         self._through_db = [math.nan] * len(band.frequencies)
         self._header = self._plan.analysis_header(run.folder.keep_copy)
@@ -44,16 +48,35 @@ class Receiver:
         sparse = self._plan.spot or len(steps) < 2 or steps.max() > _WIDEST_STEP
         self._steps_down = sparse and not run.station.job.instruments["bias"].spec.manual
 
-    def configure(self) -> None:
+        if isinstance(self._meter, YFactorMeter):
+            self._header["cold_temperature_K"] = self._cold_temperature
+            self._header["precision_dB"] = self._plan.precision
+
+    @property
+    def _cold_temperature(self) -> float:
+        return self._plan.cold_temperature or self._profile.device.temperature
+
+    def begin(self) -> None:
+        """A meter that would lose its ENR table is left alone until the operator has been told."""
+        self._configured = False
+        if not hasattr(self._meter, "caution"):
+            self._configure()
+        if isinstance(self._meter, YFactorMeter):
+            self._meter.calibration = self._calibrations.recall()
+
+    def _configure(self) -> None:
+        if self._configured:
+            return
         plan = self._plan
         middle = plan.mixer.intermediate_frequency if self.band.mixer else None
-        cold = plan.cold_temperature or self._profile.device.temperature
-        self._meter.configure(MeterSetup(plan.enr_table(), cold, plan.averages, middle))
+        setup = MeterSetup(plan.enr_table(), self._cold_temperature, plan.averages, middle)
+        self._meter.configure(setup)
+        self._configured = True
 
     def connect(self, what: wiring.Wiring) -> None:
         if self.band.mixer:
             self._run.station.oscillator.make_safe()
-        self._run.ask(wiring.connect(what, self.band.mixer))
+        self._run.ask(wiring.connect(what, self.band.mixer, wiring.advice(self._run.station)))
 
     def calibrate(self) -> None:
         self.connect("calibration")
@@ -65,6 +88,8 @@ class Receiver:
                 self._own_nf_db[index] = self._meter.read_uncorrected(frequency)
 
     def holds_calibration(self) -> bool:
+        if isinstance(self._meter, YFactorMeter):
+            return set(self.band.frequencies) <= self._meter.calibration.keys()
         try:
             reading = self._read(self.band.frequencies[0], "Trying the calibration")
         except InstrumentError:
@@ -81,16 +106,21 @@ class Receiver:
         self._through_db = misses.tolist()
         self._run.folder.log("through", f_Hz=frequencies, nf_dB=nf_db, gain_dB=gain_db)
         where = f" at {format_quantity(frequencies[worst], 'Hz')}" if len(frequencies) > 1 else ""
+        remedy = (
+            f"The through read NF {nf_db[worst]:+.2f} dB and gain {gain_db[worst]:+.2f} dB{where}, "
+            f"where ±{plan.through_limit:g} dB is allowed. Clean and tighten the connectors, land "
+            "the probes again, and let the meter warm up. The loss of bias tees and cables "
+            "belongs in noise_figure.loss_before and loss_after."
+        )
+        if problems[worst]:
+            remedy = f"The through gave no reading{where}. Check the noise source and its cables."
         check = Check(
             f"{name} (mixer)" if self.band.mixer else name,
             bool(abs(misses[worst]) <= plan.through_limit),
             float(misses[worst]),
             float(plan.through_limit),
             problems[worst] or f"{misses[worst]:+.2f} dB{where}",
-            f"The through read NF {nf_db[worst]:+.2f} dB and gain {gain_db[worst]:+.2f} dB{where}, "
-            f"where ±{plan.through_limit:g} dB is allowed. Clean and tighten the connectors, land "
-            "the probes again, and let the meter warm up. The loss of bias tees and cables "
-            "belongs in noise_figure.loss_before and loss_after.",
+            remedy,
         )
         if check.passed:
             self._memory.keep(check)
@@ -132,7 +162,9 @@ class Receiver:
             run.bias.off()
         else:
             readings = [self._read(frequency, text) for frequency in self.band.frequencies]
-        further = {"vce_V": sign * vce} if len(self._plan.collector_voltages()) > 1 else {}
+        further: dict[str, Any] = self._powers(readings, text)
+        if len(self._plan.collector_voltages()) > 1:
+            further["vce_V"] = sign * vce
         if self._steps_down:
             rise = collector.current / below if below else math.nan
             slope = math.log(rise) / -math.log(_STEP_DOWN) if rise > 0 else math.nan
@@ -151,11 +183,22 @@ class Receiver:
             **further,
         )
 
+    def _powers(self, readings: list[NoiseReading], text: str) -> dict[str, list[float]]:
+        """The columns from which the analysis works a spectrum analyzer's readings out anew."""
+        if not isinstance(self._meter, YFactorMeter):
+            return {}
+        for problem in sorted({reading.problem for reading in readings} - {""}):
+            self._run.note(f"{text} has no reading: {problem}.", warning=True)
+        known = [getattr(reading, "columns", {}) for reading in readings]
+        return {name: [own.get(name, math.nan) for own in known] for name in COLUMNS}
+
     def _read_through(self, frequency: float) -> tuple[float, float, str]:
         """Noise figure, gain and any problem. Near the limit, the mean of several readings."""
         plan, readings = self._plan, list[NoiseReading]()
         while True:
-            readings.append(self._read(frequency, "Reading the through"))
+            readings.append(self._read(frequency, "Reading the through", fine=True))
+            if powers := getattr(readings[-1], "columns", None):
+                self._run.folder.log("through_powers", f_Hz=frequency, **powers)
             nf_db, gain_db = remove_losses(
                 np.array([reading.nf_db for reading in readings]),
                 np.array([reading.gain_db for reading in readings]),
@@ -174,13 +217,18 @@ class Receiver:
         return self._run.bias.read("collector").current
 
     def _calibrate_meter(self) -> None:
+        self._configure()
+        self._run.progress("Calibrating the meter")
         self._meter.calibrate(self.band.frequencies, self._tune if self.band.mixer else None)
+        if isinstance(self._meter, YFactorMeter):
+            self._calibrations.keep(self._meter.calibration)
 
     def _tune(self, frequency: float) -> None:
         if self.band.mixer:  # double sideband: the oscillator sits on the measured frequency
             self._run.station.oscillator.tune(frequency, self._plan.mixer.oscillator_power)
 
-    def _read(self, frequency: float, text: str) -> NoiseReading:
+    def _read(self, frequency: float, text: str, fine: bool = False) -> NoiseReading:
+        self._configure()
         frequencies = self.band.frequencies
         if len(frequencies) > 1:
             text = f"{text}, {format_quantity(frequency, 'Hz')}"
@@ -188,4 +236,6 @@ class Receiver:
         else:
             self._run.progress(text)
         self._tune(frequency)
+        if isinstance(self._meter, YFactorMeter):
+            return self._meter.read(frequency, fine)
         return self._meter.read(frequency)

@@ -100,6 +100,11 @@ def _mean(readings: list[Data]) -> Data:
     nf_db, gain_db = (np.array([d.column(name) for d in valid]) for name in ("nf_dB", "gain_dB"))
     gain, noise = ratio(gain_db).mean(axis=0), ratio(nf_db + gain_db).mean(axis=0)
     means = {"nf_dB": decibels(noise / gain), "gain_dB": decibels(gain)}
+    if "hot_dBm" in valid[-1].columns:
+        for name in ("cold_dBm", "hot_dBm"):
+            means[name] = decibels(np.mean([ratio(d.column(name)) for d in valid], axis=0))
+        scatter = np.linalg.norm([d.column("nf_scatter_dB") for d in valid], axis=0)
+        means["nf_scatter_dB"] = scatter / len(valid)
     return replace(valid[-1], columns={**valid[-1].columns, **means})
 
 

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from noisebench.bench.running.station import Station
 from noisebench.drivers.questions import Question
 
 Wiring = Literal["calibration", "through", "device"]
@@ -29,8 +30,23 @@ noise source ── bias tee ── B device C ── bias tee ── meter
 }
 
 
-def connect(wiring: Wiring, mixer: bool) -> Question:
+def advice(station: Station) -> str:
+    """What a run replaces in a meter, or how a spectrum analyzer's noise source is switched."""
+    meter, configs = station.instruments["noise_meter"], station.job.instruments.values()
+    if not hasattr(meter, "noise_power"):
+        return str(getattr(meter, "caution", ""))
+    units = (f"the {c.spec.model}" for c in configs if "noise_source" in c.channels)
+    return (
+        f"The noise source takes its 28 V from {next(units, 'the back of the analyzer')}. "
+        "A preamplifier counts as part of the meter, and stays on its input."
+    )
+
+
+def connect(wiring: Wiring, mixer: bool, advice: str = "") -> Question:
+    """`advice` is for the calibration, which is the first that a run asks for."""
     title, text, sketch = _PROMPTS[wiring]
+    if advice and wiring == "calibration":
+        text += f" {advice}"
     if mixer:
         title += ", with the mixer"
         text += " The oscillator drives the mixer's LO port, and its IF port feeds the meter."

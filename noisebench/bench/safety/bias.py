@@ -8,6 +8,7 @@ from typing import Literal
 
 from noisebench.bench.events import BiasState, Event
 from noisebench.bench.profile.schema import Limits
+from noisebench.bench.safety.noise_source import VOLTS, NoiseSourceSupply
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
 from noisebench.drivers.clock import Clock
@@ -44,6 +45,7 @@ class Bias:
         self._levels: dict[Terminal, _Level] = {}
         self._amplifier: BiasingAmplifier | None = None
         self._amplifier_volts = 0.0
+        self._noise_source: NoiseSourceSupply | None = None
         self._switching_off = False
 
     def voltage(self, terminal: Terminal, volts: float, through: float = 0.0) -> None:
@@ -63,6 +65,14 @@ class Bias:
         self._amplifier = amplifier
         self._ramp_amplifier(amplifier, volts)
 
+    def noise_source(self, supply: NoiseSourceSupply, hot: bool) -> None:
+        """Hot or cold, its supply counts as live until `off`."""
+        self._clock.check()
+        if self._noise_source is not supply:
+            self._noise_source = supply
+            self._announce()
+        supply.switch(hot)
+
     def read(self, terminal: Terminal) -> Reading:
         assert self._source is not None
         return self._source.read(terminal)
@@ -80,6 +90,7 @@ class Bias:
             (source, partial(self._terminal_off, "base")),
             (amplifier, self._amplifier_off),
             (source, partial(self._terminal_off, "collector")),
+            (True, self._noise_source_off),
         )
         self._switching_off = True
         try:
@@ -90,6 +101,7 @@ class Bias:
     def forget(self) -> None:
         """After the instruments were switched off by other means."""
         self._levels.clear()
+        self._noise_source = None
         self._amplifier, self._amplifier_volts = None, 0.0
         self._announce()
 
@@ -112,6 +124,12 @@ class Bias:
             finally:
                 amplifier.make_safe()
             self._amplifier, self._amplifier_volts = None, 0.0
+            self._announce()
+
+    def _noise_source_off(self) -> None:
+        if self._noise_source:
+            self._noise_source.off()
+            self._noise_source = None
             self._announce()
 
     def _ramp(self, terminal: Terminal, target: _Level) -> None:
@@ -148,6 +166,8 @@ class Bias:
         }
         if self._amplifier:
             levels["collector"] = format_quantity(self._amplifier_volts, "V")
+        if self._noise_source:
+            levels["noise_source"] = f"{VOLTS:g} V noise source"
         self._notify(BiasState(levels))
 
 

@@ -52,7 +52,7 @@ def separate_chuck(
 
 
 def _with_outputs(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:
-    return [config for config in configs if config.spec.role != "noise_meter"]
+    return [c for c in configs if c.spec.role != "noise_meter" or _gives_bias(c)]
 
 
 def manual_bias_sources(configs: Iterable[InstrumentConfig]) -> list[InstrumentConfig]:
@@ -66,8 +66,9 @@ def unopened_bias_sources(
 
 
 def _gives_bias(config: InstrumentConfig) -> bool:
+    """A noise source's 28 V count, where they stay on until an analyzer is told otherwise."""
     role, rated = config.spec.role, config.spec.ratings.max_voltage < float("inf")
-    return role == "bias" or (role in _BIASING and rated)
+    return role == "bias" or (role in (*_BIASING, "noise_meter") and rated)
 
 
 def live_warning(instruments: Sequence[InstrumentConfig]) -> str:

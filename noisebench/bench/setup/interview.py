@@ -1,7 +1,9 @@
 """Fills in a shipped template from a few questions, keeping its comments."""
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +44,7 @@ class Interview:
             self._set("device.type", self._choose("device.type", "Device", types))
             self._limits()
         if measurement == "noise-figure":
+            self._noise_source()
             self._enr_table()
         _merge(self._document, override_tables(self._given))
         return tomlkit.dumps(self._document)
@@ -82,14 +85,14 @@ class Interview:
             table.pop("channels", None)
         if spec.manual:
             table.pop("resource", None)
-        elif spec.one_resource_each:
+        elif spec.one_resource_each and slot != "noise_source":
             table.pop("resource", None)
             for terminal, address in (("base", 24), ("collector", 25)):
                 own = f"{key}.channels.{terminal}"
                 label, usual = f"  The {terminal}'s VISA resource", f"GPIB0::{address}::INSTR"
                 self._set(own, self._answer(own, label, usual, check_resource))
         else:
-            usual = spec.resource or str(table.get("resource", ""))
+            usual = self._vacant(spec.resource or str(table.get("resource", "")), slot)
             adapter = self._given.get("bench.adapter") or self._document["bench"].get("adapter", "")
             if "ttyUSB0" in adapter:  # a serial port takes one device
                 usual = usual.replace("ttyUSB0", "ttyUSB1")
@@ -99,6 +102,32 @@ class Interview:
         if "low_pass" in spec.options:
             own, label = f"{key}.options.low_pass", "  Corner of the 4-pole low-pass ahead of it"
             self._set(own, self._answer(own, f"{label}, or none", "none", _check_corner))
+
+    def _vacant(self, resource: str, slot: str) -> str:
+        """The next GPIB address, where an earlier instrument has the model's usual one."""
+        tables = self._document["instruments"]
+        earlier = [tables[name] for name in takewhile(lambda name: name != slot, tables)]
+        taken = [
+            own for t in earlier for own in (t.get("resource"), *t.get("channels", {}).values())
+        ]
+        while resource in taken and (address := re.fullmatch(r"(GPIB0::)(\d+)(.*)", resource)):
+            resource = f"{address[1]}{int(address[2]) + 1}{address[3]}"
+        return resource
+
+    def _noise_source(self) -> None:
+        """A spectrum analyzer may leave the noise source's 28 V to a source unit."""
+        tables, key = self._document["instruments"], "instruments.noise_source"
+        meter = find_driver("noise_meter", str(tables["noise_meter"]["driver"]))
+        if not hasattr(meter.build, "noise_power"):
+            return
+        if "instruments.bias.channels.noise_source" in self._given:
+            return
+        if f"{key}.driver" not in self._given:
+            label = "What gives the noise source its 28 V"
+            if self._choose("", label, ["source-unit", "analyzer"]) == "analyzer":
+                return
+        self._set(f"{key}.driver", "2450")
+        self._instrument("noise_source")
 
     def _limits(self) -> None:
         for name in ("collector_voltage", "collector_current"):

@@ -17,12 +17,26 @@ _AT_48_VOLTS = {
     **{"noise_figure.vce": "48", "noise_figure.ib_min": "10u", "noise_figure.ib_max": "30u"},
     **{"noise_figure.points": "40", "sim.speed": "40", "sim.seed": "1"},
 }
+# The first has a source unit for the noise source, and the second uses its own output.
+ANALYZERS = {"x-series": "demo-nf-analyzer", "fsv": "demo-nf"}
+_LONG_DWELL = {"noise_figure.precision": "0.001", "noise_figure.max_dwell": "8", "sim.speed": "20"}
+
+
+def _is_hot(sim):
+    supply = sim.drives.get("noise_source")
+    return supply.value == 28 if supply else bool(sim.panels["noise_meter"].outputs_on())
 
 
 def seconds_until_off(driver, way, refusal, folder):
-    """The adapter loses its client as the signal comes, if it has a time of `refusal`."""
-    source = settings_for("demo-nf", {"bias": find_driver("bias", driver)})
-    job = load_job("demo-nf", _AT_48_VOLTS | source)
+    """The adapter loses its client as the signal comes, if it has a time of `refusal`.
+
+    With a spectrum analyzer as the `driver`, the signal comes as the noise source goes on.
+    """
+    if demo := ANALYZERS.get(driver):
+        source = {"instruments.noise_meter.driver": driver}
+    else:
+        source = settings_for("demo-nf", {"bias": find_driver("bias", driver)})
+    job = load_job(demo or "demo-nf", _AT_48_VOLTS | source | (_LONG_DWELL if demo else {}))
     bench = ServedBench(job)
     port = bench.server.listen(PrologixTwin(bench.carry, bench.sim.wire), refusal=refusal)
     settings = {"bench.adapter": f"PRLGX-TCPIP0::{HOST}::{port}::INTFC", **source}
@@ -32,6 +46,9 @@ def seconds_until_off(driver, way, refusal, folder):
     bench.write_profile(folder / "served.toml")
     with serving(bench.server), Running(folder / "served.toml", folder / "run", *options) as run:
         run.wait_for_a_point()
+        if demo:
+            wait_until(lambda: not _is_hot(bench.sim))
+            wait_until(lambda: _is_hot(bench.sim))
         assert bench.sim.drives["collector"].value == 48
         start = time.monotonic()
         run.end_by(way)

@@ -18,7 +18,9 @@ from tests.drivers.served import serving
 from tests.support import ScriptedOperator, cli
 
 
-@pytest.mark.parametrize("profile", ["demo-nf-sweep", "demo-flicker", "demo-diode"])
+@pytest.mark.parametrize(
+    "profile", ["demo-nf-sweep", "demo-nf-analyzer", "demo-flicker", "demo-diode"]
+)
 def test_a_sound_bench_passes_and_plays_again(profile):
     report, sim = selftest(profile, "out", {"sim.faults": "[used-before]"})
     assert report.passed and len(report.facts) > 15, report.message

@@ -6,7 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from noisebench.bench.noise_figure import wiring
+from noisebench.bench.noise_figure.dwell import Patience
+from noisebench.bench.noise_figure.y_factor import YFactorMeter, noise_meter
 from noisebench.bench.selftest.prover import Prover
+from noisebench.bench.selftest.roles._noise_receiver import Powers
 from noisebench.core.errors import InstrumentError
 from noisebench.drivers.facts import Seen, all_of, near
 from noisebench.drivers.roles import MeterSetup
@@ -22,17 +25,24 @@ _SLOWEST_READING = 0.5
 def prove(prover: Prover, slot: str) -> None:
     if not prover.is_remote(slot):
         return
-    question = wiring.connect("calibration", mixer=False)
-    caution = getattr(prover.run.station.noise_meter, "caution", "")
-    prover.connect(replace(question, text=f"{question.text} {caution}".strip()))
+    prover.connect(wiring.connect("calibration", False, wiring.advice(prover.run.station)))
     meter = _Meter(prover)
+    powers = Powers(prover) if meter.by_y_factor else None
+    if powers and not prover.fact(slot, "noise source switches", powers.switches):
+        return
     if not prover.fact(slot, "uncorrected reading", meter.own_noise):
         return
-    prover.fact(slot, "reading rate", meter.rate)
-    prover.fact(slot, "ENR table", meter.enr_table)
-    prover.fact(slot, "cold temperature", meter.cold_temperature)
+    if powers:
+        prover.fact(slot, "power averaging", powers.averaging)
+        prover.fact(slot, "sweep time", powers.rate)
+        prover.fact(slot, "noise source off", powers.off)
+    else:
+        prover.fact(slot, "reading rate", meter.rate)
+        prover.fact(slot, "ENR table", meter.enr_table)
+        prover.fact(slot, "cold temperature", meter.cold_temperature)
     if prover.fact(slot, "calibration", meter.calibration):
-        prover.fact(slot, "no reading outside the calibration", meter.outside)
+        if not powers:
+            prover.fact(slot, "no reading outside the calibration", meter.outside)
         prover.connect(wiring.connect("through", mixer=False))
         prover.fact(slot, "through", meter.through)
 
@@ -43,13 +53,18 @@ class _Meter:
     def __init__(self, prover: Prover) -> None:
         radio = prover.conditions.rf
         self._radio, self._frequency = radio, radio.frequency
-        self._meter, self._clock = prover.run.station.noise_meter, prover.run.clock
+        self._meter, self._clock = noise_meter(prover.run, Patience()), prover.run.clock
+        self.by_y_factor = isinstance(self._meter, YFactorMeter)
         self._setup = MeterSetup(radio.enr, radio.cold_temperature, _AVERAGES)
         self._own_db = self._seconds = math.nan
 
     def own_noise(self) -> Seen:
         self._own_db = self._uncorrected(self._setup)
         remedy = "Check that the meter drives the noise source, and noise_figure.enr."
+        if self.by_y_factor:
+            remedy = (
+                "Check noise_figure.enr. An analyzer needs a preamplifier: its own, or another."
+            )
         return Seen(0 < self._own_db < 20, f"its own noise figure is {self._own_db:.2f} dB", remedy)
 
     def rate(self) -> Seen:

@@ -3,6 +3,8 @@
 import math
 
 from noisebench.bench.noise_figure import wiring
+from noisebench.bench.noise_figure.dwell import Patience
+from noisebench.bench.noise_figure.y_factor import noise_meter
 from noisebench.bench.selftest.prover import Prover
 from noisebench.core.errors import InstrumentError
 from noisebench.drivers.facts import Seen
@@ -17,7 +19,7 @@ def prove(prover: Prover, slot: str) -> None:
     if not prover.is_remote(slot):
         return
     radio = prover.conditions.rf
-    oscillator, meter = prover.run.station.oscillator, prover.run.station.noise_meter
+    oscillator, meter = prover.run.station.oscillator, noise_meter(prover.run, Patience())
     prover.connect(wiring.connect("calibration", mixer=True))
     driven_db = math.nan
 

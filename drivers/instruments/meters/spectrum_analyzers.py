@@ -1,0 +1,218 @@
+"""Spectrum analyzers as noise receivers: zero span, rms detection, and one gain throughout."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InputError, InstrumentError, OutputStaysOn
+from noisebench.core.units import format_quantity, parse_quantity
+from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.instruments import _replies
+from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.roles import NoisePower
+
+_POINTS = 101
+_REFERENCE_DBM = -30
+_RESET_TIME = 30.0
+_ERROR_QUEUED = 4  # of the status byte
+_MOST_ATTENUATION = 40
+_LEAST_CENTRE = 3  # in bandwidths: nearer to 0 Hz the local oscillator leaks in
+
+
+class SpectrumAnalyzer(ABC):
+    MODELS: ClassVar[str]
+    SELECT: ClassVar[tuple[str, ...]]  # the spectrum mode, which is then reset
+    AVERAGING: ClassVar[tuple[str, ...]]  # the settings that make each point a mean power
+    IF_FITTED: ClassVar[tuple[str, ...]]  # a model that refuses one has no need of it
+    PREAMPLIFIER: ClassVar[str]
+    ATTENUATOR: ClassVar[str]
+    DRIVE: ClassVar[str]  # of the 28 V output
+    OVERLOAD: ClassVar[tuple[str, int]]  # the query, and its bits
+
+    def __init__(self, connection: Connection) -> None:
+        self._config = connection.config
+        self._link = connection.open(LinkSettings())
+        self._bandwidth, self._attenuation, self._amplified = _options(connection.config)
+        self._held: dict[str, float] = {}  # the settings that change between sweeps
+        self._has_drive = False
+
+    def identify(self) -> str:
+        return _replies.identity(self._link, self.MODELS)
+
+    def prepare(self) -> None:
+        self.make_safe()
+        for command in (*self.SELECT, "*RST"):
+            self._link.write(command)
+        self._link.query("*OPC?", _replies.matching(r"\+?1"), timeout=_RESET_TIME)
+        self.make_safe()  # the last user's mode may not have known the command
+        for command in self.IF_FITTED:
+            self._takes(command)
+        self._amplified &= self._takes(f"{self.PREAMPLIFIER} {self._amplified:d}")
+        self._link.write("*CLS")
+        for header, word in map(str.split, (":UNIT:POW DBM", *self.AVERAGING)):
+            self._link.write(f"{header} {word}")
+            if (held := self._link.query(f"{header}?", _replies.matching("[A-Z]+"))) != word:
+                raise InstrumentError(
+                    f'{self._link.name} stays at "{header} {held}" where {word} was set, so its '
+                    "trace is no mean power: averaging logarithms reads noise 2.51 dB low. "
+                    "Restore its factory settings, and try again."
+                )
+        self._link.write(":FORM ASC")
+        for header, value in (
+            (":FREQ:SPAN", 0),
+            (":SWE:POIN", _POINTS),
+            (self.ATTENUATOR, self._attenuation),
+            (":DISP:WIND:TRAC:Y:SCAL:RLEV", _REFERENCE_DBM + self._attenuation),
+        ):
+            self._set(header, value)
+        self._bandwidth = self._set(":BAND:RES", self._bandwidth, tolerance=0.5)  # it has steps
+        _replies.require_no_error(self._link, ":SYST:ERR?")
+
+    def settings(self) -> Mapping[str, object]:
+        return {
+            "bandwidth_Hz": self._bandwidth,
+            "attenuation_dB": self._attenuation,
+            "preamplifier": self._amplified,
+        }
+
+    def make_safe(self) -> None:
+        self._held.clear()
+        self._has_drive |= self._takes(f"{self.DRIVE} OFF")
+        if self._has_drive:
+            self._confirm_drive(False)
+        self._link.write(":INIT:CONT 1")  # or its panel looks dead to the next user
+
+    def drive_noise_source(self, on: bool) -> None:
+        if on and not self._has_drive:
+            raise InstrumentError(
+                f"{self._link.name} has no 28 V output for a noise source. Switch the noise "
+                "source with a source unit: add [instruments.noise_source]."
+            )
+        if self._has_drive:
+            self._link.write(f"{self.DRIVE} {'ON' if on else 'OFF'}")
+            self._confirm_drive(on)
+
+    def noise_power(self, frequency: float, seconds: float) -> NoisePower:
+        if frequency < _LEAST_CENTRE * self._bandwidth:
+            most = format_quantity(frequency / _LEAST_CENTRE, "Hz", 2)
+            raise self._config.refusal("bandwidth", f"is too wide there. Choose {most} or less.")
+        for header, value, tolerance in (
+            (":INIT:CONT", 0, 0.0),
+            (":FREQ:CENT", frequency, 1e-6),
+            (":SWE:TIME", seconds, 0.1),
+        ):
+            if self._held.get(header) != value:
+                self._held.pop(header, None)  # unknown, should the setting fail
+                self._set(header, value, tolerance)
+                self._held[header] = value
+        dbm = self._sweep(self._config.timeout + seconds)
+        query, bits = self.OVERLOAD
+        overloaded = bool(self._link.query(query, _replies.integer) & bits)
+        return NoisePower(10 ** (dbm / 10), self._bandwidth, overloaded)
+
+    @abstractmethod
+    def _sweep(self, timeout: float) -> Floats:
+        """A new trace, in dBm."""
+
+    def _set(self, header: str, value: float, tolerance: float = 0.0) -> float:
+        self._link.write(f"{header} {value:.10g}")
+        held = self._link.query(f"{header}?", _replies.number)
+        if not math.isclose(held, value, rel_tol=tolerance):
+            raise InstrumentError(
+                f'{self._link.name} did not take "{header} {value:.10g}": it is at {held:g}. '
+                f"Check the frequency and instruments.{self._config.slot}.options against its "
+                "data sheet."
+            )
+        return held
+
+    def _takes(self, command: str) -> bool:
+        """The status byte is asked first: it does not clear as it is read, as the queue does."""
+        for message in ("*CLS", command):
+            self._link.write(message)
+        if not self._link.query("*STB?", _replies.integer) & _ERROR_QUEUED:
+            return True
+        first = self._link.query(":SYST:ERR?", _replies.queued_error)
+        return first.endswith(tuple(f"({code})" for code in _replies.OF_THE_BUS))
+
+    def _confirm_drive(self, on: bool) -> None:
+        if (self._link.query(f"{self.DRIVE}?", _replies.matching("[01]")) == "1") == on:
+            return
+        if on:
+            raise InstrumentError(
+                f"{self._link.name} does not switch its 28 V output on. Switch the noise source "
+                "with a source unit: add [instruments.noise_source]."
+            )
+        raise OutputStaysOn(
+            f"{self._link.name} did not switch off the noise source's 28 V. Unplug it by hand."
+        )
+
+
+class XSeries(SpectrumAnalyzer):
+    MODELS = r"N90[0-4]\d[AB]"
+    SELECT = (":INST:SEL SA", ":CONF:SAN")
+    # It has no rms detector by name, and its preset averages logarithms.
+    AVERAGING = (":DET:TRAC AVER", ":AVER:TYPE RMS")
+    # A reset leaves the input and the subtraction of the noise floor as they were.
+    IF_FITTED = (":FEED RF", ":CORR:NOIS:FLO 0", ":POW:GAIN:BAND FULL", ":SOUR:NOIS:TYPE NORM")
+    PREAMPLIFIER = ":POW:GAIN:STAT"
+    ATTENUATOR = ":POW:ATT"
+    DRIVE = ":SOUR:NOIS"
+    OVERLOAD = (":STAT:QUES:INT:COND?", 16 | 32)
+
+    def _sweep(self, timeout: float) -> Floats:
+        pairs = self._link.query(":READ:SAN1?", lambda t: _trace(t, 2 * _POINTS), timeout=timeout)
+        return pairs[1::2]
+
+
+class RohdeSchwarz(SpectrumAnalyzer):
+    MODELS = "FSV|FSW|FPL"
+    SELECT = ()  # a reset leaves the spectrum mode alone open
+    AVERAGING = (":DET RMS", ":AVER:TYPE POW")
+    IF_FITTED = (":POW:NCOR 0",)
+    PREAMPLIFIER = ":INP:GAIN:STAT"
+    ATTENUATOR = ":INP:ATT"
+    DRIVE = ":DIAG:SERV:NSO"
+    OVERLOAD = (":STAT:QUES:POW:COND?", 1 | 4 | 8)
+
+    def _sweep(self, timeout: float) -> Floats:
+        self._link.query(":INIT;*OPC?", _replies.matching("1"), timeout=timeout)
+        return self._link.query(":TRAC? TRACE1", lambda text: _trace(text, _POINTS))
+
+
+def _trace(reply: str, count: int) -> Floats:
+    return _replies.trace(np.array(_replies.numbers(reply, count)), count)
+
+
+def _options(config: InstrumentConfig) -> tuple[float, float, bool]:
+    """The bandwidth, the attenuation, and whether its own preamplifier is wanted."""
+    try:
+        attenuation = parse_quantity(config.option("attenuation"), "dB")
+    except InputError as error:
+        raise config.refusal("attenuation", str(error)) from None
+    if not 0 <= attenuation <= _MOST_ATTENUATION:
+        raise config.refusal("attenuation", f"must be from 0 to {_MOST_ATTENUATION} dB.")
+    wanted = config.choice("preamplifier", ("on", "off")) == "on"
+    return config.quantity("bandwidth", "Hz", 1e4, 1e7), attenuation, wanted
+
+
+DRIVERS = tuple(
+    DriverSpec(
+        names,
+        model,
+        "noise_meter",
+        driver,
+        f"noisebench.drivers.sim.twins.meters.spectrum_analyzers:{driver.__name__}Twin",
+        Ratings(max_voltage=28, min_frequency=10e6, max_frequency=50e9),
+        options={"bandwidth": "3 MHz", "attenuation": "0 dB", "preamplifier": "on"},
+        resource=f"GPIB0::{address}::INSTR",
+        check=_options,
+    )
+    for names, model, driver, address in (
+        (("x-series", "n9000b", "n9010b", "n9020b", "n9030b"), "Keysight X-series", XSeries, 18),
+        (("fsv", "fsw", "fpl", "fsv3000", "fpl1000"), "R&S FSV/FSW/FPL", RohdeSchwarz, 20),
+    )
+)

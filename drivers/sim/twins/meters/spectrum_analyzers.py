@@ -1,0 +1,257 @@
+"""Simulated spectrum analyzers. Each point of a trace is a detector's view of Gaussian noise.
+
+Each rule names its source. One marked "probable" has none that we have read.
+"""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.sim.ports import BOLTZMANN
+from noisebench.drivers.sim.twins.meters.scpi import SWITCH, ScpiTwin, Setting
+from noisebench.drivers.sim.world import World
+
+_TOP = 26.5e9
+# Probable, with its preamplifier and without: its noise figure, and the dBm that overload it.
+_OWN_DB, _OVERLOAD_DBM = {True: 9.0, False: 24.0}, {True: -23.0, False: -5.0}
+_INPUT_BAND = 3.6e9  # all that the first stage is given
+_NOISE_BANDWIDTH = 1.056  # of a Gaussian filter
+_LEAST_SUPPLY = 20.0  # V, that a noise source's diode needs
+# The mean and the relative scatter of one sample of noise, by what is averaged (Rayleigh's law).
+_AVERAGED = {"power": (1.0, 1.0), "voltage": (math.pi / 4, 1.045), "log": (0.5615, 1.283)}
+_COMMON: dict[str, Setting] = {
+    "INIT:CONT": (SWITCH, "1"),
+    "FREQ:CENT": ((0.0, _TOP), _TOP / 2),
+    "FREQ:SPAN": ((0.0, _TOP), _TOP),
+    "BAND": ((1.0, 8e6), 3e6),
+    "BAND:VID": ((1.0, 5e7), 3e6),
+    "SWE:TIME": ((1e-6, 4000.0), 0.066),
+    "SWE:POIN": ((101.0, 40001.0), 1001.0),
+    "DISP:TRAC:Y:RLEV": ((-130.0, 30.0), 0.0),
+    "UNIT:POW": (("DBM", "W"), "DBM"),
+}
+
+
+class SpectrumAnalyzerTwin(ScpiTwin):
+    FAULTS = (
+        "log-averaging",  # it was left on
+        "log-averaging-stays",
+        "no-preamplifier",
+        "no-noise-source-output",
+        "noise-source-output-stays-on",
+        "interference",  # bursts, as of a telephone
+        "meter-error-code",
+    )
+    PREAMPLIFIER: ClassVar[str]
+    ATTENUATOR: ClassVar[str]
+    DRIVE: ClassVar[str]
+    FLOOR: ClassVar[str]  # subtracts its own noise
+    KEPT: ClassVar[tuple[str, ...]]  # by a reset
+
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
+        super().__init__(bench, config, resource)
+        ScpiTwin.reset(self)
+        self.trace: Floats = np.full(1001, -200.0)
+        self.overloaded = False
+        self._leave_log_averaging()
+
+    def reset(self) -> None:
+        kept = {name: self.state[name] for name in self.KEPT}
+        super().reset()
+        self.state |= kept
+
+    def scramble(self, random: np.random.Generator) -> None:
+        super().scramble(random)
+        if "no-noise-source-output" in self.bench.faults:
+            self.state[self.DRIVE] = "0"
+        self._leave_log_averaging()
+
+    def serial_poll(self) -> int:
+        return super().serial_poll() | 4 * bool(self.queue)  # SCPI
+
+    def talk(self) -> None:
+        self.queue.append('-420,"Query UNTERMINATED"')  # IEEE 488.2
+
+    def number(self, value: float) -> str:
+        return f"{value:.11g}"
+
+    def outputs_on(self) -> list[str]:
+        return [f"{self.config.spec.model} 28 V"] * self.is_on(self.DRIVE)
+
+    def act(self, header: str, argument: str) -> str | None:
+        centre, half = self.state["FREQ:CENT"], self.state["FREQ:SPAN"] / 2
+        if header in ("FREQ:STAR?", "FREQ:STOP?"):
+            return self.number(centre + (half if "STOP" in header else -half))
+        if header == "INIT":
+            self.sweep()
+        elif header == "*WAI":
+            self.busy_until = max(self.busy_until, self.done_at)
+        elif header != "ABOR":
+            return super().act(header, argument)
+        return None
+
+    def detection(self) -> str:
+        """A key of `_AVERAGED`, "peak" or "sample"."""
+        raise NotImplementedError
+
+    def is_connected(self) -> bool:
+        return True
+
+    def sweep(self) -> None:
+        state, random = self.state, self.bench.random
+        self.done_at = self.bench.time + state["SWE:TIME"]
+        count, bandwidth = round(state["SWE:POIN"]), state["BAND"] * _NOISE_BANDWIDTH
+        amplified = self.is_on(self.PREAMPLIFIER) and "no-preamplifier" not in self.bench.faults
+        own = 290 * (10 ** ((_OWN_DB[amplified] + state[self.ATTENUATOR]) / 10) - 1)
+        kelvin = self._at_input()
+        whole_dbm = 10 * math.log10(1e3 * BOLTZMANN * kelvin * _INPUT_BAND)
+        excess = 10 ** ((whole_dbm - state[self.ATTENUATOR] - _OVERLOAD_DBM[amplified]) / 10)
+        self.overloaded = excess > 1
+        kelvin = kelvin / max(excess, 1) + own
+        samples = max(bandwidth * state["SWE:TIME"] / count, 1)
+        if (detection := self.detection()) in _AVERAGED:
+            mean, scatter = _AVERAGED[detection]
+            seen = mean * random.gamma(samples / scatter**2, scatter**2 / samples, count)
+        else:  # the largest of so many exponential powers
+            chance = np.log(random.random(count)) / (samples if detection == "peak" else 1)
+            seen = -np.log(-np.expm1(chance))
+        if "interference" in self.bench.faults:
+            seen *= np.where(random.random(count) < 0.03, 1 + 3e4 / kelvin, 1)
+        seen = np.maximum(kelvin * seen - own * self.is_on(self.FLOOR), 1.0)
+        watts = BOLTZMANN * bandwidth * seen
+        self.trace = watts if state["UNIT:POW"] == "W" else 10 * np.log10(1e3 * watts)
+        if self.strikes("meter-error-code"):
+            self.trace[0] = 9.91e37
+
+    def _at_input(self) -> float:
+        if not self.is_connected():
+            return self.bench.config.temperature
+        supply = self.bench.rig.terminal("noise_source") if self._supplied() else None
+        hot = supply.voltage > _LEAST_SUPPLY if supply else self.is_on(self.DRIVE)
+        return self.bench.rig.noise_temperature(self.state["FREQ:CENT"], hot)
+
+    def _supplied(self) -> bool:
+        return "noise_source" in self.bench.drives
+
+    def _leave_log_averaging(self) -> None:
+        if "log-averaging" in self.bench.faults:
+            self.state["AVER:TYPE"] = "LOG"
+
+    def _obey(self, header: str, argument: str) -> str | None:
+        faults, name = self.bench.faults, header.rstrip("?")
+        for fault, lacking in (
+            ("no-preamplifier", self.PREAMPLIFIER),
+            ("no-noise-source-output", self.DRIVE),
+        ):
+            if fault in faults and name.startswith(lacking):
+                self.queue.append('-241,"Hardware missing"')  # SCPI
+                return None
+        if header == "AVER:TYPE" and "log-averaging-stays" in faults:
+            argument = "LOG"
+        if header == self.DRIVE and "noise-source-output-stays-on" in faults:
+            argument = "ON" if self.is_on(self.DRIVE) else argument
+        if header == "FREQ:CENT":  # it takes the nearest that it can (probable)
+            argument = repr(min(float(argument), _TOP))
+        return super()._obey(header, argument)
+
+
+class XSeriesTwin(SpectrumAnalyzerTwin):
+    """An N9030B. The headers are those of QCoDeS's driver, unless marked."""
+
+    PREAMPLIFIER, ATTENUATOR, DRIVE, FLOOR = "POW:GAIN", "POW:ATT", "SOUR:NOIS", "CORR:NOIS:FLO"
+    SETTINGS = _COMMON | {
+        "INST": (("SA", "BAS"), "SA"),
+        "DET:TRAC": (("NORM", "AVER", "POS", "SAMP"), "NORM"),
+        "AVER:TYPE": (("RMS", "LOG", "SCAL"), "LOG"),  # it governs the detector too (manual, 9.4)
+        "POW:ATT": ((0.0, 70.0), 10.0),
+        "POW:GAIN": (SWITCH, "0"),
+        "POW:GAIN:BAND": (("LOW", "FULL"), "LOW"),
+        "FORM": (("ASC", "REAL,64"), "ASC"),
+        "FORM:BORD": (("NORM", "SWAP"), "NORM"),
+        "FEED": (("RF", "AREF"), "RF"),  # probable, with the next three
+        "CORR:NOIS:FLO": (SWITCH, "0"),
+        "SOUR:NOIS": (SWITCH, "0"),
+        "SOUR:NOIS:TYPE": (("NORM", "SNS"), "NORM"),
+    }
+    KEPT = ("INST", "FEED", "CORR:NOIS:FLO", "SOUR:NOIS", "SOUR:NOIS:TYPE")
+    OPTIONAL = r"^SENS:|:(WIND|SCAL|IMM|SEL|RES|STAT|NEXT)\b"
+    identity = "Keysight Technologies,N9030B,SIMULATED,A.33.03"
+    _REPLIES: ClassVar[dict[str, str]] = {
+        "INST:CAT?": '"SA 1, BASIC 8"',
+        "CONF:CAT?": '"SAN, CHP"',
+        "CONF?": "SAN",
+        "*OPT?": '"526,P26"',
+    }
+
+    def handle(self, message: str) -> str | bytes | None:
+        reply = super().handle(message)
+        if isinstance(reply, str) and reply.startswith("#"):
+            return reply.encode("latin-1") + self.termination
+        return reply
+
+    def act(self, header: str, argument: str) -> str | None:
+        if header == "STAT:QUES:INT:COND?":
+            return f"{16 * self.overloaded:+d}"  # manual
+        if header == "READ:SAN1?":
+            self.sweep()
+            self.busy_until = self.done_at
+        if header in ("READ:SAN1?", "FETC:SAN1?"):
+            return self._pairs()
+        if header == "CONF:SAN":
+            return None
+        return self._REPLIES.get(header) or super().act(header, argument)
+
+    def detection(self) -> str:
+        if self.state["DET:TRAC"] == "AVER":
+            return {"RMS": "power", "SCAL": "voltage", "LOG": "log"}[self.state["AVER:TYPE"]]
+        return "sample" if self.state["DET:TRAC"] == "SAMP" else "peak"
+
+    def is_connected(self) -> bool:
+        return bool(self.state["FEED"] == "RF" and self.state["INST"] == "SA")
+
+    def _parsed(self, header: str, argument: str) -> str | float:
+        return argument if argument == "REAL,64" else super()._parsed(header, argument)
+
+    def _pairs(self) -> str:
+        across = np.linspace(0, 1, len(self.trace))
+        centre, span = self.state["FREQ:CENT"], self.state["FREQ:SPAN"]
+        x = centre + span * (across - 0.5) if span else self.state["SWE:TIME"] * across
+        pairs = np.column_stack([x, self.trace]).ravel()
+        if self.state["FORM"] == "ASC":
+            return ",".join(f"{value:.9E}" for value in pairs.tolist())
+        data = pairs.astype("<f8" if self.state["FORM:BORD"] == "SWAP" else ">f8").tobytes()
+        return f"#{len(str(len(data)))}{len(data)}{data.decode('latin-1')}"
+
+
+class RohdeSchwarzTwin(SpectrumAnalyzerTwin):
+    """An FSW. The headers are those of the maker's RsFsw package, and of PyMeasure."""
+
+    PREAMPLIFIER, ATTENUATOR, DRIVE, FLOOR = "INP:GAIN", "INP:ATT", "DIAG:SERV:NSO", "POW:NCOR"
+    SETTINGS = _COMMON | {
+        "BAND": ((1.0, 1e7), 3e6),
+        "DET": (("APE", "POS", "SAMP", "RMS", "AVER"), "APE"),
+        "AVER:TYPE": (("LOG", "LIN", "POW"), "LOG"),
+        "INP:ATT": ((0.0, 75.0), 10.0),
+        "INP:GAIN": (SWITCH, "0"),
+        "FORM": (("ASC",), "ASC"),
+        "POW:NCOR": (SWITCH, "0"),
+        "DIAG:SERV:NSO": (SWITCH, "0"),
+    }
+    KEPT = ("DIAG:SERV:NSO",)  # probable
+    OPTIONAL = r"^SENS:(WIND1?:)?|:(WIND|SCAL|IMM|RES|STAT|FUNC|DATA|NEXT)\b|(?<=DET|RAC)1"
+    identity = "Rohde&Schwarz,FSW-26,SIMULATED,5.30"
+
+    def act(self, header: str, argument: str) -> str | None:
+        if header == "STAT:QUES:POW:COND?":
+            return str(int(self.overloaded))  # manual, p. 764
+        if header == "TRAC?" and argument.upper() == "TRACE1":  # the last sweep's, however old
+            return ",".join(f"{value:.9E}" for value in self.trace.tolist())
+        replies = {"INST?": "SAN", "INST:LIST?": "'SANALYZER','Spectrum'"}
+        return replies.get(header) or super().act(header, argument)
+
+    def detection(self) -> str:
+        kinds = {"RMS": "power", "AVER": "voltage", "SAMP": "sample"}
+        return kinds.get(self.state["DET"], "peak")
