@@ -82,6 +82,7 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
     card_name: str | None = None
     gummel: FileName | None = None
     ft: Hertz | None = None
+    devices: Count = 1  # in parallel in the structure
     mixer: Mixer = Mixer()
     tolerances: Tolerances = Tolerances()
 
@@ -112,6 +113,7 @@ class NoiseFigurePlan(Section, frozen=True, kw_only=True):
             "model": self.model,
             "card_name": self.card_name,
             "ft_Hz": self.ft,
+            "devices": self.devices if self.devices > 1 else None,
             "loss_before_dB": self.loss_before or None,
             "loss_after_dB": self.loss_after or None,
             "loss_temperature_K": self.loss_temperature,
