@@ -16,6 +16,11 @@ _SCALES = {"t": 1e12, "g": 1e9, "meg": 1e6, "k": 1e3, "mil": 25.4e-6, "m": 1e-3,
 _SCALES |= {"µ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "a": 1e-18}
 
 
+def spice_number(text: str) -> float | None:
+    found = _NUMBER.fullmatch(text.lower())
+    return float(found[1]) * _SCALES.get(found[2], 1.0) if found else None
+
+
 @dataclass(frozen=True)
 class UserCard:
     source: str
@@ -33,12 +38,12 @@ class UserCard:
     def number(self, name: str, default: float) -> float:
         if name not in self.values:
             return default
-        if not (found := _NUMBER.fullmatch(self.values[name].lower())):
+        if (value := spice_number(self.values[name])) is None:
             raise InputError(
                 f"{self.source}: the result depends on {name} of {self.name}, which is "
                 f"{self.values[name]}. Give a copy of the card with a plain number there."
             )
-        return float(found[1]) * _SCALES.get(found[2], 1.0)
+        return value
 
     def merged(self, values: Mapping[str, str], comments: list[str]) -> str:
         """The whole file with `values` set, in their place where the statement has them."""

@@ -1,0 +1,151 @@
+"""NOIA, NOIB, NOIC and EF of BSIM's unified model, from the 1/f levels of all biases.
+
+At one bias BSIM's density is 1/(1/S_weak + 1/S_strong)/f^EF. S_weak is in proportion to NOIA, and
+S_strong is linear in all three. So four numbers from a simulator give it for any parameters.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.core.arrays import Floats, Mask
+from noisebench.fit.flicker.shapes import excess
+
+# Carriers a square metre at full overdrive, which is about 3.5 MV/cm in any process.
+FULL_DENSITY = 7.5e16
+_POWERS = FULL_DENSITY ** np.arange(3)
+# Each row is NOIA, NOIB and NOIC over a usual NOIA. The first makes S_strong too large to count.
+PROBES = np.array([[1, 1e8, 0], [1, 0, 0], [1, 1e-16, 0], [1, 0, 1e-32]])
+
+_NEAR_THRESHOLD = 8e15  # carriers a square metre
+_DC_DOUBT = 0.05  # of a level near threshold, where a small error of the kit's DC mimics NOIB
+_LOOSEST = 0.25  # σ of a term, over all three at full overdrive
+_NEEDED = (4.0, 16.0)  # Δχ² that frees a loose parameter; near threshold, the second
+_WIDEST = np.array([30, 1e3, 3e4])  # of ln NOIA, and of the other terms over NOIA: beyond any kit
+
+
+@dataclass(frozen=True)
+class Response:
+    """How the density at 1 Hz of each bias follows the parameters."""
+
+    weak: Floats
+    strong: Floats  # a row for each bias
+
+    @classmethod
+    def from_probes(cls, densities: Floats, noia: float) -> "Response":
+        """`densities` has a row for each of PROBES × `noia`."""
+        weak = densities[0]
+        plain, *others = 1 / np.maximum(1 / densities[1:] - 1 / weak, 1e-12 / weak)
+        slopes = [plain, *(np.maximum(own - plain, 0) for own in others)]
+        return cls(weak / noia, np.array(slopes).T / (noia * np.diag(PROBES[1:])))
+
+    def density(self, parameters: Floats) -> Floats:
+        """`parameters` is one row, or a row for each bias."""
+        terms = self.strong * parameters
+        strong = np.maximum(terms.sum(axis=1), 1e-6 * terms[:, 0])
+        return np.asarray(1 / (1 / (self.weak * parameters[..., 0]) + 1 / strong))
+
+    def scaled(self, factors: Floats) -> "Response":
+        return Response(self.weak * factors, self.strong * factors[:, None])
+
+    @property
+    def carriers(self) -> Floats:
+        """A square metre, on average along the channel."""
+        return np.asarray(self.strong[:, 2] / np.maximum(self.strong[:, 1], 1e-300))
+
+
+@dataclass(frozen=True)
+class UnifiedFit:
+    parameters: Floats  # NOIA, NOIB and NOIC for each bias; only the kit's own may differ
+    ef: float
+    fitted: Mask  # the others are the kit's
+    covariance: Floats  # of NOIA, NOIB, NOIC and EF, with all of them free, and widened already
+    widening: float
+    misses: Floats  # ln(measured/model)
+
+
+def fit_unified(
+    response: Response, measured: Floats, covariance: Floats, kit: Floats
+) -> UnifiedFit:
+    """`measured` is ln level at 1 Hz of each bias, and then EF. `kit` has a row for each bias."""
+    problem = _Problem(response, measured, covariance, kit)
+    everything, freedom = np.ones(3, bool), len(kit) - 3
+    whole = problem.solve(everything, 0.0)
+    widening, scatter = excess(whole.chi_squared, freedom), 0.0
+    if widening > 1:  # what the model misses counts as scatter, as in the power law's fit
+        scatter = float(np.mean(whole.misses**2))
+        for _ in range(5):
+            whole = problem.solve(everything, scatter)
+            scatter *= whole.chi_squared / freedom
+
+    low = bool(response.carriers.max() < _NEAR_THRESHOLD)
+    doubt = scatter + low * _DC_DOUBT**2
+    cautious = problem.solve(everything, doubt)
+    sigmas, terms = np.sqrt(np.diag(cautious.covariance)[:3]), np.abs(cautious.parameters[0])
+    fitted = sigmas * _POWERS < _LOOSEST * np.array([terms[0], *[terms @ _POWERS] * 2])
+    fitted[0] |= low or not fitted.any()
+    for index in np.flatnonzero(~fitted):
+        if problem.solve(fitted, doubt).chi_squared - cautious.chi_squared > _NEEDED[low]:
+            fitted[index] = True
+
+    best = problem.solve(fitted, scatter)
+    shift = np.append((best.parameters[0] - whole.parameters[0]) * fitted, best.ef - whole.ef)
+    if not fitted.all():
+        widening = max(widening, excess(best.chi_squared, len(kit) - int(fitted.sum())))
+    known = whole.covariance + np.outer(shift, shift)
+    return UnifiedFit(best.parameters, best.ef, fitted, known, widening, best.misses)
+
+
+def vanishing_density(parameters: Floats) -> float | None:
+    """The carriers a square metre from which the strong-inversion part is negative."""
+    densities = np.linspace(0, FULL_DENSITY, 76)
+    negative = np.polyval(parameters[::-1], densities) < 0
+    return float(densities[negative][0]) if negative.any() else None
+
+
+@dataclass(frozen=True)
+class _Solution:
+    parameters: Floats
+    ef: float
+    covariance: Floats  # of those that were free, and EF
+    chi_squared: float
+    misses: Floats
+
+
+class _Problem:
+    """NOIA is fitted in its logarithm. The others are not, since they may be zero or negative."""
+
+    def __init__(
+        self, response: Response, measured: Floats, covariance: Floats, kit: Floats
+    ) -> None:
+        self._response, self._measured = response, measured
+        self._covariance, self._kit = covariance, kit
+        alone = measured[:-1] - np.log(response.density(np.array([1.0, 0, 0])))
+        self._units = np.exp(alone[np.argmin(response.carriers)]) / _POWERS
+
+    def solve(self, free: Mask, scatter: float) -> _Solution:
+        from scipy.optimize import least_squares
+
+        further = np.diag(np.append(np.full(len(self._kit), scatter), 0))
+        whiten = np.linalg.inv(np.linalg.cholesky(self._covariance + further))
+
+        def parameters(x: Floats) -> Floats:
+            own = np.zeros(3)
+            own[free] = x[:-1]
+            own[0] = np.exp(np.clip(own[0], -50, 50))
+            return np.where(free, own * self._units, self._kit)
+
+        def misses(x: Floats) -> Floats:
+            return self._measured - np.append(np.log(self._response.density(parameters(x))), x[-1])
+
+        def residuals(x: Floats) -> Floats:
+            return np.append(whiten @ misses(x), x[:-1] / _WIDEST[free])
+
+        start = np.append(np.zeros(int(free.sum())), self._measured[-1])
+        found = least_squares(residuals, start, method="lm", x_scale="jac")
+        values = parameters(found.x)
+        units = np.append(np.append(values[0, 0], self._units[1:])[free], 1)
+        covariance = np.linalg.inv(found.jac.T @ found.jac) * np.outer(units, units)
+        return _Solution(
+            values, float(found.x[-1]), covariance, 2 * float(found.cost), misses(found.x)[:-1]
+        )

@@ -1,0 +1,254 @@
+"""One device of a design kit, and as much of the kit as it rests on."""
+
+import functools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from noisebench.core.errors import InputError, suggest
+from noisebench.formats.spice.library import (
+    Library,
+    is_corner,
+    is_typical,
+    read_library,
+    section_names,
+)
+from noisebench.formats.spice.netlist import spice_number
+from noisebench.formats.spice.statements import Statement, read_source
+
+Block = tuple[Statement, ...]  # one statement, or a whole subcircuit
+
+_CONDITIONS = (".if", ".elseif", ".else", ".endif")
+# Nothing else is handed to a simulator: no command, and no code model, which may start a program.
+_PASSED = (".param", ".func", ".model", ".subckt", ".ends", ".global", *_CONDITIONS)
+_ELEMENTS = "bcdefghijklmqrstvwxz"
+_OPTIONS = ("SCALE", "TNOM", "WNFLAG")
+_NAME = re.compile(r"(?<![\w.])[a-z_]\w*+(?!\s*=(?!=))")
+_VARIABLE = re.compile(r"(?<![\w.])[a-z_]\w*+(?!\s*(?:\(|=(?!=)))")
+_BUILT_IN = {"temper", "hertz", "time", "pi", "e", "params"}
+_RANDOM = re.compile(r"\b(?:(a?gauss)|a?unif)\s*\(", re.IGNORECASE)
+_NOMINAL = ".func nominal_of3(a,b,c) {a}\n.func nominal_of2(a,b) {a}"
+
+
+@dataclass(frozen=True)
+class KitDevice:
+    library: Library
+    name: str
+    kind: str
+    header: Statement | None  # its `.subckt` line; None for a model
+    parameters: frozenset[str]  # that the subcircuit takes, in upper case
+    models: tuple[Statement, ...]  # of its kind, every bin; the main transistor's first
+    needed: tuple[Statement, ...]
+    undefined: frozenset[str]
+
+    @functools.cached_property
+    def options(self) -> dict[str, float]:
+        stated = (own for own in self.library.statements if own.keyword.startswith(".opt"))
+        values = {name: value for own in stated for name, value in own.values.items()}
+        numbers = {name: spice_number(values.get(name, "").partition(" ")[0]) for name in _OPTIONS}
+        return {name: value for name, value in numbers.items() if value is not None}
+
+    def netlist(self, replaced: Mapping[Statement, str]) -> str:
+        """For a simulator, with every statistical parameter at its nominal value."""
+        lines = [f".option {name.lower()}={value:g}" for name, value in self.options.items()]
+        text = "\n".join(filter(None, (*lines, *(replaced.get(s, s.text) for s in self.needed))))
+        text, count = _RANDOM.subn(lambda found: f"nominal_of{3 if found[1] else 2}(", text)
+        return f"{_NOMINAL}\n{text}" if count else text
+
+
+def family(model: Statement) -> str:
+    """Its name without the number of its bin."""
+    return re.sub(r"\.\d+$", "", model.words[1].lower())
+
+
+def find_device(path: Path, kind: str, name: str | None, sections: Sequence[str]) -> KitDevice:
+    """With no section named, the typical one. Sections that it rests on are added."""
+    root = read_source(path)
+    others = sorted(section_names(root), key=lambda own: (not is_typical(own), is_corner(own)))
+    library = read_library(root, sections)
+    if not sections and others and not _offers(library, kind, name):
+        library = _default_section(library, others, kind, name)
+    device = _device(library, kind, name or _only_name(library, kind))
+    for section in others if library.sections else ():
+        if not device.undefined:
+            break
+        if section not in device.library.sections and not is_corner(section):
+            defined = _index(read_library(root, [section])).keys()
+            if defined & device.undefined and device.name.lower() not in defined:
+                wider = read_library(root, [section, *device.library.sections])
+                device = _device(wider, kind, device.name)
+    return device
+
+
+def _default_section(whole: Library, sections: list[str], kind: str, name: str | None) -> Library:
+    """Where it is not found, the first is returned, whose names the error can then offer."""
+    having = []
+    for section in sections:
+        if _offers(library := read_library(whole.root, [section]), kind, name):
+            if is_typical(section):
+                return library
+            having.append(library)
+    if len(having) > 1:
+        raise InputError(
+            f"{whole.root.path} has {name or f'an {kind} device'} in the sections "
+            f"{', '.join(own.sections[0] for own in having[:12])}, and none is named as typical. "
+            "Choose one with --set card_section=…."
+        )
+    libraries = (read_library(whole.root, [section]) for section in sections)
+    return having[0] if having else next((own for own in libraries if _names(own, kind)), whole)
+
+
+def _offers(library: Library, kind: str, name: str | None) -> bool:
+    return name.lower() in _index(library) if name else bool(_names(library, kind))
+
+
+def _only_name(library: Library, kind: str) -> str:
+    """Of a subcircuit and the model within it, the subcircuit is what a deck uses."""
+    names = _names(library, kind)
+    if not names:
+        raise _not_found(library, f"has no .model of type {kind}", "Check the file and the device.")
+    outer = [own for own in names if _header(_index(library)[own.lower()])]
+    inner = {family(model) for own in outer for model in _device(library, kind, own).models}
+    names = [own for own in names if own in outer or own.lower() not in inner]
+    if len(names) > 1:
+        raise InputError(
+            f"{library.root.path} has several {kind} devices: {', '.join(names[:12])}. "
+            "Choose one with --set card_name=…."
+        )
+    return names[0]
+
+
+def _names(library: Library, kind: str) -> list[str]:
+    index = _index(library)
+    models = {name for name, own in index.items() if any(_is_model(b[0], kind) for b in own)}
+    found = []
+    for name, blocks in index.items():
+        if header := _header(blocks):
+            inner = (own for block in blocks for own in block)
+            if any(_is_model(own, kind) or _refers_to(own) in models for own in inner):
+                found.append(header.words[1])
+        elif name in models:
+            found.append(blocks[0][0].words[1][: len(name)])
+    return found
+
+
+def _not_found(library: Library, what: str, remedy: str) -> InputError:
+    where = f", section {' and '.join(library.sections)}," if library.sections else ""
+    lacking = f" It includes {library.missing[0]}, which is not found." if library.missing else ""
+    return InputError(f"{library.root.path}{where} {what}.{lacking} {remedy}")
+
+
+@functools.lru_cache(maxsize=64)
+def _device(library: Library, kind: str, name: str) -> KitDevice:
+    index = _index(library)
+    if (start := re.sub(r"\.\d+$", "", name.lower())) not in index:
+        known = _names(library, kind)
+        remedy = suggest(name, known) if known else "Check the file, the section and the device."
+        raise _not_found(library, f'has no model or subcircuit "{name}"', remedy)
+    header = _header(index[start])
+    conditions = [own for block in _blocks(library) for own in block[:1] if _is_condition(own)]
+    kept, wanted, tried = set(conditions), [start], {start}
+    wanted += {found for own in conditions for found in _NAME.findall(own.text.lower())} - tried
+    while wanted:
+        for own in (own for block in index.get(wanted.pop(), ()) for own in block):
+            if own not in kept:
+                kept.add(own)
+                new = {*_NAME.findall(own.text.lower()), _refers_to(own)} - tried
+                tried |= new
+                wanted += new
+    needed = tuple(own for own in library.statements if own in kept and _is_passed(own))
+    if foreign := next((own for own in kept if own.keyword[0] in "an"), None):
+        raise InputError(
+            f"{foreign.source.path}, line {foreign.line}: {name} holds the compiled model "
+            f"{foreign.words[0]}, which is not run here. Name the .model of its transistor instead."
+        )
+    models = [own for own in needed if _is_model(own, kind)]
+    if not header:
+        models = [own for own in models if family(own) == start]
+    if not models:
+        known = ", ".join(_names(library, kind)[:12])
+        remedy = f"Check the device, or choose from: {known}." if known else "Check the device."
+        raise _not_found(library, f"has no .model of type {kind} in {name}", remedy)
+    device = KitDevice(
+        library, name[: len(start)], kind, header, frozenset(), tuple(models), needed, frozenset()
+    )
+    device = replace(device, undefined=_undefined(needed))
+    return _as_subcircuit(device, index[start]) if header else device
+
+
+def _as_subcircuit(device: KitDevice, blocks: list[Block]) -> KitDevice:
+    body = next(block for block in blocks if block[0] is device.header)
+    gate = [word.lower() for word in body[0].words[3:4]]
+    driven = {_refers_to(own) for own in body[1:] if [w.lower() for w in own.words[2:3]] == gate}
+    stated = (own for own in body if own.keyword in (".subckt", ".param"))
+    return replace(
+        device,
+        parameters=frozenset(name for own in stated for name in own.values),
+        models=tuple(sorted(device.models, key=lambda model: family(model) not in driven)),
+    )
+
+
+def _undefined(needed: Sequence[Statement]) -> frozenset[str]:
+    used, defined = set[str](), set(_BUILT_IN)
+    for own in needed:
+        text = own.text.lower()
+        if own.keyword == ".func" or (own.keyword == ".param" and own.words[1:]):
+            defined.update(word for words in own.words for word in words.lower().split(","))
+        if own.keyword in (".param", ".subckt"):
+            defined.update(map(str.lower, own.values))
+        if own.keyword in (".model", ".subckt"):
+            defined.add(family(own))
+        if own.keyword[0] in ".dmqx":  # a source's expression also names nodes
+            used.update(_VARIABLE.findall(text if _is_condition(own) else text.partition("=")[2]))
+            used.add(_refers_to(own))
+    return frozenset(used - defined - {""})
+
+
+@functools.lru_cache(maxsize=64)
+def _index(library: Library) -> dict[str, list[Block]]:
+    """What is defined outside subcircuits, by name."""
+    index: dict[str, list[Block]] = {}
+    for block in _blocks(library):
+        first, names = block[0], []
+        if first.keyword in (".model", ".subckt", ".func", ".global", ".param"):
+            names = [family(first)] if first.words[1:] else []
+        if first.keyword == ".param":
+            names += map(str.lower, first.values)
+        for name in names:
+            index.setdefault(name, []).append(block)
+    return index
+
+
+def _blocks(library: Library) -> Iterator[Block]:
+    block, depth = [], 0
+    for statement in library.statements:
+        block.append(statement)
+        depth += (statement.keyword == ".subckt") - (statement.keyword == ".ends")
+        if depth <= 0:
+            yield tuple(block)
+            block, depth = [], 0
+
+
+def _header(blocks: list[Block]) -> Statement | None:
+    return next((block[0] for block in blocks if block[0].keyword == ".subckt"), None)
+
+
+def _is_model(statement: Statement, kind: str) -> bool:
+    return statement.keyword == ".model" and [w.lower() for w in statement.words[2:3]] == [kind]
+
+
+def _is_condition(statement: Statement) -> bool:
+    return statement.keyword.partition("(")[0] in _CONDITIONS
+
+
+def _is_passed(statement: Statement) -> bool:
+    return statement.keyword.partition("(")[0] in _PASSED or statement.keyword[0] in _ELEMENTS
+
+
+def _refers_to(element: Statement) -> str:
+    """The model or subcircuit of a transistor, a diode or an instance."""
+    if element.keyword[0] not in "dmqx":
+        return ""
+    names = (word.lower() for word in reversed(element.words) if spice_number(word) is None)
+    return next(names, "")
