@@ -23,6 +23,7 @@ from noisebench.bench.profile.quantities import (
     Volts,
 )
 from noisebench.bench.profile.schema import Count, Profile, Section
+from noisebench.bench.recording import require_source, require_span
 from noisebench.core.data import make_data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
@@ -123,10 +124,12 @@ def check(profile: FlickerProfile, instruments: Mapping[str, InstrumentConfig]) 
     _check_front_end(profile, instruments["amplifier"])
     if not plan.spans:
         raise InputError('flicker.spans is empty. Give at least one, such as ["1.6 kHz"].')
-    top, whose = analyzer.ratings.max_frequency, f"the {analyzer.model}'s"
     if plan.front_end == "transfer":
-        top, whose = top / 2, f"{whose} two-channel"
-    require_at_most("flicker.spans", max(plan.spans), top, whose)
+        remedy = "Remove the key: the noise is then referred to the base by the DC curves."
+        require_source('flicker.front_end = "transfer"', instruments["analyzer"], remedy)
+        top, whose = analyzer.ratings.max_frequency / 2, f"the {analyzer.model}'s two-channel"
+        require_at_most("flicker.spans", max(plan.spans), top, whose)
+    require_span("flicker.spans", max(plan.spans), instruments["analyzer"])
     if not 0 <= plan.overlap <= _MOST_OVERLAP:
         raise InputError(f'flicker.overlap = {plan.overlap:g} is out of range. Give 0 to "50 %".')
     if plan.floor_limit <= 0:
