@@ -44,8 +44,14 @@ class JointFit:
     """Minimises Whittle's Σ m·(S/M − 1 − ln(S/M)). `correlation` is the window's factor."""
 
     def __init__(
-        self, spectra: Sequence[BiasSpectrum], correlation: float, bursts: bool = True
+        self,
+        spectra: Sequence[BiasSpectrum],
+        correlation: float,
+        bursts: bool = True,
+        scales: Floats | float = 1.0,
     ) -> None:
+        """`scales` is each level over the law's, as between MOSFETs of several sizes."""
+        self._offsets = np.log(scales) + np.zeros(len(spectra))
         self._currents = np.array([spectrum.current for spectrum in spectra])
         self._pivot = level_frequency(list(spectra))
         cells = whittle.pool(spectra, self._pivot, correlation)
@@ -81,7 +87,7 @@ class JointFit:
             apart = apart.with_ef(ef)
         fitted = np.array([True, af is None and spread.any(), ef is None])
         line, fixed = np.column_stack([np.ones(len(spread)), spread]), (af or 0.0) * spread
-        line = line[:, fitted[:2]]
+        line, fixed = line[:, fitted[:2]], fixed + self._offsets
         levels = apart.solution.parameters[:, LEVEL]
 
         start, free = apart.solution.parameters.copy(), apart.free.copy()
@@ -102,9 +108,10 @@ class JointFit:
             on_line, slopes = tied.parameters[:, LEVEL], tied.parameters[:, EF]
         covariance, count = np.zeros((3, 3)), int(fitted.sum())
         covariance[np.ix_(fitted, fitted)] = known[:count, :count]
+        unscaled = on_line - self._offsets
         if af is None:
-            af = float(on_line @ spread / (spread @ spread)) if spread.any() else np.nan
-        level = float(np.exp(on_line.mean()))
+            af = float(unscaled @ spread / (spread @ spread)) if spread.any() else np.nan
+        level = float(np.exp(unscaled.mean()))
         ef = float(slopes.mean()) if ef is None else ef
         law = PowerLaw(level, af, ef, middle, self._pivot, covariance)
         rows = apart.solution.parameters.copy()
@@ -112,6 +119,15 @@ class JointFit:
         biases = map(self._bias, rows, apart.covariances, cells.scale[:, 0])
         stray = float(np.sqrt(np.mean((levels - on_line) ** 2)))
         return FlickerFit(law, max(apart.excess, level_excess), tuple(biases), stray)
+
+    def apart(self) -> tuple[Floats, Floats]:
+        """With no law over bias: each ln level at 1 Hz, then EF; and their covariance."""
+        shape, count = self.doubted.best.fit, len(self._spread)
+        levels, covariance = shape.line(np.eye(count), np.zeros(count), 0.0)
+        to_1_hz = np.eye(count + 1)
+        to_1_hz[:count, count] = np.log(self._pivot)
+        values = np.append(levels, shape.solution.parameters[:, EF].mean())
+        return to_1_hz @ values, to_1_hz @ covariance[: count + 1, : count + 1] @ to_1_hz.T
 
     def _bias(self, parameters: Floats, covariance: Floats, scale: float) -> BiasFit:
         variances, pivot = np.abs(np.diag(covariance)), self._pivot

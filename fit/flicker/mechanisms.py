@@ -25,7 +25,9 @@ class NumberFit:
         return np.asarray(self.flat_band * (1 + np.nan_to_num(self.omega) * current_over_gm) ** 2)
 
 
-def fit_number(current_over_gm: Floats, at_gate: Floats, relative_sigma: Floats) -> NumberFit | None:
+def fit_number(
+    current_over_gm: Floats, at_gate: Floats, relative_sigma: Floats
+) -> NumberFit | None:
     """None where the line does not meet the axis above zero."""
     root = np.sqrt(at_gate)
     sloped = len(root) > 2 and current_over_gm.max() > 2 * current_over_gm.min()
@@ -41,7 +43,9 @@ def fit_number(current_over_gm: Floats, at_gate: Floats, relative_sigma: Floats)
     return NumberFit(level, sigma, float(values[1] / values[0]), omega_sigma)
 
 
-def trap_density(flat_band_area: float, oxide: float, frequency: float, temperature: float) -> float:
+def trap_density(
+    flat_band_area: float, oxide: float, frequency: float, temperature: float
+) -> float:
     """In cm⁻³·eV⁻¹, from S_vfb·W·L at that frequency and C_ox."""
     per_volume = flat_band_area * oxide**2 * frequency / (CHARGE**2 * _TUNNELLING)
     return 1e-6 * per_volume / thermal_voltage(temperature)

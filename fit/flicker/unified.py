@@ -136,7 +136,8 @@ class _Problem:
             return np.where(free, own * self._units, self._kit)
 
         def misses(x: Floats) -> Floats:
-            return self._measured - np.append(np.log(self._response.density(parameters(x))), x[-1])
+            model = np.append(np.log(self._response.density(parameters(x))), x[-1])
+            return np.asarray(self._measured - model)
 
         def residuals(x: Floats) -> Floats:
             return np.append(whiten @ misses(x), x[:-1] / _WIDEST[free])
@@ -145,7 +146,8 @@ class _Problem:
         found = least_squares(residuals, start, method="lm", x_scale="jac")
         values = parameters(found.x)
         units = np.append(np.append(values[0, 0], self._units[1:])[free], 1)
-        covariance = np.linalg.inv(found.jac.T @ found.jac) * np.outer(units, units)
+        slopes = np.asarray(found.jac)
+        covariance = np.linalg.inv(slopes.T @ slopes) * np.outer(units, units)
         return _Solution(
             values, float(found.x[-1]), covariance, 2 * float(found.cost), misses(found.x)[:-1]
         )

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 from noisebench.commands import _options
 from noisebench.commands._output import print_analysis, print_json, print_parts
-from noisebench.core.errors import CheckFailed
+from noisebench.core.errors import CheckFailed, InputError
 from noisebench.core.measurements import MEASUREMENT_OF_FIT
+from noisebench.core.progress import listening
 
 if TYPE_CHECKING:
     from noisebench.results.batch import Fitted
@@ -22,6 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--join", action="store_true", help="fit the files as one data set")
     parser.add_argument("--method", help="the estimator")
     parser.add_argument("--model", help="the device model")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="the folder for the card, or the fitted kit (a kit's goes to NAME-kit otherwise)",
+    )
     _options.add_set(parser, "a header key of the data")
     _options.add_output(parser)
 
@@ -31,13 +38,31 @@ def main(options: argparse.Namespace) -> int:
 
     chosen = {key: value for key in ("method", "model") if (value := getattr(options, key))}
     measurement, overrides = MEASUREMENT_OF_FIT[options.kind], _options.overrides(options) | chosen
-    if len(options.paths) > 1 and not options.join:
+    many = len(options.paths) > 1 and not options.join
+    if measurement == "flicker" and (options.out or "card_out" not in overrides):
+        own = "{path}-kit" if many else "" if options.out else "{name}-kit"
+        overrides["card_out"] = str((options.out or Path()) / own)
+    if many:
         return _fit_many(measurement, options.paths, overrides, options.json)
-    analysis = fit_paths(measurement, options.paths, overrides)
+    with listening(lambda text: print(f"{text} …", file=sys.stderr, flush=True)):
+        analysis = fit_paths(measurement, options.paths, overrides)
+    if options.out and analysis.cards and not analysis.result.get("kit"):
+        _write_card(options.out / "model.lib", analysis.cards[0].text)
     if analysis.result["simulated"] and not options.json:
         print("SIMULATED\n")
     print_analysis(analysis, options.json)
     return 0 if analysis.passed else CheckFailed.exit_code
+
+
+def _write_card(path: Path, text: str) -> None:
+    from noisebench.core.files import write_whole
+
+    if path.exists():  # it may be the very card that was given
+        raise InputError(f"{path} exists, and is not replaced. Name another folder with --out.")
+    try:
+        write_whole(path, text + "\n")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Check --out.") from None
 
 
 def _fit_many(measurement: str, paths: list[Path], overrides: dict[str, str], as_json: bool) -> int:

@@ -16,8 +16,9 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".mdm", ".npy"
 _CURRENTS = ("ib_A", "id_A", "i_A")
 _MUST_AGREE = (
     *("device", "name", "window", "gummel", "amplifier", "source_resistor_ohm"),
-    *("frequency_Hz", "width_m", "length_m", "tox_m", "c_p_F", "r_ohm", "c_F"),
+    *("frequency_Hz", "tox_m", "c_p_F", "r_ohm", "c_F"),
 )
+_SIZE = ("width_m", "length_m")
 _TEMPERATURE_SPREAD = 2.0
 _APART = "If they are separate measurements, name the files themselves, without --join."
 
@@ -96,6 +97,8 @@ def common_header(parts: Sequence[Data], warnings: list[str]) -> dict[str, str]:
         {**part.stated(), **{key: str(path.resolve()) for key, path in part.links().items()}}
         for part in parts
     ]
+    # MOSFETs of several sizes are fitted together.
+    several_sizes = any(len({_comparable(h[k]) for h in headers if k in h}) > 1 for k in _SIZE)
     common = {}
     for key in dict.fromkeys(key for header in headers for key in header):
         having = [(part, h[key]) for part, h in zip(parts, headers, strict=True) if key in h]
@@ -109,7 +112,7 @@ def common_header(parts: Sequence[Data], warnings: list[str]) -> dict[str, str]:
                     f"The files were measured from {min(temperatures):g} K to "
                     f"{max(temperatures):g} K; their mean is used."
                 )
-        elif other and key in _MUST_AGREE:
+        elif other and key in _MUST_AGREE and not (key == "name" and several_sizes):
             raise InputError(
                 f"{key} is {having[0][1]} in {having[0][0].source}, but {other[1]} in "
                 f"{other[0].source}: they do not form one data set. {_APART}"
@@ -118,6 +121,8 @@ def common_header(parts: Sequence[Data], warnings: list[str]) -> dict[str, str]:
             common[key] = "true" if "true" in values else "false"
         elif key == "status" and other:
             common[key] = max(value for _, value in having)  # "uncalibrated" sorts last
+        elif key in _SIZE and several_sizes and len(having) < len(parts):
+            raise InputError(f"Only some of the files give {key}. Add it to each. {_APART}")
         elif not other and key != "capture" and (key != "averages" or len(having) == len(parts)):
             common[key] = having[0][1]
     return common
@@ -143,11 +148,12 @@ def _with_own_numbers(part: Data, common: dict[str, str]) -> dict[str, np.ndarra
 def _spans_differ(parts: Sequence[Data]) -> bool:
     """Whether a bias is spread over several files. Twice over the same span is refused."""
     name = next(name for name in _CURRENTS if name in parts[0].columns)
-    seen: dict[tuple[float, float], Data] = {}
+    seen: dict[tuple[object, float], Data] = {}
     for part in parts:
+        size = tuple(_comparable(part.stated().get(key, "")) for key in _SIZE)
         for bias in np.unique(part.columns[name]):
             top = float(part.columns["f_Hz"][part.columns[name] == bias].max(initial=0))
-            if (other := seen.setdefault((float(bias), top), part)) is not part:
+            if (other := seen.setdefault(((size, float(bias)), top), part)) is not part:
                 raise InputError(
                     f"{other.source} and {part.source} both hold {name} = {bias:g} up to "
                     f"{top:g} Hz. Keep one of them. {_APART}"

@@ -2,37 +2,40 @@
 
 import math
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import Any
 
 import numpy as np
 
-from noisebench.analysis.flicker import doubts, findings
+from noisebench.analysis.flicker import doubts, findings, unified_views
 from noisebench.analysis.flicker.burst_analysis import analyse_capture, is_capture
 from noisebench.analysis.flicker.cards import Target, read_target
-from noisebench.analysis.flicker.fitting import CardLaw, Fits, NoFlicker, fit_all
+from noisebench.analysis.flicker.fitting import NoFlicker, fit_all
+from noisebench.analysis.flicker.kit_output import kit_table
+from noisebench.analysis.flicker.mechanisms import Mechanisms, read_mechanisms
+from noisebench.analysis.flicker.modelling import make_model
 from noisebench.analysis.flicker.options import read_options, without_blanks
 from noisebench.analysis.flicker.plots import TERMINALS, flicker_plots
 from noisebench.analysis.flicker.spectra import read_spectra
 from noisebench.analysis.flicker.tables import flicker_tables, with_percent
-from noisebench.analysis.flicker.verification import dc_plots, verify
+from noisebench.analysis.flicker.traces import by_size
 from noisebench.analysis.rivals import as_json
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity, format_uncertain
-from noisebench.core.view import UNKNOWN, Analysis, Card, Estimate
+from noisebench.core.view import UNKNOWN, Analysis, Estimate
 from noisebench.fit.flicker.law import PowerLaw
 from noisebench.fit.flicker.published import corner_constant
 from noisebench.formats.reading import read_linked
 
-_EF_ALLOWANCE = 0.03
 _TOTALS = {key: f"{key}_total_sigma" for key in ("af", "kf", "ef")}
 _TOTALS["level"] = "level_total_sigma_A2_per_Hz"
 
 
 def analyse(data: Data) -> Analysis:
     data = without_blanks(data)
+    data.header.get("card_out")  # `fit` always gives it, and only a kit has a use for it
     if is_capture(data):
         return analyse_capture(data)
     try:
@@ -49,27 +52,32 @@ def _analyse_spectra(data: Data) -> Analysis:
     warnings: list[str] = []
     options = read_options(data)
     spectra = read_spectra(data, options, warnings)
-    target = read_target(data, options, warnings)
-    fits = fit_all(data, options, spectra, target)
-    points, law, card = fits.points, fits.law, fits.card
-    warnings += findings.concerns(fits, options.family)
+    target = read_target(data, options, warnings, list(by_size(spectra.traces)))
+    fits, by_law = fit_all(data, options, spectra, target), not target.model.unified
+    warnings += findings.concerns(fits, options.family, by_law)
     wording, rivals = doubts.wording(fits), doubts.rival_findings(fits)
     warnings += [*wording.warnings(rivals), *doubts.base_resistance_concerns(data, fits)]
-    gms: list[float | None] = [None] * len(points)
+    gms: list[float | None] = [None] * len(fits.points)
     if options.family == "mos":
-        gms = findings.transconductances(points, warnings)
-    biases = [findings.describe_bias(point, gm) for point, gm in zip(points, gms, strict=True)]
+        gms = findings.transconductances(fits.points, warnings)
+    shifts = doubts.model_shifts(data, fits)
 
-    text, values, overlays, curves = None, [], [], []
-    if card:
-        curves = dc_plots(data, target, points, warnings)
-        warnings += _card_concerns(fits, card, target)
-        text = target.write(card.law, _card_notes(data, fits, card, target, options.method))
-        values = list(target.values(card.law).values())
-        overlays = verify(data, target, card, text, points, warnings)
-    for bias, overlay in zip_longest(biases, overlays):
+    made = make_model(data, options, target, fits, warnings)
+    gms = list(compress(gms, made.unified.used)) if made.unified else gms
+    fits = made.fits
+    points, law, card = fits.points, fits.law, fits.card
+    values = list(target.values(card.law).values()) if card else []
+    biases = [findings.describe_bias(point, gm) for point, gm in zip(points, gms, strict=True)]
+    for bias, overlay in zip_longest(biases, made.overlays):
         bias["card_error_dB"] = overlay and overlay.error_db(overlay.own)
         bias["ngspice_error_dB"] = overlay and overlay.error_db(overlay.ngspice)
+        bias["kit_error_dB"] = overlay and overlay.error_db(overlay.before)
+    if made.unified:
+        for bias, gate in zip(biases, made.unified.gates[made.unified.used], strict=True):
+            bias["kit_vgs_V"] = float(gate)
+    physics = Mechanisms({})
+    if options.family == "mos":
+        physics = read_mechanisms(data, fits, gms, target.oxide)
 
     estimators = {name: _describe(own, target) for name, own in fits.estimators.items()}
     wls = fits.estimators["wls"]
@@ -92,7 +100,8 @@ def _analyse_spectra(data: Data) -> Analysis:
         "level_frequency_Hz": law.frequency,
         **_systematic(doubts.tolerance_covariance(data, options, points), law, main["kf"]),
         "misfit": fits.joint.widening,
-        "card": text,
+        "card": made.card and made.card.text,
+        "kit": made.kit,
         "card_kf": values[0] if card else None,
         "card_af": values[1] if card else None,
         "set_by_operator": list(card.nudged) if card else [],
@@ -110,21 +119,29 @@ def _analyse_spectra(data: Data) -> Analysis:
         "estimators": estimators,
         "lorentzians_kept_out": fits.bursts_kept_out,
         "mains_Hz": spectra.mains,
+        **physics.result,
         "biases": biases,
         "burst": None,
         "warnings": warnings,
     }
-    estimates = _estimates(result, doubts.model_shifts(data, fits))
+    tables = [kit_table(made.kit)] if made.kit else []
+    if by_law:
+        estimates = _estimates(result, shifts)
+    else:
+        result |= unified_views.describe(made.unified, fits, options)
+        estimates = unified_views.estimates(result, shifts)
+        tables += unified_views.tables(result, target.kit.first.numbers if target.kit else {})
     result |= {_TOTALS[key]: estimates.get(key, UNKNOWN).total for key in _TOTALS}
     labels = [point.trace.label for point in points]
+    tables += flicker_tables(result, labels, TERMINALS[options.family][1])
     return Analysis(
         result,
-        _headline(result),
-        tuple(flicker_plots(fits, options.family, gms, overlays, curves)),
-        (*flicker_tables(result, labels, TERMINALS[options.family][1]), *wording.tables(rivals)),
-        (Card(_card_title(target, card), text),) if card and text else (),
+        _headline(result) if by_law else unified_views.headline(result, estimates),
+        (*flicker_plots(fits, options.family, gms, made.overlays, made.curves), *physics.plots),
+        (*tables, *physics.tables, *wording.tables(rivals)),
+        (made.card,) if made.card else (),
         {} if fits.absurdity else estimates,
-        no_result=findings.no_result(fits),
+        no_result=findings.no_result(fits, by_law),
     )
 
 
@@ -198,55 +215,3 @@ def _estimates(result: dict[str, Any], model: dict[str, float]) -> dict[str, Est
         "level": estimate("level", level * model["ln_level"], "_A2_per_Hz", "A²/Hz"),
     }
     return {key: own for key, own in found.items() if math.isfinite(own.value + own.sigma)}
-
-
-def _card_title(target: Target, card: CardLaw) -> str:
-    parts = [target.model.title]
-    if target.user:
-        parts.append("merged into your card")
-    if card.nudged:
-        parts.append("adjusted by the operator")
-    elif not target.model.has_ef:
-        parts.append("fitted with EF = 1")
-    return ", ".join(parts)
-
-
-def _card_notes(data: Data, fits: Fits, card: CardLaw, target: Target, method: str) -> list[str]:
-    """What someone who has only the card must know. No text of the user's goes into these."""
-    spectra = [point.trace.spectrum for point in fits.points]
-    low, high = min(s.frequency[0] for s in spectra), max(s.frequency[-1] for s in spectra)
-    ends = ((spectra[0].current, "A"), (spectra[-1].current, "A"), (low, "Hz"), (high, "Hz"))
-    texts = (format_quantity(*end).replace("µ", "u") for end in ends)
-    notes = ["Fitted from {} to {}, {} to {}".format(*texts) + f", method {method}"]
-    if card.nudged:
-        notes.append(f"{' and '.join(map(str.upper, card.nudged))} set by the operator")
-    elif card.widening > 1:
-        notes.append(f"The model misfits by {card.widening:.1f} times the scatter")
-    if not (card.nudged or target.model.has_ef) and method == "likelihood":
-        free = f"KF={fits.law.kf * (target.normalisation or 1):.3g} AF={fits.law.af:.4g}"
-        notes.append(f"Refitted at this model's EF=1; {free} go with EF={fits.law.ef:.4g}")
-    if fits.faults:
-        currents = (format_quantity(own.trace.current, "A") for own in fits.faults)
-        notes.append(f"Bad biases left out: {', '.join(currents)}".replace("µ", "u"))
-    if fits.bursts_kept_out:
-        notes.append("The device has burst noise, which is not in this card")
-    if data.header.get("status") == "uncalibrated":
-        notes.append("UNCALIBRATED: a check of the bench failed")
-    return notes
-
-
-def _card_concerns(fits: Fits, card: CardLaw, target: Target) -> list[str]:
-    law, model = fits.joint.law, target.model
-    if card.nudged:
-        return [f"The card's {key.upper()} was set by the operator." for key in card.nudged]
-    if model.by_gm and card.widening > 1:
-        return [
-            f"The noise does not follow g_m², as {model.title} has it: the misfit is "
-            f"{card.widening:.1f} times the scatter. Try --model nlev0 or bsim3."
-        ]
-    if not model.has_ef and abs(law.ef - 1) > max(3 * law.ef_sigma, _EF_ALLOWANCE):
-        return [
-            f"EF is {format_uncertain(law.ef, law.ef_sigma)}, but {model.title} has it at 1, so "
-            "the card tilts against the data. Narrow the band, or choose a model with EF."
-        ]
-    return []

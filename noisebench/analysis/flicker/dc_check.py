@@ -6,14 +6,13 @@ import numpy as np
 
 from noisebench.analysis.flicker import ngspice
 from noisebench.analysis.flicker.physics import gummel_curves, read_gummel
-from noisebench.analysis.flicker.traces import Trace
+from noisebench.analysis.flicker.traces import Trace, by_size, size_label
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Axis, Plot, Series
 from noisebench.fit.flicker.referral import Gummel
 from noisebench.formats.reading import read_linked
-from noisebench.formats.spice.netlist import UserCard
 
 _TITLE = "DC curves"
 _CURRENT_RATIO = 1.2
@@ -23,19 +22,19 @@ _REMEDY = "Check that the card is of this device and temperature before you judg
 
 
 def check_dc(
-    data: Data, card: UserCard, traces: Sequence[Trace], warnings: list[str]
+    data: Data, kind: str, card_at: ngspice.CircuitAt, traces: Sequence[Trace], warnings: list[str]
 ) -> Plot | None:
     """None where there are no curves, or ngspice fails; the noise's verification says why."""
     try:
-        if card.kind in ("npn", "pnp"):
-            return _bipolar(data, card, traces, warnings)
-        return None if card.kind == "d" else _mos(data, card, traces, warnings)
+        if kind in ("npn", "pnp"):
+            return _bipolar(data, card_at(None), traces, warnings)
+        return None if kind == "d" else _mos(data, card_at, traces, warnings)
     except ngspice.SimulationFailed:
         return None
 
 
 def _bipolar(
-    data: Data, card: UserCard, traces: Sequence[Trace], warnings: list[str]
+    data: Data, card: ngspice.Circuit, traces: Sequence[Trace], warnings: list[str]
 ) -> Plot | None:
     if not (table := read_linked(data, "gummel")):
         return None
@@ -71,25 +70,51 @@ def _size(ratio: float, shift: float) -> float:
     return float(max(abs(np.log(ratio)) / np.log(_CURRENT_RATIO), abs(shift) / _BASE_VOLTS))
 
 
-def _mos(data: Data, card: UserCard, traces: Sequence[Trace], warnings: list[str]) -> Plot | None:
+def _mos(
+    data: Data, card_at: ngspice.CircuitAt, traces: Sequence[Trace], warnings: list[str]
+) -> Plot | None:
     """Against a run's transfer curves, or else the biases' own V_gs and I_d."""
     known = [t for t in traces if {"vgs_V", "vds_V"} <= t.conditions.keys()]
     if not known:
         return None
-    biases = np.array([(t.supply, t.conditions["vgs_V"], t.current) for t in known]).T
+    series, misses = list[Series](), list[tuple[float, float, float]]()
+    groups = dict.fromkeys(
+        (size, known[n].body) for size, own in by_size(known).items() for n in own
+    )
+    for size, body in groups:
+        own = [trace for trace in known if (trace.size, trace.body) == (size, body)]
+        label = f", {size_label(size)}" + f", V_bs {body:g} V" * bool(body)
+        _transfer_curves(data, card_at(size), own, label * (len(groups) > 1), series, misses)
+    if misses:
+        _, ratio, volts = max(misses)
+        warnings.append(
+            f"The card misses the transfer curve: at V_gs = {format_quantity(volts, 'V')} its I_d "
+            f"is {ratio:.2g} times the measured one. {_REMEDY}"
+        )
+    return Plot(_TITLE, Axis("V_gs", "V"), Axis("I_d", "A", True), tuple(series))
+
+
+def _transfer_curves(
+    data: Data,
+    card: ngspice.Circuit,
+    traces: list[Trace],
+    suffix: str,
+    series: list[Series],
+    misses: list[tuple[float, float, float]],
+) -> None:
+    biases = np.array([(t.supply, t.conditions["vgs_V"], t.current) for t in traces]).T
     points = biases
     if table := data.siblings.get("transfer_curves.csv"):
         points = np.abs([table.column(name) for name in ("vds_V", "vgs_V", "id_A")])
     drains = np.unique(biases[0]).tolist()
-    curves = ngspice.sweep_input(data, card, drains, 0.0, points[1].max() + 1)
-    series, misses = list[Series](), []
+    curves = ngspice.sweep_input(data, card, drains, 0.0, points[1].max() + 1, traces[0].body)
     for vds, (gate, _, drawn) in zip(drains, curves, strict=True):
         near = np.isclose(points[0], vds, rtol=0.06) & (points[2] > biases[2].min() / 1e3)
         if not near.any():
             continue
         _, vgs, current = points[:, near]
         shown = (gate >= vgs.min()) & (gate <= vgs.max())
-        label = f"V_ds {format_quantity(vds, 'V')}"
+        label = f"V_ds {format_quantity(vds, 'V')}{suffix}"
         series += _pair(label, (vgs, current), (gate[shown], drawn[shown]), len(series))
         logs = np.log(np.maximum.accumulate(np.maximum(drawn, 1e-30)))
         for _, volts, amps in biases.T[biases[0] == vds]:
@@ -98,13 +123,6 @@ def _mos(data: Data, card: UserCard, traces: Sequence[Trace], warnings: list[str
             # Near threshold a few millivolts are a large ratio, and far above it the reverse.
             if abs(shift) > _GATE_VOLTS and not 1 / _CURRENT_RATIO < ratio < _CURRENT_RATIO:
                 misses.append((abs(shift), ratio, volts))
-    if misses:
-        _, ratio, volts = max(misses)
-        warnings.append(
-            f"The card misses the transfer curve: at V_gs = {format_quantity(volts, 'V')} its I_d "
-            f"is {ratio:.2g} times the measured one. {_REMEDY}"
-        )
-    return Plot(_TITLE, Axis("V_gs", "V"), Axis("I_d", "A", True), tuple(series))
 
 
 def _pair(

@@ -19,6 +19,10 @@ _FLICKER_SLOPES = (0.6, 1.4)
 _OVERLAP_ALLOWANCE_DB = 0.2
 # What our white level may be off by. A short channel has more noise than the long one of theory.
 _WHITE_ALLOWANCE = {"bjt": (0.9, 1.1), "diode": (0.9, 1.1), "mos": (0.7, 3.0)}
+_UNIFIED = (
+    " A MOSFET seldom follows a power law far: try --model bsim4-unified or bsim3-unified, "
+    "with your kit as card."
+)
 
 
 def near_floor(point: Point) -> Mask:
@@ -39,6 +43,8 @@ def describe_bias(point: Point, gm: float | None) -> dict[str, Any]:
             for key in ("vgs_V", "vds_V", "vce_V")
             if key in trace.conditions
         },
+        **({"vbs_V": trace.body} if trace.body else {}),
+        **({"width_m": trace.size[0], "length_m": trace.size[1]} if trace.size else {}),
         **({"gm_S": gm, "s_vg_V2_per_Hz": fit.level / gm**2} if gm else {}),
         "level_A2_per_Hz": fit.level,
         "level_sigma_A2_per_Hz": fit.level_sigma,
@@ -73,7 +79,7 @@ def transconductances(points: list[Point], warnings: list[str]) -> list[float | 
     if any("gm_S" in own for own in known):
         return [own.get("gm_S") for own in known]
     vgs = np.array([own.get("vgs_V", np.nan) for own in known])
-    drains = {round(own.get("vds_V", 0), 2) for own in known}
+    drains = {(round(p.trace.conditions.get("vds_V", 0), 2), p.trace.size) for p in points}
     if len(vgs) < 3 or len(drains) > 1 or not np.all(np.diff(vgs) > 0):
         warnings.append("There is no column gm_S, so S_vg cannot be given.")
         return [None] * len(points)
@@ -84,7 +90,7 @@ def transconductances(points: list[Point], warnings: list[str]) -> list[float | 
     return [gm if gm > 0 else None for gm in (2 * root * np.gradient(root, vgs)).tolist()]
 
 
-def no_result(fits: Fits) -> str:
+def no_result(fits: Fits, by_law: bool = True) -> str:
     """Why the spectra give no law, and what to do; empty where they do."""
     if fits.card:
         return ""
@@ -93,12 +99,12 @@ def no_result(fits: Fits) -> str:
             f"{fits.absurdity}, so there is no card. Check the probes, and look for a bias that "
             "lies off the others; --set drop=… leaves one out."
         )
-    if fits.faults and math.isnan(fits.law.af):
+    if by_law and fits.faults and math.isnan(fits.law.af):
         return f"Only one current is sound, so there is no card. {fits.faults[0].warning}"
     return ""
 
 
-def concerns(fits: Fits, family: Family) -> Iterator[str]:
+def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
     points = fits.points
     yield from (fault.warning for fault in fits.faults)
     if fits.absurdity:
@@ -109,16 +115,18 @@ def concerns(fits: Fits, family: Family) -> Iterator[str]:
                 f"At {point.trace.label} I_c is {share:.2f} times the Gummel plot's, so H may be "
                 "off by as much. Check that the plot is of this device, at this V_ce."
             )
-    if math.isnan(fits.law.af):
+    if by_law and math.isnan(fits.law.af):
         yield (
             "One current cannot tell KF from AF"
             + ", so there is no card" * (not fits.card)
             + ". Measure at two or more."
         )
-    if fits.joint.widening > 1:
+    if (misfit := fits.joint.widening if by_law else fits.doubted.best.fit.excess) > 1:
         yield (
-            f"The model does not fit: the misfit is {fits.joint.widening:.1f} times the scatter, "
+            f"The model does not fit: the misfit is {misfit:.1f} times the scatter, "
             "and the intervals are widened to match. See the plots for where it misses."
+            + _UNIFIED
+            * (by_law and family == "mos")
         )
     if not _FLICKER_SLOPES[0] < (ef := fits.joint.law.ef) < _FLICKER_SLOPES[1]:
         yield (

@@ -79,6 +79,7 @@ class Point:
 class CardLaw:
     law: PowerLaw  # of the current, or of g_m
     drives: Floats  # that quantity at each bias
+    scales: Floats  # of the density at each bias, for its size
     widening: float
     nudged: tuple[str, ...]  # "kf" and "af", where the operator set them
 
@@ -93,6 +94,8 @@ class Fits:
     doubted: Doubted[Shape]
     faults: list[Fault]
     absurdity: str  # why the law is not to be believed, if so
+    levels: Floats  # the model's at each point, at the law's frequency
+    apart: tuple[Floats, Floats]  # see JointFit.apart; empty unless the model is a unified one
 
     @property
     def bursts_kept_out(self) -> bool:
@@ -110,23 +113,30 @@ def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> F
         traces = [trace for index, trace in enumerate(traces) if index not in found]
         return True
 
+    by_law = not target.model.unified
     leave_out(screening.faults_in_readings(traces))
     try:
         while True:
             own = [trace.spectrum for trace in traces]
-            problem = JointFit(own, correlation, options.lorentzians != "false")
+            scales = _scales(target, traces)
+            problem = JointFit(own, correlation, options.lorentzians != "false", scales)
             joint = problem.fit()
-            if not leave_out(screening.faults_in_fits(traces, joint.biases, options.family)):
+            found = screening.faults_in_fits(traces, joint.biases, options.family, by_law)
+            if not leave_out(found):
                 break
         lorentzians = [bias.lorentzians for bias in joint.biases]
-        if options.lorentzians == "auto" and _leaves_no_law(joint):
-            plain = JointFit(own, correlation, bursts=False)
+        if options.lorentzians == "auto" and by_law and _leaves_no_law(joint):
+            plain = JointFit(own, correlation, False, scales)
             if (whole := plain.fit()).stray < joint.stray:
                 problem, joint = plain, whole
     except np.linalg.LinAlgError:
         raise NoFlicker(f"{data.source}: the spectra do not fix a 1/f model.") from None
     _require_flicker(data, joint)
     top = options.f_max if options.f_max < math.inf else published.MEAN_BAND_TOP
+    own = [
+        replace(one, density=one.density / scale, background=one.background / scale)
+        for one, scale in zip(own, scales, strict=True)
+    ]
     estimators = {
         "likelihood": joint.law,
         "mean": published.fit_mean(own, correlation, top),
@@ -148,13 +158,20 @@ def fit_all(data: Data, options: Options, spectra: Spectra, target: Target) -> F
     if absurdity and not (card and "af" in card.nudged):
         card = None
     faults.sort(key=lambda fault: fault.trace.current)
-    return Fits(joint, points, estimators, law, card, problem.doubted, faults, absurdity)
+    levels = scales * law.density(np.array([trace.current for trace in traces]), law.frequency)
+    apart = (levels[:0], levels[:0]) if by_law else problem.apart()
+    doubted = problem.doubted
+    return Fits(joint, points, estimators, law, card, doubted, faults, absurdity, levels, apart)
+
+
+def _scales(target: Target, traces: list[Trace]) -> Floats:
+    return np.array([target.scales.get(trace.size, 1.0) for trace in traces])
 
 
 def _absurdity(law: PowerLaw, options: Options, target: Target) -> str:
     if not _CREDIBLE_EF[0] < law.ef < _CREDIBLE_EF[1]:
         return f"EF = {law.ef:.2f} is not that of 1/f noise"
-    if target.model.by_gm:  # such a card does not rest on AF
+    if target.model.by_gm or target.model.unified:  # such a card does not rest on AF
         return ""
     low, high = _CREDIBLE_AF[options.family]
     if law.af <= low or law.af >= high:
@@ -220,4 +237,4 @@ def _card_law(
     if kf is not None:
         law = replace(law, level=law.level * kf / (law.kf * target.normalisation))
     nudged = tuple(key for key, value in (("kf", kf), ("af", af)) if value is not None)
-    return CardLaw(law, drives, fit.widening, nudged)
+    return CardLaw(law, drives, _scales(target, traces), fit.widening, nudged)

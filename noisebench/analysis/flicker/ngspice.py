@@ -1,26 +1,49 @@
 """A card's noise at the measured biases, and its DC curves, by ngspice."""
 
+import functools
+import io
+import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from noisebench.analysis.flicker.traces import Trace
+from noisebench.analysis.flicker.traces import Size, Trace, by_size
 from noisebench.core.arrays import Floats
 from noisebench.core.data import DEFAULT_TEMPERATURE, Data
 from noisebench.formats.reading import read_linked
 from noisebench.formats.spice.netlist import UserCard
 
-_TIMEOUT = 20.0
+_TIMEOUT = 60.0
 USUAL_VOLTAGE = 1.5  # V_ce or V_ds, where the data does not give it
 _OPEN = 1e12  # ohms
+NOT_INSTALLED = (
+    "it is not installed (apt install ngspice, dnf install ngspice or brew install ngspice)"
+)
+# The element, and its nodes: the output is `o` and the input `i`.
+ELEMENTS = {"d": "d1 i 0", "npn": "q1 o i 0", "pnp": "q1 o i 0"}
+ELEMENTS |= dict.fromkeys(("nmos", "pmos"), "m1 o i 0 body")
 
 
 class SimulationFailed(Exception):
     """The text says why."""
+
+
+@dataclass(frozen=True)
+class Circuit:
+    kind: str
+    text: str  # the models, and one device on the nodes of ELEMENTS
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.kind in ("pnp", "pmos") else 1
+
+
+CircuitAt = Callable[[Size | None], Circuit]
 
 
 @dataclass(frozen=True)
@@ -30,29 +53,46 @@ class Simulated:
     at_input: Floats  # a bipolar transistor's, referred to its base
 
 
-def simulate(data: Data, card: UserCard, traces: list[Trace]) -> list[Simulated]:
-    sign, circuit = _sign(card), _preamble(data, card)
-    if card.kind == "d":
+def lone_circuit(card: UserCard, size: Size | None) -> Circuit:
+    element = f"{ELEMENTS[card.kind]} {card.name}"
+    if card.kind.endswith("mos"):
+        if not size:
+            raise SimulationFailed("width_m is not given")
+        element += f" w={size[0]} l={size[1]}"
+    return Circuit(card.kind, f"{card.statements()}\n{element}")
+
+
+def simulate(data: Data, circuit_at: CircuitAt, traces: Sequence[Trace]) -> list[Simulated]:
+    found: dict[int, Simulated] = {}
+    for size, members in by_size(traces).items():
+        own = _simulate(data, circuit_at(size), [traces[index] for index in members])
+        found.update(zip(members, own, strict=True))
+    return [found[index] for index in range(len(traces))]
+
+
+def _simulate(data: Data, device: Circuit, traces: list[Trace]) -> list[Simulated]:
+    sign, circuit, source = device.sign, _preamble(data, device), "iin"
+    if device.kind == "d":
         # The capacitor shorts the junction's noise current into the meter.
-        circuit += f"iin 0 a 0 ac 1\nd1 a 0 {card.name}\nc1 a o 1e6\nvout o 0 0\n"
-        source, biases = "iin", [f"alter iin dc={trace.current}" for trace in traces]
-    elif card.kind in ("npn", "pnp"):
+        circuit += "iin 0 i 0 ac 1\nc1 i o 1e6\n"
+        biases = [f"alter iin dc={trace.current}" for trace in traces]
+    elif device.kind in ("npn", "pnp"):
         # The capacitor keeps R_s out of the bias.
-        circuit += f"iin 0 b 0 ac 1\nrs b x {data.positive('source_resistor_ohm', _OPEN)}\n"
-        circuit += f"c1 x 0 1\nq1 o b 0 {card.name}\nvout o 0 0\n"
+        circuit += f"iin 0 i 0 ac 1\nrs i x {data.positive('source_resistor_ohm', _OPEN)}\n"
+        circuit += "c1 x 0 1\n"
         gummel = read_linked(data, "gummel")
         usual = abs(gummel.number("vce_V", USUAL_VOLTAGE)) if gummel else USUAL_VOLTAGE
         voltages = [sign * trace.conditions.get("vce_V", usual) for trace in traces]
-        source, biases = (
-            "iin",
-            [
-                f"alter iin dc={sign * trace.current}\nalter vout dc={volts}"
-                for trace, volts in zip(traces, voltages, strict=True)
-            ],
-        )
+        biases = [
+            f"alter iin dc={sign * trace.current}\nalter vout dc={volts}"
+            for trace, volts in zip(traces, voltages, strict=True)
+        ]
     else:
-        circuit += _mosfet(data, card)
-        source, biases = "vin", _gate_biases(circuit, traces, sign)
+        circuit, source, biases = circuit + "vin i 0 0 ac 1\n", "vin", []
+        for trace, gate in zip(traces, gate_voltages(data, device, traces), strict=True):
+            if gate is None:
+                raise SimulationFailed(f"the card never draws {trace.label}")
+            biases.append(_mos_bias(sign, trace, gate))
     steps = []
     for bias, trace in zip(biases, traces, strict=True):
         low, high = trace.spectrum.frequency[[0, -1]]
@@ -61,55 +101,65 @@ def simulate(data: Data, card: UserCard, traces: list[Trace]) -> list[Simulated]
     return [Simulated(f, output**2, at_input**2) for f, output, at_input in _run(circuit, steps)]
 
 
+def drain_noise(
+    data: Data, device: Circuit, biases: Sequence[tuple[Trace, float]], band: str
+) -> list[Floats]:
+    """At each trace's V_ds and a gate voltage: the densities over a sweep such as `dec 1 1 10`."""
+    sweep = f"noise v(out) vin {band}\nsetplot noise1"
+    steps = [(f"{_mos_bias(device.sign, *own)}\n{sweep}", "onoise_spectrum") for own in biases]
+    return [table[1] ** 2 for table in _run(_preamble(data, device) + "vin i 0 0 ac 1\n", steps)]
+
+
 def sweep_input(
-    data: Data, card: UserCard, supplies: list[float], low: float, high: float
+    data: Data, device: Circuit, supplies: list[float], low: float, high: float, body: float = 0.0
 ) -> list[Floats]:
     """At each V_ce or V_ds: the input's voltage and current, and the output's current."""
-    sign, circuit = _sign(card), _preamble(data, card)
-    bipolar = f"vin b 0 0\nq1 o b 0 {card.name}\nvout o 0 0\n"
-    circuit += bipolar if card.kind in ("npn", "pnp") else _mosfet(data, card)
-    sweep = f"dc vin {sign * low} {sign * high} {sign * (high - low) / 300}"
+    sign, circuit = device.sign, _preamble(data, device) + "vin i 0 0\n"
+    sweep = f"alter vbody dc={body}\ndc vin {sign * low} {sign * high} {sign * (high - low) / 300}"
     steps = [(f"alter vout dc={sign * volts}\n{sweep}", "i(vin) i(vout)") for volts in supplies]
     return [table * np.array([[sign], [-sign], [-sign]]) for table in _run(circuit, steps)]
 
 
-def _sign(card: UserCard) -> int:
-    return -1 if card.kind in ("pnp", "pmos") else 1
-
-
-def _preamble(data: Data, card: UserCard) -> str:
-    if not shutil.which("ngspice"):
-        raise SimulationFailed("it is not installed")
-    celsius = data.positive("temperature_K", DEFAULT_TEMPERATURE) - 273.15
-    return f"{card.statements()}\n.temp {celsius:g}\nhout out 0 vout 1\n"
-
-
-def _mosfet(data: Data, card: UserCard) -> str:
-    if "width_m" not in data.header:
-        raise SimulationFailed("width_m is not given")
-    size = f"w={data.positive('width_m')} l={data.positive('length_m')}"
-    return f"vin g 0 0 ac 1\nm1 o g 0 0 {card.name} {size}\nvout o 0 0\n"
-
-
-def _gate_biases(circuit: str, traces: list[Trace], sign: int) -> list[str]:
-    """The gate voltages at which the card draws the measured currents."""
-    drains = [sign * trace.conditions.get("vds_V", USUAL_VOLTAGE) for trace in traces]
+def gate_voltages(data: Data, device: Circuit, traces: Sequence[Trace]) -> list[float | None]:
+    """Those at which the card draws the measured currents; None where it never does."""
+    sign, circuit = device.sign, _preamble(data, device) + "vin i 0 0\n"
     top = max(5.0, *(2 * trace.conditions.get("vgs_V", 0) for trace in traces))
-    sweep = f"dc vin {-sign * top} {sign * top} {sign * top / 2500}"
-    distinct = sorted(set(drains))
-    steps = [(f"alter vout dc={volts}\n{sweep}", "i(vout)") for volts in distinct]
+    sweep = f"dc vin {-sign * top} {sign * top} {sign * top / 1000}"
+    settings = [_mos_bias(sign, trace, 0.0) for trace in traces]
+    distinct = sorted(set(settings))
+    steps = [(f"{setting}\n{sweep}", "i(vout)") for setting in distinct]
     curves = dict(zip(distinct, _run(circuit, steps), strict=True))
-    biases = []
-    for trace, volts in zip(traces, drains, strict=True):
-        gate, drawn = curves[volts]
+    gates: list[float | None] = []
+    for trace, setting in zip(traces, settings, strict=True):
+        gate, drawn = curves[setting]
         current = np.maximum(-sign * drawn, 1e-30)
         rising = np.flatnonzero((current[:-1] < trace.current) & (current[1:] >= trace.current))
-        if not len(rising):
-            raise SimulationFailed(f"the card never draws {trace.label}")
-        pair = slice(rising[-1], rising[-1] + 2)
-        found = np.interp(np.log(trace.current), np.log(current[pair]), gate[pair])
-        biases.append(f"alter vin dc={found}\nalter vout dc={volts}")
-    return biases
+        pair = rising[-1:].repeat(2) + np.arange(2 * len(rising[-1:]))
+        wanted, logs = np.log(trace.current), np.log(current[pair])
+        gates.append(sign * float(np.interp(wanted, logs, gate[pair])) if len(pair) else None)
+    return gates
+
+
+def model_values(device: Circuit, names: Sequence[str]) -> list[dict[str, float]]:
+    """Of each MOSFET model that the circuit uses, as ngspice has worked them out."""
+    circuit = f"{device.text}\nvin i 0 0\nvout o 0 0\nvbody body 0 0\n"
+    printed = _call(circuit, f"op\nwrdata 0.txt v(o)\nshowmod m : {' '.join(names)}\n", 1)[-1]
+    rows = [line.split() for line in printed.splitlines()]
+    columns = [[v for row in rows if row[:1] == [name.lower()] for v in row[1:]] for name in names]
+    return [
+        {name: float(value) for name, value in zip(names, own, strict=True) if value[-1].isdigit()}
+        for own in zip(*columns, strict=False)
+    ]
+
+
+def _preamble(data: Data, device: Circuit) -> str:
+    celsius = data.positive("temperature_K", DEFAULT_TEMPERATURE) - 273.15
+    return f"{device.text}\n.temp {celsius:g}\nvout o 0 0\nvbody body 0 0\nhout out 0 vout 1\n"
+
+
+def _mos_bias(sign: int, trace: Trace, gate: float) -> str:
+    drain = sign * trace.conditions.get("vds_V", USUAL_VOLTAGE)
+    return f"alter vin dc={sign * gate}\nalter vout dc={drain}\nalter vbody dc={trace.body}"
 
 
 def _run(circuit: str, steps: list[tuple[str, str]]) -> list[Floats]:
@@ -118,27 +168,59 @@ def _run(circuit: str, steps: list[tuple[str, str]]) -> list[Floats]:
         f"{commands}\nwrdata {index}.txt {vectors}\ndestroy all\n"
         for index, (commands, vectors) in enumerate(steps)
     )
+    try:
+        texts = _call(circuit, control, len(steps))[:-1]
+        tables = [np.loadtxt(io.StringIO(text), ndmin=2).T for text in texts]
+    except ValueError:
+        raise SimulationFailed("its result cannot be read") from None
+    if not all(np.all(np.isfinite(table)) for table in tables):
+        raise SimulationFailed("its result is not finite")
+    return tables
+
+
+def _call(circuit: str, control: str, count: int) -> tuple[str, ...]:
+    """The text of the files 0.txt, 1.txt, … that `control` writes, and then what it prints."""
+    if not (program := shutil.which("ngspice")):
+        raise SimulationFailed(NOT_INSTALLED)
     # BSIM's threads spin while they wait for each other, which on a busy machine takes minutes.
-    settings = "set wr_singlescale\nset num_threads=1"
+    settings = "set wr_singlescale\nset num_threads=1\nset numdgt=15"
     deck = f"verification\n{circuit}.control\n{settings}\n{control}quit\n.endc\n.end\n"
+    try:
+        return _execute(program, deck, count)
+    except SimulationFailed as failure:
+        if isinstance(failure.__cause__, subprocess.TimeoutExpired):
+            raise
+        try:  # many kits are in HSPICE's dialect
+            return _execute(program, deck, count, "-D", "ngbehavior=hsa")
+        except SimulationFailed:
+            raise failure from None
+
+
+@functools.lru_cache(maxsize=32)
+def _execute(program: str, deck: str, count: int, *options: str) -> tuple[str, ...]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "deck.cir").write_text(deck, encoding="utf-8")
         try:
             done = subprocess.run(
-                ["ngspice", "-n", "-b", "deck.cir"],
+                [program, "-n", *options, "-b", "deck.cir"],
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 errors="replace",
                 timeout=_TIMEOUT,
             )
-        except (OSError, subprocess.TimeoutExpired):
-            raise SimulationFailed("it did not finish") from None
-        try:
-            tables = [np.loadtxt(Path(folder, f"{n}.txt"), ndmin=2).T for n in range(len(steps))]
-        except (OSError, ValueError):
-            said = " ".join(done.stderr.split())[:160]
-            raise SimulationFailed(f'it says "{said}"') from None
-    if not all(np.all(np.isfinite(table)) for table in tables):
-        raise SimulationFailed("its result is not finite")
-    return tables
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise SimulationFailed("it did not finish") from error
+        files = [Path(folder, f"{number}.txt") for number in range(count)]
+        texts = tuple(own.read_text(errors="replace") if own.exists() else "" for own in files)
+    if not all(text.strip() for text in texts):
+        raise SimulationFailed(f'it says "{_complaint(done.stderr + done.stdout)}"')
+    return (*texts, done.stdout)
+
+
+def _complaint(printed: str) -> str:
+    lines = printed.splitlines()
+    telling = (
+        own for own in lines if re.search("undefined|fatal|unknown|could not|can't", own, re.I)
+    )
+    return " ".join(next(telling, printed).split())[:160]

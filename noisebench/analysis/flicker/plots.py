@@ -7,6 +7,7 @@ import numpy as np
 from noisebench.analysis.flicker.findings import near_floor
 from noisebench.analysis.flicker.fitting import Fits, Point
 from noisebench.analysis.flicker.options import Family
+from noisebench.analysis.flicker.traces import by_size, curves
 from noisebench.analysis.flicker.verification import Overlay
 from noisebench.core.arrays import Floats, Mask
 from noisebench.core.units import format_quantity
@@ -30,14 +31,17 @@ def flicker_plots(
     yield Plot(f"{terminal} noise", _FREQUENCY, Axis(noise, "A²/Hz", True), spectra)
     yield from dc
     if overlays:
-        yield _verification(overlays, noise)
+        yield _over_spectra("Verification", overlays, noise, before=False)
+    if any(overlay.before is not None for overlay in overlays):
+        yield _over_spectra("Kit as it is", overlays, noise, before=True)
+        yield from _before_and_after(fits, overlays, current, noise)
     flat = _scaled(fits, [1.0] * len(fits.points), power=1)
     yield Plot("S·f", _FREQUENCY, Axis(f"{noise}·f", "A²", True), flat)
-    yield _levels(fits, current, noise)
+    if not any(overlay.before is not None for overlay in overlays):
+        yield _levels(fits, current, noise)
     if any(gms):
         at_gate = _scaled(fits, [gm and gm**-2 for gm in gms], power=0)
         yield Plot("Gate noise", _FREQUENCY, Axis("S_vg", "V²/Hz", True), at_gate)
-        yield _normalised(fits, gms)
 
 
 def _spectrum(fits: Fits, point: Point, colour: int) -> Iterator[Series]:
@@ -54,7 +58,7 @@ def _spectrum(fits: Fits, point: Point, colour: int) -> Iterator[Series]:
     if near.any():
         yield Series("floor", bins.frequency, bins.floor, "floor")
     grid = point.grid
-    yield Series("fit", grid, _fitted(fits, point, grid), "fit")
+    yield Series("fit", grid, _fitted(fits, colour, grid), "fit")
 
 
 def _scaled(fits: Fits, factors: Sequence[float | None], power: int) -> tuple[Series, ...]:
@@ -64,57 +68,77 @@ def _scaled(fits: Fits, factors: Sequence[float | None], power: int) -> tuple[Se
             (f, density), grid = _smoothed(point), point.grid
             series += [
                 Series(point.trace.label, f, factor * density * f**power, colour=colour),
-                Series("fit", grid, factor * _fitted(fits, point, grid) * grid**power, "fit"),
+                Series("fit", grid, factor * _fitted(fits, colour, grid) * grid**power, "fit"),
             ]
     return tuple(series)
 
 
-def _verification(overlays: list[Overlay], noise: str) -> Plot:
+def _over_spectra(title: str, overlays: list[Overlay], noise: str, before: bool) -> Plot:
     series = []
     for colour, overlay in enumerate(overlays):
         point, grid = overlay.point, overlay.frequency
         series.append(Series(point.trace.label, *_smoothed(point), "points", colour=colour))
-        series.append(Series("card", grid, overlay.own, "fit"))
-        if overlay.ngspice is not None:
-            series.append(Series("ngspice", grid, overlay.ngspice, colour=len(overlays)))
-    return Plot("Verification", _FREQUENCY, Axis(noise, "A²/Hz", True), tuple(series))
+        if before and overlay.before is not None:
+            series.append(Series("kit as it is", grid, overlay.before, "fit"))
+        elif overlay.own is not None:
+            series.append(Series("card", grid, overlay.own, "fit"))
+            if overlay.ngspice is not None:
+                series.append(Series("ngspice", grid, overlay.ngspice, colour=len(overlays)))
+        elif overlay.ngspice is not None:
+            series.append(Series("kit as fitted", grid, overlay.ngspice, "fit"))
+    return Plot(title, _FREQUENCY, Axis(noise, "A²/Hz", True), tuple(series))
+
+
+def _before_and_after(
+    fits: Fits, overlays: list[Overlay], current: str, noise: str
+) -> Iterator[Plot]:
+    points = [overlay.point for overlay in overlays]
+    currents, levels, sigmas = _own_levels(points)
+    before, after = np.array(
+        [(own.error_db(own.before), own.error_db(own.ngspice)) for own in overlays], float
+    ).T
+    over, errors = list[Series](), list[Series]()
+    for colour, (label, rows) in enumerate(curves([point.trace for point in points]).items()):
+        x, y = currents[rows], levels[rows]
+        over += [
+            Series(label or "measured", x, y, "points", sigmas[rows], colour),
+            Series("kit as it is", x, y * 10 ** (before[rows] / 10), "floor"),
+            Series("as fitted", x, y * 10 ** (after[rows] / 10), "fit"),
+        ]
+        errors += [
+            Series("kit as it is", x, before[rows], "floor"),
+            Series(
+                f"fitted, {label}" if label else "fitted", x, after[rows], "points", None, colour
+            ),
+        ]
+    label, axis = _level_label(fits, noise), Axis(current, "A", True)
+    yield Plot("Before and after", axis, Axis(label, "A²/Hz", True), tuple(over))
+    yield Plot("Error over bias", axis, Axis("Kit over measured", "dB"), tuple(errors))
 
 
 def _levels(fits: Fits, current: str, noise: str) -> Plot:
     currents, levels, sigmas = _own_levels(fits.points)
-    law = fits.law
-    series = (
-        Series("each bias", currents, levels, "points", sigmas),
-        Series("fit", currents, law.density(currents, law.frequency), "fit"),
-    )
-    label = f"1/f part of {noise} at {format_quantity(law.frequency, 'Hz')}"
-    return Plot("Level over bias", Axis(current, "A", True), Axis(label, "A²/Hz", True), series)
+    traces, series = [point.trace for point in fits.points], list[Series]()
+    sweeps = curves(traces) if len(by_size(traces)) > 1 else {"each bias": [*range(len(traces))]}
+    for label, rows in sweeps.items():
+        series.append(Series(label, currents[rows], levels[rows], "points", sigmas[rows]))
+        series.append(Series("fit", currents[rows], fits.levels[rows], "fit"))
+    axis = Axis(_level_label(fits, noise), "A²/Hz", True)
+    return Plot("Level over bias", Axis(current, "A", True), axis, tuple(series))
 
 
-def _normalised(fits: Fits, gms: Sequence[float | None]) -> Plot:
-    """Number fluctuation makes S_id/I_d² follow (g_m/I_d)², with a constant S_vg between them."""
-    currents, levels, sigmas = _own_levels(
-        [p for p, gm in zip(fits.points, gms, strict=True) if gm]
-    )
-    squares = np.array([gm**2 for gm in gms if gm])
-    at_gate = np.exp(np.mean(np.log(levels / squares)))
-    series = (
-        Series("S_id/I_d²", currents, levels / currents**2, "points", sigmas / currents**2),
-        Series(
-            f"(g_m/I_d)² × {at_gate:.2g} V²/Hz", currents, at_gate * squares / currents**2, "fit"
-        ),
-    )
-    label = f"S_id/I_d² at {format_quantity(fits.law.frequency, 'Hz')}"
-    return Plot("S_id/I_d²", Axis("I_d", "A", True), Axis(label, "1/Hz", True), series)
+def _level_label(fits: Fits, noise: str) -> str:
+    return f"1/f part of {noise} at {format_quantity(fits.law.frequency, 'Hz')}"
 
 
 def _own_levels(points: list[Point]) -> Floats:
     return np.array([(p.trace.current, p.fit.level, p.fit.level_sigma) for p in points]).T
 
 
-def _fitted(fits: Fits, point: Point, frequency: Floats) -> Floats:
-    tilt = (fits.law.frequency / frequency) ** (point.law.ef - fits.joint.law.ef)
-    return point.density(frequency, fits.law.density(point.trace.current, frequency) * tilt)
+def _fitted(fits: Fits, index: int, frequency: Floats) -> Floats:
+    point, law = fits.points[index], fits.law
+    ef = law.ef + point.law.ef - fits.joint.law.ef
+    return point.density(frequency, fits.levels[index] * (law.frequency / frequency) ** ef)
 
 
 def _smoothed(point: Point) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from noisebench.analysis.flicker.options import Family
-from noisebench.analysis.flicker.traces import Fault, Trace
+from noisebench.analysis.flicker.traces import Fault, Trace, by_size, curves
 from noisebench.core.arrays import Floats
 from noisebench.fit.flicker.joint import BiasFit
 from noisebench.fit.flicker.strays import last_over_law, stray_factors
@@ -29,11 +29,12 @@ def faults_in_readings(traces: Sequence[Trace]) -> dict[int, Fault]:
 
 
 def faults_in_fits(
-    traces: Sequence[Trace], fits: Sequence[BiasFit], family: Family
+    traces: Sequence[Trace], fits: Sequence[BiasFit], family: Family, by_law: bool
 ) -> dict[int, Fault]:
+    """`by_law` where the levels are to follow a power law of the current."""
     found = dict(_loud(traces, fits, family))
     # Beneath many Lorentzians the levels may be arbitrary, as in a small device.
-    if 2 * sum(map(_bursts, fits)) < len(fits):
+    if by_law and 2 * sum(map(_bursts, fits)) < len(fits):
         found = dict(_strays(traces, fits, family)) | found
     return found or dict(_near_saturation(traces, fits))
 
@@ -120,7 +121,11 @@ def _strays(
     supplies = np.array([trace.supply or 0.0 for trace in traces])
     # Each drain voltage has a law of its own, unless the voltage only sags with the current.
     sweeps = [np.flatnonzero(supplies == volts) for volts in np.unique(supplies)]
-    for rows in sweeps if min(map(len, sweeps)) > 1 else [np.arange(len(traces))]:
+    if len(by_size(traces)) > 1:
+        sweeps = [np.array(rows) for rows in curves(traces).values()]
+    elif min(map(len, sweeps)) == 1:
+        sweeps = [np.arange(len(traces))]
+    for rows in sweeps:
         factors = stray_factors(currents[rows], levels[rows], sigmas[rows], _STRAY[family])
         for index, factor in zip(rows.tolist(), factors.tolist(), strict=True):
             seen = f"its 1/f noise is {factor:.2g} times what the other biases predict"

@@ -9,7 +9,7 @@ from noisebench.analysis.flicker import blocks
 from noisebench.analysis.flicker.densities import read_density
 from noisebench.analysis.flicker.options import Options
 from noisebench.analysis.flicker.physics import Physics
-from noisebench.analysis.flicker.traces import Trace
+from noisebench.analysis.flicker.traces import Trace, curve_labels
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
@@ -20,6 +20,7 @@ from noisebench.fit.lines import is_linear
 
 _CURRENT = {"bjt": "ib_A", "mos": "id_A", "diode": "i_A"}
 _CONDITIONS = ("ic_A", "vce_V", "vgs_V", "vds_V", "gm_S", "gds_S", "gain_V_per_A")
+_SIZE = ("width_m", "length_m")
 _LEAST_BINS = 5
 _DROP_REACH = 0.06  # a current typed with two digits still finds its bias
 
@@ -51,9 +52,9 @@ def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
 
     known = {key: np.abs(v) for key in _CONDITIONS if (v := data.optional_per_row(key)) is not None}
     keys = [currents, *(known[key] for key in ("vds_V", "vce_V") if key in known)]
-    biases = blocks.groups(
-        np.flatnonzero(usable), *([data.columns["bias"]] if "bias" in data.columns else keys)
-    )
+    devices = _devices(data) if options.family == "mos" else {}
+    keys = [data.columns["bias"]] if "bias" in data.columns else keys
+    biases = blocks.groups(np.flatnonzero(usable), *keys, *devices.values())
     biases = [rows for rows in biases if _enough(data, rows, currents, warnings)]
     linear = bool(biases) and is_linear(frequency[biases[0]])
     # An FFT's window is most likely Hann's; points read off a plot have none.
@@ -70,7 +71,10 @@ def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
         current = float(f"{np.average(currents[rows], weights=weights):.12g}")
         used = ~block.masked & (block.frequency >= options.f_min)
         used &= block.frequency <= options.f_max
-        traces.append(Trace(current, conditions, block, used, tuple(overlaps)))
+        own = {key: float(f"{values[rows[0]]:.9g}") for key, values in devices.items()}
+        size = (own["width_m"], own["length_m"]) if own.keys() >= {*_SIZE} else None
+        trace = Trace(current, conditions, block, used, tuple(overlaps))
+        traces.append(replace(trace, size=size, body=own.get("vbs_V", 0.0)))
     traces.sort(key=lambda t: (float(f"{t.current:.2e}"), t.supply or 0, t.current))
     traces, dropped = _chosen(data, traces, options, warnings)
     if skirts := find_skirts([trace.spectrum for trace in traces], window.correlation):
@@ -82,6 +86,18 @@ def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
     physics = Physics(data, options, density.at_base, warnings)
     traces = _labelled([physics.complete(trace) for trace in traces])
     return Spectra(traces, dropped, window.correlation, mains)
+
+
+def _devices(data: Data) -> dict[str, Floats]:
+    """What tells MOSFETs, and their body biases, apart."""
+    found = {key: v for key in (*_SIZE, "vbs_V") if (v := data.optional_per_row(key)) is not None}
+    for key in _SIZE:
+        if key in found and not np.all(sound := (found[key] > 0) & (found[key] < 1)):
+            raise InputError(
+                f"{data.source}: {key} = {found[key][~sound][0]:g} must be above zero, and in "
+                "metres. Write 10e-6 or 10u for 10 µm."
+            )
+    return {key: np.nan_to_num(values) for key, values in found.items()}
 
 
 def _without(trace: Trace, skirts: Skirts) -> Trace:
@@ -132,9 +148,7 @@ def _chosen(
 
 
 def _labelled(traces: list[Trace]) -> list[Trace]:
-    drains = [format_quantity(trace.supply, "V", 2) for trace in traces]
-    several = len(set(drains)) > 1
     return [
-        replace(trace, label=format_quantity(trace.current, "A") + several * f", {drain}")
-        for trace, drain in zip(traces, drains, strict=True)
+        replace(trace, label=format_quantity(trace.current, "A") + f", {curve}" * bool(curve))
+        for trace, curve in zip(traces, curve_labels(traces), strict=True)
     ]

@@ -51,15 +51,16 @@ def flicker_tables(result: Json, labels: list[str], current: str) -> Iterator[Ta
         yield Table("Lorentzians", (current, "Corner", "Plateau, A²/Hz"), tuple(bursts))
     if not math.isnan(result["af"]):
         yield _estimators(result)
-    yield _uncertainty(result)
-    if result["card"]:
-        errors = {"Our model": "card_error_dB"}
-        if any(bias["ngspice_error_dB"] is not None for _, bias in biases):
-            errors["ngspice"] = "ngspice_error_dB"
+    if "noia" not in result:
+        yield _uncertainty(result)
+    names = {"card_error_dB": "Our model", "kit_error_dB": "Kit as it is"}
+    names["ngspice_error_dB"] = "Kit as fitted" if result["kit"] else "ngspice"
+    if keys := [key for key in names if any(bias[key] is not None for _, bias in biases)]:
         rows = tuple(
-            (label, *(f"{bias[key]:+.2f} dB" for key in errors.values())) for label, bias in biases
+            (label, *("–" if bias[key] is None else f"{bias[key]:+.2f} dB" for key in keys))
+            for label, bias in biases
         )
-        yield Table("Card over measured", (current, *errors), rows)
+        yield Table("Card over measured", (current, *(names[key] for key in keys)), rows)
 
 
 def _estimators(result: Json) -> Table:

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from noisebench.analysis.flicker import ngspice
 from noisebench.analysis.flicker.cards import Target
+from noisebench.analysis.flicker.dc_check import check_dc
 from noisebench.analysis.flicker.fitting import CardLaw, Point
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
+from noisebench.core.progress import announce
 from noisebench.core.view import Plot
-from noisebench.formats.spice.netlist import find_card
 
 _AGREEMENT_DB = 1.0
 
@@ -21,8 +24,9 @@ class Overlay:
 
     point: Point
     frequency: Floats
-    own: Floats
+    own: Floats | None  # a unified model has no equation of ours
     ngspice: Floats | None
+    before: Floats | None = None  # a kit as it is
 
     def error_db(self, curve: Floats | None) -> float | None:
         """Simulated over measured, where 1/f noise is the greater part, burst noise apart."""
@@ -35,17 +39,31 @@ class Overlay:
 
 
 def verify(
-    data: Data, target: Target, card: CardLaw, text: str, points: list[Point], warnings: list[str]
+    data: Data,
+    target: Target,
+    card: CardLaw | None,
+    fitted: ngspice.CircuitAt,
+    points: list[Point],
+    warnings: list[str],
 ) -> list[Overlay]:
-    grids = [point.grid for point in points]
-    simulated: list[Floats | None] = [None] * len(points)
-    if data.switch("ngspice", target.user is not None):
-        simulated = _by_ngspice(data, target, text, points, grids, warnings)
+    """`card` is None for a unified model."""
+    simulated = before = list[Floats | None]([None] * len(points))
+    if not card or data.switch("ngspice", target.user is not None):
+        if target.kit:
+            announce("Simulating the kit as it is, and as fitted")
+        try:
+            simulated = _by_ngspice(data, target, fitted, points)
+            if target.kit:
+                before = _by_ngspice(data, target, target.kit.circuit_with({}), points)
+        except ngspice.SimulationFailed as failure:
+            warnings.append(f"The card was not verified by ngspice: {failure}.")
     overlays = []
-    for point, drive, grid, curve in zip(points, card.drives, grids, simulated, strict=True):
-        white = point.trace.expected_white or point.fit.white
-        own = point.as_measured(grid, card.law.density(drive, grid) + white)
-        overlays.append(Overlay(point, grid, own, curve))
+    for index, point in enumerate(points):
+        grid, own = point.grid, None
+        if card:
+            flicker = card.scales[index] * card.law.density(card.drives[index], grid)
+            own = point.as_measured(grid, flicker + (point.trace.expected_white or point.fit.white))
+        overlays.append(Overlay(point, grid, own, simulated[index], before[index]))
     gaps = [
         (theirs - ours, overlay.point.trace.label)
         for overlay in overlays
@@ -67,32 +85,20 @@ def verify(
 
 def dc_plots(data: Data, target: Target, points: list[Point], warnings: list[str]) -> list[Plot]:
     """Only the user's card has DC parameters."""
-    if not (target.user and data.switch("ngspice", True)):
+    if not ((user := target.user) and data.switch("ngspice", True)):
         return []
-    from noisebench.analysis.flicker.dc_check import check_dc
-
-    plot = check_dc(data, target.user, [point.trace for point in points], warnings)
+    card_at = target.kit.circuit_with({}) if target.kit else partial(ngspice.lone_circuit, user)
+    plot = check_dc(data, target.kind, card_at, [point.trace for point in points], warnings)
     return [plot] if plot else []
 
 
 def _by_ngspice(
-    data: Data,
-    target: Target,
-    text: str,
-    points: list[Point],
-    grids: list[Floats],
-    warnings: list[str],
+    data: Data, target: Target, card_at: ngspice.CircuitAt, points: list[Point]
 ) -> list[Floats | None]:
-    from noisebench.analysis.flicker import ngspice
-
-    card = find_card(text, "the card", [target.kind], target.name)
-    try:
-        results = ngspice.simulate(data, card, [point.trace for point in points])
-    except ngspice.SimulationFailed as failure:
-        warnings.append(f"The card was not verified by ngspice: {failure}.")
-        return [None] * len(points)
+    results = ngspice.simulate(data, card_at, [point.trace for point in points])
     curves: list[Floats | None] = []
-    for point, grid, result in zip(points, grids, results, strict=True):
+    for point, result in zip(points, results, strict=True):
+        grid = point.grid
         density = result.output
         if target.model.family == "bjt":
             # Only the user's card has the device's gain, which is then put to the test as well.

@@ -167,8 +167,8 @@ def _device(library: Library, kind: str, name: str) -> KitDevice:
     if not header:
         models = [own for own in models if family(own) == start]
     if not models:
-        known = ", ".join(_names(library, kind)[:12])
-        remedy = f"Check the device, or choose from: {known}." if known else "Check the device."
+        listed = ", ".join(_names(library, kind)[:12])
+        remedy = f"Check the device, or choose from: {listed}." if listed else "Check the device."
         raise _not_found(library, f"has no .model of type {kind} in {name}", remedy)
     device = KitDevice(
         library, name[: len(start)], kind, header, frozenset(), tuple(models), needed, frozenset()

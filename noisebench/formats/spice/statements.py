@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -91,6 +91,15 @@ class Statement:
         """By name in upper case."""
         text = self.text
         return {name: text[first:last] for name, first, last in _assignments(text)}
+
+    def values_of(self, names: Sequence[str]) -> dict[str, str]:
+        """The same for a few names, without reading hundreds of others."""
+        found = {}
+        text = self.text[: _end(self.text)]
+        for own in re.finditer(rf"[ ,(]({'|'.join(names)}) ?=(?!=)", text, re.IGNORECASE):
+            name, first, last = _assignments(rest := text[own.start() + 1 :][:400])[0]
+            found[name] = rest[first:last]
+        return found
 
     def with_values(self, values: Mapping[str, str]) -> str:
         """As it stands in the file, in as many lines, with these values set."""

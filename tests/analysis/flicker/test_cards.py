@@ -106,7 +106,7 @@ def test_nlev2_rests_on_gm_and_its_af_is_the_frequency_exponent():
     assert [b["s_vg_V2_per_Hz"] * 10**0.9 / 4e-11 for b in result["biases"]] == pytest.approx(
         [1] * 3, abs=0.005
     )
-    measured, theory = plot(analysis, "S_id/I_d²").series
+    measured, theory = plot(analysis, "S_id/I_d²").series[:2]
     assert measured.y / theory.y == pytest.approx(1, abs=0.005)
     assert plot(analysis, "Gate noise").series[0].y[0] / 4e-11 == pytest.approx(1, abs=0.005)
     assert said(fit(power_law("nmos"), model="nlev2"), "does not follow g_m²")

@@ -1,0 +1,141 @@
+"""A MOSFET's noise as process engineers read it: S_vfb, Ω, the trap density, Hooge's parameter."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noisebench.analysis.flicker.fitting import Fits
+from noisebench.analysis.flicker.tables import with_percent
+from noisebench.analysis.flicker.traces import Size, by_size, curves, size_label
+from noisebench.core.arrays import Floats
+from noisebench.core.data import DEFAULT_TEMPERATURE, Data
+from noisebench.core.units import format_quantity, format_uncertain
+from noisebench.core.view import Axis, Plot, Series, Style, Table
+from noisebench.fit.constants import CHARGE
+from noisebench.fit.flicker import mechanisms
+
+_CLEARLY = 2.0  # times the other's misfit
+_SLIGHT_DB = 0.3
+_LEAST_BIASES = 3
+_KEYS = ("s_vfb_V2_per_Hz", "omega_per_V", "trap_density_per_cm3_eV", "hooge")
+_SIGMAS = ("s_vfb_sigma_V2_per_Hz", "omega_sigma_per_V", "trap_density_sigma_per_cm3_eV")
+_SIGMAS_AND_MORE = (*_SIGMAS, "hooge_sigma", "number_error_dB", "mobility_error_dB", "mechanism")
+
+
+@dataclass(frozen=True)
+class Mechanisms:
+    result: dict[str, Any]
+    plots: tuple[Plot, ...] = ()
+    tables: tuple[Table, ...] = ()
+
+
+def read_mechanisms(
+    data: Data, fits: Fits, gms: Sequence[float | None], oxide: float | None
+) -> Mechanisms:
+    """`oxide` is C_ox. With several sizes S_vfb is that of the largest."""
+    result: dict[str, Any] = dict.fromkeys((*_KEYS, *_SIGMAS_AND_MORE))
+    traces, at = [point.trace for point in fits.points], fits.law.frequency
+    current, level, sigma, gm, vgs, vds, area = np.array(
+        [
+            (
+                *(trace.current, point.fit.level, point.fit.level_sigma / point.fit.level, own),
+                *(trace.conditions.get("vgs_V"), trace.conditions.get("vds_V", np.inf)),
+                trace.size and trace.size[0] * trace.size[1],
+            )
+            for trace, point, own in zip(traces, fits.points, gms, strict=True)
+        ],
+        float,
+    ).T
+    if not (known := np.isfinite(gm)).any():
+        return Mechanisms(result)
+    share = np.nan_to_num(area / area.max(), nan=1.0)
+    ratio, at_gate, relative = current / gm, level / gm**2, level / current**2
+    by_number = np.full(len(traces), np.nan)
+    if number := mechanisms.fit_number(ratio[known], (at_gate * share)[known], sigma[known]):
+        by_number = number.at_gate(ratio) / share / ratio**2
+        result |= {_KEYS[0]: number.flat_band, _SIGMAS[0]: number.flat_band_sigma}
+        result |= {_KEYS[1]: number.omega, _SIGMAS[1]: number.omega_sigma}
+        if oxide and np.isfinite(area).all():
+            kelvin = data.positive("temperature_K", DEFAULT_TEMPERATURE)
+            factor = mechanisms.trap_density(float(area.max()), oxide, at, kelvin)
+            result[_KEYS[2]] = factor * number.flat_band
+            result[_SIGMAS[2]] = factor * number.flat_band_sigma
+
+    volts = np.full(len(traces), np.nan)
+    for members in curves(traces).values():
+        volts[members] = mechanisms.channel_volts(ratio[members], vgs[members], vds[members])
+    by_mobility = np.full(len(traces), np.nan)
+    if (strong := np.isfinite(volts)).any():
+        products = (relative * volts * share)[strong]
+        mean, spread = mechanisms.geometric_mean(products, sigma[strong])
+        by_mobility = mean / (volts * share)
+        if oxide and np.isfinite(area).all():
+            factor = at * oxide * float(area.max()) / CHARGE
+            result |= {"hooge": factor * mean, "hooge_sigma": factor * spread}
+    if strong.sum() >= _LEAST_BIASES:
+        result |= _verdict(relative[strong], by_number[strong], by_mobility[strong])
+
+    series = []
+    models: tuple[tuple[str, Floats, Style], ...] = (
+        ("number", by_number, "fit"),
+        ("mobility", by_mobility, "floor"),
+    )
+    for colour, (label, members) in enumerate(curves(traces).items()):
+        x, y = current[members], relative[members]
+        series.append(Series(label or "measured", x, y, "points", y * sigma[members], colour))
+        for name, model, style in models:
+            if (shown := np.isfinite(model[members])).any():
+                series.append(Series(name, x[shown], model[members][shown], style))
+    axis = Axis(f"S_id/I_d² at {format_quantity(at, 'Hz')}", "1/Hz", True)
+    plots = [Plot("S_id/I_d²", Axis("I_d", "A", True), axis, tuple(series))]
+    if len(sizes := by_size(traces)) > 1 and number:
+        flat_band = at_gate / (number.at_gate(ratio) / number.flat_band)
+        plots.append(_over_area(sizes, area, flat_band, number.flat_band * float(area.max()), at))
+    return Mechanisms(result, tuple(plots), tuple(_table(result, at, list(sizes))))
+
+
+def _verdict(measured: Floats, by_number: Floats, by_mobility: Floats) -> dict[str, Any]:
+    number, mobility = (
+        float(np.sqrt(np.mean((10 * np.log10(model / measured)) ** 2)))
+        for model in (by_number, by_mobility)
+    )
+    mechanism = None
+    if mobility > max(_CLEARLY * number, _SLIGHT_DB):
+        mechanism = "number"
+    elif number > max(_CLEARLY * mobility, _SLIGHT_DB):
+        mechanism = "mobility"
+    return {"number_error_dB": number, "mobility_error_dB": mobility, "mechanism": mechanism}
+
+
+def _over_area(
+    sizes: dict[Size | None, list[int]], area: Floats, flat_band: Floats, product: float, at: float
+) -> Plot:
+    """Noise of uniform traps falls as 1/area, whatever the shape."""
+    series = [
+        Series(size_label(size), 1e12 * area[members], flat_band[members], "points", colour=colour)
+        for colour, (size, members) in enumerate(sizes.items())
+    ]
+    ends = np.array([area.min(), area.max()])
+    series.append(Series("1/area", 1e12 * ends, product / ends, "fit"))
+    axis = Axis(f"S_vfb of each bias at {format_quantity(at, 'Hz')}", "V²/Hz", True)
+    return Plot("Over area", Axis("W·L in µm²", "", True), axis, tuple(series))
+
+
+def _table(result: dict[str, Any], at: float, sizes: list[Size | None]) -> Iterator[Table]:
+    of = f", {size_label(sizes[0])}" * (len(sizes) > 1)
+    rows = {
+        f"S_vfb at {format_quantity(at, 'Hz')}{of}, V²/Hz": with_percent(
+            result[_KEYS[0]], result[_SIGMAS[0]]
+        ),
+        "Ω, 1/V": format_uncertain(result[_KEYS[1]], result[_SIGMAS[1]]),
+        "Trap density, cm⁻³·eV⁻¹": with_percent(result[_KEYS[2]], result[_SIGMAS[2]]),
+        "Hooge's α_H": with_percent(result["hooge"], result["hooge_sigma"]),
+    }
+    for name in ("number", "mobility"):
+        if (error := result[f"{name}_error_dB"]) is not None and np.isfinite(error):
+            better = ", the better" * (result["mechanism"] == name)
+            rows[f"{name.title()} fluctuation misses by"] = f"{error:.2f} dB rms{better}"
+    if shown := tuple(row for row in rows.items() if row[1] != "–"):
+        yield Table("Number or mobility fluctuation", ("Quantity", "Value"), shown)
