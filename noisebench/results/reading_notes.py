@@ -6,6 +6,7 @@ from noisebench.core.data import Data
 
 _NOT_FACTS = (
     "capture",
+    "card_out",
     "s_parameters",
     "status",
     "simulated",
