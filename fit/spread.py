@@ -79,18 +79,26 @@ def agreement(
 
 
 def spread(
-    values: Floats, sigmas: Floats, lognormal: bool = False, risk: float = OUTLIER_RISK
+    values: Floats,
+    sigmas: Floats,
+    lognormal: bool = False,
+    risk: float = OUTLIER_RISK,
+    systematics: Floats | None = None,
 ) -> Spread:
     """`risk` is the chance that a sample of one population shows an outlier.
 
-    A value within three of its own σ of the median is never one. A sample with a value that is
-    not above zero is taken as normal.
+    A value that its own σ explains at that risk is never one, as some are measured less well than
+    the rest; that σ includes what its systematic error has over the usual one. A sample with a
+    value that is not above zero is taken as normal.
     """
     from scipy import special
 
     lognormal = lognormal and bool(values.min() > 0)
     x, errors = (np.log(values), sigmas / values) if lognormal else (values, sigmas)
-    outliers = _extreme(x, risk) & ~(np.abs(x - np.median(x)) <= _OWN_SIGMAS * errors)
+    doubts = np.zeros(len(x)) if systematics is None else systematics / (values if lognormal else 1)
+    chance = max(_OWN_SIGMAS, -float(special.ndtri(risk / (2 * len(x)))))
+    allowed = chance * np.sqrt(errors**2 + np.fmax(doubts**2 - np.median(doubts) ** 2, 0))
+    outliers = _extreme(x, risk) & ~(np.abs(x - np.median(x)) <= allowed)
     freedom = int(np.sum(~outliers)) - 1
     deviation, scatter = (
         float(np.std(own[~outliers], ddof=1)) if freedom else math.nan for own in (values, x)

@@ -48,6 +48,9 @@ def test_a_log_normal_lot_seldom_has_an_outlier_and_its_intervals_hold():
         (low, high), (least, most) = found.median_interval(), found.own_interval
         held.append((not found.outliers.any(), low < 1 < high, least < 1 < most))
     assert np.mean(held, axis=0) == pytest.approx([0.96, 0.95, 0.95], abs=0.025)
+    values, sigmas = np.array([0, 1, -1, 0.5, -0.5, 30]), np.ones(6)
+    assert spread(values, sigmas, systematics=np.full(6, 20)).outliers[-1]
+    assert not spread(values, sigmas, systematics=np.array([0, 0, 0, 0, 0, 20])).outliers[-1]
     assert not spread(np.array([-1.0, 2.0]), np.ones(2), lognormal=True).lognormal
 
 
@@ -94,6 +97,10 @@ def test_the_band_is_three_sigma_about_the_median_spectrum(wafer):
     low = median.x < 5
     width = np.mean(np.log(upper.y / lower.y)[low]) / 6
     assert width == pytest.approx(np.log(SOUND).std(ddof=1), rel=0.1)
+    corner = (median.x > 100) & (median.x < 3000)
+    edges = np.median([*SOUND, FAULTS[LOUD]]) * np.exp([3 * width, -3 * width])
+    for edge, kf in zip((upper, lower), edges, strict=True):
+        assert np.median((edge.y / density(kf, 3e-6, edge.x))[corner]) == pytest.approx(1, abs=0.25)
     assert loud.label == LOUD.site and np.all(loud.y[low] > upper.y[low])
 
 

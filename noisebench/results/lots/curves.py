@@ -16,6 +16,7 @@ from noisebench.results.lots.population import Population
 _BAND_SIGMAS = 3
 _LEAST_SHARE = 0.8  # of the sites; where quiet ones sink into the floor, the rest would read high
 _MOST_NAMED = 8
+_ALL_EXCESS = 0.95  # of a spectrum, where its white part does not count
 _EDGE = 0.05  # a curve reaches this far past its ends, in ln x
 
 
@@ -111,7 +112,23 @@ def _band(bundle: _Bundle, median: Series, axes: Plot, outliers: frozenset[str])
     enough = np.isfinite(median.y) & (np.isfinite(usual).sum(axis=0) > 2)
     if not enough.any():
         return []
-    half = _BAND_SIGMAS * np.nanstd(usual[:, enough], axis=0, ddof=1)
-    x, y = median.x[enough], median.y[enough]
-    edges = (y * np.exp(side) if axes.y.log else y + side for side in (half, -half))
+    scatter = np.nanstd(usual[:, enough], axis=0, ddof=1)
+    x, y, sides = median.x[enough], median.y[enough], (_BAND_SIGMAS, -_BAND_SIGMAS)
+    edges = (y * np.exp(_reach(y, scatter, n)) if axes.y.log else y + n * scatter for n in sides)
     return [Series(f"±{_BAND_SIGMAS}σ", x, edge, "floor") for edge in edges]
+
+
+def _reach(median: Floats, scatter: Floats, sigmas: float) -> Floats:
+    """How far ln S lies from the median at that many σ.
+
+    Only the part of a spectrum above its white level is log-normal. Were the sum taken as such,
+    the band would dip under the shot noise at the corner, and be too low above it.
+    """
+    share = 1 - median.min() / median
+    steep = share > _ALL_EXCESS
+    if not steep.any() or not (excess := float(np.median(scatter[steep]))):
+        return sigmas * scatter
+    share = np.minimum(share, scatter / excess)
+    rest = sigmas * np.sqrt(np.maximum(scatter**2 - (share * excess) ** 2, 0))
+    own = np.log1p(share * np.expm1(sigmas * excess))
+    return np.asarray(np.sign(sigmas) * np.hypot(own, rest))

@@ -113,7 +113,7 @@ def _quantity(name: str, sites: Sequence[Standing], risk: float) -> Quantity | N
     if not known:
         return None
     values, sigmas, shared = np.array([(e.value, e.sigma, e.systematic) for e in known.values()]).T
-    found = spread(values, sigmas, is_lognormal(name), risk)
+    found = spread(values, sigmas, is_lognormal(name), risk, shared)
     systematic = float(np.median(shared * (found.median / values if found.lognormal else 1.0)))
     first = next(iter(known.values()))
     median = Estimate(
