@@ -8,6 +8,7 @@ from noisebench.analysis.noise_figure.doubts import doubts, nothing_accepted
 from noisebench.analysis.noise_figure.findings import Findings, work_out
 from noisebench.analysis.noise_figure.plots import plots
 from noisebench.analysis.noise_figure.points import Point, signal_to_noise_db
+from noisebench.analysis.noise_figure.receiver_noise import receiver_doubts
 from noisebench.analysis.noise_figure.tables import cards, tables
 from noisebench.analysis.rivals import as_json
 from noisebench.core.data import Data
@@ -24,6 +25,7 @@ def analyse(data: Data) -> Analysis:
             "check, as the meter had lost its calibration. A drift in them would go unseen."
         )
     warnings += doubts(found)
+    warnings += receiver_doubts(data, found)
     curves = found.curves
     result = {
         "model": found.options.model,
