@@ -123,10 +123,11 @@ class JointFit:
     def apart(self) -> tuple[Floats, Floats]:
         """With no law over bias: each ln level at 1 Hz, then EF; and their covariance."""
         shape, count = self.doubted.best.fit, len(self._spread)
-        levels, covariance = shape.line(np.eye(count), np.zeros(count), 0.0)
+        covariance = shape.line(np.eye(count), np.zeros(count), 0.0)[1]
+        rows = whittle.with_any_white(shape.cells, shape.solution, shape.free, shape.tie)
         to_1_hz = np.eye(count + 1)
         to_1_hz[:count, count] = np.log(self._pivot)
-        values = np.append(levels, shape.solution.parameters[:, EF].mean())
+        values = np.append(rows[:, LEVEL], rows[:, EF].mean())
         return to_1_hz @ values, to_1_hz @ covariance[: count + 1, : count + 1] @ to_1_hz.T
 
     def _bias(self, parameters: Floats, covariance: Floats, scale: float) -> BiasFit:

@@ -176,6 +176,16 @@ def minimise(cells: Cells, start: Floats, free: Mask, tie: Floats | None = None)
     return best
 
 
+def with_any_white(cells: Cells, solution: Solution, free: Mask, tie: Floats) -> Floats:
+    """The parameters, had white been allowed below zero.
+
+    Where 1/f noise hides it at many biases, its bound at zero makes EF too high by about its σ.
+    """
+    information, score = information_and_score(cells, solution)
+    score[:, WHITE + 1 :] = 0
+    return solution.parameters + _step(information, score, free, tie)
+
+
 def trap_band(cells: Cells) -> tuple[float, float]:
     """Of a shared corner. Below it a trap is drift, and above it white noise."""
     low, high = float(cells.band[0].min()), float(cells.band[1].max())

@@ -1,7 +1,9 @@
 """A MOSFET with its source and body grounded: DC, small signal and noise.
 
 In strong inversion it is SPICE's level 1. Below the threshold the current falls off
-exponentially. The flicker source is BSIM3's `noimod=1`: KF·I_d^AF / (C_ox·L²·f^EF).
+exponentially. The flicker source is BSIM3's `noimod=1`: KF·I_d^AF / (C_ox·L²·f^EF). With NOIA
+there is also the noise of oxide traps, which change the carriers' number and their mobility. It is
+summed along the channel (Hung, Ko, Hu and Cheng), in BSIM4's units.
 """
 
 import math
@@ -18,11 +20,14 @@ from noisebench.drivers.sim.world import with_defaults
 _DEFAULTS = {
     **{"vto": 0.55, "kp": 1.2e-4, "lambda": 0.0, "w": 10e-6, "l": 1e-6, "tox": 7.5e-9},
     **{"cgso": 0.0, "cgdo": 0.0, "kf": 0.0, "af": 1.0, "ef": 1.0},
+    **{"noia": 0.0, "noib": 0.0, "noic": 0.0},
 }
 _OXIDE_PERMITTIVITY = 3.9 * 8.8541878e-12
 _SLOPE_FACTOR = 4 / 3  # 79 mV a decade; with it the channel's noise tends to 2qI_d
 _LEAKAGE = 1e-12  # siemens, at the gate and at the drain
 _MOST_VOLTS = 200.0
+_ATTENUATION = 1e10  # of an electron's wave in the oxide, 1/m
+_SIGNED = ("noib", "noic")
 
 
 class Mosfet:
@@ -30,7 +35,9 @@ class Mosfet:
         self.card = with_defaults(card, _DEFAULTS, "sim.device")
         self.card["vto"] = abs(self.card["vto"])  # a pmos card may give it with either sign
         for name, value in self.card.items():
-            if value < 0 or (value == 0 and name in ("kp", "w", "l", "tox")):
+            if (value < 0 and name not in _SIGNED) or (
+                value == 0 and name in ("kp", "w", "l", "tox")
+            ):
                 raise InputError(f"sim.device.{name} = {value:g} is no MOSFET's. Make it positive.")
         self.temperature = temperature
         self.polarity = polarity
@@ -72,10 +79,27 @@ class Mosfet:
         near, far = (self._end_conductance(volts, vds) for volts in (vgs, vgs - vds))
         channel = 2 / 3 * (near**2 + near * far + far**2) / max(near + far, 1e-300)
         flicker = card["kf"] * abs(point.output_current) ** card["af"] / (oxide * card["l"] ** 2)
+        flicker += self._trap_noise(vgs, vds, oxide) if card["noia"] else 0.0
         noise = np.zeros_like(y)
         noise[:, 1, 1] = 4 * BOLTZMANN * self.temperature * channel
         noise[:, 1, 1] += flicker / frequency ** card["ef"]
         return NoisyTwoPort(y, noise)
+
+    def _trap_noise(self, vgs: float, vds: float, oxide: float) -> float:
+        """At 1 Hz."""
+        card, energy = self.card, BOLTZMANN * self.temperature
+        thermal, current = energy / CHARGE, abs(self._current(vgs, vds))
+        # The charge over C_ox at the channel's ends, such that drift and diffusion carry I_d.
+        near, far = (math.hypot(self._overdrive(v), thermal) - thermal for v in (vgs, vgs - vds))
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        carriers = oxide / CHARGE * np.interp(nodes, (-1, 1), (near, far))
+        least = oxide / CHARGE * _SLOPE_FACTOR * thermal
+        traps = np.maximum(card["noia"] + card["noib"] * carriers + card["noic"] * carriers**2, 0)
+        summed = abs(near - far) / 2 * float(weights @ (traps / (carriers + least)))
+        strong = CHARGE * card["kp"] * current * summed / (oxide * card["l"] ** 2)
+        weak = card["noia"] * (current / least) ** 2 / (card["w"] * card["l"])
+        # The two limits are joined as the BSIM4 manual joins them.
+        return energy / _ATTENUATION * strong * weak / (strong + weak or 1.0)
 
     def _overdrive(self, volts: float) -> float:
         return float(self._knee * np.logaddexp(0, (volts - self.card["vto"]) / self._knee))

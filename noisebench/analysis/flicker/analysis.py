@@ -191,15 +191,19 @@ def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
         "AF": format_uncertain(result["af"], result[_TOTALS["af"]]),
         "KF": with_percent(result["kf"], result[_TOTALS["kf"]]),
         "EF": format_uncertain(result["ef"], result[_TOTALS["ef"]]),
-        "Level": with_percent(result["level_A2_per_Hz"], result[_TOTALS["level"]]),
+        "Level": _level(result["level_A2_per_Hz"], result[_TOTALS["level"]]),
     }
     where = (result["level_current_A"], "A"), (result["level_frequency_Hz"], "Hz")
-    # The unit goes on this line, or an 80-column console would cut the level's σ short.
-    lines["A²/Hz at"] = ", ".join(format_quantity(*own) for own in where)
+    lines["at"] = ", ".join(format_quantity(*own) for own in where)
     if result["method"] == "wls":
         wls = result["estimators"]["wls"]
         lines["f_L"] = with_percent(wls["f_l_Hz"], wls["f_l_sigma_Hz"]).replace(" ", " Hz ", 1)
     return tuple((label, text) for label, text in lines.items() if text != "–")
+
+
+def _level(value: float, sigma: float) -> str:
+    number, *spread = with_percent(value, sigma).split(" ", 1)
+    return " ".join([number, "A²/Hz", *spread]) if number != "–" else number
 
 
 def _estimates(result: dict[str, Any], model: dict[str, float]) -> dict[str, Estimate]:

@@ -91,9 +91,14 @@ def _short(path: str) -> str:
 
 
 def _folder(data: Data) -> Path | None:
-    """`{name}` and `{path}` in card_out stand for the data's, so that each fit has its own."""
+    """`{name}` and `{path}` in card_out stand for the data's, so that each fit has its own.
+
+    `{run}` is the run's folder, wherever that is moved to.
+    """
     if not (given := data.header.get("card_out")):
         return None
+    if given.startswith("{run}/"):
+        return Path(os.path.realpath(data.folder / given.removeprefix("{run}/")))
     source = Path(re.sub(r" and \d+ more$", "", data.source))
     for key, text in (("{name}", source.stem), ("{path}", str(source))):
         given = given.replace(key, re.sub(r"[^\w-]+", "-", text).strip("-") or "fitted")

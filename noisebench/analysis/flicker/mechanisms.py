@@ -89,7 +89,7 @@ def read_mechanisms(
             if (shown := np.isfinite(model[members])).any():
                 series.append(Series(name, x[shown], model[members][shown], style))
     axis = Axis(f"S_id/I_d² at {format_quantity(at, 'Hz')}", "1/Hz", True)
-    plots = [Plot("S_id/I_d²", Axis("I_d", "A", True), axis, tuple(series))]
+    plots = [Plot("S_id/I_d²", Axis("I_d", "A", True), axis, tuple(series), comparable=True)]
     if len(sizes := by_size(traces)) > 1 and number:
         flat_band = at_gate / (number.at_gate(ratio) / number.flat_band)
         plots.append(_over_area(sizes, area, flat_band, number.flat_band * float(area.max()), at))
@@ -120,7 +120,7 @@ def _over_area(
     ends = np.array([area.min(), area.max()])
     series.append(Series("1/area", 1e12 * ends, product / ends, "fit"))
     axis = Axis(f"S_vfb of each bias at {format_quantity(at, 'Hz')}", "V²/Hz", True)
-    return Plot("Over area", Axis("W·L in µm²", "", True), axis, tuple(series))
+    return Plot("Over area", Axis("W·L in µm²", "", True), axis, tuple(series), comparable=True)
 
 
 def _table(result: dict[str, Any], at: float, sizes: list[Size | None]) -> Iterator[Table]:

@@ -37,11 +37,10 @@ def flicker_plots(
         yield from _before_and_after(fits, overlays, current, noise)
     flat = _scaled(fits, [1.0] * len(fits.points), power=1)
     yield Plot("S·f", _FREQUENCY, Axis(f"{noise}·f", "A²", True), flat)
-    if not any(overlay.before is not None for overlay in overlays):
-        yield _levels(fits, current, noise)
+    yield _levels(fits, current, noise)
     if any(gms):
         at_gate = _scaled(fits, [gm and gm**-2 for gm in gms], power=0)
-        yield Plot("Gate noise", _FREQUENCY, Axis("S_vg", "V²/Hz", True), at_gate)
+        yield Plot("Gate noise", _FREQUENCY, Axis("S_vg", "V²/Hz", True), at_gate, comparable=True)
 
 
 def _spectrum(fits: Fits, point: Point, colour: int) -> Iterator[Series]:
@@ -124,7 +123,7 @@ def _levels(fits: Fits, current: str, noise: str) -> Plot:
         series.append(Series(label, currents[rows], levels[rows], "points", sigmas[rows]))
         series.append(Series("fit", currents[rows], fits.levels[rows], "fit"))
     axis = Axis(_level_label(fits, noise), "A²/Hz", True)
-    return Plot("Level over bias", Axis(current, "A", True), axis, tuple(series))
+    return Plot("Level over bias", Axis(current, "A", True), axis, tuple(series), comparable=True)
 
 
 def _level_label(fits: Fits, noise: str) -> str:

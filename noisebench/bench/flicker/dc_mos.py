@@ -20,6 +20,9 @@ _OUTPUT_POINTS = 7
 _LEAST_CURRENT = 1e-9
 _GATE_STEP = 4e-3  # even in weak inversion a difference over twice this is g_m within 0.3 %
 _DRAIN_STEP = 0.1  # of V_ds
+_WEAK_SLOPE = 0.75  # of the steepest ln I_d over V_gs
+_LEAST_BIAS = 200e-9  # amperes
+_CROWDING = 1.8  # the noise changes fastest near threshold
 
 Curve = tuple[Floats, Floats]  # V_gs and I_d, both rising
 
@@ -44,6 +47,16 @@ def find_mos_biases(
         field = Field("vgs", "V_gs", "V")
         chosen = choose_biases(run, "Choose the gate voltages", field, plan.vgs, window)
         wanted = [(vds, vgs, 0.0) for vds in curves for vgs in chosen]
+    elif plan.over_overdrive:
+        wanted = []
+        for vds, curve in curves.items():
+            window = float(curve[0][0]), _gate_voltage(curve, 0.95 * tops[vds])
+            if tops[vds] < most_current(vds):
+                window = window[0], float(curve[0][-1])
+            title = f"Choose the gate voltages at V_ds = {format_quantity(vds, 'V')}"
+            offered = _weak_to_full(curve, window[1], plan.points)
+            chosen = choose_biases(run, title, Field("vgs", "V_gs", "V"), offered, window)
+            wanted += [(vds, vgs, 0.0) for vgs in chosen]
     else:
         high = 0.99 * min(tops.values())
         top = min(plan.id_max, high)
@@ -63,6 +76,14 @@ def find_mos_biases(
     return points
 
 
+def _weak_to_full(curve: Curve, top: float, count: int) -> list[float]:
+    """Gate voltages from the upper end of weak inversion, which sets NOIA, to full overdrive."""
+    slopes = np.diff(np.log(curve[1])) / np.diff(curve[0])
+    weak = curve[0][np.flatnonzero(slopes >= _WEAK_SLOPE * slopes.max())[-1]]
+    low = min(max(float(weak), _gate_voltage(curve, _LEAST_BIAS)), top)
+    return [low + (top - low) * share**_CROWDING for share in np.linspace(0, 1, count).tolist()]
+
+
 def _gate_voltage(curve: Curve, current: float) -> float:
     return float(np.interp(math.log(current), np.log(curve[1]), curve[0]))
 
@@ -77,7 +98,8 @@ class _Mosfet:
     def transfer_curve(self, vds: float, most_current: float) -> Curve:
         """Up from 0 V until the current is all that is needed. Returns the part that conducts."""
         plan, sign = self._profile.flicker, self._sign
-        enough = most_current if plan.vgs else min(most_current, 1.2 * plan.id_max)
+        by_voltage = plan.vgs or plan.over_overdrive
+        enough = most_current if by_voltage else min(most_current, 1.2 * plan.id_max)
         limit = self._profile.limits.base_voltage
         top = min(1.1 * max(plan.vgs), limit) if plan.vgs else limit
         rows: list[tuple[float, float]] = []

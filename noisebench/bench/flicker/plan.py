@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
 import msgspec
+from msgspec.structs import force_setattr
 
 from noisebench.analysis.flicker.cards import read_target
 from noisebench.analysis.flicker.options import read_options
@@ -31,6 +33,9 @@ from noisebench.drivers.catalog import InstrumentConfig
 
 _AMPLE_SOURCE = 20e3  # ohms
 _MOST_OVERLAP = 0.5  # with a Hann window, more would save under 6 % of the time
+_USUAL_VDS = Volts(1.5)
+_LINEAR_VDS = Volts(0.1)
+_MOST_LINEAR = 0.3  # volts
 
 
 class FlickerPlan(Section, frozen=True):
@@ -46,10 +51,12 @@ class FlickerPlan(Section, frozen=True):
     vce: Voltages = Voltages(2.5)
     ib_min: Amps = Amps(0.3e-6)
     ib_max: Amps = Amps(20e-6)
-    vds: list[Volts] = msgspec.field(default_factory=lambda: [Volts(1.5)])
+    vds: list[Volts] = msgspec.field(default_factory=lambda: [_USUAL_VDS])
     id_min: Amps = Amps(10e-6)
     id_max: Amps = Amps(1e-3)
     vgs: list[Volts] = msgspec.field(default_factory=list)  # in place of drain currents
+    # Unset: "overdrive" for a unified model, and else "current", from id_min to id_max.
+    sweep: Literal["current", "overdrive"] | None = None
     settle_timeout: Seconds = Seconds(120)
 
     spans: list[Hertz] = msgspec.field(
@@ -71,8 +78,26 @@ class FlickerPlan(Section, frozen=True):
     model: str | None = None
     card: FileName | None = None
     card_name: str | None = None
+    card_section: str | None = None
+    card_instance: str | None = None
+    card_bins: Literal["fitted", "all"] | None = None
+    card_folder: str | None = None  # where the card was: a run's copy lacks what it includes
     gain_tolerance: Ratio = Ratio(0.01)
     resistor_tolerance: Ratio = Ratio(0.01)
+
+    def __post_init__(self) -> None:
+        if self.over_overdrive and self.vds and self.vds[0] is _USUAL_VDS:
+            force_setattr(self, "vds", [_LINEAR_VDS, _USUAL_VDS])
+        if self.card and not (self.card_folder and Path(self.card).parent.name == "inputs"):
+            force_setattr(self, "card_folder", str(Path(self.card).parent))
+
+    @property
+    def unified(self) -> bool:
+        return (self.model or "").lower().endswith("-unified")
+
+    @property
+    def over_overdrive(self) -> bool:
+        return not self.vgs and (self.sweep == "overdrive" if self.sweep else self.unified)
 
 
 class FlickerProfile(Profile, frozen=True, kw_only=True):
@@ -93,7 +118,8 @@ def slots(profile: FlickerProfile) -> list[str]:
 def analysis_options(profile: FlickerProfile) -> dict[str, object]:
     """The header keys that the profile passes on to the analysis; None where it sets none."""
     plan = profile.flicker
-    keys = ("method", "model", "card", "card_name", "gain_tolerance", "resistor_tolerance")
+    keys = ["method", "model", "card", "gain_tolerance", "resistor_tolerance"]
+    keys += [f"card_{key}" for key in ("name", "section", "instance", "bins", "folder")]
     sizes = ("width", "length", "tox") if profile.mos else ()
     options = {key: getattr(plan, key) for key in keys}
     options["base_resistance_ohm"] = None if profile.mos else plan.base_resistance
@@ -104,8 +130,17 @@ def early_warnings(profile: FlickerProfile) -> list[str]:
     """Try the analysis's options now, so that no bench time is spent before they are refused."""
     header = {"device": profile.device.type, **analysis_options(profile)}
     data, warnings = replace(make_data(header), source="[flicker]"), list[str]()
-    read_target(data, read_options(data), warnings)
-    plan = profile.flicker
+    target, plan = read_target(data, read_options(data), warnings), profile.flicker
+    if target.model.unified and not (plan.vgs or plan.over_overdrive or plan.sweep):
+        warnings.append(
+            f"The kit is fitted in {target.key}, and id_min to id_max may not determine its NOIB "
+            'and NOIC. Set flicker.sweep = "overdrive" for biases that do.'
+        )
+    elif target.model.unified and min(plan.vds, default=0) > _MOST_LINEAR:
+        warnings.append(
+            "No V_ds is in the linear region, where NOIB and NOIC show best, so they may not be "
+            'determined. Add "0.1 V" to flicker.vds.'
+        )
     if not (profile.mos or plan.base_resistance) and plan.source_resistor < _AMPLE_SOURCE:
         warnings.append(
             f"With R_s = {format_quantity(plan.source_resistor, 'Ω')}, 100 Ω of base resistance "
@@ -147,8 +182,8 @@ def _check_bjt(profile: FlickerProfile) -> None:
         limits.collector_voltage,
         "limits.collector_voltage =",
     )
-    if plan.vgs:
-        raise InputError("flicker.vgs is for a MOSFET. Remove it, or change device.type.")
+    if key := "vgs" if plan.vgs else plan.sweep and "sweep":
+        raise InputError(f"flicker.{key} is for a MOSFET. Remove it, or change device.type.")
 
 
 def _check_mos(profile: FlickerProfile) -> None:
@@ -164,7 +199,7 @@ def _check_mos(profile: FlickerProfile) -> None:
     require_at_most("flicker.vds", max(plan.vds), limits.collector_voltage, whose)
     if plan.vgs:
         require_at_most("flicker.vgs", max(plan.vgs), limits.base_voltage, "limits.base_voltage =")
-    else:
+    elif not plan.over_overdrive:
         require_at_most("flicker.id_min", plan.id_min, plan.id_max, "flicker.id_max =")
         whose = "limits.collector_current ="
         require_at_most("flicker.id_max", plan.id_max, limits.collector_current, whose)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.running.run import Run
-from noisebench.core.data import Data
+from noisebench.core.data import Data, Header
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity, parse_quantities
 from noisebench.core.windows import FIRST_BIN
@@ -28,6 +28,7 @@ _CHOICES = (
     Choice("type", "Type", "t"),
     Choice("reset", "Reset", "x"),
 )
+_WITHOUT_LAW = tuple(own for own in _CHOICES if own.name in ("accept", "band", "drop", "reset"))
 _APPLY = (Choice("apply", "Apply"), Choice("back", "Back", "b"))
 
 Changes = dict[str, str]
@@ -46,10 +47,12 @@ def review(run: Run) -> None:
         question = Question(
             "Does the model follow the spectra?",
             _summary(analysis.result, data.header),
-            choices=_CHOICES,
+            choices=_WITHOUT_LAW if "noia" in analysis.result else _CHOICES,
             error=refusal,
         )
         if (choice := run.ask(question).choice) == "accept":
+            if analysis.result.get("kit"):
+                run.adjust(Header({"card_out": "{run}/kit"}))
             return
         try:
             if changes := _changes(run, choice, analysis.result, data):
@@ -62,12 +65,24 @@ def review(run: Run) -> None:
 def _summary(result: Mapping[str, Any], header: Mapping[str, str]) -> str:
     kf, af = (format_quantity(result.get(key), digits=4) for key in ("card_kf", "card_af"))
     parts = [f"KF {kf}, AF {af}, {'set by hand' if header.get('kf') else 'as fitted'}"]
+    if "noia" in result:
+        parts = [_before_and_after(result)]
     if header.get("f_min_Hz"):
         low, high = (format_quantity(float(header[key]), "Hz") for key in _KEYS[:2])
         parts.append(f"{low} to {high}")
     if header.get("drop"):
         parts.append(f"without {_currents(parse_quantities(header['drop'], 'A'))}")
     return "; ".join(parts)
+
+
+def _before_and_after(result: Mapping[str, Any]) -> str:
+    if result["noia"] is None:
+        return "The kit is not fitted: see the warnings for why"
+    before, after = (
+        max(abs(bias[key] or 0.0) for bias in result["biases"])
+        for key in ("kit_error_dB", "ngspice_error_dB")
+    )
+    return f"The kit was up to {before:.1f} dB off, and as fitted is within {after:.1f} dB"
 
 
 def _changes(run: Run, choice: str, result: Mapping[str, Any], data: Data) -> Changes:

@@ -42,8 +42,9 @@ def copies(library: Library, changes: Changes) -> dict[str, str]:
     for source in {own.source for own in statements if own.source.path in names}:
         edits = _value_edits(source, changes)
         for link in filter(None, map(link_of, source.statements)):
-            name = os.fsencode(names.get(link.path, link.path)).decode("latin-1")
-            edits.append((*link.span, f'"{name}"'))
+            if os.path.exists(link.path):  # noqa: PTH110 (it never raises)
+                name = os.fsencode(names.get(link.path, link.path)).decode("latin-1")
+                edits.append((*link.span, f'"{name}"'))
         texts[names[source.path]] = _edited(source, edits)
     return texts
 
