@@ -34,6 +34,8 @@ _LOOSEST_AF = 0.5
 class NoFlicker(InputError):
     """The spectra are sound, but give no 1/f level."""
 
+    corners: tuple[float, ...] = ()  # of the Lorentzians that they do show
+
 
 @dataclass(frozen=True)
 class Point:
@@ -194,13 +196,15 @@ def _require_flicker(data: Data, joint: FlickerFit) -> None:
     if law.level_relative_sigma / joint.widening < _NO_FLICKER and law.ef > _FLATTEST:
         return
     corners = [format_quantity(own.corner, "Hz", 2) for b in joint.biases for own in b.lorentzians]
-    raise NoFlicker(
+    error = NoFlicker(
         f"{data.source}: no 1/f noise stands out beneath the Lorentzians with corners at "
         f"{', '.join(corners[:8])}. Widen the band, or count them in with --set lorentzians=false."
         if corners
         else f"{data.source}: no 1/f noise stands out in this band. Measure at lower frequencies "
         "or higher currents, or check that the device is connected."
     )
+    error.corners = tuple(own.corner for bias in joint.biases for own in bias.lorentzians)
+    raise error
 
 
 def _card_law(

@@ -68,7 +68,7 @@ class FlickerPlan(Section, frozen=True):
     af_sigma: Ratio = Ratio(0.02)
     level_sigma: Ratio = Ratio(0.03)
     time_limit: Seconds = Seconds(900)
-    capture: Literal["burst", "always", "never"] = "burst"
+    capture: Literal["burst", "each", "always", "never"] = "burst"
 
     # Passed on to the analysis.
     width: Metres | None = None
