@@ -12,6 +12,11 @@ Watch = Callable[[SpectrumSetup, Spectrum], None]
 
 
 @dataclass(frozen=True)
+class RecordedSetup(SpectrumSetup):
+    """As such an analyzer paces a setup: its time serves every wider span as well."""
+
+
+@dataclass(frozen=True)
 class RecordedSpectrum(Spectrum):
     floor_share: float = 0.0  # of what was read, the analyzer's own noise, which is taken out
     record: TimeRecord | None = None  # the longest that went into it, of its last channel

@@ -47,6 +47,7 @@ class NoiseModel:
     coefficients: Floats
     relative_sigma: float  # of the level of S_ea or S_ia, whichever is the less certain
     widening: float
+    misfit: float = 0.0  # relative and rms, beyond the scatter, of the worst standard
 
     def fill(self, amplifier: Amplifier, frequency: Floats) -> Amplifier:
         parts = _powers(frequency) * self.coefficients
@@ -83,13 +84,21 @@ def fit_noise(standards: Sequence[Standard], temperature: float) -> NoiseModel:
     residuals = np.split(
         (total - model) * root_m / model, np.cumsum([len(item.frequency) for item in standards])
     )
-    widened = max(
-        widening(item.frequency, part, 1) for item, part in zip(standards, residuals, strict=False)
+    each = [widening(s.frequency, part, 1) for s, part in zip(standards, residuals, strict=False)]
+    widened = max(each)
+    misfit = max(
+        math.sqrt(own**2 - 1) * _band_scatter(item) for own, item in zip(each, standards, strict=True)
     )
     covariance = np.linalg.pinv((rows / scale).T @ (rows / scale)) / np.outer(scale, scale)
     middle = [ends[1] * (k == _QUANTITY) for k in range(2)]
     sigma = max(math.sqrt(v @ covariance @ v) / max(v @ values, 1e-60) for v in middle)
-    return NoiseModel(values, widened * float(sigma), widened)
+    return NoiseModel(values, widened * float(sigma), widened, misfit)
+
+
+def _band_scatter(standard: Standard) -> float:
+    """Of the mean over one of the sixth-decades that `widening` judges."""
+    bands = len(np.unique(np.floor(6 * np.log10(standard.frequency))))
+    return math.sqrt(bands / standard.averages.sum())
 
 
 def _powers(frequency: Floats) -> Floats:

@@ -44,7 +44,7 @@ def characterise(data: Data) -> Characterisation:
         grid, amplifier = _transfer(kind, by_setting.get(setting), setting)
         silent = AmplifierTable(table_rows({}, setting, grid, amplifier))
         noise = fit_noise(_standards(rows, silent, setting), temperature)
-        if noise.widening > 1:
+        if noise.misfit > _LEAST_NOISE_TOLERANCE / 2:  # long averaging resolves less than matters
             warnings.append(
                 f"At the gain {setting:g} the standards miss the noise model by "
                 f"{noise.widening:.1f} times their scatter. Check their values and the shield."

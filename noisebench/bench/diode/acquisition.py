@@ -1,8 +1,9 @@
 """Choosing gains and spans, and taking a spectrum while showing its γ(f)."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import cast
 
 import numpy as np
@@ -20,6 +21,7 @@ from noisebench.analysis.diode.spectra import (
 )
 from noisebench.bench.diode.plan import DiodePlan
 from noisebench.bench.pacing import coupling_seconds, paced
+from noisebench.bench.recording import take_spectra, together
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, concatenate, make_data
 from noisebench.core.errors import InputError, NoisebenchError
@@ -76,15 +78,28 @@ def amplifier_in(run: Run, slot: str) -> Amplifier:
     return cast(Amplifier, run.station.instruments[slot])
 
 
-def average(run: Run, shot: Shot, watch: Callable[[Spectrum], None]) -> Data:
-    # On a clock with no limit there is no time in which to watch.
-    spectrum = run.station.analyzer.spectrum(shot.setup, watch if run.clock.speed else None)
-    if spectrum.overloaded:
-        raise NoisebenchError(
-            "The analyzer overloaded. Check the shield for pickup, and the amplifier's batteries."
-        )
-    watch(spectrum)
-    return _rows(shot, spectrum)
+def average(
+    run: Run, label: str, shots: Sequence[Shot], watch: Callable[[Shot, Spectrum], None]
+) -> Iterator[Data]:
+    """The rows of each. Their gains are the same, and already selected."""
+    shot_of = {shot.setup: shot for shot in shots}
+
+    def show(setup: SpectrumSetup, spectrum: Spectrum) -> None:
+        text = f"{label}: averaging, {format_quantity(setup.span, 'Hz')} span"
+        run.progress(text, min(spectrum.averages, setup.averages), setup.averages)
+        watch(shot_of[setup], spectrum)
+
+    for setups in together(run.station.analyzer, list(shot_of)):
+        # On a clock with no limit there is no time in which to watch.
+        spectra = take_spectra(run, label, setups, show if run.clock.speed else None)
+        for setup, spectrum in zip(setups, spectra, strict=True):
+            if spectrum.overloaded:
+                raise NoisebenchError(
+                    "The analyzer overloaded. Check the shield for pickup, and the amplifier's "
+                    "batteries."
+                )
+            show(setup, spectrum)
+            yield _rows(shot_of[setup], spectrum)
 
 
 class Acquisition:
@@ -112,22 +127,19 @@ class Acquisition:
     def take(self, label: str, shots: Sequence[Shot], device: Junction) -> Data:
         """Until it is fitted, γ is de-embedded with no branch in Y."""
         parts: list[Data] = []
-        done: list[Segment] = []  # the narrowest first
-        for shot in shots:
+        shown: dict[float, list[Segment]] = {}  # by span
 
-            def watch(spectrum: Spectrum, shot: Shot = shot) -> None:
-                span = format_quantity(shot.setup.span, "Hz")
-                text = f"{label}: averaging, {span} span"
-                self._run.progress(text, spectrum.averages, shot.setup.averages)
-                so_far = join([*read_segments(_rows(shot, spectrum)), *done])
-                segments = [self._chain.covered(part) for part in so_far]
-                gamma = gamma_of(self._chain.measured([part.merged() for part in segments]), device)
-                series = plots.gamma_series(label, gamma, 0)
-                self._run.show(plots.gamma_plot(f"{label}, before the fit", series))
+        def watch(shot: Shot, spectrum: Spectrum) -> None:
+            shown[shot.setup.span] = read_segments(_rows(shot, spectrum))
+            so_far = join([part for span in sorted(shown) for part in shown[span]])
+            segments = [self._chain.covered(part) for part in so_far]
+            gamma = gamma_of(self._chain.measured([part.merged() for part in segments]), device)
+            series = plots.gamma_series(label, gamma, 0)
+            self._run.show(plots.gamma_plot(f"{label}, before the fit", series))
 
-            self.select(shot.ranges)
-            parts.append(average(self._run, shot, watch))
-            done[:0] = read_segments(parts[-1])
+        for ranges, alike in groupby(shots, lambda shot: shot.ranges):
+            self.select(ranges)
+            parts += average(self._run, label, list(alike), watch)
         return concatenate(parts)
 
     def _quietest(

@@ -18,6 +18,7 @@ from noisebench.bench.diode.acquisition import (
     with_columns,
 )
 from noisebench.bench.diode.plan import DiodeProfile, nominal_table
+from noisebench.bench.recording import seconds_for
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, concatenate, make_data
 from noisebench.core.errors import InputError, NoisebenchError
@@ -29,6 +30,7 @@ from noisebench.drivers.roles import AmplifierRange, Spectrum
 _SHORT = 1.0  # Ω; a finite value keeps it in the same equation as the rest
 _OUTPUT = 1.0  # V peak, aimed at during a response
 _SOURCE = (1e-4, 1.0)
+_SCOPE_GAIN = 0.01  # what an oscilloscope's ranges and channels differ by
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,10 @@ def characterise_amplifier(profile: DiodeProfile, run: Run) -> None:
         *(_Standard(format_quantity(c, "F", 4), capacitance=c) for c in given.capacitors),
         *(_Standard(format_quantity(r, "Ω", 4), 1 / r) for r in given.resistors),
     ]
-    gains, each = len(bench.ranges), sum(setup.duration + 2 for setup in bench.setups)
+    gains, each = (
+        len(bench.ranges),
+        seconds_for(run.station.analyzer, bench.setups) + 2 * len(bench.setups),
+    )
     run.plan({"Response": 60 * gains, "Standards": len(standards) * gains * each})
 
     run.step("Response")
@@ -68,6 +73,7 @@ class _Bench:
         self.slot = profile.diode.amplifiers[0]
         self._config = run.station.job.instruments[self.slot]
         self._amplifier = amplifier_in(run, self.slot)
+        self._own_source = run.station.job.instruments["analyzer"].spec.ratings.has_source
         self.setups = spectrum_setups(profile.diode, run)
         gains = self._given.gains or nominal_table(self._config, "standards.gains").settings
         self.ranges = [self._range(gain) for gain in sorted(set(gains))]
@@ -75,7 +81,7 @@ class _Bench:
 
     def response(self, conductance: float) -> Data:
         run, feed = self._run, float(self._given.feed)
-        run.ask(prompts.connect_feed(self.slot, feed, conductance))
+        run.ask(prompts.connect_feed(self.slot, feed, conductance, self._own_source))
         narrowest, parts, series = self.setups[-1], [], []
         start = min(narrowest.span / narrowest.lines * FIRST_BIN, 10.0)
         for setting in self._in_turn():
@@ -110,29 +116,27 @@ class _Bench:
         parts: list[Data] = []
         admittance = standard.conductance, standard.capacitance
         run.ask(prompts.connect_standard(self.slot, standard.name, *admittance))
-        shown: list[Series] = []
-        for colour, setting in enumerate(self._in_turn()):
+        shown: dict[Shot, Series] = {}
+
+        def watch(shot: Shot, spectrum: Spectrum) -> None:
+            (setting,), lines = shot.ranges, slice(FIRST_BIN, None)
+            x, y = spectrum.frequency[lines], spectrum.density[lines]
+            shown[shot] = Series(f"{setting.gain:g}", x, y, colour=self.ranges.index(setting))
+            title, axis = f"Output noise, {standard.name}", Axis("S_v", "V²/Hz", log=True)
+            run.show(Plot(title, FREQUENCY, axis, tuple(shown.values())))
+
+        for setting in self._in_turn():
             self._amplifier.select(setting)
-            for setup in self.setups:
-                shot = Shot(setup, (setting,))
-
-                def watch(spectrum: Spectrum, shot: Shot = shot, colour: int = colour) -> None:
-                    span, gain = format_quantity(shot.setup.span, "Hz"), shot.ranges[0].gain
-                    text = f"{standard.name}, gain {gain:g}: averaging, {span} span"
-                    run.progress(text, spectrum.averages, shot.setup.averages)
-                    lines = slice(FIRST_BIN, None)
-                    x, y = spectrum.frequency[lines], spectrum.density[lines]
-                    shown[len(parts) :] = [Series(f"{gain:g}", x, y, colour=colour)]
-                    axis = Axis("S_v", "V²/Hz", log=True)
-                    run.show(Plot(f"Output noise, {standard.name}", FREQUENCY, axis, tuple(shown)))
-
-                parts.append(average(run, shot, watch))
+            shots = [Shot(setup, (setting,)) for setup in self.setups]
+            parts += average(run, f"{standard.name}, gain {setting.gain:g}", shots, watch)
         header = {
             "device": "amplifier",
             "instrument": self._config.spec.model,
             "kind": self._amplifier.kind,
             "date": self._date,
-            "gain_tolerance": float(self._given.tolerance),
+            "gain_tolerance": round(
+                math.hypot(self._given.tolerance, _SCOPE_GAIN * (not self._own_source)), 6
+            ),
             "window": "hann",
             "response": "response.csv",
         }

@@ -12,6 +12,7 @@ from noisebench.bench.profile.instruments import require_at_most, require_termin
 from noisebench.bench.profile.library import SHIPPED
 from noisebench.bench.profile.quantities import Amps, Farads, FileName, Hertz, Ohms, Ratio, Volts
 from noisebench.bench.profile.schema import Count, Profile, Section
+from noisebench.bench.recording import require_span
 from noisebench.core.data import is_simulated
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
@@ -95,11 +96,10 @@ def table_for(plan: DiodePlan, config: InstrumentConfig) -> AmplifierTable:
 
 
 def check(profile: DiodeProfile, instruments: Mapping[str, InstrumentConfig]) -> None:
-    plan, analyzer = profile.diode, instruments["analyzer"].spec
+    plan, analyzer = profile.diode, instruments["analyzer"]
     if not plan.spans:
         raise InputError('diode.spans is empty. Give at least one, such as ["6.4 kHz"].')
-    whose = f"the {analyzer.model}'s"
-    require_at_most("diode.spans", max(plan.spans), analyzer.ratings.max_frequency, whose)
+    require_span("diode.spans", max(plan.spans), analyzer)
     if plan.characterise:
         if not (profile.standards.resistors and profile.standards.capacitors):
             raise InputError("[standards] needs one resistor and one capacitor at least.")

@@ -19,6 +19,7 @@ from noisebench.bench.diode.biasing import NoCurrent, set_current
 from noisebench.bench.diode.characterisation import characterise_amplifier
 from noisebench.bench.diode.plan import DiodeProfile, table_for
 from noisebench.bench.events import SkipPoint
+from noisebench.bench.recording import seconds_for
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, concatenate, make_data
 from noisebench.core.errors import InputError
@@ -46,7 +47,8 @@ def measure(profile: DiodeProfile, run: Run) -> None:
 def _measure_junction(profile: DiodeProfile, run: Run) -> None:
     bench, plan = _Bench(profile, run), profile.diode
     currents = {format_quantity(current, "A", 6): current for current in sorted(plan.currents)}
-    each = bench.settling + sum(setup.duration + 2 for setup in bench.acquisition.setups)
+    setups = bench.acquisition.setups
+    each = bench.settling + seconds_for(run.station.analyzer, setups) + 2 * len(setups)
     impedance = {"Impedance": 40 + 15 * len(currents)} if plan.impedance else {}
     run.plan({"RC cell": each, **impedance, "Spectra": len(currents) * each})
     bench.warn()

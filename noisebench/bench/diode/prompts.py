@@ -92,13 +92,15 @@ def connect_meter(part: Literal["open", "short", "junction"]) -> Question:
     )
 
 
-def connect_feed(slot: str, feed: float, conductance: float) -> Question:
+def connect_feed(slot: str, feed: float, conductance: float, own_source: bool) -> Question:
     shunt = format_quantity(1 / conductance, "Ω") if conductance else "nothing"
     purpose = "its input impedance" if conductance else "its gain"
+    origin = "the analyzer" if own_source else "a function generator"
+    more = "" if own_source else " Any low-pass stays behind the amplifier; channel 1 has none."
     return Question(
-        f"Feed the {slot.replace('_', ' ')} from the analyzer",
+        f"Feed the {slot.replace('_', ' ')} from {origin}",
         f"Put the {format_quantity(feed, 'Ω')} resistor right at its input, with {shunt} from "
-        f"there to ground. The response gives {purpose}.",
+        f"there to ground. The response gives {purpose}.{more}",
         f"""\
 source ──┬── R_feed ──┬── amplifier ── analyzer channel 2
      channel 1      {shunt}""",

@@ -11,6 +11,7 @@ from noisebench.bench.flicker import budget
 from noisebench.bench.flicker.plan import FlickerPlan, FlickerProfile
 from noisebench.bench.flicker.retakes import Retakes, fault_at
 from noisebench.bench.flicker.visit import Visits
+from noisebench.bench.recording import seconds_for
 from noisebench.bench.running.run import Run
 from noisebench.core.units import format_duration
 from noisebench.drivers.roles import SpectrumSetup
@@ -40,7 +41,7 @@ def average_to_target(profile: FlickerProfile, run: Run, visits: Visits, deadlin
         }
         if not rounds:
             break
-        durations = (setup.duration for _, setups in rounds.values() for setup in setups)
+        durations = (seconds_for(run.station.analyzer, setups) for _, setups in rounds.values())
         run.schedule.expect(sum(durations) + len(rounds) * visits.seconds)
         retakes.measure(rounds)
     _report(plan, run, deadline - 6 * visits.seconds)

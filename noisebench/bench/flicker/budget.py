@@ -9,7 +9,7 @@ import numpy as np
 from noisebench.bench.flicker.plan import FlickerPlan
 from noisebench.core.arrays import Floats
 from noisebench.core.windows import FIRST_BIN, effective_averages
-from noisebench.drivers.records import Recorder
+from noisebench.drivers.records import RecordedSetup, Recorder
 from noisebench.drivers.roles import Analyzer, SpectrumSetup
 
 VISIT_SECONDS = 12.0  # to set a bias, range the amplifier and check both afterwards
@@ -48,10 +48,19 @@ def visit_seconds(analyzer: Analyzer) -> float:
 
 
 def first_setups(
-    plan: FlickerPlan, spans: Sequence[float], pace: Pace = lambda setup: setup
+    plan: FlickerPlan,
+    spans: Sequence[float],
+    pace: Pace = lambda setup: setup,
+    alone: bool = False,
 ) -> list[SpectrumSetup]:
-    """The profile's fixed count, or just enough to see where more would help."""
-    counts = np.maximum(np.rint(_FIRST_SECONDS / _tempo(plan, spans, pace)[0]), _FIRST_AVERAGES)
+    """The profile's fixed count, or just enough to see where more would help.
+
+    Where one record serves all spans, the wider ones get so many averages that the narrowest can
+    leave its mains lines to the biases pooled, unless this spectrum stands `alone`.
+    """
+    pooled = _one_record(spans, pace) and len(spans) > 1 and not alone
+    least = 1 if pooled and (len(plan.vgs) or plan.points) >= _FIRST_AVERAGES else _FIRST_AVERAGES
+    counts = np.maximum(np.rint(_FIRST_SECONDS / _tempo(plan, spans, pace)[0]), least)
     return [
         pace(SpectrumSetup(span, plan.averages or int(count), plan.lines, plan.overlap))
         for span, count in zip(spans, counts, strict=True)
@@ -85,7 +94,12 @@ def allocate(
 
     hop, worth = _tempo(plan, spans, pace)
     counts = np.maximum(np.rint(np.array(_HELPINGS)[:, None] / hop), 1).astype(int)
-    gains = (counts * worth)[:, None, :, None, None] * each  # by helping, bias and span
+    # The averages that one on a span brings on each: a record brings some on all wider ones.
+    brings = np.eye(len(spans))
+    if _one_record(spans, pace):
+        brings = np.less_equal.outer(spans, spans) * np.divide.outer(hop, hop)
+    each = np.einsum("st,btij->bsij", brings * worth, each)
+    gains = counts[:, None, :, None, None] * each  # by helping, bias and span
     extra = np.zeros((len(biases), len(spans)), int)
     while (left := excess(total)) > 0:
         starting = _SPAN_CHANGE + plan.lines / np.array(spans) * plan.overlap
@@ -97,7 +111,11 @@ def allocate(
             break
         extra[bias, span] += counts[helping, span]
         total, seconds = total + gains[best], seconds - cost[best]
-    return [[int(count) for count in row] for row in extra]
+    return [[round(count) for count in row] for row in extra @ brings]
+
+
+def _one_record(spans: Sequence[float], pace: Pace) -> bool:
+    return isinstance(pace(SpectrumSetup(spans[0], 1)), RecordedSetup)
 
 
 def _tempo(plan: FlickerPlan, spans: Sequence[float], pace: Pace) -> tuple[Floats, Floats]:

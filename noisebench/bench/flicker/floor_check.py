@@ -68,7 +68,7 @@ def measure_background(profile: FlickerProfile, run: Run, front_end: FrontEnd) -
     run.bias.off()
     front_end.amplifier.select(setting := front_end.ranges[-1])
     parts = []
-    for setup in first_setups(profile.flicker, front_end.spans, front_end.paced):
+    for setup in first_setups(profile.flicker, front_end.spans, front_end.paced, alone=True):
         run.progress(f"Noise with the device off, {format_quantity(setup.span, 'Hz')} span")
         spectrum = front_end.spectrum(setup)
         frequency, density = spectrum.frequency[FIRST_BIN:], spectrum.density[FIRST_BIN:]

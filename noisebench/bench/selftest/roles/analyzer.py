@@ -25,7 +25,7 @@ def prove(prover: Prover, slot: str) -> None:
     if not prover.is_remote(slot):
         return
     analyzer = prover.run.station.analyzer
-    if not hasattr(analyzer, "response"):
+    if not (hasattr(analyzer, "response") and prover.configs[slot].spec.ratings.has_source):
         return
     prover.connect(
         standards(

@@ -1,0 +1,99 @@
+"""The length and depth of the next record: the quickest into which little folds."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from noisebench.drivers.instruments.analyzers._decimation import OVERSAMPLING, segments_in
+from noisebench.drivers.instruments.analyzers._folding import Survey
+from noisebench.drivers.roles import SpectrumSetup
+
+LENGTHS = tuple(float(f"{step}e{power}") for power in range(-3, 4) for step in (1, 2, 5))
+_RATES = (20e3, 25e6)  # between which a survey tells what folds
+_SECONDS_A_POINT = 4e-7  # to transfer it at 10 MB/s, and to work on it
+_USUAL_LENGTH = 5.0  # seconds, so that the plot moves
+_USUAL_SEGMENTS = 5
+# The share of a density that may fold in, and what that counts as in time.
+_FOLDED = ((0.01, 1.0), (0.06, 1.5))
+_LIGHT_POINTS, _LIGHT_RATE = 3e6, 3e5
+
+
+@dataclass(frozen=True)
+class Plan:
+    seconds: float
+    depth: int
+    records: int = 1
+
+    @property
+    def rate(self) -> float:
+        return self.depth / self.seconds
+
+    @property
+    def is_light(self) -> bool:
+        return self.records * self.depth <= _LIGHT_POINTS or self.rate <= _LIGHT_RATE
+
+
+@dataclass
+class Planner:
+    depths: Sequence[int]
+    setup_seconds: float
+    surveys: Sequence[Survey]  # by channel
+    levels: dict[float, list[float]] = field(default_factory=dict)  # as measured, by span
+
+    def for_spectra(self, left: Mapping[SpectrumSetup, int]) -> Plan | None:
+        """`left` holds the averages still due. None if too much folds in at every rate."""
+        segment = max(setup.lines / setup.span for setup in left)
+        least_rate = OVERSAMPLING * max(setup.span for setup in left)
+        plans = []
+        for seconds in LENGTHS:
+            if all(segments_in(seconds, setup) for setup in left):
+                records = max(math.ceil(n / segments_in(seconds, s)) for s, n in left.items())
+                plans += self._at_each_depth(seconds, least_rate, max(records, 1))
+                if plans and seconds >= max(_USUAL_LENGTH, _USUAL_SEGMENTS * segment):
+                    break
+        return self._best(plans, [setup.span for setup in left])
+
+    def for_capture(self, span: float, duration: float, least_rate: float) -> Plan:
+        """What folds into a time record only adds white noise, so the least will do."""
+        fitting = [seconds for seconds in LENGTHS if self._at_each_depth(seconds, least_rate)]
+        seconds = next((s for s in fitting if s >= 0.8 * duration), fitting[-1])
+        plans = self._at_each_depth(seconds, least_rate)
+        return self._best(plans, [span]) or plans[-1]
+
+    def _at_each_depth(self, seconds: float, least_rate: float, records: int = 1) -> list[Plan]:
+        plans = (Plan(seconds, depth, records) for depth in self.depths)
+        return [plan for plan in plans if max(least_rate, _RATES[0]) <= plan.rate <= _RATES[1]]
+
+    def _best(self, plans: Sequence[Plan], spans: Sequence[float]) -> Plan | None:
+        penalties = {rate: self._penalty(rate, spans) for rate in {plan.rate for plan in plans}}
+
+        def cost(plan: Plan) -> float:
+            transfer = plan.depth * len(self.surveys) * _SECONDS_A_POINT
+            each = plan.seconds + transfer + self.setup_seconds
+            return plan.records * each * penalties[plan.rate]
+
+        return min((plan for plan in plans if cost(plan) < math.inf), key=cost, default=None)
+
+    def own_share(self, rate: float, spans: Sequence[float]) -> float:
+        return max(survey.floor(rate) / read for _, survey, read in self._readings(rate, spans))
+
+    def _penalty(self, rate: float, spans: Sequence[float]) -> float:
+        folded = max(
+            survey.folded(np.array([span]), rate)[0] / read
+            for span, survey, read in self._readings(rate, spans)
+        )
+        factor = next((factor for most, factor in _FOLDED if folded <= most), math.inf)
+        # Taking the own noise out costs little until it nears the signal.
+        own = 1 / (1 - self.own_share(rate, spans)) - 1
+        return factor * (1 + own / 2 + own**2)
+
+    def _readings(
+        self, rate: float, spans: Sequence[float]
+    ) -> Iterator[tuple[float, Survey, float]]:
+        """For each span and channel, the least density that would be read if nothing folded."""
+        for span in spans:
+            levels = self.levels.get(span) or [survey.level(span) for survey in self.surveys]
+            for survey, level in zip(self.surveys, levels, strict=True):
+                yield span, survey, level + survey.floor(rate)

@@ -1,0 +1,299 @@
+"""An oscilloscope in the analyzer's role. It takes records, and the spectra are made here."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from noisebench.core.arrays import Complexes
+from noisebench.core.errors import InputError, InstrumentError
+from noisebench.core.units import format_quantity
+from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.facts import Trial
+from noisebench.drivers.instruments.analyzers import _scope_facts
+from noisebench.drivers.instruments.analyzers._decimation import (
+    Stage,
+    densities,
+    segments_in,
+    stages,
+)
+from noisebench.drivers.instruments.analyzers._digitizer import Digitizer, Trace
+from noisebench.drivers.instruments.analyzers._folding import LowPass, level_at, without
+from noisebench.drivers.instruments.analyzers._record_plan import Planner
+from noisebench.drivers.instruments.analyzers._scope_inputs import Clipped, Inputs
+from noisebench.drivers.instruments.analyzers._square_wave import square_wave_response
+from noisebench.drivers.records import RecordedSetup, RecordedSpectrum, Watch, averaged_down
+from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup, TimeRecord
+
+SPANS = (*(math.ldexp(100.0, n) for n in range(-4, 14)), 1e6)
+_MOST_FOLDED = 0.1  # of a density; the survey gives it well enough to take that much out
+_SLIGHT_FLOOR = 0.02  # over this share, the own noise is measured at the very rate
+_MOST_REJECTED = 2
+_MOST_KEPT = 2_000_000  # samples
+_CAPTURE_OVERSAMPLING = 6
+
+
+@dataclass
+class _Average:
+    """One span's spectrum as it builds up."""
+
+    setup: SpectrumSetup
+    total: Complexes | float = 0.0
+    count: int = 0
+    floor_share: float = 0.0
+    record: TimeRecord | None = None
+
+    def spectrum(self) -> RecordedSpectrum:
+        matrix = np.asarray(self.total) / self.count
+        frequency = np.linspace(0, self.setup.span, self.setup.lines + 1)
+        second, cross = (matrix[1, 1].real, matrix[0, 1]) if len(matrix) == 2 else (None, None)
+        first = matrix[0, 0].real
+        return RecordedSpectrum(
+            frequency, first, self.count, False, second, cross, self.floor_share, self.record
+        )
+
+
+class Scope:
+    def __init__(self, digitizer: Callable[[Connection], Digitizer], connection: Connection):
+        self._digitizer = digitizer(connection)
+        self._inputs = Inputs(self._digitizer)
+        self._clock, self._slot = connection.clock, connection.config.slot
+        self._ask = connection.ask
+        self._low_pass = LowPass.of(connection.config)
+        self._last: dict[str, object] = {}
+
+    def identify(self) -> str:
+        return self._digitizer.identify()
+
+    def prepare(self) -> None:
+        self._digitizer.prepare()
+
+    def make_safe(self) -> None:
+        """It sources nothing."""
+
+    def settings(self) -> Mapping[str, object]:
+        corner = self._low_pass.corner
+        return {
+            "window": "hann",
+            "unit": "V²/Hz rms",
+            "coupling": "dc",
+            "low_pass_Hz": corner if math.isfinite(corner) else None,
+            **self._last,
+        }
+
+    def own_facts(self) -> Mapping[str, Trial]:
+        return _scope_facts.trials(self._digitizer, self._inputs)
+
+    def spans(self, channels: int = 1) -> Sequence[float]:
+        return _spans(self._low_pass)
+
+    def paced(self, setup: SpectrumSetup) -> RecordedSetup:
+        return RecordedSetup(setup.span, setup.averages, setup.lines, setup.overlap, setup.channels)
+
+    def spectrum(
+        self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
+    ) -> Spectrum:
+        return self._measure([setup], watch and (lambda _, s: watch(s)), surplus=False)[0]
+
+    def spectra(
+        self, setups: Sequence[SpectrumSetup], watch: Watch | None = None
+    ) -> Sequence[Spectrum]:
+        return self._measure(setups, watch, surplus=True)
+
+    def dc_voltage(self, channel: int = 1) -> float:
+        trace = self._inputs.level(channel)
+        if trace.clipped:
+            raise InstrumentError(
+                f"{self._digitizer.link.name}: channel {channel} is overloaded. Check what is "
+                "connected."
+            )
+        return trace.mean
+
+    def capture(self, span: float, duration: float, channel: int = 1) -> TimeRecord:
+        interval = 1 / (2.56 * span)
+        least_rate = min(_CAPTURE_OVERSAMPLING / interval, 20e6)
+        try:
+            plan = self._planner(channel).for_capture(span, duration, least_rate)
+            trace = self._inputs.record(plan, channel)[-1]
+        except Clipped as clipped:
+            trace = clipped.traces[-1]
+            return replace(
+                _volts(trace, Stage(trace.rate, [trace.codes[:_MOST_KEPT]])), overloaded=True
+            )
+        factor = max(int(interval * trace.rate / (2 * _CAPTURE_OVERSAMPLING)), 1)
+        blocks = trace.codes[: len(trace.codes) // factor * factor].reshape(-1, factor)
+        stage = Stage(trace.rate / factor, [blocks.mean(axis=1)])
+        return averaged_down(_volts(trace, stage), interval)
+
+    def response(self, start: float, stop: float, amplitude: float) -> Response:
+        """From 10 Hz, with a generator set by hand. The low-pass is on channel 2 alone."""
+        found = square_wave_response(self._inputs, self._ask, self._slot, stop, amplitude)
+        return replace(found, ratio=found.ratio / self._low_pass.response(found.frequency))
+
+    def _planner(self, channels: int) -> Planner:
+        self._inputs.range(channels)
+        digitizer, surveys = self._digitizer, self._inputs.surveys(channels)
+        return Planner(digitizer.depths(channels), digitizer.SETUP_SECONDS, surveys)
+
+    def _measure(
+        self, setups: Sequence[SpectrumSetup], watch: Watch | None, surplus: bool
+    ) -> list[Spectrum]:
+        """With `surplus`, a span takes all that the records hold, beyond its count."""
+        if (widest := max(setup.span for setup in setups)) > self.spans()[-1] * 1.001:
+            raise InputError(
+                f"{self._digitizer.link.name} has no span of {format_quantity(widest, 'Hz')} "
+                f"behind its low-pass. Choose {format_quantity(self.spans()[-1], 'Hz')} at most."
+            )
+        averages = [_Average(setup) for setup in setups]
+        waiting = sorted(averages, key=lambda average: -average.setup.span)
+        try:
+            planner = self._planner(setups[0].channels)
+            while waiting:
+                # A narrow span is long, and may do with a lower rate than a wide one must have.
+                group = list(waiting)
+                while len(group) > 1 and not (
+                    (plan := planner.for_spectra(_left(group))) and plan.is_light
+                ):
+                    group.pop()
+                waiting = waiting[len(group) :]
+                self._fill(group, planner, watch, surplus)
+                finest = group[-1].spectrum()
+                for average in waiting:
+                    planner.levels[average.setup.span] = [
+                        level_at(finest.frequency, density, average.setup.span)
+                        for density in (finest.density, finest.second)
+                        if density is not None
+                    ]
+        except Clipped:
+            return [_overloaded(setup) for setup in setups]
+        return [average.spectrum() for average in averages]
+
+    def _fill(
+        self, group: Sequence[_Average], planner: Planner, watch: Watch | None, surplus: bool
+    ) -> None:
+        rejected = 0
+        while any((left := _left(group)).values()):
+            plan = planner.for_spectra(left)
+            if plan is None or rejected > _MOST_REJECTED:
+                raise self._aliasing(group)
+            traces = self._inputs.record(plan, len(planner.surveys))
+            rejected += not self._add(traces, group, planner, surplus)
+            if watch and group[0].count and any(_left(group).values()):
+                for average in group:
+                    watch(average.setup, average.spectrum())
+
+    def _add(
+        self, traces: Sequence[Trace], group: Sequence[_Average], planner: Planner, surplus: bool
+    ) -> bool:
+        """Returns False, and adds nothing, where more folded in than the survey had promised."""
+        rate, check = traces[0].rate, self._clock.check
+        seconds = len(traces[0].codes) / rate
+        floors = [survey.floor(rate) for survey in planner.surveys]
+        if planner.own_share(rate, [average.setup.span for average in group]) > _SLIGHT_FLOOR:
+            floors = self._inputs.floors(rate, len(traces))
+        steps = np.array([trace.preamble.volts_per_code for trace in traces])
+        record = Stage(rate, [trace.codes for trace in traces])
+        parts, most_folded, kept = [], 0.0, None
+        down = stages(record, [average.setup.span for average in group], check)
+        for average, stage in zip(group, down, strict=True):
+            setup = average.setup
+            if not (count := segments_in(seconds, setup)) or rate < 2.5 * setup.span:
+                raise InstrumentError(
+                    f"{self._digitizer.link.name} took {seconds:.3g} s at {rate:.3g} samples a "
+                    "second, which is not the record that was set. Run `noisebench selftest`."
+                )
+            count = count if surplus else min(count, setup.averages - average.count)
+            matrix = densities(stage, setup, count, check) * np.outer(steps, steps)[:, :, None]
+            frequency = np.linspace(0, setup.span, setup.lines + 1)
+            coarse, levels, own = np.linspace(0, setup.span, 9), [], 0.0
+            for n, (survey, floor) in enumerate(zip(planner.surveys, floors, strict=True)):
+                folded = np.interp(frequency, coarse, survey.folded(coarse, rate))
+                level = max(level_at(frequency, matrix[n, n].real, setup.span), floor)
+                most_folded, own = max(most_folded, folded[-1] / level), max(own, floor / level)
+                levels.append(max(level - folded[-1] - floor, 0.01 * level))
+                matrix[n, n] = without(matrix[n, n].real, folded + floor, count)
+            planner.levels[setup.span] = levels
+            parts.append((matrix * self._low_pass.correction(frequency), count, own))
+            if kept is None and surplus and len(stage.channels[0]) <= _MOST_KEPT:
+                kept = _volts(traces[-1], stage)
+        if most_folded > _MOST_FOLDED:
+            return False
+        for average, (matrix, count, own) in zip(group, parts, strict=True):
+            average.total, average.count = average.total + count * matrix, average.count + count
+            average.floor_share, average.record = (
+                max(average.floor_share, own),
+                average.record or kept,
+            )
+        self._last = {
+            "rate_Sa_per_s": rate,
+            "points": len(traces[0].codes),
+            "scale_V_per_div": [
+                vertical.scale for vertical in self._inputs.verticals[: len(traces)]
+            ],
+            "own_noise_V2_per_Hz": floors,
+            "own_noise_share": max(own for _, _, own in parts),
+            "aliased_share": float(most_folded),
+        }
+        return True
+
+    def _aliasing(self, group: Sequence[_Average]) -> InstrumentError:
+        span, corner = group[0].setup.span, self._low_pass.corner
+        key = f"instruments.{self._slot}.options.low_pass"
+        remedy = (
+            "Put a 4-pole low-pass at twice the widest span between the amplifier and the "
+            f"oscilloscope, and state it in {key}."
+        )
+        if math.isfinite(corner):
+            remedy = (
+                f"Check that the low-pass of {format_quantity(corner, 'Hz')} is in the line to "
+                "each channel, or take a lower or steeper one."
+            )
+        return InstrumentError(
+            f"{self._digitizer.link.name} would alias: at every sample rate that its memory "
+            f"allows, noise from above the {format_quantity(span, 'Hz')} span folds into it, and "
+            f"the density would read high. {remedy}"
+        )
+
+
+def _left(group: Sequence[_Average]) -> dict[SpectrumSetup, int]:
+    return {a.setup: max(a.setup.averages - a.count, 0) for a in group}
+
+
+def _volts(trace: Trace, stage: Stage) -> TimeRecord:
+    preamble = trace.preamble
+    return TimeRecord(1 / stage.rate, stage.channels[-1] * preamble.volts_per_code + preamble.zero)
+
+
+def _overloaded(setup: SpectrumSetup) -> Spectrum:
+    """A clipped record has no spectrum worth showing. This one is flat, at a volt rms."""
+    flat = np.full(setup.lines + 1, 1 / setup.span)
+    second, cross = (flat, flat.astype(complex)) if setup.channels == 2 else (None, None)
+    frequency = np.linspace(0, setup.span, setup.lines + 1)
+    return Spectrum(frequency, flat, setup.averages, True, second, cross)
+
+
+def _spans(low_pass: LowPass) -> list[float]:
+    return [span for span in SPANS if span <= low_pass.flat_to]
+
+
+def _top_span(config: InstrumentConfig) -> float:
+    return _spans(LowPass.of(config))[-1]
+
+
+def scope_spec(
+    names: tuple[str, ...], model: str, digitizer: Callable[[Connection], Digitizer], twin: str
+) -> DriverSpec:
+    return DriverSpec(
+        names,
+        model,
+        "analyzer",
+        partial(Scope, digitizer),
+        f"noisebench.drivers.sim.twins.analyzers.{twin}",
+        Ratings(max_frequency=SPANS[-1], has_source=False),
+        options={"low_pass": "none", "low_pass_poles": 4},
+        resource="TCPIP0::192.0.2.10::INSTR",
+        check=LowPass.of,
+        top_span=_top_span,
+    )

@@ -1,0 +1,114 @@
+"""An oscilloscope's inputs: ranged to the signal, with their own noise measured on each range."""
+
+import math
+
+from noisebench.drivers.instruments.analyzers._digitizer import (
+    DIVISIONS,
+    SCALES,
+    Digitizer,
+    Trace,
+    Vertical,
+)
+from noisebench.drivers.instruments.analyzers._folding import Survey, white_floor
+from noisebench.drivers.instruments.analyzers._record_plan import LENGTHS, Plan
+
+LOOK = Plan(0.1, 10_000)  # whole cycles of 50 and of 60 Hz
+SURVEY = Plan(2e-3, 100_000)  # 50 MSa/s, above twice the bandwidth limit
+_WIDE = Vertical(0.5)
+_FINE_FOR_LEVELS = 0.02  # V/div
+_SCALE_OF_LEVEL = 0.1
+_HEADROOM = 2.2  # over the peak of a look: a long record reaches further
+_OFFSET_ERROR = 0.15  # divisions
+_COARSER = 2.6  # than it need be, a range is still kept
+_MOST_LOOKS = 8
+_ATTEMPTS = 3
+_WIDENING = 4.0
+_FLOOR_SECONDS = 0.2
+
+
+class Clipped(Exception):
+    """Even on wider ranges."""
+
+    def __init__(self, traces: list[Trace]) -> None:
+        self.traces = traces
+
+
+class Inputs:
+    def __init__(self, digitizer: Digitizer) -> None:
+        self._digitizer = digitizer
+        self.verticals = [_WIDE, _WIDE]
+        self._level_was_last = False
+        self._grounded: dict[tuple[int, float], Trace] = {}  # by channel and scale
+        self._floors: dict[tuple[int, float, float], float] = {}  # and by rate
+
+    def range(self, channels: int) -> None:
+        """For the noise on the first so many."""
+        self._level_was_last = False
+        for _ in range(_MOST_LOOKS):
+            used, _ = self._look(channels)
+            if self.verticals[:channels] == used:
+                return
+
+    def level(self, channel: int) -> Trace:
+        """A record whose mean is right to about 1 % or a millivolt."""
+        if self._level_was_last:  # a level is read again because it has been changed
+            self.verticals[channel - 1] = _WIDE
+        self._level_was_last = True
+        for _ in range(_MOST_LOOKS):
+            (*_, used), (*_, trace) = self._look(channel)
+            fine = used.scale <= max(_FINE_FOR_LEVELS, _SCALE_OF_LEVEL * abs(trace.mean))
+            if used == self.verticals[channel - 1] or (fine and not trace.clipped):
+                break
+        return trace
+
+    def _look(self, channels: int) -> tuple[list[Vertical], list[Trace]]:
+        """Returns the ranges that it used, and leaves better ones."""
+        used = self.verticals[:channels]
+        traces = self._digitizer.record(LOOK.seconds, LOOK.depth, used)
+        self.verticals[:channels] = map(_suited, used, traces)
+        return used, traces
+
+    def record(self, plan: Plan, channels: int) -> list[Trace]:
+        """A look sees only a moment, so a clipped record is taken again on a wider range."""
+        for attempt in range(1, _ATTEMPTS + 1):
+            traces = self._digitizer.record(plan.seconds, plan.depth, self.verticals[:channels])
+            if not (clipped := [n for n, trace in enumerate(traces) if trace.clipped]):
+                return traces
+            for n in clipped if attempt < _ATTEMPTS else ():
+                reach = _WIDENING * DIVISIONS * self.verticals[n].scale
+                self.verticals[n] = Vertical.around(traces[n].mean, reach)
+        raise Clipped(traces)
+
+    def surveys(self, channels: int) -> list[Survey]:
+        traces = self.record(SURVEY, channels)
+        keys = [(n, vertical.scale) for n, vertical in enumerate(self.verticals[:channels])]
+        if not set(keys) <= set(self._grounded):
+            self._grounded.update(zip(keys, self.grounded(SURVEY, channels), strict=True))
+        return [Survey.of(t, self._grounded[key]) for t, key in zip(traces, keys, strict=True)]
+
+    def floors(self, rate: float, channels: int) -> list[float]:
+        """In V²/Hz, on the present ranges."""
+        keys = [(n, vertical.scale, rate) for n, vertical in enumerate(self.verticals[:channels])]
+        if not set(keys) <= set(self._floors):
+            traces = self.grounded(_short_record(rate), channels)
+            for key, trace in zip(keys, traces, strict=True):
+                self._floors[key] = white_floor(trace) * trace.rate / rate
+        return [self._floors[key] for key in keys]
+
+    def grounded(self, plan: Plan, channels: int) -> list[Trace]:
+        return self._digitizer.record(plan.seconds, plan.depth, self.verticals[:channels], True)
+
+
+def _suited(used: Vertical, trace: Trace) -> Vertical:
+    if trace.clipped:
+        return _WIDE if used.scale < _WIDE.scale else Vertical(SCALES[-1])
+    mean, reach = trace.mean, _HEADROOM * trace.reach
+    best = Vertical.around(mean, reach + _OFFSET_ERROR * used.scale)
+    fits = abs(mean - used.centre) + 0.85 * reach <= DIVISIONS * used.scale
+    return used if fits and used.scale <= _COARSER * best.scale else best
+
+
+def _short_record(rate: float) -> Plan:
+    """As near that rate as the timebase gets."""
+    depth = 100_000 if rate * _FLOOR_SECONDS >= 100_000 else 10_000
+    return Plan(min(LENGTHS, key=lambda seconds: abs(math.log(depth / seconds / rate))), depth)

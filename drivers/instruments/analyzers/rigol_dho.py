@@ -1,0 +1,88 @@
+"""Rigol DHO800 and DHO900 oscilloscopes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from noisebench.drivers.instruments import _replies
+from noisebench.drivers.instruments.analyzers._digitizer import (
+    Codes,
+    Digitizer,
+    Preamble,
+    State,
+    state_reader,
+)
+from noisebench.drivers.instruments.analyzers._scope import scope_spec
+
+_DEPTHS = {10**4: "10k", 10**5: "100k", 10**6: "1M", 5 * 10**6: "5M", 10**7: "10M"}
+_DEPTHS |= {25 * 10**6: "25M"}
+_STATES = state_reader(
+    {"STOP": "stopped", "WAIT": "ready", "TD": "busy", "RUN": "busy", "AUTO": "busy"}
+)
+_RESET_TIME = 0.6
+_WORD, _RAW = 1, 2
+_MIDDLE = 32768
+
+
+class RigolDho(Digitizer):
+    MODELS = r"DHO[89]\d\d"
+    CHANNEL_SWITCH = "DISP"
+    SETUP_SECONDS = 0.4
+    _depth = 0
+
+    def depths(self, channels: int) -> Sequence[int]:
+        return list(_DEPTHS)[: None if channels == 1 else -1]
+
+    def _reset(self) -> None:
+        self._send("*RST")
+        self._clock.sleep(_RESET_TIME)  # its *OPC? always gives 0
+        self._send("*CLS", ":RUN")
+        self._set(":ACQ:TYPE", "NORM")
+        for header in (":TIM:ROLL", ":REC:WREC:ENAB", ":CHAN2:DISP"):
+            self._set(header, "OFF")
+        _replies.require_no_error(self.link, ":SYST:ERR?")
+
+    def _set_input(self, channel: str) -> None:
+        self._set(f"{channel}:PROB", 1.0)  # before the scale, which it multiplies
+        self._set(f"{channel}:BWL", "20M")
+        self._set(f"{channel}:INV", "OFF")
+        self._known.pop(":ACQ:MDEP", None)  # a further channel may have cut it
+
+    def _set_time(self, seconds: float, depth: int) -> None:
+        self._send(":RUN")  # stopped, it holds the timebase to its last record
+        self._set(":TIM:MAIN:SCAL", seconds / 10)
+        self._set(":ACQ:MDEP", _DEPTHS[depth], float(depth))
+        self._depth = depth
+
+    def _arm(self) -> None:
+        self._send(":SING")
+
+    def _force(self) -> None:
+        self._send(":TFOR")
+
+    def _state(self) -> State:
+        return self.link.query(":TRIG:STAT?", _STATES)
+
+    def _preamble(self, number: int) -> Preamble:
+        self._set(":WAV:SOUR", f"CHAN{number}")
+        # The preamble counts the points from STAR to STOP, so those come first.
+        self._send(":WAV:MODE RAW", ":WAV:FORM WORD", ":WAV:STAR 1", f":WAV:STOP {self._depth}")
+        return self.link.query(":WAV:PRE?", _preamble)
+
+    def _chunk(self, start: int, count: int, total: int) -> Codes:
+        if count < total:
+            self._send(f":WAV:STOP {start + count}", f":WAV:STAR {start + 1}")
+        return self._words(count, count) ^ np.int16(-_MIDDLE)  # they come unsigned
+
+
+def _preamble(reply: str) -> Preamble:
+    form, mode, points, _, interval, _, _, step, origin, reference = _replies.numbers(reply, 10)
+    if (form, mode) != (_WORD, _RAW) or not (interval > 0 and step > 0):
+        raise ValueError(f"{reply[:40]!r} does not describe the memory in words")
+    return Preamble(round(points), interval, step, (_MIDDLE - origin - reference) * step)
+
+
+DRIVERS = tuple(
+    scope_spec((model.lower(),), model, RigolDho, "rigol_dho:RigolDhoTwin")
+    for model in ("DHO800", "DHO900")
+)

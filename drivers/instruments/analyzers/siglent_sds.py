@@ -1,0 +1,104 @@
+"""Siglent SDS800X HD, SDS1000X HD and SDS2000X HD oscilloscopes."""
+
+import struct
+from collections.abc import Sequence
+
+from noisebench.drivers.instruments.analyzers._digitizer import (
+    Codes,
+    Digitizer,
+    Preamble,
+    State,
+    state_reader,
+)
+from noisebench.drivers.instruments.analyzers._scope import scope_spec
+
+_DEPTHS = {10**4: "10k", 10**5: "100k", 10**6: "1M", 10**7: "10M"}
+_STATES = state_reader(
+    {"STOP": "stopped", "READY": "ready", "ARM": "busy", "AUTO": "busy", "TRIG'D": "busy"}
+)
+_RESET_TIME = 5.0
+_TIMEBASE_TIME = 0.5
+_DESCRIPTOR_BYTES = 346
+
+
+class SiglentSds(Digitizer):
+    """It has no documented error queue, so reading back is the only proof of a setting."""
+
+    MODELS = r"SDS\d+X[ -]?HD"
+    CHANNEL_SWITCH = "SWIT"
+    SETUP_SECONDS = 0.8
+
+    def depths(self, channels: int) -> Sequence[int]:
+        return list(_DEPTHS)
+
+    def _reset(self) -> None:
+        self.link.clear()  # of what another program left unread
+        self._send("*RST")
+        self._clock.sleep(_RESET_TIME)
+        self._send("CHDR OFF")
+        self._run()
+        self._set(":ACQ:MODE", "YT")
+        self._set(":ACQ:SEQ", "OFF")
+        self._set(":ACQ:TYPE", "NORM")
+        self._set(":ACQ:MMAN", "FMDepth", "FMD")
+        self._set(":CHAN2:SWIT", "OFF")
+
+    def _set_input(self, channel: str) -> None:
+        self._set(f"{channel}:PROB", "VAL,1", 1.0)
+        self._set(f"{channel}:IMP", "ONEM")
+        self._set(f"{channel}:BWL", "20M")
+        self._set(f"{channel}:INV", "OFF")
+        self._known.pop(":ACQ:MDEP", None)  # a further channel may have cut it
+
+    def _run(self) -> None:
+        """The depth is ignored while it is stopped, and in the trigger mode AUTO."""
+        self._send(":TRIG:MODE NORM", ":TRIG:RUN")
+
+    def _set_time(self, seconds: float, depth: int) -> None:
+        self._run()
+        changed = self._set(":TIM:SCAL", seconds / 10)
+        if self._set(":ACQ:MDEP", _DEPTHS[depth]) or changed:
+            self._clock.sleep(_TIMEBASE_TIME)
+
+    def _arm(self) -> None:
+        self._send(":TRIG:MODE SING")
+
+    def _force(self) -> None:
+        self._send(":TRIG:MODE FTRIG")
+
+    def _state(self) -> State:
+        return self.link.query(":TRIG:STAT?", _STATES)
+
+    def _preamble(self, number: int) -> Preamble:
+        self._set(":WAV:SOUR", f"C{number}")
+        self._send(":WAV:WIDT WORD", ":WAV:BYT LSB", ":WAV:INT 1", ":WAV:POIN 0", ":WAV:STAR 0")
+        return self.link.query_block(":WAV:PRE?", _preamble)
+
+    def _chunk(self, start: int, count: int, total: int) -> Codes:
+        if count < total:
+            self._send(f":WAV:STAR {start}", f":WAV:POIN {count}")
+        return self._words(1, count)  # a chunk may come short
+
+
+def _preamble(block: bytes) -> Preamble:
+    if len(block) < _DESCRIPTOR_BYTES or not block.startswith(b"WAVEDESC"):
+        raise ValueError("the block is no waveform descriptor")
+    (width,), (points,) = struct.unpack_from("<h", block, 32), struct.unpack_from("<i", block, 116)
+    scale, offset, codes_per_division = struct.unpack_from("<3f", block, 156)
+    (interval,), (probe,) = (struct.unpack_from("<f", block, place) for place in (176, 328))
+    if width != 1 or not min(scale, codes_per_division, interval, probe) > 0:
+        raise ValueError("the descriptor is not of a record in words")
+    # A float of 32 bits holds the interval to seven digits.
+    return Preamble(
+        points, float(f"{interval:.7g}"), scale / codes_per_division * probe, -offset * probe
+    )
+
+
+DRIVERS = (
+    scope_spec(
+        ("sds-hd", "sds800x-hd", "sds1000x-hd", "sds2000x-hd"),
+        "SDS HD",
+        SiglentSds,
+        "siglent_sds:SiglentSdsTwin",
+    ),
+)

@@ -1,0 +1,258 @@
+"""What the simulated oscilloscopes share: SCPI settings, the trigger's states and the memory."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisebench.core.arrays import Complexes, Floats
+from noisebench.core.units import parse_quantity
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.sim.ports import Signal
+from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.twins.analyzers.scope_input import Acquisition, Channel, Wave
+from noisebench.drivers.sim.twins.meters.scpi import OUT_OF_RANGE, short_form
+from noisebench.drivers.sim.world import World
+
+Phase = Literal["stopped", "running", "filling", "ready", "triggered"]
+Setting = tuple[tuple[str, ...] | tuple[float, float], str | float]  # what it takes; its preset
+
+CHANNELS = (1, 2, 3, 4)
+SWITCH = ("OFF", "ON")
+_BYTES_A_SECOND = 10e6
+_QUERY_TIME = 0.021  # with the bus's own, the 24 ms that rigol-dho-openhtf measured
+_LINGERING = 0.03  # of the old "stopped", after arming
+_TOP_RATE = 1e9
+_FULL_BANDWIDTH, _LIMITED_BANDWIDTH = 100e6, 20e6
+_HARMONICS = 120
+_SPIKE_PERIOD = 0.2  # seconds: shorter records miss it
+# DHO800/900 programming guide, 3.6.5. Siglent's limits are not sourced, and are given the same.
+_OFFSETS = ((0.065, 1.0), (0.26, 8.0), (2.65, 20.0), (math.inf, 100.0))
+
+
+class ScopeTwin(Twin):
+    FAULTS: ClassVar[tuple[str, ...]] = (
+        *("no-low-pass", "wideband-noise", "analyzer-overload"),
+        # Each of these is unverified, and may be how the instrument really is.
+        *("flat-ground", "lower-rates", "stale-record"),
+    )
+    SETTINGS: ClassVar[Mapping[str, Setting]]
+    OPTIONAL: ClassVar[str] = "^$"  # nodes that a header may leave out
+    CHANNEL_SWITCH: ClassVar[str]
+    CODES_PER_DIVISION: ClassVar[float]
+    identity: str
+
+    def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
+        super().__init__(bench, config, resource)
+        self.memory: Acquisition | None = None
+        self._codes: dict[int, NDArray[np.int16]] = {}
+        self._square = (0.0, 0.0)  # a generator's frequency and peak, beside the scope
+        self.reset()
+
+    def reset(self) -> None:
+        self.state: dict[str, Any] = {name: preset for name, (_, preset) in self.SETTINGS.items()}
+        self.run()
+
+    def scramble(self, random: np.random.Generator) -> None:
+        for name, (allowed, _) in self.SETTINGS.items():
+            self.state[name] = allowed[random.integers(len(allowed))]
+        self.queue = ['-113,"Undefined header"'] * int(random.integers(3))
+        self._running = bool(random.integers(2))
+
+    def operate(self, action: Mapping[str, Any]) -> Mapping[str, str]:
+        self._square = (action["square_Hz"], action["peak_V"])
+        return {}
+
+    def handle(self, message: str) -> str | bytes | None:
+        header, _, argument = message.strip().partition(" ")
+        if not header.startswith("*"):
+            header = re.sub("[A-Za-z]+", lambda word: short_form(word[0]), header.lstrip(":"))
+            header = re.sub(self.OPTIONAL, "", header)
+        header, argument = header.upper(), argument.strip()
+        try:
+            reply = self.act(header, argument)
+        except ValueError:
+            self.refuse(message, OUT_OF_RANGE)
+            return None
+        if reply is not None:
+            self.busy_until = self.bench.time + _QUERY_TIME + len(reply) / _BYTES_A_SECOND
+        return reply
+
+    def act(self, header: str, argument: str) -> str | bytes | None:
+        """ValueError refuses the argument. An unknown query gets no reply."""
+        if header in self.SETTINGS:
+            self.put(header, self._parsed(header, argument))
+        elif header.endswith("?") and header[:-1] in self.SETTINGS:
+            return self.shown(header[:-1])
+        elif header == "*IDN?":
+            return self.identity
+        elif header == "*RST":
+            self.reset()
+        elif header == "*CLS":
+            self.queue.clear()
+        else:
+            self.refuse(header)
+        return None
+
+    def put(self, header: str, value: Any) -> None:
+        self.state[header] = value
+        if header.endswith(("SCAL", "OFFS")) and header.startswith("CHAN"):
+            channel = header[:5]
+            most = next(v for top, v in _OFFSETS if self.state[f"{channel}:SCAL"] <= top)
+            self.state[f"{channel}:OFFS"] = min(max(self.state[f"{channel}:OFFS"], -most), most)
+
+    def shown(self, header: str) -> str:
+        value = self.state[header]
+        return value if isinstance(value, str) else f"{value:.6E}"
+
+    def is_on(self, number: int) -> bool:
+        return bool(self.state[f"CHAN{number}:{self.CHANNEL_SWITCH}"] == "ON")
+
+    @property
+    def depth(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it takes one record of plain samples; nothing else is modelled."""
+        raise NotImplementedError
+
+    @property
+    def rate(self) -> float:
+        rate = min(self.depth / (10 * float(self.state["TIM:SCAL"])), _TOP_RATE)
+        return rate * (0.625 if "lower-rates" in self.bench.faults else 1)
+
+    def run(self) -> None:
+        self._running, self._armed_at, self._ends_at = True, math.inf, math.inf
+
+    def stop(self) -> None:
+        if self.phase in ("filling", "ready"):
+            self.memory = None
+        self._running, self._armed_at = False, math.inf
+
+    def arm(self) -> None:
+        self._running, self._armed_at, self._ends_at = False, self.bench.time, math.inf
+
+    def force(self) -> None:
+        """Lost, unless the half of the memory before the trigger is full."""
+        if self.phase != "ready":
+            return
+        self._ends_at = self.bench.time + self.depth / self.rate / 2
+        if not self.is_plain:
+            self.errors.append("a record in a mode that was left as it was")
+        if self.memory and self.strikes("stale-record"):
+            return
+        channels = [self._channel(number) for number in ((1, 2) if self.is_on(2) else (1,))]
+        self.memory = Acquisition(
+            self._signal, self._low_pass, self._wave(), channels, self.rate, self.depth
+        )
+        self._codes = {}
+
+    @property
+    def phase(self) -> Phase:
+        now = self.bench.time
+        if self._running:
+            return "running"
+        if now < self._armed_at + _LINGERING or now >= self._ends_at:
+            return "stopped"
+        if math.isfinite(self._ends_at):
+            return "triggered"
+        return "ready" if now >= self._armed_at + self.depth / self.rate / 2 else "filling"
+
+    def codes(self, number: int) -> NDArray[np.int16]:
+        """Empty for a channel that was off, and before the first record."""
+        memory = self.memory
+        if memory is None or number > len(memory.channels):
+            return np.zeros(0, np.int16)
+        if number not in self._codes:
+            codes = memory.codes(number - 1, self.CODES_PER_DIVISION, self.bench.random)
+            channel, seconds = memory.channels[number - 1], memory.count / memory.rate
+            if (
+                "analyzer-overload" in self.bench.faults
+                and channel.gain
+                and seconds >= _SPIKE_PERIOD
+            ):
+                # A spike this many dB over five times the rms, which ranging misses.
+                height = 5 * codes.std() * 10 ** (self.fault_figure("analyzer-overload", 60) / 20)
+                codes[len(codes) // 2] = min(codes.mean() + height, 32752)
+            self._codes[number] = codes
+        return self._codes[number]
+
+    def _channel(self, number: int) -> Channel:
+        own = {key[6:]: value for key, value in self.state.items() if key[:5] == f"CHAN{number}"}
+        grounded = own["COUP"] == "GND"
+        return Channel(
+            own["SCAL"] / own["PROB"],
+            own["OFFS"] / own["PROB"],
+            _LIMITED_BANDWIDTH if own["BWL"] == "20M" else _FULL_BANDWIDTH,
+            0.0 if grounded else -1.0 if own["INV"] == "ON" else 1.0,
+            own["COUP"] == "DC",
+            grounded and "flat-ground" in self.bench.faults,
+        )
+
+    def _signal(self, frequency: Floats) -> Signal:
+        if all(self.state[f"CHAN{n}:COUP"] == "GND" for n in (1, 2) if self.is_on(n)):
+            return Signal(Signal.one_channel(np.zeros(len(frequency))))
+        signal = self.bench.rig.signal(frequency)
+        if "wideband-noise" not in self.bench.faults:
+            return signal
+        # From 2 MHz up, as of an amplifier near oscillation. The figure is in µV/√Hz.
+        level = (1e-6 * self.fault_figure("wideband-noise", 10)) ** 2
+        more = np.multiply.outer(level / (1 + (2e6 / frequency) ** 8), np.eye(2))
+        return replace(signal, density=signal.density + more)
+
+    def _wave(self) -> Wave:
+        """The generator is on channel 1 and on the circuit, whose output is on channel 2."""
+        fundamental, peak = self._square
+        if not peak:
+            return Wave(np.zeros(0), np.zeros((2, 0), complex))
+        orders = np.arange(1.0, _HARMONICS, 2)
+        f, peaks = orders * fundamental, 4 / np.pi * peak / orders
+        return Wave(
+            f, peaks * np.array([f**0, self.bench.rig.source_response(f) * self._low_pass(f)])
+        )
+
+    def _low_pass(self, frequency: Floats) -> Complexes:
+        """The filter that the profile states is in the line, unless a fault leaves it out."""
+        stated = str(self.config.option("low_pass"))
+        if stated.lower() == "none" or "no-low-pass" in self.bench.faults:
+            return np.ones(len(frequency), complex)
+        poles = int(self.config.option("low_pass_poles"))
+        angles = np.pi * (2 * np.arange(poles) + poles + 1) / (2 * poles)
+        s = 1j * frequency[:, None] / parse_quantity(stated, "Hz")
+        return np.asarray(np.prod(1 / (1 - s * np.exp(-1j * angles)), axis=1))
+
+    def _parsed(self, header: str, argument: str) -> str | float:
+        allowed = self.SETTINGS[header][0]
+        low, high = allowed[0], allowed[-1]
+        if isinstance(low, str) or isinstance(high, str):
+            word = re.sub("^[A-Za-z]+", lambda letters: short_form(letters[0]), argument).upper()
+            word = {"1": "ON", "0": "OFF"}.get(word, word)
+            for choice in map(str, allowed):
+                if word == choice or argument.upper() == choice:
+                    return choice
+        elif low <= float(argument) <= high:
+            return float(argument)
+        raise ValueError(argument)
+
+
+def channel_settings(switch: str, unlimited: str, **more: Setting) -> dict[str, Setting]:
+    each: dict[str, Setting] = {
+        "PROB": ((0.001, 1000.0), 1.0),
+        "COUP": (("AC", "DC", "GND"), "DC"),
+        "BWL": (("20M", unlimited), unlimited),
+        "INV": (SWITCH, "OFF"),
+        "SCAL": ((500e-6, 10.0), 0.05),
+        "OFFS": ((-100.0, 100.0), 0.0),
+        **more,
+    }
+    settings = {f"CHAN{n}:{name}": setting for n in CHANNELS for name, setting in each.items()}
+    return settings | {f"CHAN{n}:{switch}": (SWITCH, SWITCH[n == 1]) for n in CHANNELS}
+
+
+def block(data: bytes, ending: bytes = b"\n") -> bytes:
+    return b"".join((b"#9%09d" % len(data), data, ending))

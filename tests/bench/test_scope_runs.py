@@ -1,0 +1,63 @@
+"""Whole runs with an oscilloscope in the analyzer's place."""
+
+import pytest
+
+from tests.bench.flicker.devices import level_error
+from tests.drivers.sets import deviations
+from tests.support import cli, play
+
+DEVICE = {"sim.device.kf": 3e-12, "sim.device.af": 1.45}
+SHORT = {"flicker.points": 3, "flicker.spans": "[1600, 12800]", "flicker.averages": 16}
+SIGLENT = {"instruments.analyzer.driver": "sds-hd"}
+
+
+def test_the_flicker_demo_finds_its_device_as_the_old_bench_does_and_sooner():
+    new, old = play("demo-flicker-scope", DEVICE), play("demo-flicker", DEVICE)
+    assert new.outcome.status == "complete" and new.result["warnings"] == []
+    assert not any(getattr(event, "warning", False) for event in new.operator.events)
+    assert new.result["af"] == pytest.approx(1.45, abs=0.05)
+    assert abs(level_error(new.result, 3e-12, 1.45)) < 0.1
+    assert max(deviations(new.outcome.analysis.estimates, old.outcome.analysis.estimates).values()) < 3
+    assert new.outcome.bench_time < old.outcome.bench_time
+
+
+def test_the_diode_demo_proves_its_band_and_finds_a_corner_above_200_khz():
+    played = play("demo-diode-1mhz", {"sim.device.vadd": "16m", "sim.device.cadd": "12p"})
+    assert played.outcome.status == "complete" and played.result["warnings"] == []
+    for point in played.result["points"]:
+        assert point["r_add_ohm"] == pytest.approx(16e-3 / point["i_A"], rel=0.1)
+    assert played.result["points"][1]["corner_Hz"] > 200e3
+    cell = cli("fit", "diode", played.outcome.folder / "rc_cell.csv", "--json").json
+    assert cell["passed"] and cell["decades"][-1]["band_Hz"][1] > 0.98e6
+
+
+@pytest.mark.parametrize(
+    "faults, words",
+    [("[no-low-pass, wideband-noise]", "would alias"), ("[analyzer-overload:90]", "overloaded")],
+)
+def test_a_record_that_cannot_be_right_stops_the_run_with_the_cause(faults, words):
+    outcome = play("demo-flicker-scope", SHORT | SIGLENT | {"sim.faults": faults}).outcome
+    assert outcome.status != "complete" and words in outcome.message
+
+
+@pytest.mark.parametrize(
+    "setting, words",
+    [
+        ("flicker.front_end=transfer", "needs an analyzer with a source of its own"),
+        ("flicker.spans=[51200]", "flat to 12.8 kHz only"),
+    ],
+)
+def test_what_an_oscilloscope_cannot_do_is_refused_before_any_bias(setting, words):
+    called = cli("run", "demo-flicker-scope", "--yes", "--set", setting)
+    assert called.code == 2 and words in called.err
+
+
+@pytest.mark.parametrize(
+    "settings, failed",
+    [([], []), (["instruments.analyzer.driver=sds-hd", "sim.faults=[flat-ground]"], ["own noise"])],
+)
+def test_the_self_test_tries_its_facts(settings, failed):
+    flags = [word for setting in ("sim.seed=1", *settings) for word in ("--set", setting)]
+    facts = cli("selftest", "demo-flicker-scope", "--yes", "--json", *flags).json["facts"]
+    assert {"own noise", "clipping shows", "density unit"} <= {fact["fact"] for fact in facts}
+    assert [fact["fact"] for fact in facts if not fact["passed"]] == failed
