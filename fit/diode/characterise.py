@@ -87,7 +87,8 @@ def fit_noise(standards: Sequence[Standard], temperature: float) -> NoiseModel:
     each = [widening(s.frequency, part, 1) for s, part in zip(standards, residuals, strict=False)]
     widened = max(each)
     misfit = max(
-        math.sqrt(own**2 - 1) * _band_scatter(item) for own, item in zip(each, standards, strict=True)
+        math.sqrt(own**2 - 1) * _band_scatter(item)
+        for own, item in zip(each, standards, strict=True)
     )
     covariance = np.linalg.pinv((rows / scale).T @ (rows / scale)) / np.outer(scale, scale)
     middle = [ends[1] * (k == _QUANTITY) for k in range(2)]

@@ -17,7 +17,9 @@ def test_the_flicker_demo_finds_its_device_as_the_old_bench_does_and_sooner():
     assert not any(getattr(event, "warning", False) for event in new.operator.events)
     assert new.result["af"] == pytest.approx(1.45, abs=0.05)
     assert abs(level_error(new.result, 3e-12, 1.45)) < 0.1
-    assert max(deviations(new.outcome.analysis.estimates, old.outcome.analysis.estimates).values()) < 3
+    assert (
+        max(deviations(new.outcome.analysis.estimates, old.outcome.analysis.estimates).values()) < 3
+    )
     assert new.outcome.bench_time < old.outcome.bench_time
 
 
@@ -52,12 +54,7 @@ def test_what_an_oscilloscope_cannot_do_is_refused_before_any_bias(setting, word
     assert called.code == 2 and words in called.err
 
 
-@pytest.mark.parametrize(
-    "settings, failed",
-    [([], []), (["instruments.analyzer.driver=sds-hd", "sim.faults=[flat-ground]"], ["own noise"])],
-)
-def test_the_self_test_tries_its_facts(settings, failed):
-    flags = [word for setting in ("sim.seed=1", *settings) for word in ("--set", setting)]
-    facts = cli("selftest", "demo-flicker-scope", "--yes", "--json", *flags).json["facts"]
-    assert {"own noise", "clipping shows", "density unit"} <= {fact["fact"] for fact in facts}
-    assert [fact["fact"] for fact in facts if not fact["passed"]] == failed
+def test_the_self_test_tries_its_facts():
+    called = cli("selftest", "demo-flicker-scope", "--yes", "--json", "--set", "sim.seed=1")
+    held = {fact["fact"]: fact["passed"] for fact in called.json["facts"]}
+    assert {"own noise", "clipping shows", "density unit"} <= set(held) and all(held.values())

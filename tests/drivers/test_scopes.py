@@ -179,3 +179,10 @@ def test_a_generator_at_another_frequency_is_asked_for_again():
     with pytest.raises(InstrumentError, match=r"no wave of 10\.3 Hz"):
         bench.driver.response(10, 1200, 0.1)
     assert [bool(question.error) for question in bench.questions] == [False, True, True]
+
+
+@both
+@pytest.mark.parametrize("faults, failed", [([], []), (["flat-ground"], ["own noise"])])
+def test_its_own_facts_show_a_ground_that_is_only_drawn(name, faults, failed):
+    trials = scope(name, *faults).driver.own_facts()
+    assert [fact for fact, trial in trials.items() if not trial().held] == failed
