@@ -68,7 +68,8 @@ def densities(
         ]
         for i, j in np.ndindex(channels, channels):
             total[i, j] += (lines[i].conj() * lines[j]).sum(axis=0)
-    return total * (2 / (stage.rate * float(np.sum(window**2)) * count))
+    total *= 2 / (stage.rate * float(np.sum(window**2)) * count)
+    return total
 
 
 def _decimated(samples: Samples, factor: int, check: Callable[[], object]) -> Samples:

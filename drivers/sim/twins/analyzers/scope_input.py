@@ -87,7 +87,7 @@ class Acquisition:
         for n, (channel, draw) in enumerate(zip(self.channels, draws, strict=True)):
             draw *= spread(np.sqrt(powers[n] * count * self.rate / 4))
             draw[0] = 0
-            volts = np.fft.irfft(draw, count)
+            volts = np.fft.irfft(draw, count).astype(np.float32, copy=False)
             if channel.gain:
                 volts += channel.gain * self._tones(n, phases)
             if channel.gain and (burst := signal.telegraph) and burst.channel == n + 1:

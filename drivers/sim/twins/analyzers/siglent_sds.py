@@ -60,9 +60,11 @@ class SiglentSdsTwin(ScopeTwin):
         return modes == ["YT", "OFF", "NORM"]
 
     def act(self, header: str, argument: str) -> str | bytes | None:
-        keys = {"TRIG:RUN": self.run, "TRIG:STOP": self.stop, "CHDR": lambda: None}
+        keys = {"TRIG:RUN": self.run, "TRIG:STOP": self.stop}
         if header in keys:
             keys[header]()
+            return None
+        if header == "CHDR":
             return None
         if header.endswith("PROB"):
             argument = argument.rpartition(",")[2]
