@@ -19,6 +19,8 @@ POINTS, RATE = 25_000_000, 5e6
 
 
 def all_spans(codes):
+    import scipy.fft  # noqa: F401  (neither side's imports are timed)
+
     from noisebench.drivers.instruments.analyzers import _decimation
     from noisebench.drivers.instruments.analyzers._scope import SPANS
     from noisebench.drivers.roles import SpectrumSetup
@@ -37,7 +39,8 @@ def all_spans(codes):
 def welch(codes):
     from scipy.signal import welch
 
-    return lambda: (1, welch(codes, RATE, nperseg=2048)[1][4:-1].mean())
+    # The length of segment at which it is quickest.
+    return lambda: (1, welch(codes, RATE, nperseg=65536)[1][4:-1].mean())
 
 
 def measure(name: str) -> dict:

@@ -52,6 +52,8 @@ def densities(
     stage: Stage, setup: SpectrumSetup, count: int, check: Callable[[], object] = lambda: None
 ) -> Complexes:
     """⟨conj(x_i)·x_j⟩ per hertz by i, j and line, over `count` Hann-windowed segments."""
+    from scipy.fft import rfft  # three times as quick as NumPy's, on many short rows
+
     size, channels = len(stage.channels[0]), len(stage.channels)
     length = min(round(stage.rate * setup.lines / setup.span), size)
     last = min((count - 1) * length * (1 - setup.overlap), size - length)
@@ -63,7 +65,7 @@ def densities(
     for piece in np.array_split(starts, min(-(-count * length // _PIECE), count)):
         check()
         lines = [
-            np.fft.rfft((own[piece] - middle) * window)[:, : setup.lines + 1]
+            rfft((own[piece] - middle) * window)[:, : setup.lines + 1]
             for own, middle in zip(frames, middles, strict=True)
         ]
         for i, j in np.ndindex(channels, channels):
