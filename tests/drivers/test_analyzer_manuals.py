@@ -151,6 +151,21 @@ def test_a_measurement_that_was_given_up_is_not_waited_for(method, long):
     assert bench.sim.time - started < 10
 
 
+def test_a_swept_sine_needs_no_output_command_and_leaves_the_source_off():
+    bench = calibrated()
+    assert bench.driver.response(100, 1e3, 1.0).method == "swept sine"
+    assert bench.sim.outputs_on() == bench.refused == []
+
+
+def test_a_sweep_that_a_killed_run_left_is_switched_off():
+    bench = wire("analyzer", "35670a", prepared=False)
+    for command in ("INST:SEL SINE", "FREQ:STAR 10", "SOUR:VOLT 1 VPK", "INIT", "OUTP OFF"):
+        bench.twins[0].handle(command)
+    assert (bench.sim.outputs_on(), bench.refused) == (["HP 35670A source"], ["OUTP OFF"])
+    bench.driver.make_safe()
+    assert bench.sim.outputs_on() == []
+
+
 @pytest.mark.parametrize("faults", [[], ["dc-line-doubled"]])
 def test_the_sr785s_time_records_are_scaled_by_its_spectrum(faults):
     bench = wire("analyzer", "sr785", faults=faults)

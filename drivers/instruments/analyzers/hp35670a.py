@@ -49,6 +49,7 @@ class HP35670A(FftAnalyzer):
         super().__init__(connection)
         self._calibrated_at = -math.inf
         self._calibrating = self._capturing = self._autoranging = self._sweeping = False
+        self._known_in_fft = False
         self._channels, self._record_time = 1, 0.0
         self._redraw_every = 1
         self._per_line: set[int] = set()  # traces that are a power, not a density
@@ -64,6 +65,8 @@ class HP35670A(FftAnalyzer):
         _replies.require_no_error(self._link)
 
     def make_safe(self) -> None:
+        if not self._known_in_fft:  # a swept sine works the source itself, and refuses OUTP
+            self._send("ABOR", "INST:SEL FFT")
         self._send("OUTP OFF")
         if self._status("OUTP?"):
             raise self._link.error('keeps its source on after "OUTP OFF"')
@@ -117,16 +120,20 @@ class HP35670A(FftAnalyzer):
         if "1D2" not in self._options:
             return self._chirp_response(start, stop, amplitude)
         self._make_ready()
+        self._ac_channels, self._autoranging = 0, False
+        self._sweeping, self._known_in_fft = True, False
+        with self._source_on():  # switching off leaves the mode, so its traces are read first
+            return self._sweep(start, stop, amplitude)
+
+    def _sweep(self, start: float, stop: float, amplitude: float) -> Response:
         self._send("INST:SEL SINE", *_inputs(2, ac=False), "SWE:SPAC LOG")
-        self._ac_channels, self._autoranging, self._sweeping = 0, False, True
         self._send(f"FREQ:STAR {start:.9g}", f"FREQ:STOP {stop:.9g}", "FREQ:RES:AUTO OFF")
         self._send(f"FREQ:RES {_SWEEP_POINTS} PNT/SWP")
         self._send(f"SWE:STIM {_SETTLING_CYCLES} CYCLE", f"SWE:DWEL {_DWELL} S")
         periods = 1 / np.geomspace(start, stop, _SWEEP_POINTS)
         duration = float(np.sum(_SETTLING_CYCLES * periods + np.maximum(periods, _DWELL)))
         self._show_ratio(amplitude)
-        with self._source_on():
-            overloaded = self._measure(duration, 2)
+        overloaded = self._measure(duration, 2)
         points = self._link.query("CALC1:DATA:HEAD:POIN?", _replies.integer)
 
         def axis(block: bytes) -> Floats:
@@ -162,7 +169,7 @@ class HP35670A(FftAnalyzer):
         self._send("INST:SEL FFT", *_inputs(channels, ac), f"FREQ:RES {lines}")
         self._send(f"FREQ:SPAN {span:.9g}", "FREQ:STAR 0")  # a new span keeps the centre
         self._channels, self._record_time = channels, lines / span
-        self._autoranging, self._sweeping = True, False
+        self._autoranging, self._sweeping, self._known_in_fft = True, False, True
         return self._link.query("FREQ:SPAN?", _replies.number)
 
     def _show_densities(self, setup: PacedSetup) -> None:
@@ -215,7 +222,8 @@ class HP35670A(FftAnalyzer):
         _replies.require_no_error(self._link)
 
     def _switch_source_on(self) -> None:
-        self._send("OUTP ON")
+        if not self._sweeping:
+            self._send("OUTP ON")
 
     def _ratio(self, points: int) -> Complexes:
         return np.asarray(self._trace(1, points) + 1j * self._trace(2, points))

@@ -41,6 +41,9 @@ class HP35670ATwin(AnalyzerTwin):
         self._response: Complexes = np.zeros(0, complex)
         self._captured: dict[str, Floats] = {}  # outlives *RST (chapter 3)
         self._capturing = self._calibration_failed = False
+        # A sweep switches the source on by itself. The guide does not say what switches it off,
+        # so here nothing does short of leaving that mode.
+        self._has_swept = False
         self._calibrated_at = 0.0
         self._latched = 0
 
@@ -60,12 +63,16 @@ class HP35670ATwin(AnalyzerTwin):
         self._latched = int(random.integers(4))
         self.queue += [_CONFLICT] * int(random.integers(3))
         self.ends = float(random.choice([-1.0, 3600.0]))  # an average that was left running
+        self._has_swept = self._swept_sine and self.ends > 0
         self._follow_settings()
 
     def _command(self, command: str) -> str | bytes | None:
         name, _, value = command.partition(" ")
         if self.finished or self.standing_overloads:  # a spike comes in the course of the average
             self._latch()
+        if name in ("OUTP", "OUTP?") and self._swept_sine:  # not available there (chapter 16)
+            self.refuse(command, _CONFLICT)
+            return None
         if name.endswith("?"):
             return self._query(command)
         if name == "*RST":
@@ -101,7 +108,14 @@ class HP35670ATwin(AnalyzerTwin):
         settings = self.settings
         self.autorange = [settings[f"VOLT{n}:RANG:AUTO"] == "ON" for n in "12"]
         self.couple([settings[f"INP{n}:COUP"] == "AC" for n in "12"])
-        self.drive_source(self._number("SOUR:VOLT") if settings["OUTP"] == "ON" else None)
+        if self._has_swept and not self._swept_sine:  # probable: its traces go with the mode
+            self._has_swept, self._axis, self._response = False, np.zeros(0), np.zeros(0, complex)
+        on = self._has_swept if self._swept_sine else settings["OUTP"] == "ON"
+        self.drive_source(self._number("SOUR:VOLT") if on else None)
+
+    @property
+    def _swept_sine(self) -> bool:
+        return self.settings["INST:SEL"] == "SINE"
 
     def _latch(self) -> None:
         """Only what the positive transition register lets through (chapter 20)."""
@@ -214,7 +228,9 @@ class HP35670ATwin(AnalyzerTwin):
         return int(self._number("AVER:IRES:RATE")) if self.settings["AVER:IRES"] == "ON" else 1
 
     def _initiate(self) -> None:
-        if self.settings["INST:SEL"] == "SINE":
+        if self._swept_sine:
+            self._has_swept = True
+            self._follow_settings()
             band = self._number("FREQ:STAR"), self._number("FREQ:STOP")
             self._begin(band[1], 400)
             self.overloads &= self.standing_overloads  # it ranges at each point (chapter 18)
