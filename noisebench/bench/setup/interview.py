@@ -46,6 +46,7 @@ class Interview:
         if measurement == "noise-figure":
             self._noise_source()
             self._enr_table()
+        self._prober()
         _merge(self._document, override_tables(self._given))
         return tomlkit.dumps(self._document)
 
@@ -128,6 +129,18 @@ class Interview:
                 return
         self._set(f"{key}.driver", "2450")
         self._instrument("noise_source")
+
+    def _prober(self) -> None:
+        key = "instruments.prober.driver"
+        names = ["none", *(spec.names[0] for spec in all_drivers() if spec.role == "prober")]
+        try:
+            driver = self._given.get(key) or self._choose("", "Wafer prober", names)
+        except InputError:  # a script's answers may end before this question
+            return
+        if driver != "none":
+            self._given[key] = driver
+            self._set(key, driver)
+            self._instrument("prober")
 
     def _limits(self) -> None:
         for name in ("collector_voltage", "collector_current"):
