@@ -19,7 +19,7 @@ _POINTS = 101
 _REFERENCE_DBM = -30
 _RESET_TIME = 30.0
 _ERROR_QUEUED = 4  # of the status byte
-_MOST_ATTENUATION = 40
+_USUAL_ATTENUATION, _MOST_ATTENUATION = 10, 40
 _LEAST_CENTRE = 3  # in bandwidths: nearer to 0 Hz the local oscillator leaks in
 
 
@@ -38,7 +38,7 @@ class SpectrumAnalyzer(ABC):
         self._link = connection.open(LinkSettings())
         self._bandwidth, self._attenuation, self._amplified = _options(connection.config)
         self._held: dict[str, float] = {}  # the settings that change between sweeps
-        self._has_drive = False
+        self._has_drive = self._is_sensitive = False
 
     def identify(self) -> str:
         return _replies.identity(self._link, self.MODELS)
@@ -51,7 +51,6 @@ class SpectrumAnalyzer(ABC):
         self.make_safe()  # the last user's mode may not have known the command
         for command in self.IF_FITTED:
             self._takes(command)
-        self._amplified &= self._takes(f"{self.PREAMPLIFIER} {self._amplified:d}")
         self._link.write("*CLS")
         for header, word in map(str.split, (":UNIT:POW DBM", *self.AVERAGING)):
             self._link.write(f"{header} {word}")
@@ -65,7 +64,6 @@ class SpectrumAnalyzer(ABC):
         for header, value in (
             (":FREQ:SPAN", 0),
             (":SWE:POIN", _POINTS),
-            (self.ATTENUATOR, self._attenuation),
             (":DISP:WIND:TRAC:Y:SCAL:RLEV", _REFERENCE_DBM + self._attenuation),
         ):
             self._set(header, value)
@@ -85,6 +83,10 @@ class SpectrumAnalyzer(ABC):
         if self._has_drive:
             self._confirm_drive(False)
         self._link.write(":INIT:CONT 1")  # or its panel looks dead to the next user
+        if self._is_sensitive:
+            self._is_sensitive = False
+            self._link.write(f"{self.ATTENUATOR} {max(self._attenuation, _USUAL_ATTENUATION):g}")
+            self._takes(f"{self.PREAMPLIFIER} 0")
 
     def drive_noise_source(self, on: bool) -> None:
         if on and not self._has_drive:
@@ -100,6 +102,10 @@ class SpectrumAnalyzer(ABC):
         if frequency < _LEAST_CENTRE * self._bandwidth:
             most = format_quantity(frequency / _LEAST_CENTRE, "Hz", 2)
             raise self._config.refusal("bandwidth", f"is too wide there. Choose {most} or less.")
+        if not self._is_sensitive:  # no sooner: the last user's signal may have been on its input
+            self._amplified &= self._takes(f"{self.PREAMPLIFIER} {self._amplified:d}")
+            self._set(self.ATTENUATOR, self._attenuation)
+            self._is_sensitive = True
         for header, value, tolerance in (
             (":INIT:CONT", 0, 0.0),
             (":FREQ:CENT", frequency, 1e-6),

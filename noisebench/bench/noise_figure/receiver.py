@@ -130,6 +130,7 @@ class Receiver:
 
     def stand_on(self, check: Check) -> None:
         """Take the residual of a through check that another run made."""
+        self._configure()
         self._through_db = [check.value] * len(self.band.frequencies)
 
     def reuse_through_check(self) -> bool:

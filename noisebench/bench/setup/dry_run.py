@@ -14,12 +14,13 @@ from noisebench.bench.profile.quantities import Number
 from noisebench.bench.profile.schema import BenchSection
 from noisebench.bench.running.run import CheckPolicy
 from noisebench.bench.running.session import Request, execute
-from noisebench.core.units import format_duration, format_quantity
+from noisebench.core.units import format_duration, format_quantity, parse_quantity
 from noisebench.core.view import Analysis, Table
 from noisebench.drivers.questions import Answer, Question
 from noisebench.drivers.sim.bench import SimBench
 
 _MOS_NAMES = {"base": "gate", "collector": "drain"}
+_USUAL_GAIN_DB = 20.0
 
 
 @dataclass
@@ -39,7 +40,7 @@ class _Observer:
             self._raise(
                 terminal, "voltage_V" if drive.kind == "voltage" else "current_A", drive.value
             )
-            if isinstance(event, Progress):
+            if isinstance(event, Progress) or terminal == "noise_source":
                 reading = self.sim.rig.terminal(terminal)
                 self._raise(terminal, "voltage_V", reading.voltage)
                 self._raise(terminal, "current_A", reading.current)
@@ -74,9 +75,8 @@ def dry_run(job: Job, controls: Controls) -> tuple[Analysis, int]:
         step["time_s"] = end - step.pop("start_s")
     if job.profile.device.type.endswith("mos"):
         highest = {_MOS_NAMES[terminal]: values for terminal, values in highest.items()}
-    volts, amps = (
-        max((v[key] for v in highest.values()), default=0.0) for key in ("voltage_V", "current_A")
-    )
+    device = [own for terminal, own in highest.items() if terminal != "noise_source"]
+    volts, amps = (max((v[key] for v in device), default=0.0) for key in ("voltage_V", "current_A"))
     warnings = [
         *filter(None, [outcome.message, sites and f"This is one site of {sites}."]),
         "These figures are those of a simulated device. Yours may take more, up to the "
@@ -107,7 +107,11 @@ def _tables(steps: list[dict[str, Any]], highest: dict[str, dict[str, float]]) -
         for step in steps
     )
     sources = (
-        (terminal, format_quantity(own["voltage_V"], "V"), format_quantity(own["current_A"], "A"))
+        (
+            terminal.replace("_", " "),
+            format_quantity(own["voltage_V"], "V"),
+            format_quantity(own["current_A"], "A"),
+        )
         for terminal, own in sorted(highest.items())
     )
     return (
@@ -120,7 +124,18 @@ def _on_simulated_bench(job: Job) -> Job:
     profile = job.profile
     device = profile.sim.device or _demo_device(profile.measurement, profile.device.type)
     sim = structs.replace(profile.sim, device=device, served_at="", speed=None, seed=0)
+    if gain := _preamplifier_gain(job):
+        sim = structs.replace(sim, fixture={"preamplifier_gain": Number(gain), **sim.fixture})
     return replace(job, profile=structs.replace(profile, bench=BenchSection(), sim=sim))
+
+
+def _preamplifier_gain(job: Job) -> float:
+    """A spectrum analyzer that is set to be less sensitive has a preamplifier ahead of it."""
+    meter = job.instruments.get("noise_meter")
+    if not meter or not {"preamplifier", "attenuation"} <= meter.spec.options.keys():
+        return 0.0
+    without_own = str(meter.option("preamplifier")).lower() == "off"
+    return _USUAL_GAIN_DB * without_own + parse_quantity(meter.option("attenuation"), "dB")
 
 
 def _demo_device(measurement: str, device_type: str) -> dict[str, Number]:

@@ -127,12 +127,14 @@ class Interview:
             label = "What gives the noise source its 28 V"
             if self._choose("", label, ["source-unit", "analyzer"]) == "analyzer":
                 return
-        self._set(f"{key}.driver", "2450")
+        table = re.compile(rf"^# \[{key}\]\n(# \w+ = .*\n)+", re.MULTILINE)
+        text = table.sub(lambda found: found[0].replace("# ", ""), tomlkit.dumps(self._document))
+        self._document = tomlkit.parse(text)
         self._instrument("noise_source")
 
     def _prober(self) -> None:
         key = "instruments.prober.driver"
-        names = ["none", *(spec.names[0] for spec in all_drivers() if spec.role == "prober")]
+        names = ["none", *(spec.names[0] for spec in all_drivers() if str(spec.role) == "prober")]
         try:
             driver = self._given.get(key) or self._choose("", "Wafer prober", names)
         except InputError:  # a script's answers may end before this question

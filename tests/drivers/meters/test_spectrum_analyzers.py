@@ -33,6 +33,20 @@ def test_nothing_is_left_of_the_last_user(name):
 
 
 @both
+def test_its_input_is_unprotected_only_while_it_is_used(name):
+    bench = wire("noise_meter", name)
+    twin, seen = bench.twins[0], []
+    for step in (
+        bench.driver.prepare,
+        lambda: bench.driver.noise_power(1e9, 0.1),
+        bench.driver.make_safe,
+    ):
+        step()
+        seen.append((twin.state[twin.ATTENUATOR], twin.is_on(twin.PREAMPLIFIER)))
+    assert seen == [(10, False), (0, True), (10, False)]
+
+
+@both
 def test_a_frequency_that_it_cannot_measure_is_refused(name):
     driver = wire("noise_meter", name, options={"bandwidth": "5 MHz"}).driver
     with pytest.raises(InstrumentError, match=r"did not take .*CENT.* it is at 2.65e\+10"):
