@@ -14,7 +14,9 @@ def test_a_meter_lowers_its_level_first_and_reads_by_polling(name):
     assert name.upper() in wired.driver.identify()
     wired.driver.prepare()
     assert wired.sent() == [
-        *("*IDN?", "*RST", "VOLT 0.005", "*CLS", "BIAS:STAT 0", "FUNC:IMP GB"),
+        *("*IDN?", "*RST", "VOLT 0.005"),
+        *(f"CORR:SPOT{n + 1}:STAT OFF" for n in range(201 if name == "e4980a" else 3)),
+        *("*CLS", "BIAS:STAT 0", "FUNC:IMP GB"),
         *("FUNC:IMP:RANG:AUTO ON", "APER LONG,4", "FORM ASC", "TRIG:SOUR BUS", "INIT:CONT ON"),
         *("*ESE 1", "CORR:OPEN:STAT OFF", "CORR:SHOR:STAT OFF", "CORR:LOAD:STAT OFF"),
         "CORR:LENG 0",

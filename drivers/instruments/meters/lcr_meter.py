@@ -14,6 +14,7 @@ from noisebench.drivers.questions import Answer, Field, Question
 
 _LEVELS = (5e-3, 2.0)  # V rms, on both models
 _AVERAGES = 4
+_SPOTS = {"E4980A": 201, "4284A": 3}  # corrections, each for one frequency
 _CORRECTION_TIMEOUT = 240.0  # it sweeps every frequency
 _READING_TIMEOUT = 30.0
 _EVENT_SUMMARY = 32
@@ -39,7 +40,11 @@ class LcrMeter:
 
     def prepare(self) -> None:
         # The level falls before anything else: the preset's 1 V would drive a junction hard.
-        self._send("*RST", f"VOLT {_LEVELS[0]:g}", "*CLS", "BIAS:STAT 0", "FUNC:IMP GB")
+        self._send("*RST", f"VOLT {_LEVELS[0]:g}")
+        # At its frequency, a spot that was left on takes the place of our open and short. Errors
+        # are dropped, since the E4980A's count is unverified.
+        self._send(*(f"CORR:SPOT{n + 1}:STAT OFF" for n in range(_SPOTS[self._spec.model])))
+        self._send("*CLS", "BIAS:STAT 0", "FUNC:IMP GB")
         self._send("FUNC:IMP:RANG:AUTO ON", f"APER LONG,{_AVERAGES}", "FORM ASC")
         self._send("TRIG:SOUR BUS", "INIT:CONT ON", "*ESE 1")
         # The preset leaves the last user's corrections on.
@@ -147,7 +152,7 @@ class ManualImpedanceMeter:
 
     def correct(self, standard: Literal["open", "short"]) -> None:
         text = f"Run the meter's {standard} correction at all frequencies, and switch it on."
-        text += " Leave its load correction off."
+        text += " Leave its load correction off, and any for a single frequency (spot)."
         action = {"panel": self._slot, "correct": standard}
         self._ask(Question(f"Correct the impedance meter: {standard}", text, action=action))
 

@@ -134,6 +134,17 @@ def test_an_lcr_meter_drops_the_last_users_corrections(name):
         assert bench.driver.admittance(1e5, 0.01).imag == pytest.approx(2e-4 * math.pi, rel=0.004)
 
 
+@pytest.mark.parametrize("name", ["e4980a", "4284a"])
+def test_the_last_users_spot_corrections_do_not_replace_ours(name):
+    bench = wire("impedance_meter", name, faults=["used-before"])
+    bench.sim.rig.admittance = lambda frequency: 2j * math.pi * frequency * 50e-12
+    bench.driver.correct("open")
+    for frequency in (1e3, 1e4, 1e5, 1e6):
+        farads = bench.driver.admittance(frequency, 0.01).imag / (2 * math.pi * frequency)
+        assert farads == pytest.approx(0, abs=0.1e-12)
+    assert bench.refused == []
+
+
 @pytest.mark.parametrize("faults", [[], ["answers-while-correcting"]])
 @pytest.mark.parametrize("polls", [True, False])
 def test_an_lcr_meter_is_left_alone_while_it_corrects(faults, polls):

@@ -5,6 +5,7 @@ probable.
 """
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,6 +40,8 @@ _CORRECTION_TIME = 90.0  # probable: over a minute
 _APERTURE_TIMES = {"SHOR": 0.04, "MED": 0.19, "LONG": 0.22}  # probable
 _MOST_AVERAGES = {"E4980A": 256, "4284A": 128}
 _MOST_OPEN_CONDUCTANCE = 1e-6
+_SPOTS = {"E4980A": 201, "4284A": 3}  # the E4980A's count is probable
+_ROUND_FREQUENCIES = (1e3, 1e4, 1e5, 1e6)
 
 
 class LcrMeterTwin(ScpiTwin):
@@ -56,6 +59,8 @@ class LcrMeterTwin(ScpiTwin):
         self.identity = _IDENTITIES.get(config.spec.model, "")
         self._stray = self._stray_before = 0.0
         self._load_factor = 1.0
+        # The spot corrections that are on: each one's frequency, and its stray capacitance.
+        self._spots: dict[int, tuple[float, float]] = {}
         self.state = {}
         self.reset()
 
@@ -70,6 +75,8 @@ class LcrMeterTwin(ScpiTwin):
     def scramble(self, random: np.random.Generator) -> None:
         super().scramble(random)
         self._stray, self._load_factor = random.uniform(0, 200e-12), random.uniform(0.8, 1.2)
+        for spot in (1, _SPOTS.get(self.config.spec.model, 3)):
+            self._spots[spot] = random.choice(_ROUND_FREQUENCIES), random.uniform(0, 200e-12)
         if self.config.spec.manual:
             self.state["BIAS:STAT"] = "0"
 
@@ -89,6 +96,10 @@ class LcrMeterTwin(ScpiTwin):
             if time not in _APERTURE_TIMES or not 1 <= int(count or 1) <= most:
                 raise ValueError(argument)
             self._aperture = (time, int(count or 1))
+        elif match := re.fullmatch(r"CORR:SPOT(\d+):STAT", header):
+            if int(match[1]) > _SPOTS[self.config.spec.model] or argument not in ("0", "OFF"):
+                raise ValueError(argument)  # making a spot correction is not modelled
+            self._spots.pop(int(match[1]), None)
         elif header == "*OPT?":
             return "0"
         elif header == "APER?":
@@ -115,6 +126,7 @@ class LcrMeterTwin(ScpiTwin):
         if "correct" in action:
             self._correct(action["correct"] == "open")
             self.state |= {"CORR:OPEN:STAT": "1", "CORR:LOAD:STAT": "0"}
+            self._spots.clear()
             return {}
         admittance = self._measure(action["read"])
         capacitance = admittance.imag / (2 * math.pi * action["read"])
@@ -144,7 +156,9 @@ class LcrMeterTwin(ScpiTwin):
     def _measure(self, frequency: float) -> complex:
         true = self.bench.rig.admittance(frequency)
         read = true * (1 + _SCATTER * complex(*self.bench.random.standard_normal(2)))
-        read -= self.is_on("CORR:OPEN:STAT") * 2j * math.pi * frequency * self._stray
+        # At its own frequency, a spot's data is used instead (4284A Operation Manual, p. 4-23).
+        stray = dict(self._spots.values()).get(frequency, self._stray)
+        read -= self.is_on("CORR:OPEN:STAT") * 2j * math.pi * frequency * stray
         return read * (self._load_factor if self.is_on("CORR:LOAD:STAT") else 1)
 
     def _correct(self, opened: bool) -> None:
