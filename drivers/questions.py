@@ -26,6 +26,7 @@ class Choice:
     key: str = ""
 
 
+ON_DEVICE = ("dc", "noise", "device", "junction")  # the wirings that reach the device itself
 CONTINUE = Choice("continue", "Continue")
 
 

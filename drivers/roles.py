@@ -8,7 +8,9 @@ from typing import Literal, Protocol
 from noisebench.core.arrays import Complexes as Complexes
 from noisebench.core.arrays import Floats as Floats
 
-Role = Literal["bias", "amplifier", "analyzer", "noise_meter", "oscillator", "impedance_meter"]
+Role = Literal[
+    "bias", "amplifier", "analyzer", "noise_meter", "oscillator", "impedance_meter", "prober"
+]
 
 # A gate or an anode takes the place of the base, a drain that of the collector.
 Terminal = Literal["base", "collector", "noise_source"]
@@ -224,6 +226,54 @@ class ImpedanceMeter(Instrument, Protocol):
 
     def admittance(self, frequency: float, level: float) -> complex:
         """G + jB, with a test signal of `level` volts rms."""
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A structure on the wafer, by the prober's column, row and subsite number."""
+
+    x: int
+    y: int
+    subsite: int = 0
+
+    def __str__(self) -> str:
+        return f"X{self.x}Y{self.y}" + f"S{self.subsite}" * bool(self.subsite)
+
+
+@dataclass(frozen=True)
+class WaferMap:
+    dies: tuple[tuple[int, int], ...]  # those selected, in the order of the prober's route
+    subsites: tuple[int, ...]  # those enabled
+    columns_grow: Literal["right", "left"] = "right"
+    rows_grow: Literal["down", "up"] = "down"
+    wafer_id: str = ""
+
+
+class Prober(Instrument, Protocol):
+    """The caller has the bias off for every move, and for `make_safe`, which separates.
+
+    A lateral move separates first, ends separated, and is confirmed by the prober's position.
+    """
+
+    def not_ready(self) -> str:
+        """What keeps it from probing, with the remedy; empty if nothing."""
+
+    def wafer_map(self) -> WaferMap: ...
+
+    def step(self, spot: Spot) -> None: ...
+
+    def visit_chuck(self, name: str | None) -> None:
+        """Go to an auxiliary chuck, or with None back to the wafer's."""
+
+    def contact(self) -> None: ...
+
+    def separate(self) -> None: ...
+
+    def set_temperature(self, kelvin: float) -> None:
+        """Returns at once."""
+
+    def temperature(self) -> tuple[float, bool]:
+        """The chuck's in kelvin, and whether its controller has finished ramping and soaking."""
 
 
 def covering_spans(offered: Sequence[float], wanted: Sequence[float]) -> list[float]:

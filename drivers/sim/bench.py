@@ -3,6 +3,7 @@
 import math
 import pkgutil
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.hands import HANDS_RESOURCE, HandsTwin
 from noisebench.drivers.sim.ports import AmplifierPort
 from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.wafer import Wafer, WaferConfig, split_damage
 from noisebench.drivers.sim.wire import Undelivered, Wire, framed
 from noisebench.drivers.sim.world import SimConfig, World
 
@@ -20,11 +22,18 @@ _MESSAGE_TIME = 0.003
 
 
 class SimBench(World):
-    def __init__(self, config: SimConfig, instruments: Sequence[InstrumentConfig]) -> None:
-        super().__init__(config)
+    def __init__(
+        self,
+        config: SimConfig,
+        instruments: Sequence[InstrumentConfig],
+        wafer: WaferConfig | None = None,
+    ) -> None:
+        super().__init__(replace(config, device=split_damage(config.device)[0]))
         self.rig = load_part(config.measurement, "drivers.sim.rigs.{}").RIG(self)
+        self.wafer = Wafer(self, wafer, config.device)
         self.panels: dict[str, Twin] = {}  # by profile slot; a slot's second, by its resource
-        self.twins: dict[str, Twin | HandsTwin] = {HANDS_RESOURCE: HandsTwin(self, self.panels)}
+        hands = HandsTwin(self, self.panels, self.wafer)
+        self.twins: dict[str, Twin | HandsTwin] = {HANDS_RESOURCE: hands}
         for instrument in instruments:
             for resource in instrument.resources or [instrument.slot]:
                 twin = pkgutil.resolve_name(instrument.spec.twin)(self, instrument, resource)
@@ -81,7 +90,7 @@ class SimBench(World):
 
     def _check_faults(self) -> None:
         known = {*self.rig.FAULTS, *(name for twin in self.panels.values() for name in twin.FAULTS)}
-        known.update(Wire.FAULTS, [USED_BEFORE])
+        known.update(Wire.FAULTS, Wafer.FAULTS, [USED_BEFORE])
         for name in self.faults:
             if name not in known:
                 raise InputError(

@@ -13,6 +13,7 @@ from noisebench.drivers.clock import Clock
 from noisebench.drivers.link import Link
 from noisebench.drivers.sim.rigs.standards import put_in_standards
 from noisebench.drivers.sim.twin import Twin
+from noisebench.drivers.sim.wafer import Wafer
 from noisebench.drivers.sim.world import World
 
 HANDS_RESOURCE = "TCPIP0::localhost::1::SOCKET"
@@ -21,8 +22,8 @@ HANDS_RESOURCE = "TCPIP0::localhost::1::SOCKET"
 class HandsTwin:
     termination = b"\n"
 
-    def __init__(self, bench: World, panels: Mapping[str, Twin]) -> None:
-        self._bench, self._panels = bench, panels
+    def __init__(self, bench: World, panels: Mapping[str, Twin], wafer: Wafer) -> None:
+        self._bench, self._panels, self._wafer = bench, panels, wafer
         self.rewired_live = False  # a procedure must never let this happen
 
     def handle(self, message: str) -> str:
@@ -33,12 +34,17 @@ class HandsTwin:
         action = json.loads(argument)
         if "panel" in action:
             return json.dumps(self._panels[action["panel"]].operate(action))
+        if "kelvin" in action:  # of the chuck
+            if prober := self._panels.get("prober"):
+                prober.operate(action)
+            self._wafer.kelvin = action["kelvin"]
+            return "{}"
         self.rewired_live |= bool(self._bench.drives) or any(
             amplifier.bias for amplifier in self._bench.amplifiers.values()
         )
         if "standards" in action:
             put_in_standards(self._bench)
-        self._bench.rig.rewire(action)
+        self._wafer.rewire(action)
         return "{}"
 
     def outputs_on(self) -> list[str]:

@@ -1,5 +1,7 @@
 """Sets a base current or a gate voltage through the filter, and waits until it has arrived."""
 
+import math
+
 from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
@@ -8,7 +10,9 @@ from noisebench.core.units import format_quantity
 _SETTLED = 1e-3
 _SETTLED_GATE = 1e-9  # amperes into the filter
 _SHORTEST_WAIT = 0.5
+_LEAST_WAIT = 0.2
 _TRIMMED = 0.02
+FILTER_TIME = "time constant of the filter"
 
 
 def set_input(profile: FlickerProfile, run: Run, point: BiasPoint) -> float:
@@ -16,11 +20,11 @@ def set_input(profile: FlickerProfile, run: Run, point: BiasPoint) -> float:
     sign, resistor, target = profile.device.polarity, profile.flicker.source_resistor, point.current
     if profile.mos:
         run.bias.voltage("base", sign * point.input_voltage)
-        return _settled_current(profile, run, _SETTLED_GATE)
+        return settled_current(profile, run, _SETTLED_GATE)
     volts = point.input_voltage + target * resistor
     for _ in range(4):
         run.bias.voltage("base", sign * volts, through=resistor)
-        current = _settled_current(profile, run, _SETTLED * target)
+        current = settled_current(profile, run, _SETTLED * target)
         if abs(current / target - 1) < _TRIMMED:
             return current
         if not 0.5 < current / target < 2:
@@ -32,18 +36,39 @@ def set_input(profile: FlickerProfile, run: Run, point: BiasPoint) -> float:
     )
 
 
-def _settled_current(profile: FlickerProfile, run: Run, tolerance: float) -> float:
-    """The waits grow with the time so far, so that a slow filter's creep is seen as well."""
-    started = run.clock.now()
-    before = run.bias.read("base")
+def settled_current(profile: FlickerProfile, run: Run, tolerance: float) -> float:
+    """The waits grow with the time so far, so that a slow filter's creep is seen as well.
+
+    On a wafer they follow the filter's time constant, once that has been seen.
+    """
+    started, known = run.clock.now(), run.station.learnt.get(FILTER_TIME)
+    before, history = run.bias.read("base"), list[tuple[float, float]]()
     while (elapsed := run.clock.now() - started) < profile.flicker.settle_timeout:
-        run.clock.sleep(max(_SHORTEST_WAIT, elapsed / 4))
+        run.clock.sleep(max(2 * known, _LEAST_WAIT) if known else max(_SHORTEST_WAIT, elapsed / 4))
         now = run.bias.read("base")
-        if not now.in_compliance and abs(now.current - before.current) < tolerance:
+        # After two time constants, a sixth of the last change is still to come.
+        allowed = tolerance * (3 if known else 1)
+        if not now.in_compliance and abs(now.current - before.current) < allowed:
+            if run.stage and not known:
+                _learn_filter(run, history, now.current, tolerance)
             return profile.device.polarity * now.current
+        if run.stage and not (known or now.in_compliance):
+            history.append((run.clock.now(), now.current))
         before = now
     raise BadPoint(
         f"The {'gate' if profile.mos else 'base'} current did not settle; it is "
         f"{format_quantity(before.current, 'A')}{', at its limit' if before.in_compliance else ''}"
         ". Check the probes and the filter, or raise flicker.settle_timeout."
     )
+
+
+def _learn_filter(
+    run: Run, history: list[tuple[float, float]], final: float, tolerance: float
+) -> None:
+    """From the last of the decay that stands clear of the scatter, which is its slowest part."""
+    left = [
+        (time, abs(amps - final)) for time, amps in history if abs(amps - final) > 5 * tolerance
+    ]
+    if len(left) > 1 and left[-2][1] > left[-1][1]:
+        (earlier, more), (later, less) = left[-2:]
+        run.station.learnt[FILTER_TIME] = (later - earlier) / math.log(more / less)

@@ -203,7 +203,7 @@ class CurrentFrontEnd(FrontEnd):
 
     def _settle_signs(self, point: BiasPoint) -> None:
         """The device's polarity is known, so its own current shows the amplifier's signs."""
-        if not self._learn_signs:
+        if not self._learn_signs or "signs" in self._run.station.learnt:
             return
         amps = point.output_current
         fitting = [r for r in self.supplier.ranges if r.gain * amps < _TEST_SWING * r.max_output]
@@ -211,7 +211,7 @@ class CurrentFrontEnd(FrontEnd):
         self.supplier.select((fitting or [self._lowest])[-1])
         assumed = self.supplier.settings()
         if self._learn_signs(self._sign * amps, self.direct):
-            self._learn_signs, found = None, self.supplier.settings()
+            found = self._run.station.learnt["signs"] = self.supplier.settings()
             for name in ("output", "offset"):
                 if found.get(name) != assumed.get(name):
                     self._run.note(f'The amplifier\'s {name} was measured to need "{found[name]}".')

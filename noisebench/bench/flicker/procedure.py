@@ -1,9 +1,12 @@
 """1/f noise of a transistor, from the floor check to the operator's verdict."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
-from noisebench.bench.flicker import wiring
+from msgspec import structs
+
+from noisebench.bench.flicker import later_dies, wiring
 from noisebench.bench.flicker.averaging import average_to_target, measure_first_pass
 from noisebench.bench.flicker.bias_point import BiasPoint
 from noisebench.bench.flicker.budget import first_setups
@@ -15,6 +18,7 @@ from noisebench.bench.flicker.plan import FlickerProfile, early_warnings
 from noisebench.bench.flicker.review import review
 from noisebench.bench.flicker.time_capture import capture_bursts
 from noisebench.bench.flicker.visit import Visits
+from noisebench.bench.profile.quantities import Kelvin
 from noisebench.bench.recording import seconds_for
 from noisebench.bench.running.run import Run
 
@@ -27,27 +31,35 @@ def measure(profile: FlickerProfile, run: Run) -> None:
 
     run.step("Floor check")
     if not run.inherit_checks():
-        run.require(lambda: floor_check(profile, run, front_end))
+        run.require(lambda: floor_check(_at_the_resistor(profile, run), run, front_end))
+    if run.stage:
+        later_dies.share_floor(run)
 
     run.step("DC curves")
-    stored = run.remember("biases", lambda: _find_biases(profile, run, front_end))
+    taught = later_dies.is_taught(run)
+    stored = run.remember("biases", lambda: _find_biases(profile, run, front_end, taught))
     points = [BiasPoint(**point) for point in stored]
 
     run.step("Spectra")
-    run.ask(wiring.connect_noise(profile, front_end.on_load))
+    if not taught:
+        run.ask(wiring.connect_noise(profile, front_end.on_load))
+        later_dies.teach(profile, run, front_end, points)
     started = run.remember("spectra started", lambda: run.bench_time)
     if front_end.on_load and not run.folder.table("background"):
         measure_background(profile, run, front_end)
     visits = Visits(profile, run, front_end, points)
-    measure_first_pass(profile, run, visits)
+    if not later_dies.measure_as_taught(profile, run, visits):
+        measure_first_pass(profile, run, visits)
     if not profile.flicker.averages:
         run.step("To the target")
         average_to_target(profile, run, visits, started + profile.flicker.time_limit)
+        later_dies.teach_averages(run, visits)
     capture_bursts(profile, run, visits)
     run.bias.off()
 
     run.step("Verification")
-    review(run)
+    if not run.alone:
+        review(run)
 
 
 def _plan_steps(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:
@@ -67,7 +79,24 @@ def _plan_steps(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:
     run.plan(steps)
 
 
-def _find_biases(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> list[dict[str, Any]]:
-    run.ask(wiring.connect_dc(profile))
-    find = find_mos_biases if profile.mos else find_bjt_biases
-    return [asdict(point) for point in find(profile, run, front_end.most_current)]
+def _at_the_resistor(profile: FlickerProfile, run: Run) -> FlickerProfile:
+    """A resistor on the wafer has the chuck's temperature."""
+    if not (run.chuck_temperature and run.stage and run.stage.standard_on_chuck):
+        return profile
+    device = structs.replace(profile.device, temperature=Kelvin(run.chuck_temperature))
+    return structs.replace(profile, device=device)
+
+
+def _find_biases(
+    profile: FlickerProfile, run: Run, front_end: FrontEnd, taught: bool
+) -> list[dict[str, Any]]:
+    if taught:
+        run.ask(wiring.connect_noise(profile, front_end.on_load))
+        find = partial(later_dies.find_biases, profile, run, front_end)
+    else:
+        run.ask(wiring.connect_dc(profile))
+        directly = find_mos_biases if profile.mos else find_bjt_biases
+        find = partial(directly, profile, run, front_end.most_current)
+    return [
+        asdict(point) for point in (run.stage.with_second_contact(find) if run.stage else find())
+    ]

@@ -56,6 +56,12 @@ def _check(value: Any, kind: inspect.Type, key: str, hook: Callable[[type, Any],
         options = [option for option in kind.types if not isinstance(option, inspect.NoneType)]
         if len(options) == 1:
             _check(value, options[0], key, hook)
+        elif isinstance(options[0], inspect.ListType) and not isinstance(value, list):
+            words = [
+                word for o in options if isinstance(o, inspect.LiteralType) for word in o.values
+            ]
+            if value not in words:
+                _check(value, options[0], key, hook)
     elif isinstance(kind, inspect.StructType) and isinstance(value, Mapping):
         fields = {item.encode_name: item for item in kind.fields}
         for name, item in value.items():

@@ -16,15 +16,29 @@ from noisebench.bench.profile.library import (
     override_tables,
     read_layers,
 )
+from noisebench.bench.profile.places import (
+    PROBER,
+    check_lot,
+    listed_sites,
+    read_standard,
+    spot_of,
+    standard_near,
+    uses_prober,
+)
+from noisebench.bench.profile.quantities import Number
 from noisebench.bench.profile.schema import Lot, Profile
 from noisebench.core.errors import InputError, suggest
 from noisebench.core.measurements import FIT_NAMES, load_part
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.questions import Question
+from noisebench.drivers.roles import Spot
 from noisebench.drivers.sim.bench import SimBench
+from noisebench.drivers.sim.wafer import WaferConfig, scattered
 from noisebench.drivers.sim.world import SimConfig
 from noisebench.results.verdict import read_bounds
 from noisebench.store.folder import RUN_PROFILE, RunFolder, is_run_folder
+
+_WIDEST_SPREAD = 5
 
 
 @dataclass(frozen=True)
@@ -36,14 +50,34 @@ class Job:
 
     @property
     def sites(self) -> list[str]:
-        return [str(site) for site in self.profile.lot.sites]
+        """Those that the profile lists; none where the prober's map gives them."""
+        return listed_sites(self.profile)
 
-    def at_site(self, site: str) -> "Job":
-        """The plain job that measures one site of this lot."""
-        profile, sim = self.profile, self.profile.sim
+    @property
+    def is_lot(self) -> bool:
+        return bool(self.profile.lot.sites or self.profile.lot.temperatures)
+
+    @property
+    def on_wafer(self) -> bool:
+        return uses_prober(self.profile, self.instruments)
+
+    def without_prober(self) -> "Job":
+        """A device that was probed by hand must not have the chuck moved under it."""
+        return replace(self, instruments={k: v for k, v in self.instruments.items() if k != PROBER})
+
+    def at_site(self, site: str, structure: str = "") -> "Job":
+        """The plain job that measures one site. `structure` is its name without a temperature."""
+        profile = self.profile
         device = structs.replace(profile.device, name=site)
-        sim = structs.replace(sim, device={**sim.device, **sim.sites.get(site, {})}, sites={})
+        simulated = self._simulated_device(structure or site)
+        sim = structs.replace(profile.sim, device=simulated, sites={}, spread={})
         return replace(self, profile=structs.replace(profile, device=device, lot=Lot(), sim=sim))
+
+    def _simulated_device(self, site: str) -> dict[str, Number]:
+        sim = self.profile.sim
+        spread = sim.spread if self.profile.simulated else {}
+        drawn = scattered(sim.device, spread, sim.seed or 0, site)
+        return {name: Number(value) for name, value in (drawn | sim.sites.get(site, {})).items()}
 
     def offered_again(self, question: Question) -> Question:
         """A repeat offers what the operator chose before, but never an instrument's reading."""
@@ -65,7 +99,18 @@ class Job:
             profile.device.temperature,
             sim.seed,
         )
-        return SimBench(config, list(self.instruments.values()))
+        wafer = self._simulated_wafer() if self.on_wafer else None
+        return SimBench(config, list(self.instruments.values()), wafer)
+
+    def _simulated_wafer(self) -> WaferConfig:
+        standard = read_standard(self.profile.lot)
+        spots = [spot for site in self.sites if (spot := spot_of(site))]
+        spots += [standard] if isinstance(standard, Spot) else []
+        return WaferConfig(
+            lambda spot: self._simulated_device(str(spot)),
+            spots,
+            lambda place: place == standard_near(standard, place),
+        )
 
 
 def load_job(name: str, overrides: Mapping[str, str] | None = None) -> Job:
@@ -109,12 +154,14 @@ def _checked_job(layers: Layers) -> Job:
 
         seeded = structs.replace(profile.sim, seed=secrets.randbelow(2**31))
         profile = structs.replace(profile, sim=seeded)
-    instruments = instrument_configs(profile, plan.slots(profile))
+    slots = [*plan.slots(profile), *[PROBER] * (PROBER in profile.instruments)]
+    instruments = instrument_configs(profile, slots)
+    check_lot(profile, instruments)
     plan.check(profile, instruments)
     job = Job(layers.path.stem, profile, instruments)
     if profile.simulated:
         job.simulated_bench()  # refuses unknown faults and device parameters
-    _check_lot(job)
+        _check_simulated_sites(job)
     return job
 
 
@@ -132,14 +179,18 @@ def _table_name(measurement: str) -> str:
     return measurement.replace("-", "_")
 
 
-def _check_lot(job: Job) -> None:
-    seen = set()
-    for site in job.sites:
-        if not site.strip() or site in seen:
-            raise InputError(f'lot.sites has "{site}" twice or empty. Give each site its own name.')
-        seen.add(site)
-    for site in job.profile.sim.sites if job.profile.simulated else ():
-        if site in seen:
+def _check_simulated_sites(job: Job) -> None:
+    sim = job.profile.sim
+    for name, sigma in sim.spread.items():
+        if name not in sim.device:
+            raise InputError(f"sim.spread.{name} has no median. Give it in sim.device.{name}.")
+        if not 0 <= sigma <= _WIDEST_SPREAD:
+            raise InputError(
+                f"sim.spread.{name} = {sigma:g} is out of range. It is the σ of the natural "
+                f"logarithm: give 0 to {_WIDEST_SPREAD}."
+            )
+    for site in sim.sites:
+        if site in job.sites or (job.on_wafer and spot_of(site)):
             try:
                 job.at_site(site).simulated_bench()
             except InputError as error:

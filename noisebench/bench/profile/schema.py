@@ -47,8 +47,19 @@ class BenchSection(Section, frozen=True):
 
 
 class Lot(Section, frozen=True):
-    sites: list[str | int] = msgspec.field(default_factory=list)  # or loose devices, by name
+    # Dies, as "X3Y2", or loose devices by any name. "map" takes what the prober has selected.
+    sites: list[str | int] | Literal["map"] = msgspec.field(default_factory=list)
+    subsites: list[Annotated[int, msgspec.Meta(ge=0, le=999)]] | Literal["map"] = msgspec.field(
+        default_factory=list
+    )
     check_every: Count = 5
+    standard: str = ""  # where the prober finds the through or the resistor
+    leakage: Amps = Amps(1e-6)  # the most that a device takes while it is off
+    temperatures: list[Kelvin] = msgspec.field(default_factory=list)
+    chuck: Literal["prober", "prompt"] = "prober"  # who sets them
+    temperature_tolerance: Kelvin = Kelvin(0.5)
+    soak: Seconds = Seconds(60.0)
+    temperature_timeout: Seconds = Seconds(7200.0)
 
 
 class Bounds(Section, frozen=True):
@@ -59,6 +70,7 @@ class Bounds(Section, frozen=True):
 class Sim(Section, frozen=True):
     device: dict[str, Number] = msgspec.field(default_factory=dict)
     sites: dict[str, dict[str, Number]] = msgspec.field(default_factory=dict)  # over `device`
+    spread: dict[str, Number] = msgspec.field(default_factory=dict)  # σ of ln, from site to site
     fixture: dict[str, Number] = msgspec.field(default_factory=dict)
     faults: list[str] = msgspec.field(default_factory=list)
     seed: Annotated[int, msgspec.Meta(ge=0)] | None = None

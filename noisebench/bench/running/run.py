@@ -9,12 +9,13 @@ from typing import TypeVar
 from noisebench.analysis.analyse import analyse
 from noisebench.bench.events import Controls, Note, Operator, Progress, RedoPoint, SkipPoint
 from noisebench.bench.running.schedule import Schedule
+from noisebench.bench.running.stage import Stage
 from noisebench.bench.running.station import Station
 from noisebench.bench.safety.bias import Bias
 from noisebench.core.data import Data
 from noisebench.core.errors import CheckFailed, InputError, Stopped
 from noisebench.core.view import Analysis, Check, Plot
-from noisebench.drivers.questions import Answer, Choice, Question
+from noisebench.drivers.questions import ON_DEVICE, Answer, Choice, Question
 from noisebench.results.outcome import elapsed_bench_time
 from noisebench.store.folder import RunFolder
 from noisebench.store.journal import MAIN_TABLE
@@ -53,7 +54,11 @@ class Run:
         self.schedule = Schedule(self.clock.now, operator.notify)
         self._operator = operator
         self._controls = controls
-        self._time_before = elapsed_bench_time(folder)
+        self._time_before = elapsed_bench_time(folder) - self.clock.now()
+        self.stage: Stage | None = None
+        self.chuck_temperature: float | None = None  # as read, where a lot sets it
+        self._on_chuck = False  # whatever is connected
+        self._analysis: Analysis | None = None  # of what is stored
 
     def connect(self) -> None:
         """Open, identify and prepare the instruments. Nothing is sourced yet."""
@@ -62,10 +67,19 @@ class Run:
         self.bias = Bias(
             self.station.source, self.profile.limits, self.clock, self._operator.notify
         )
-        for slot, instrument in self.station.instruments.items():
-            self.folder.log("instrument", slot=slot, identity=instrument.identify())
-        for instrument in self.station.instruments.values():
-            instrument.prepare()
+        station, identities = self.station, dict(self.station.identities)
+        for slot, instrument in station.instruments.items():
+            identities[slot] = identities.get(slot) or instrument.identify()
+            self.folder.log("instrument", slot=slot, identity=identities[slot])
+        if not station.identities:
+            for instrument in station.instruments.values():
+                instrument.prepare()
+            station.identities, station.learnt = identities, {}
+
+    @property
+    def alone(self) -> bool:
+        """Whether an automatic prober carries on with nobody there."""
+        return bool(self.stage and self.stage.automatic)
 
     @property
     def bench_time(self) -> float:
@@ -95,6 +109,19 @@ class Run:
         question = self.station.job.offered_again(question)
         if question.rewires:
             self.bias.off()
+            self._on_chuck = (question.action or {})["wiring"] in ON_DEVICE
+            if self.stage:
+                answer = self.stage.arrange(question, self._put)
+                self._on_chuck |= self.stage.at_standard and self.stage.standard_on_chuck
+                return answer
+        # A failed check waits for the operator, as does whatever needs hands or a typed value.
+        waits = question.action or question.fields or question.unattended == "stop"
+        answer = question.default_answer() if self.alone and not waits else self._put(question)
+        if self.stage and self.alone and answer.choice == "again":
+            self.stage.contact_again()
+        return answer
+
+    def _put(self, question: Question) -> Answer:
         if question.action and self.station.hands:
             typed = self.station.hands.do(question.action)
             fields = (replace(f, default=typed.get(f.name, f.default)) for f in question.fields)
@@ -112,8 +139,13 @@ class Run:
 
     def require(self, make_check: Callable[[], Check]) -> Check:
         """Go on only past a passed check. `make_check` is called again for each repeat."""
+        first = True
         while not (check := self.report(make_check())).passed and self.policy.binding:
             self.bias.off()
+            if first and self.alone and self.stage and self.stage.at_standard:
+                first = False
+                self.note(f"The {check.name} check is repeated on a new contact.")
+                continue
             failure = f"The {check.name} check failed: {check.summary}"
             question = Question(failure, check.remedy, choices=_AFTER_FAILURE, unattended="stop")
             if self.ask(question).choice == "stop":
@@ -176,29 +208,44 @@ class Run:
         """Store a point, and only then show the analysis of all points so far."""
         device = self.profile.device
         header = {"device": device.type, "temperature_K": f"{device.temperature:.10g}"}
+        if self.chuck_temperature and self._on_chuck:
+            room = header["temperature_K"]
+            header |= {"temperature_K": f"{self.chuck_temperature:.2f}", "ambient_K": room}
+            if self.profile.measurement == "noise-figure":  # the cables stay in the room
+                header["loss_temperature_K"] = room
         if device.name:
             header["name"] = device.name
         if self.profile.simulated:
             header["simulated"] = "true"
         settings = {slot: dict(item.settings()) for slot, item in self.station.instruments.items()}
         rows = replace(rows, header={**header, **rows.header})
+        self._analysis = None
         self.folder.add_point(table, key, rows, bench_time_s=self.bench_time, settings=settings)
         return self.analyse() if table == MAIN_TABLE else None
 
     def adjust(self, header: Mapping[str, str], strict: bool = False) -> Analysis | None:
         """Record a change to the analysis's options, and show its effect."""
         analysis = self.analyse(header, strict)
+        self._analysis = None
         self.folder.log("adjustment", header=dict(header))
         return analysis
 
     def analyse(self, header: Mapping[str, str] = {}, strict: bool = False) -> Analysis | None:
         """Analyse and show what is stored. While that is too little: None, or `strict` raises."""
         with contextlib.nullcontext() if strict else contextlib.suppress(InputError):
-            if data := self.folder.data(live=True):
-                analysis = analyse(self.profile.measurement, data.with_header(header))
+            if analysis := self._analysis_with(header) if header else self.current_analysis():
                 self._operator.notify(analysis)
                 return analysis
         return None
+
+    def current_analysis(self) -> Analysis | None:
+        """It is worked out once for each state of the folder."""
+        self._analysis = self._analysis or self._analysis_with({})
+        return self._analysis
+
+    def _analysis_with(self, header: Mapping[str, str]) -> Analysis | None:
+        data = self.folder.data(live=True)
+        return analyse(self.profile.measurement, data.with_header(header)) if data else None
 
     def _attempt(self, key: str, item: T, measure: Callable[[T], Data]) -> Data | None:
         while True:

@@ -9,7 +9,6 @@ from typing import Any
 
 import tomli_w
 
-from noisebench.analysis.analyse import analyse
 from noisebench.bench.events import Controls, Note, Operator
 from noisebench.bench.profile.decode import encode
 from noisebench.bench.profile.load import Job
@@ -47,9 +46,9 @@ def measure(profile: Profile, run: Run) -> None:
 
 
 def _require_result(run: Run) -> None:
-    data, why = run.folder.data(live=True), "No point was measured and kept."
+    why = "No point was measured and kept."
     try:
-        why = analyse(run.profile.measurement, data).no_result if data else why
+        why = analysis.no_result if (analysis := run.current_analysis()) else why
     except InputError as error:
         why = str(error)
     if why:
@@ -67,6 +66,8 @@ class Request:
     changes: Mapping[str, str] = field(default_factory=dict)  # a resume's --set, for the record
     locks: Locks | None = None  # already held, by the lot that this run is part of
     procedure: Callable[[Profile, Run], None] = measure
+    # A wafer's station stays open from die to die. Its first run puts it here; the lot closes it.
+    kept: list[Station] | None = None
 
 
 def execute(
@@ -89,8 +90,14 @@ def execute(
             if guardian:
                 cleanup.callback(guardian.close)
             sim = simulated_bench(request, folder) if in_process else None
-            station = Station(job, watch.transcribe, watch.interrupt, speed, sim)
-            cleanup.callback(station.close)
+            if request.kept:
+                (station := request.kept[0]).attend(job, watch.transcribe, watch.interrupt)
+            else:
+                station = Station(job, watch.transcribe, watch.interrupt, speed, sim)
+                if request.kept is None:
+                    cleanup.callback(station.close)
+                else:
+                    request.kept.append(station)
             run = Run(folder, station, watch, controls, request.unattended, request.policy)
             run.connect()
             connected, watch.guardian = True, guardian
@@ -191,10 +198,12 @@ def _switch_off(run: Run, operator: Operator, may_be_live: bool) -> tuple[str, b
     finally:
         unreached = run.station.make_safe(patient=may_be_live)
     warning = live_warning(unreached) if may_be_live else unconfirmed_note(unreached)
+    if not warning:
+        run.bias.forget()
+    if may_be_live:
+        warning = f"{warning} {run.station.separate_chuck(unreached)}".strip()
     if warning:
         operator.notify(Note(warning, warning=True))
-    else:
-        run.bias.forget()
     return warning, may_be_live and any(not config.spec.manual for config in unreached)
 
 

@@ -1,0 +1,102 @@
+"""MPI probe stations under SENTIO, by its native remote commands."""
+
+import re
+
+from noisebench.drivers.catalog import DriverSpec
+from noisebench.drivers.instruments.probers._prober import (
+    MOVE_TIMEOUT,
+    NO_CONTACT_HEIGHT,
+    NO_VACUUM,
+    ZERO_CELSIUS,
+    Refused,
+    RemoteProber,
+)
+from noisebench.drivers.roles import Spot, WaferMap
+
+_ERROR_BITS = 1023  # those above flag the last die and the last subsite
+_WHOLE = r" ?-?\d+"
+_NUMBER = r" ?[-+]?\d+(\.\d*)?"
+
+
+class Sentio(RemoteProber):
+    def identify(self) -> str:
+        return "MPI SENTIO, " + self._ask("status:get_version", r".*\d.*")
+
+    def not_ready(self) -> str:
+        flags = self._ask("get_chuck_site_status Wafer", "[01](,[01]){3}").split(",")
+        if flags[1] == "0":
+            return NO_CONTACT_HEIGHT
+        return NO_VACUUM if flags[3] == "0" else ""
+
+    def wafer_map(self) -> WaferMap:
+        (count,) = self._numbers("map:get_num_dies Selected", 1)
+        dies = [self._numbers(f"map:path:get_die {number}", 2) for number in range(count)]
+        (subsites,) = self._numbers("map:subsite:get_num GP", 1)
+        axes = self._ask("map:get_axis_orient", "(?i)[UD][LR]").upper()
+        return WaferMap(
+            tuple((x, y) for x, y in dies),
+            tuple(range(max(subsites, 1))),
+            "right" if axes[1] == "R" else "left",
+            "down" if axes[0] == "D" else "up",
+        )
+
+    def position(self) -> Spot:
+        _, x, y = self._numbers("map:die:get_current_index", 3, MOVE_TIMEOUT)
+        return Spot(x, y, *self._numbers("map:die:get_current_subsite", 1))
+
+    def set_temperature(self, kelvin: float) -> None:
+        # "True" lets it lower the chuck further, which a large change needs.
+        self._ask(f"status:set_chuck_temp {kelvin - ZERO_CELSIUS:.2f}, True")
+
+    def temperature(self) -> tuple[float, bool]:
+        state = self._ask("status:get_chuck_thermo_state", "[A-Za-z]+").lower()
+        if state == "error":
+            raise Refused(f"{self._link.name}: the thermal chuck reports an error. See to it.")
+        celsius = self._ask("status:get_chuck_temp", f"{_NUMBER}(,.*)?").partition(",")[0]
+        return float(celsius) + ZERO_CELSIUS, state == "controlling"
+
+    def _separate(self) -> None:
+        self._ask("move_chuck_separation", _NUMBER)
+
+    def _contact(self) -> None:
+        self._if_fitted("setup:remote:light_off_at_contact 1")
+        self._ask("move_chuck_contact", _NUMBER, MOVE_TIMEOUT)
+
+    def _step(self, spot: Spot) -> None:
+        self._move(f"map:step_die {spot.x},{spot.y},{spot.subsite}")
+
+    def _visit_chuck(self, name: str | None) -> None:
+        self._move(f"move_chuck_site {name or 'Wafer'}")
+
+    def _numbers(self, command: str, count: int, timeout: float | None = None) -> list[int]:
+        values = self._ask(command, ",".join([_WHOLE] * count), timeout)
+        return [int(value) for value in values.split(",")]
+
+    def _greet(self) -> None:
+        self._link.write("*RCS 1")
+
+    def _exchange(self, command: str, pattern: str, once: bool, timeout: float | None) -> str:
+        def parse(reply: str) -> str:
+            if not (parts := re.fullmatch(r"(\d+),\d+,(.*)", reply)):
+                raise ValueError(f"unexpected reply {reply[:40]!r}")
+            if code := int(parts[1]) & _ERROR_BITS:
+                raise self._refusal(command, code, parts[2])
+            if not re.fullmatch(pattern, parts[2]):
+                raise ValueError(f"unexpected reply {reply[:40]!r}")
+            return parts[2]
+
+        if once:
+            return self._link.query_once(command, parse, MOVE_TIMEOUT)
+        return self._link.query(command, parse, timeout=timeout)
+
+
+DRIVERS = (
+    DriverSpec(
+        ("sentio", "mpi"),
+        "MPI SENTIO",
+        "prober",
+        Sentio,
+        "noisebench.drivers.sim.twins.probers.sentio:SentioTwin",
+        resource="TCPIP0::localhost::35555::SOCKET",
+    ),
+)

@@ -1,0 +1,119 @@
+"""FormFactor probe stations, through the Velox message server."""
+
+import contextlib
+import itertools
+import re
+
+from noisebench.drivers.catalog import Connection, DriverSpec
+from noisebench.drivers.instruments import _replies
+from noisebench.drivers.instruments.probers._prober import (
+    MOVE_TIMEOUT,
+    NO_CONTACT_HEIGHT,
+    NO_VACUUM,
+    ZERO_CELSIUS,
+    Refused,
+    RemoteProber,
+)
+from noisebench.drivers.roles import Spot, WaferMap
+
+_CONTACT_HEIGHT_SET = 16
+_MOST_SUBSITES = 1000
+_NUMBER = r"[-+]?\d+(\.\d*)?"
+_DIE = r"-?\d+ -?\d+"
+
+
+class Velox(RemoteProber):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection)
+        self._link.silence_ends_reply = True
+        self._ids = itertools.cycle(range(2, 1000))
+
+    def identify(self) -> str:
+        return "FormFactor Velox, kernel " + self._ask("ReportKernelVersion K", ".+")
+
+    def not_ready(self) -> str:
+        status = self._ask("ReadChuckStatus", r"(\d+ ){4}\S+ [01]( \S+){5,}").split()
+        if not int(status[1]) & _CONTACT_HEIGHT_SET:
+            return NO_CONTACT_HEIGHT
+        return NO_VACUUM if status[5] == "0" else ""
+
+    def wafer_map(self) -> WaferMap:
+        count = int(self._ask("GetNumSelectedDies", r"\d+"))
+        dies = [self._ask(f"GetSelectedDieCoords {n + 1}", _DIE).split() for n in range(count)]
+        subsites, name = [], ""
+        with contextlib.suppress(Refused):  # the one past the last
+            for number in range(_MOST_SUBSITES):
+                self._ask(f"GetSubDieData {number}")
+                if self._ask(f"GetSubDieStatus {number}", ".+").startswith("E"):
+                    subsites.append(number)
+        with contextlib.suppress(Refused):
+            name = self._ask("GetWaferID").strip('"')
+        coordinates = tuple((int(x), int(y)) for x, y in dies)
+        return WaferMap(coordinates, tuple(subsites or [0]), wafer_id=name)
+
+    def position(self) -> Spot:
+        pattern = rf"{_DIE} \S+ \S+ -?\d+( \S+){{3,}}"
+        x, y, _, _, subsite, *_ = self._ask("ReadMapPosition2", pattern, MOVE_TIMEOUT).split()
+        return Spot(int(x), int(y), max(int(subsite), 0))  # -1 on a map without subsites
+
+    def set_temperature(self, kelvin: float) -> None:
+        self._ask(f"SetHeaterTemp {kelvin - ZERO_CELSIUS:.2f} C")
+
+    def temperature(self) -> tuple[float, bool]:
+        soak = self._ask("ReadTemperatureChuckStatus", rf"\S+ \S+ {_NUMBER}( .*)?").split()[2]
+        celsius = self._ask("GetHeaterTemp C", rf"{_NUMBER} C.*").split()[0]
+        return float(celsius) + ZERO_CELSIUS, float(soak) <= 0
+
+    def _separate(self) -> None:
+        if self._in_contact:
+            self._if_fitted("EnableMotorQuiet 0")
+        try:
+            self._ask("MoveChuckSeparation")
+        except Refused:  # an earlier run may have left the motors resting
+            self._if_fitted("EnableMotorQuiet 0")
+            self._ask("MoveChuckSeparation")
+
+    def _contact(self) -> None:
+        self._ask("MoveChuckContact", timeout=MOVE_TIMEOUT)
+        self._if_fitted("SetMicroLight 0", "EnableMotorQuiet 1")
+
+    def _step(self, spot: Spot) -> None:
+        self._move(f"StepNextDie {spot.x} {spot.y} {spot.subsite}")
+
+    def _visit_chuck(self, name: str | None) -> None:
+        self._move(f"MoveChuckAuxSite {name or 0}")
+
+    def _greet(self) -> None:
+        greeting = "FCN=1:RegisterProberApp:noisebench noisebench 0"
+        self._link.query(greeting, _replies.matching(r"Rsp=\d+:.*"))
+
+    def _exchange(self, command: str, pattern: str, once: bool, timeout: float | None) -> str:
+        number = next(self._ids)
+        name, _, arguments = command.partition(" ")
+
+        def parse(reply: str) -> str:
+            if not (parts := re.fullmatch(rf"Rsp={number}:(-?\d+)(?::(.*))?", reply)):
+                raise ValueError(f"unexpected reply {reply[:40]!r}")
+            values = (parts[2] or "").strip()
+            if code := int(parts[1]):
+                raise self._refusal(command, code, values)
+            if not re.fullmatch(pattern, values):
+                raise ValueError(f"unexpected reply {reply[:40]!r}")
+            return values
+
+        message = f"Cmd={number}:{name}:{arguments}"
+        if once:
+            return self._link.query_once(message, parse, MOVE_TIMEOUT)
+        return self._link.query(message, parse, timeout=timeout)
+
+
+DRIVERS = (
+    DriverSpec(
+        ("velox", "formfactor"),
+        "FormFactor Velox",
+        "prober",
+        Velox,
+        "noisebench.drivers.sim.twins.probers.velox:VeloxTwin",
+        resource="TCPIP0::localhost::1412::SOCKET",
+    ),
+)

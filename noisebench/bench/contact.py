@@ -1,0 +1,68 @@
+"""Whether the probes touch a working device, told from a few DC readings."""
+
+import math
+from collections.abc import Callable
+
+from noisebench.bench.running.run import Run
+from noisebench.bench.running.stage import Unfit
+from noisebench.core.units import format_quantity
+from noisebench.drivers.roles import Reading, Terminal
+
+LOW_VOLTS = 0.05  # harmless to a short, and below any junction's knee
+SHORT_OHMS = 2e3
+_LEAST_JUNCTION_VOLTS = 0.1
+_MOST_READINGS = 40
+
+
+def require_blocking(
+    draws: Callable[[float], float], volts: float, leakage: float, series: float = 0.0
+) -> None:
+    """`draws` gives the current of the device, switched off, at a voltage. It may be infinite."""
+    if (low := draws(LOW_VOLTS)) > LOW_VOLTS / (SHORT_OHMS + 1.05 * series):
+        raise Unfit("short", _takes(low, LOW_VOLTS) + ".")
+    if (amps := draws(volts)) > leakage:
+        allowed = format_quantity(leakage, "A")
+        raise Unfit("leaky", f"{_takes(amps, volts)}, where lot.leakage allows {allowed}.")
+
+
+def require_gain(vbe: float, ib: float, ic: float) -> None:
+    at = f"At I_b = {format_quantity(ib, 'A', 2)}"
+    if vbe < _LEAST_JUNCTION_VOLTS:
+        raise Unfit("short", f"{at}, V_be is only {format_quantity(max(vbe, 0.0), 'V', 2)}.")
+    if ic < ib:
+        raise Unfit("open", f"{at} the collector takes less than the base.")
+
+
+def require_insulated_gate(gate: Reading, leakage: float) -> None:
+    if gate.in_compliance or abs(gate.current) > leakage:
+        shorted = gate.in_compliance or abs(gate.current) > abs(gate.voltage) / SHORT_OHMS
+        seen = f"The gate takes {format_quantity(abs(gate.current), 'A', 2)}."
+        raise Unfit("short" if shorted else "leaky", seen)
+
+
+def no_base_current(volts: float) -> Unfit:
+    return Unfit("open", f"The base takes no current up to {format_quantity(volts, 'V')}.")
+
+
+def no_drain_current(volts: float) -> Unfit:
+    return Unfit("open", f"The drain takes no current up to V_gs = {format_quantity(volts, 'V')}.")
+
+
+def steady_current(run: Run, terminal: Terminal, tolerance: float) -> float:
+    """Its magnitude, once a filter has charged. Infinite at the source's limit."""
+    before = run.bias.read(terminal)
+    for count in range(_MOST_READINGS):
+        run.clock.sleep(0.1 * 1.15**count)
+        now = run.bias.read(terminal)
+        change = abs(now.current - before.current)
+        if now.in_compliance and count > _MOST_READINGS / 2:
+            break
+        if not now.in_compliance and change < tolerance + 2e-3 * abs(now.current):
+            break
+        before = now
+    return math.inf if now.in_compliance else abs(now.current)
+
+
+def _takes(amps: float, volts: float) -> str:
+    current = format_quantity(amps, "A", 2) if math.isfinite(amps) else "more than can be read"
+    return f"Switched off, it takes {current} at {format_quantity(volts, 'V')}"

@@ -1,0 +1,86 @@
+"""A transistor's DC curves through the wiring for noise, so that no cable has to move."""
+
+import math
+
+from noisebench.bench import contact
+from noisebench.bench.flicker.biasing import settled_current
+from noisebench.bench.flicker.front_ends import CLIPPING, CurrentFrontEnd, FrontEnd
+from noisebench.bench.flicker.plan import FlickerProfile
+from noisebench.bench.running.run import Run
+from noisebench.drivers.roles import AmplifierRange
+
+_HEADROOM = 2.5  # a die may take this much more than the one that the gain was chosen on
+_HELD = 0.01  # of the collector's voltage, behind a load
+_TRIMS = 5
+
+
+class InPlace:
+    """All values are magnitudes. An output current too large to read is infinite."""
+
+    def __init__(self, profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:
+        self._profile, self._run, self._front_end = profile, run, front_end
+        self._sign = profile.device.polarity
+        self._supplier = front_end.supplier if isinstance(front_end, CurrentFrontEnd) else None
+        self._setting: AmplifierRange | None = None
+        self._volts = math.nan
+        self._zero = self._last = 0.0
+
+    def require_blocking(self, volts: float, leakage: float) -> None:
+        load = self._profile.flicker.load_resistor if self._front_end.on_load else 0.0
+        low: list[float] = []
+
+        def draws(volts: float) -> float:
+            if not self._supplier:
+                self._run.bias.voltage("collector", self._sign * volts)
+                return contact.steady_current(self._run, "collector", leakage / 100)
+            low.append(self._signed(volts))  # the first holds the amplifier's own offset
+            return abs(low[-1] - (low[0] if low[1:] else 0.0))
+
+        self._run.bias.voltage("base", 0.0)
+        self.range_for(max(contact.LOW_VOLTS / contact.SHORT_OHMS, leakage) / 2)
+        contact.require_blocking(draws, volts, leakage, load)
+
+    def range_for(self, amps: float) -> None:
+        if self._supplier:
+            ranges = self._supplier.ranges
+            fitting = [r for r in ranges if r.gain * amps * _HEADROOM < CLIPPING * r.max_output]
+            if (setting := (fitting or ranges[:1])[-1]) != self._setting:
+                self._supplier.select(setting)
+                self._setting, self._zero = setting, 0.0
+
+    def take_zero(self, volts: float) -> None:
+        """With the device off. One gain then serves a whole curve, which keeps its slopes true."""
+        if self._supplier:
+            self._zero = self._signed(volts)
+
+    def drive(self, volts: float, tolerance: float) -> float:
+        """Set the source ahead of the filter. Returns the current into the base or the gate."""
+        through = 0.0 if self._profile.mos else self._profile.flicker.source_resistor
+        self._run.bias.voltage("base", self._sign * volts, through)
+        return settled_current(self._profile, self._run, tolerance)
+
+    def output(self, volts: float) -> float:
+        """The current, with this voltage on the collector or the drain."""
+        if self._supplier:
+            return abs(self._signed(volts) - self._zero)
+        load, most = self._profile.flicker.load_resistor, self._profile.limits.collector_voltage
+        for _ in range(_TRIMS):
+            supply = min(volts + self._last * load, most)
+            self._run.bias.voltage("collector", self._sign * supply)
+            amps = contact.steady_current(self._run, "collector", 1e-10)
+            if math.isinf(amps):
+                break
+            self._last = amps
+            if abs(supply - amps * load - volts) < _HELD * volts:
+                return amps
+        return math.inf
+
+    def _signed(self, volts: float) -> float:
+        assert self._supplier and self._setting
+        if volts != self._volts:
+            self._run.bias.supply(self._supplier, self._sign * volts)
+            self._volts = volts
+        direct = self._front_end.direct()
+        if abs(direct) > CLIPPING * self._setting.max_output:
+            return math.inf
+        return direct / self._setting.gain

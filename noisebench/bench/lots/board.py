@@ -1,0 +1,75 @@
+"""How each site of a lot stands, for the lot itself and for whoever watches it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from noisebench.bench.events import Event, LotState, Site, SiteState, Step, Steps
+from noisebench.bench.lots.checks import awaits_check
+from noisebench.results.lots.sites import read_sites
+from noisebench.results.outcome import Outcome, read_outcome
+from noisebench.store.folder import RunFolder
+from noisebench.store.sites import Place, Reason
+
+_STEPS_SHOWN = 6
+
+
+class Board:
+    def __init__(
+        self, lot: RunFolder, places: Sequence[Place], notify: Callable[[Event], None]
+    ) -> None:
+        self._lot, self._notify = lot, notify
+        self.states = {place.site: SiteState(place) for place in places}
+        for s in read_sites(lot) if lot.of_kind("site") else ():
+            state = SiteState(s.place, s.status, s.reason, s.folder, s.verdict, s.estimates)
+            self.states[s.name] = state
+        self._numbers = {site: number for number, site in enumerate(self.states, 1)}
+        self._announce()
+
+    def number(self, site: str) -> int:
+        return self._numbers[site]
+
+    def turn_to(self, site: str) -> None:
+        sites, number = list(self.states), self.number(site)
+        self._notify(Site(site, number, len(sites)))
+        first = max(0, min(number - 1 - _STEPS_SHOWN // 2, len(sites) - _STEPS_SHOWN))
+        shown = sites[first : first + _STEPS_SHOWN]
+        self._notify(Steps(tuple(self._step(name, name == site) for name in shown)))
+
+    def begin(self, site: str, folder: Path) -> None:
+        self.states[site] = SiteState(self.states[site].place, "running", folder=folder)
+        self._announce()
+
+    def end(
+        self, site: str, outcome: Outcome, reason: Reason | None, others: Iterable[str]
+    ) -> None:
+        """`others` are the earlier sites that a check in this one may have settled."""
+        self._enter(site, outcome, reason)
+        for other in others:
+            state = self.states[other]
+            if other != site and state.folder:
+                run = RunFolder(state.folder)
+                if run.status != state.status and not awaits_check(run):
+                    self._enter(other, read_outcome(run), None)
+        self._announce()
+
+    def _enter(self, site: str, outcome: Outcome, reason: Reason | None) -> None:
+        analysis, unproved = outcome.analysis, awaits_check(RunFolder(outcome.folder))
+        self.states[site] = replace(
+            self.states[site],
+            status="unproved" if unproved else outcome.status,
+            reason=reason,
+            verdict=analysis.result.get("verdict") if analysis else None,
+            estimates=analysis.estimates if analysis else {},
+        )
+
+    def _step(self, site: str, current: bool) -> Step:
+        name, state = site[:14], self.states[site]
+        if current:
+            return Step(name, "running")
+        if state.status in ("unproved", "not measured"):
+            return Step(name, "waiting", "unproved" * (state.status == "unproved"))
+        return Step(name, "done" if state.status == "complete" else "failed", state.reason or "")
+
+    def _announce(self) -> None:
+        self._notify(LotState(self._lot.path, tuple(self.states.values())))

@@ -1,0 +1,155 @@
+"""The sites that a profile's [lot] asks for, and where a prober finds them."""
+
+import re
+from collections.abc import Mapping
+
+from noisebench.bench.profile.schema import Lot, Profile
+from noisebench.core.errors import InputError, suggest
+from noisebench.drivers.catalog import InstrumentConfig
+from noisebench.drivers.roles import Spot, WaferMap
+from noisebench.store.sites import Place
+
+PROBER = "prober"
+_MAP = "map"
+_ZERO_CELSIUS = 273.15
+_COLDEST_AS_KELVIN = 200.0
+_SENTIO_CHUCKS = ("AuxRight", "AuxLeft", "AuxRight2", "AuxLeft2")
+
+# One structure; that subsite of the die under test; or an auxiliary chuck by its name.
+Standard = Spot | int | str | None
+
+
+def spot_of(site: str) -> Spot | None:
+    named = re.fullmatch(r"X(-?\d{1,5})Y(-?\d{1,5})(?:S(\d{1,3}))?", site, re.IGNORECASE)
+    return Spot(int(named[1]), int(named[2]), int(named[3] or 0)) if named else None
+
+
+def listed_sites(profile: Profile) -> list[str]:
+    lot = profile.lot
+    if not lot.sites and lot.temperatures:
+        return [profile.device.name or "device"]
+    return [] if lot.sites == _MAP else [str(site) for site in lot.sites]
+
+
+def uses_prober(profile: Profile, instruments: Mapping[str, InstrumentConfig]) -> bool:
+    dies = all(map(spot_of, listed_sites(profile)))
+    return PROBER in instruments and bool(profile.lot.sites) and dies
+
+
+def read_standard(lot: Lot) -> Standard:
+    text = lot.standard.strip()
+    if chuck := re.fullmatch(r"aux:\s*(\w+)", text, re.IGNORECASE):
+        return chuck[1]
+    if subsite := re.fullmatch(r"S(\d{1,3})", text, re.IGNORECASE):
+        return int(subsite[1])
+    if text and not spot_of(text):
+        raise InputError(
+            f'lot.standard = "{text}" is no place. Write "X2Y2S1" for one structure, "S1" for a '
+            'subsite of every die, or "aux:AuxRight" for an auxiliary chuck.'
+        )
+    return spot_of(text)
+
+
+def standard_near(standard: Standard, here: Spot | str) -> Spot | str | None:
+    if isinstance(standard, int):
+        return Spot(here.x, here.y, standard) if isinstance(here, Spot) else None
+    return standard
+
+
+def plan_places(profile: Profile, on_wafer: bool, wafer: WaferMap | None) -> list[Place]:
+    """All sites at one temperature, then all at the next."""
+    if on_wafer:
+        spots = _spots(profile, wafer)
+        named: list[tuple[str, Spot | None]] = [(str(spot), spot) for spot in spots]
+    else:
+        named = [(site, spot_of(site)) for site in listed_sites(profile)]
+    temperatures: list[float | None] = [*profile.lot.temperatures] or [None]
+    several = any(spot.subsite for _, spot in named if spot)
+    return [
+        Place(
+            name + _mark(kelvin),
+            spot.x if spot else None,
+            spot.y if spot else None,
+            f"S{spot.subsite}" if spot and several else None,
+            None if kelvin is None else float(kelvin),
+        )
+        for kelvin in temperatures
+        for name, spot in named
+    ]
+
+
+def structure_of(place: Place) -> str:
+    """The site's name without its temperature."""
+    return place.site.removesuffix(_mark(place.temperature_K))
+
+
+def _mark(kelvin: float | None) -> str:
+    return "" if kelvin is None else f"@{round(kelvin - _ZERO_CELSIUS, 2):g}C"
+
+
+def _spots(profile: Profile, wafer: WaferMap | None) -> list[Spot]:
+    lot, standard = profile.lot, read_standard(profile.lot)
+    spots = [spot for site in listed_sites(profile) if (spot := spot_of(site))]
+    if lot.sites == _MAP:
+        spots = [Spot(*die) for die in wafer.dies] if wafer else []
+    subsites = (wafer.subsites if wafer else ()) if isinstance(lot.subsites, str) else lot.subsites
+    if subsites:
+        spots = [Spot(spot.x, spot.y, subsite) for spot in spots for subsite in subsites]
+    return [spot for spot in dict.fromkeys(spots) if spot != standard_near(standard, spot)]
+
+
+def check_lot(profile: Profile, instruments: Mapping[str, InstrumentConfig]) -> None:
+    lot, prober, seen = profile.lot, instruments.get(PROBER), set()
+    automatic = prober is not None and not prober.spec.manual
+    for site in listed_sites(profile):
+        if not site.strip() or (spot_of(site) or site) in seen:
+            raise InputError(f'lot.sites has "{site}" twice or empty. Give each site its own name.')
+        seen.add(spot_of(site) or site)
+        if automatic and lot.sites and not spot_of(site):
+            raise InputError(
+                f'lot.sites has "{site}", which the prober cannot find. Name a die by its column '
+                'and row, as "X3Y2"; for loose devices set instruments.prober.driver = "manual".'
+            )
+    for key in ("sites", "subsites"):
+        if getattr(lot, key) == _MAP and not automatic:
+            raise InputError(
+                f'lot.{key} = "map" needs a prober that has one. List the {key}, or name sentio '
+                "or velox in [instruments.prober]."
+            )
+    _check_temperatures(lot)
+    if uses_prober(profile, instruments):
+        _check_standard(profile, instruments)
+        if lot.subsites and any(isinstance(spot, Spot) and spot.subsite for spot in seen):
+            raise InputError("lot.subsites is given, and lot.sites names subsites too. Keep one.")
+        if _MAP not in (lot.sites, lot.subsites) and not _spots(profile, None):
+            raise InputError("lot.standard is the only site. Add a device to lot.sites.")
+    elif lot.subsites:
+        raise InputError(
+            'lot.subsites needs an [instruments.prober], and dies in lot.sites, such as "X3Y2".'
+        )
+
+
+def _check_temperatures(lot: Lot) -> None:
+    if len({_mark(kelvin) for kelvin in lot.temperatures}) < len(lot.temperatures):
+        raise InputError("lot.temperatures has one twice. Give each once.")
+    if lot.temperature_tolerance > _COLDEST_AS_KELVIN:  # "1 °C" is 274 K
+        raise InputError('lot.temperature_tolerance is a difference. Give it as "0.5 K".')
+
+
+def _check_standard(profile: Profile, instruments: Mapping[str, InstrumentConfig]) -> None:
+    standard, driver = read_standard(profile.lot), instruments[PROBER].spec.names[0]
+    if standard is None:
+        return
+    amplifier = instruments.get("amplifier")
+    if amplifier and not (
+        profile.measurement == "flicker" and 0 < amplifier.spec.ratings.max_voltage < float("inf")
+    ):
+        raise InputError(
+            "lot.standard cannot serve this bench, whose check needs other cables or parts than "
+            'the device does. Set it to "", and the checks wait for the operator.'
+        )
+    if isinstance(standard, str) and driver == "sentio" and standard not in _SENTIO_CHUCKS:
+        remedy = suggest(standard, _SENTIO_CHUCKS)
+        raise InputError(f'lot.standard: SENTIO has no chuck "{standard}". {remedy}')
+    if isinstance(standard, str) and driver == "velox" and not re.fullmatch(r"[1-9]\d*", standard):
+        raise InputError('lot.standard: Velox numbers its auxiliary sites. Write "aux:1".')
