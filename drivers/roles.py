@@ -129,7 +129,7 @@ class Response:
 
     frequency: Floats
     ratio: Complexes
-    method: Literal["swept sine", "chirp"]
+    method: Literal["swept sine", "chirp", "square wave"]
     overloaded: bool = False
 
 

@@ -73,6 +73,7 @@ class Visits:
             if record.overloaded or np.abs(record.volts).max() > CLIPPING * setting.max_output:
                 continue
             volts = self._profile.device.polarity * (record.volts - record.volts.mean())
+            volts *= -1 if self._front_end.on_load else 1  # more current pulls the load down
             current = volts / self._front_end.resistance(setting, point.output_conductance)
             return make_data(
                 {"id_A" if self._profile.mos else "ib_A": point.current},
