@@ -91,12 +91,13 @@ def find_biases(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> list[
     fall = _VOLTS_A_KELVIN * max(_kelvin(run) - lesson["kelvin"], 0.0)  # so it comes from below
     points: list[BiasPoint] = []
     for volts in dict.fromkeys(point.output_voltage for point in taught):
+        if points:  # the next curve begins with the device off
+            device.drive(0.0, leakage)
         own = [point for point in taught if point.output_voltage == volts]
         if profile.mos:
             points += _mos_biases(profile, run, device, own, fall, leakage)
         else:
             points += _bjt_biases(profile, run, device, own, fall, lesson)
-        device.drive(0.0, leakage)
     run.bias.off()
     points = [p for p in points if p.output_current <= front_end.most_current(p.output_voltage)]
     if not points:
