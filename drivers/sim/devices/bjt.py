@@ -74,8 +74,15 @@ class Bjt:
         def vbc_at(vbe: float) -> float:
             return _root(lambda vbc: -miss(collector, *self._terminals(vbe, vbc)[2:]), -200, 1.3)
 
-        vbe = _root(lambda vbe: miss(base, *self._terminals(vbe, vbc_at(vbe))[:2]), -20, 1.3)
-        vbc = vbc_at(vbe)
+        def misses(vbe: float, vbc: float) -> tuple[float, float]:
+            vb, ib, vc, ic = self._terminals(vbe, vbc)
+            return miss(base, vb, ib), miss(collector, vc, ic)
+
+        if quick := _newton(misses):
+            vbe, vbc = quick
+        else:
+            vbe = _root(lambda vbe: miss(base, *self._terminals(vbe, vbc_at(vbe))[:2]), -20, 1.3)
+            vbc = vbc_at(vbe)
         vb, ib, vc, ic = (self.polarity * value for value in self._terminals(vbe, vbc))
         return OperatingPoint(vb, ib, vc, ic, (vbe, vbc))
 
@@ -147,6 +154,27 @@ def _junction(exponent: float) -> float:
     """exp − 1, continued as a line far above any real current: a cold search must not overflow."""
     held = min(exponent, _LARGEST_EXPONENT)
     return math.expm1(held) + math.exp(held) * (exponent - held)
+
+
+def _newton(misses: Callable[[float, float], tuple[float, float]]) -> tuple[float, float] | None:
+    """Both junction voltages, ten times sooner than by bracketing; None where that is needed."""
+    vbe, vbc, nudge = 0.7, -1.0, 1e-7
+    for _ in range(40):
+        f, g = misses(vbe, vbc)
+        (a, c), (b, d) = (
+            ((first - f) / nudge, (second - g) / nudge)
+            for first, second in (misses(vbe + nudge, vbc), misses(vbe, vbc + nudge))
+        )
+        if not (determinant := a * d - b * c):
+            return None
+        by_vbe, by_vbc = (b * g - d * f) / determinant, (c * f - a * g) / determinant
+        vbe = min(vbe + by_vbe, max(vbe, 0.3) + 0.05)
+        vbc = min(vbc + by_vbc, max(vbc, 0.3) + 0.05)
+        if not (-20 < vbe < 1.3 and -200 < vbc < 1.3):
+            return None
+        if abs(by_vbe) + abs(by_vbc) < 1e-11:
+            return vbe, vbc
+    return None
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:

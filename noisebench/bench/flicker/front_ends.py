@@ -34,6 +34,7 @@ _BANDWIDTH_MARGIN = 4  # the nominal bandwidth is then trusted for 6 % at most
 _VOLTAGE_GAINS = (100, 1e4)  # below, later stages add noise; above, nothing is gained
 _ATTEMPTS = 3
 _CONFIRMED = 1.7  # the next setting is off by 2 at least
+_AS_PROVED = 0.25  # the current from the lowest gain is this rough, beside the step
 _RESIDUE = 0.01  # of the current: what the offset leaves, and what may drift
 _TEST_SWING = 0.3  # of the output range
 _LEAST_DIRECT = 5e-3  # volts that stand clear of the analyzer's own offset
@@ -170,6 +171,7 @@ class CurrentFrontEnd(FrontEnd):
             )
         self.supplier = cast(BiasingAmplifier, self.amplifier)
         self._offset = 0.0
+        self._proved = set(run.station.learnt.get("gains", ()))
         self._learn_signs = getattr(self.supplier, "learn_signs", None)
 
     def most_current(self, volts: float) -> float:
@@ -193,7 +195,15 @@ class CurrentFrontEnd(FrontEnd):
         if stepped:
             step = min(_TEST_SWING * setting.max_output / setting.gain, point.output_current / 2)
             aside, offset = self._offset_by(point, current - step, setting), self._offset
+            if setting.gain in self._proved:  # on an earlier die: one reading shows that it is set
+                ratio = aside / (self._sign * current - offset) / setting.gain
+                if abs(ratio - 1) < _AS_PROVED:
+                    found = self.output_current(setting, aside)
+                    self._offset = self.supplier.set_offset(self._sign * found)
+                    return found, fitting or [setting], ratio
             direct = self._offset_by(point, current, setting)
+            if self._run.stage:
+                self._run.station.learnt.setdefault("gains", set()).add(setting.gain)
             ratio = (aside - direct) / (self._offset - offset) / setting.gain
         else:  # what the offset leaves shows the gain, where the lowest gain could resolve it
             direct = self._offset_by(point, point.output_current, setting)

@@ -98,7 +98,6 @@ def find_biases(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> list[
             points += _mos_biases(profile, run, device, own, fall, leakage)
         else:
             points += _bjt_biases(profile, run, device, own, fall, lesson)
-    run.bias.off()
     points = [p for p in points if p.output_current <= front_end.most_current(p.output_voltage)]
     if not points:
         raise BadPoint("No bias of the first die is within the limits on this one.")
