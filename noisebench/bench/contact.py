@@ -25,12 +25,16 @@ def require_blocking(
         raise Unfit("leaky", f"{_takes(amps, volts)}, where lot.leakage allows {allowed}.")
 
 
-def require_gain(vbe: float, ib: float, ic: float) -> None:
-    at = f"At I_b = {format_quantity(ib, 'A', 2)}"
+def require_junction(vbe: float, ib: float) -> None:
     if vbe < _LEAST_JUNCTION_VOLTS:
-        raise Unfit("short", f"{at}, V_be is only {format_quantity(max(vbe, 0.0), 'V', 2)}.")
+        amps, volts = format_quantity(ib, "A", 2), format_quantity(max(vbe, 0.0), "V", 2)
+        raise Unfit("short", f"At I_b = {amps}, V_be is only {volts}.")
+
+
+def require_gain(ib: float, ic: float) -> None:
     if ic < ib:
-        raise Unfit("open", f"{at} the collector takes less than the base.")
+        amps = format_quantity(ib, "A", 2)
+        raise Unfit("open", f"At I_b = {amps} the collector takes less than the base.")
 
 
 def require_insulated_gate(gate: Reading, leakage: float) -> None:

@@ -52,12 +52,18 @@ class InPlace:
         """With the device off. One gain then serves a whole curve, which keeps its slopes true."""
         if self._supplier:
             self._zero = self._signed(volts)
+        else:
+            self.output(volts)
 
     def drive(self, volts: float, tolerance: float) -> float:
         """Set the source ahead of the filter. Returns the current into the base or the gate."""
         through = 0.0 if self._profile.mos else self._profile.flicker.source_resistor
         self._run.bias.voltage("base", self._sign * volts, through)
         return settled_current(self._profile, self._run, tolerance)
+
+    def input_current(self) -> float:
+        """After `output`: behind a load, the collector may have been saturated until then."""
+        return self._sign * self._run.bias.read("base").current
 
     def output(self, volts: float) -> float:
         """The current, with this voltage on the collector or the drain."""

@@ -22,7 +22,7 @@ _CONDUCTS = 0.1  # of the least drain current that is asked for
 def screen(run: Run, wiring: Mapping[str, Any], leakage: float) -> None:
     """Raises Unfit. A device on an amplifier is tested with its DC curves instead."""
     profile = run.profile
-    if wiring["wiring"] == "noise" or run.station.job.instruments["bias"].spec.manual:
+    if wiring["wiring"] == "noise" or (_by_hand(run) and not isinstance(profile, DiodeProfile)):
         return
     run.progress("Testing the contact")
     if isinstance(profile, DiodeProfile):
@@ -38,6 +38,11 @@ def screen(run: Run, wiring: Mapping[str, Any], leakage: float) -> None:
         else:
             _bipolar(run, math.sqrt(plan.ib_min * plan.ib_max))
     run.bias.off()
+
+
+def _by_hand(run: Run) -> bool:
+    """Each reading would be two prompts."""
+    return run.station.job.instruments["bias"].spec.manual
 
 
 def _require_blocking(run: Run, volts: float, leakage: float) -> None:
@@ -56,7 +61,8 @@ def _bipolar(run: Run, ib: float) -> None:
     base = run.bias.read("base")
     if base.in_compliance or sign * base.current < ib / 2:
         raise contact.no_base_current(run.profile.limits.base_voltage)
-    contact.require_gain(sign * base.voltage, ib, ic)
+    contact.require_junction(sign * base.voltage, ib)
+    contact.require_gain(ib, ic)
 
 
 def _mosfet(run: Run, conducting: float, leakage: float) -> None:
@@ -75,7 +81,8 @@ def _junction(run: Run, profile: DiodeProfile, series: float, leakage: float) ->
         run.bias.voltage("base", -volts)
         return contact.steady_current(run, "base", min(leakage, volts / (series + 1)) / 1000)
 
-    contact.require_blocking(draws, _REVERSE_VOLTS, leakage, series)
+    if not _by_hand(run):
+        contact.require_blocking(draws, _REVERSE_VOLTS, leakage, series)
     try:
         set_current(run, min(profile.diode.currents), series, profile.diode.ideality)
     except NoCurrent as error:

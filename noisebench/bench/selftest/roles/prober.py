@@ -1,0 +1,49 @@
+"""A prober, with its chuck separated throughout: no probe touches the wafer."""
+
+from noisebench.bench.selftest.prover import Prover
+from noisebench.drivers.facts import Seen
+from noisebench.drivers.instruments.probers._prober import ZERO_CELSIUS, Refused
+from noisebench.drivers.questions import Question
+from noisebench.drivers.roles import Spot
+
+_CLEAR = Question(
+    "Load a wafer and its map, and keep clear of the chuck",
+    "The chuck separates, and steps to the last die of the map and to the first. It makes no "
+    "contact. Align the wafer and set the contact height first.",
+    action={"wiring": "nothing"},
+)
+_CHUCK_RANGE = (200.0, 600.0)  # K
+
+
+def prove(prover: Prover, slot: str) -> None:
+    if not prover.is_remote(slot):
+        return
+    prober, route = prover.run.station.prober, list[Spot]()
+    prover.connect(_CLEAR)
+
+    def ready() -> Seen:
+        problem = prober.not_ready()
+        return Seen(not problem, "not ready" if problem else "contact height and vacuum", problem)
+
+    def read_map() -> Seen:
+        wafer = prober.wafer_map()
+        route.extend(Spot(x, y, wafer.subsites[0]) for x, y in wafer.dies)
+        text = f"{len(wafer.dies)} dies of {len(wafer.subsites)} subsites"
+        return Seen(bool(route), text, "Load a map, and select some dies.")
+
+    def step() -> Seen:
+        for spot in (route[-1], route[0]):
+            prober.step(spot)
+        return Seen(True, f"reached {route[-1]}, then {route[0]}")
+
+    def temperature() -> Seen:
+        try:
+            kelvin, _ = prober.temperature()
+        except Refused:
+            return Seen(True, "no thermal chuck answers")
+        plausible = _CHUCK_RANGE[0] < kelvin < _CHUCK_RANGE[1]
+        return Seen(plausible, f"{kelvin - ZERO_CELSIUS:.1f} °C", 'Set lot.chuck = "prompt".')
+
+    if prover.fact(slot, "ready", ready) and prover.fact(slot, "map", read_map):
+        prover.fact(slot, "step and position", step)
+    prover.fact(slot, "chuck temperature", temperature)
