@@ -77,9 +77,8 @@ def find_biases(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> list[
     device = InPlace(profile, run, front_end)
     run.progress("Testing the contact")
     device.require_blocking(max(point.output_voltage for point in taught), leakage)
-    fall = _VOLTS_A_KELVIN * max(
-        device_temperature(run) - lesson["kelvin"], 0.0
-    )  # so it comes from below
+    # A hotter device is approached from below; a colder one is there already.
+    fall = _VOLTS_A_KELVIN * max(device_temperature(run) - lesson["kelvin"], 0.0)
     points: list[BiasPoint] = []
     for volts in dict.fromkeys(point.output_voltage for point in taught):
         if points:  # the next curve begins with the device off

@@ -12,7 +12,7 @@ from noisebench.store.sites import Place
 PROBER = "prober"
 _MAP = "map"
 _ZERO_CELSIUS = 273.15
-_COLDEST_AS_KELVIN = 200.0
+_COLDEST_CHUCK = 200.0  # K
 _SENTIO_CHUCKS = ("AuxRight", "AuxLeft", "AuxRight2", "AuxLeft2")
 
 # One structure; that subsite of the die under test; or an auxiliary chuck by its name.
@@ -116,7 +116,7 @@ def check_lot(profile: Profile, instruments: Mapping[str, InstrumentConfig]) -> 
                 f'lot.{key} = "map" needs a prober that has one. List the {key}, or name sentio '
                 "or velox in [instruments.prober]."
             )
-    _check_temperatures(lot)
+    _check_temperatures(lot, automatic and lot.chuck == "prober")
     if uses_prober(profile, instruments):
         _check_standard(profile, instruments)
         if lot.subsites and any(isinstance(spot, Spot) and spot.subsite for spot in seen):
@@ -129,10 +129,15 @@ def check_lot(profile: Profile, instruments: Mapping[str, InstrumentConfig]) -> 
         )
 
 
-def _check_temperatures(lot: Lot) -> None:
+def _check_temperatures(lot: Lot, by_prober: bool) -> None:
+    if by_prober and (coldest := min(lot.temperatures, default=_ZERO_CELSIUS)) < _COLDEST_CHUCK:
+        raise InputError(
+            f"lot.temperatures has {coldest:g} K, colder than a thermal chuck goes. Write "
+            f'"{coldest:g} °C"; or for a cryogenic station set lot.chuck = "prompt".'
+        )
     if len({_mark(kelvin) for kelvin in lot.temperatures}) < len(lot.temperatures):
         raise InputError("lot.temperatures has one twice. Give each once.")
-    if lot.temperature_tolerance > _COLDEST_AS_KELVIN:  # "1 °C" is 274 K
+    if lot.temperature_tolerance > _COLDEST_CHUCK:  # "1 °C" is 274 K
         raise InputError('lot.temperature_tolerance is a difference. Give it as "0.5 K".')
 
 
