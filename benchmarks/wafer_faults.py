@@ -5,6 +5,7 @@ finished die measured again, and each die must end with the value that the simul
 """
 
 import argparse
+import itertools
 import json
 import random
 import re
@@ -88,7 +89,7 @@ def require_single_steps(lot: Path) -> None:
         moves = re.findall(
             r"(?:step_die|StepNextDie).*|move_chuck_contact|ChuckContact", log.read_text()
         )
-        assert all(a != b or "ontact" in a for a, b in zip(moves, moves[1:], strict=False)), moves
+        assert all(a != b or "ontact" in a for a, b in itertools.pairwise(moves)), moves
 
 
 @dataclass

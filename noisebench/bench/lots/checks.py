@@ -12,6 +12,7 @@ from noisebench.bench.running.session import write_results
 from noisebench.core.errors import CheckFailed, Stopped
 from noisebench.core.view import Check
 from noisebench.store.folder import RunFolder
+from noisebench.store.journal import MAIN_TABLE
 
 _AWAITING = "This site is measured, but no calibration check has followed to prove it."
 
@@ -64,17 +65,17 @@ class CheckLedger:
             self.waiting[site] = run.path
 
     def _own_checks(self, run: RunFolder) -> tuple[list[Check], list[Check]]:
-        """Those just made, before and after the run's last point."""
+        """Those just made, before and after the run's last point of the device."""
         opening: list[Check] = []
         closing: list[Check] = []
         for entry in run.entries:
             if entry["kind"] == "resume":
                 opening, closing = [], []
-            elif entry["kind"] == "point":
+            elif entry["kind"] == "point" and entry["table"] == MAIN_TABLE:
                 opening, closing = opening + closing, []
             elif entry["kind"] == "check" and (c := Check(**entry["check"])) not in self.standing:
                 closing.append(c)
-        return (opening, closing) if run.of_kind("point") else (closing, [])
+        return (opening, closing) if run.keys(MAIN_TABLE) else (closing, [])
 
     def _settle(
         self,
