@@ -24,6 +24,7 @@ _MOST_TRIES = 30
 _GATE_STEP = 0.02  # V; the slope is taken of ln I, which keeps g_m within 1 %
 _GATE_SETTLED = 1e-8  # A
 _NEAR = 0.05
+_AT_THE_LIMIT = 0.7  # of the current, where the gate may go no higher
 _READABLE = 30  # times below the current that the gain was chosen for
 _DRAIN_STEP = 0.2  # of V_ds
 
@@ -135,7 +136,8 @@ def mos_biases(
                 break
             step = math.log(due / amps) / slope if slope > 0 else math.copysign(1, due - amps)
             vgs = min(vgs + min(max(step, -2 * _MOST_STEP), _MOST_STEP), top)
-        if slope > 0 and (fixed or abs(amps / due - 1) < _NEAR):
+        least = _AT_THE_LIMIT if vgs == top else 1 - _NEAR
+        if slope > 0 and (fixed or least < amps / due < 1 + _NEAR):
             lower = device.output(vds * (1 - _DRAIN_STEP))
             gds = max(1 - lower / below, 0.0) * amps / (_DRAIN_STEP * vds)
             gm, shift = slope * amps, point.input_voltage - vgs
