@@ -44,7 +44,7 @@ _NOISE_FIGURE = {
 }
 # The parameter that tells the dies apart, its values, and the estimate that must follow them.
 _MARKS = {
-    "demo-wafer": ("kf", (4e-10, 4e-9, 4e-8), "level_A2_per_Hz"),
+    "demo-wafer": ("kf", (4e-10, 4e-9, 4e-8), "level"),
     "demo-nf": ("rb", (30, 60, 120), "rbb_ohm"),
 }
 BENCHES = {

@@ -28,7 +28,7 @@ class ServedBench:
         self.server = Server()
         self._job = job
         self._state = state
-        self._outputs_on: list[str] | None = None
+        self._written: dict[str, Any] = {}
         self._addresses: dict[str, str] = {}
         for resource in self.sim.twins:
             if "::" in resource:
@@ -75,9 +75,12 @@ class ServedBench:
         return table | {"resource": resource, "channels": channels}
 
     def _write_state(self) -> None:
-        if self._state and (outputs_on := self.sim.outputs_on()) != self._outputs_on:
-            self._outputs_on = outputs_on
-            _write(self._state, to_json({"simulated": True, "outputs_on": outputs_on}) + "\n")
+        state: dict[str, Any] = {"simulated": True, "outputs_on": self.sim.outputs_on()}
+        if "prober" in self._job.instruments:
+            state["chuck"] = self.sim.wafer.state()
+        if self._state and state != self._written:
+            self._written = state
+            _write(self._state, to_json(state) + "\n")
 
 
 def _write(path: Path, text: str) -> None:
