@@ -29,6 +29,9 @@ SURVIVABLE = ("late-reply", "lost-reply", "garbled-reply", "cut-reply", "stray-n
 FATAL = ("failed-write", "mute-instrument", "dead-instrument", "stop")
 
 _FLICKER = {"flicker.points": "3", "flicker.averages": "16", "flicker.spans": "[400, 12800]"}
+_SCOPE = _FLICKER | {"flicker.points": "2", "flicker.spans": "[1600, 12800]"}
+_DIODE = {"diode.currents": "[300n]", "diode.spans": "[204800, 1e6]", "diode.averages": "100"}
+_SIGLENT, _RIGOL = ({"instruments.analyzer.driver": name} for name in ("sds-hd", "dho800"))
 _Y_FACTOR = {"noise_figure.ib": "[5u, 10u, 20u, 40u]", "sim.fixture.preamplifier_gain": "10"}
 
 
@@ -47,6 +50,13 @@ def _used_before(demo: str, **drivers: str) -> dict[str, str]:
 
 
 BENCHES = {
+    "diode, SDS HD": ("demo-diode-1mhz", _DIODE | {"sim.faults": USED_BEFORE}),
+    "diode, DHO, sockets": ("demo-diode-1mhz", _DIODE | _RIGOL | _on_sockets("bias", "analyzer")),
+    "1/f, DHO": ("demo-flicker-scope", _SCOPE | {"sim.faults": USED_BEFORE}),
+    "1/f, SDS HD, sockets": (
+        "demo-flicker-scope",
+        _SCOPE | _SIGLENT | _on_sockets("bias", "analyzer"),
+    ),
     "noise figure, GPIB": ("demo-nf", {}),
     "noise figure, sockets": ("demo-nf", _on_sockets("bias", "noise_meter")),
     "1/f, GPIB": ("demo-flicker", _FLICKER),
@@ -62,6 +72,12 @@ BENCHES = {
         "demo-nf",
         _Y_FACTOR | _used_before("demo-nf", bias="2450", noise_meter="fsv"),
     ),
+    "Y factor, FSW, sockets": (
+        "demo-nf",
+        _Y_FACTOR
+        | {"instruments.bias.driver": "b2900", "instruments.noise_meter.driver": "fsw"}
+        | _on_sockets("bias", "noise_meter"),
+    ),
     "1/f, 2600": (
         "demo-flicker",
         _FLICKER | _used_before("demo-flicker", bias="2600", analyzer="sr785"),
@@ -70,6 +86,7 @@ BENCHES = {
 # How far a stored column may be from that of the run without a fault: (relative, absolute).
 # A retry draws other random numbers, so these are about five times the scatter between seeds.
 _CLOSE = {
+    "i_A": (0.01, 1e-11),
     "ib_A": (0.01, 1e-11),
     "ic_A": (0.01, 1e-11),
     "vbe_V": (0, 1e-3),
