@@ -82,7 +82,8 @@ def fit_unified(
     doubt = scatter + low * _DC_DOUBT**2
     cautious = problem.solve(everything, doubt)
     sigmas, terms = np.sqrt(np.diag(cautious.covariance)[:3]), np.abs(cautious.parameters[0])
-    fitted = sigmas * _POWERS < _LOOSEST * np.array([terms[0], *[terms @ _POWERS] * 2])
+    certain = terms[0] + np.maximum(terms - 2 * sigmas, 0)[1:] @ _POWERS[1:]
+    fitted = sigmas * _POWERS < _LOOSEST * np.array([terms[0], certain, certain])
     fitted[0] |= low or not fitted.any()
     for index in np.flatnonzero(~fitted):
         if problem.solve(fitted, doubt).chi_squared - cautious.chi_squared > _NEEDED[low]:

@@ -140,7 +140,7 @@ def _with_own_numbers(part: Data, common: dict[str, str]) -> dict[str, np.ndarra
     own = {
         key: np.full(len(part), part.number(key))
         for key in part.stated()
-        if key not in common and (split_name(key)[1] or key == "averages")
+        if key not in common and (split_name(key)[1] or key in ("averages", *_SIZE))
     }
     return own | dict(part.columns)
 

@@ -16,6 +16,7 @@ from noisebench.formats.spice import patch
 from noisebench.formats.spice.kit import family
 
 _INCLUDE, _PATCH = "model.lib", "noise.patch"
+_BLANK_IN_LIBRARY = re.compile(r'^[ \t]*\.lib[ \t]+"[^"\n]* ', re.IGNORECASE | re.MULTILINE)
 _LONGEST_CARD = 20_000  # characters; a longer file is not shown
 
 
@@ -53,7 +54,10 @@ def deliver(
     lines = _commented(["The fitted kit is written at the end of a run, and by `noisebench fit`"])
     if folder := _folder(data):
         head = _commented([*marks, *notes])
-        files = {name: _headed(head, text) for name, text in patch.copies(library, changes).items()}
+        files = {
+            name: _headed(head, text)
+            for name, text in patch.copies(library, changes, folder).items()
+        }
         files[_PATCH] = head.replace("* ", "# ") + patch.unified_diff(library, changes)
         copy = folder / next(iter(patch.copy_names(library, changes).values()))
         uses = [f'.lib "{copy}" {name}\n' for name in library.sections] or [f'.include "{copy}"\n']
@@ -64,6 +68,11 @@ def deliver(
         # A stored run that is analysed with other options must not point at its first fit.
         if all(_holds(folder / name, text) for name, text in files.items()):
             lines = use
+            if any(_BLANK_IN_LIBRARY.search(text) for text in (use, *files.values())):
+                warnings.append(
+                    "A path of the fitted kit has a blank in it, which ngspice 39 cannot read in "
+                    f".lib. Choose folders without one, or apply {_PATCH} to a copy of the kit."
+                )
             paths = {"include": folder / _INCLUDE, "library": copy, "patch": folder / _PATCH}
             described |= {key: str(path) for key, path in paths.items()}
     root = library.root

@@ -60,9 +60,10 @@ class Physics:
         if self._family == "diode":
             white = 2 * CHARGE * trace.current
         elif "gm_S" in known:
-            white = referral.expected_channel_white(
-                trace.current, known["gm_S"], known.get("gds_S", 0.0), self._temperature
-            )
+            gm = known["gm_S"]
+            # Where it is not given, a long channel's: in the linear region it sets the noise.
+            gds = known.get("gds_S", max(trace.current / known.get("vds_V", np.inf) - gm / 2, 0))
+            white = referral.expected_channel_white(trace.current, gm, gds, self._temperature)
         else:
             return trace
         return replace(trace, expected_white=white + trace.white_floor)

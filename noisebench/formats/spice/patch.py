@@ -19,10 +19,7 @@ def changed_text(source: Source, changes: Changes) -> str:
 
 
 def copy_names(library: Library, changes: Changes) -> dict[Path, str]:
-    """Of the files that change, and of those that lead to them. The root is first.
-
-    The names are new ones, since ngspice looks for a file in the working folder first.
-    """
+    """Of the files that change, and of those that lead to them. The root is first."""
     chain = {own.source.path for own in changes}
     while more := {k.statement.source.path for k in library.links if k.path in chain} - chain:
         chain |= more
@@ -34,8 +31,11 @@ def copy_names(library: Library, changes: Changes) -> dict[Path, str]:
     return names
 
 
-def copies(library: Library, changes: Changes) -> dict[str, str]:
-    """By file name. They name each other, and the kit's other files where those are."""
+def copies(library: Library, changes: Changes, folder: Path) -> dict[str, str]:
+    """By file name. They name each other in `folder`, and the kit's other files where those are.
+
+    Paths are whole, since ngspice seeks the `.lib` of an included file beside the deck.
+    """
     names = copy_names(library, changes)
     statements = (*changes, *(link.statement for link in library.links))
     texts = {}
@@ -43,7 +43,8 @@ def copies(library: Library, changes: Changes) -> dict[str, str]:
         edits = _value_edits(source, changes)
         for link in filter(None, map(link_of, source.statements)):
             if os.path.exists(link.path):  # noqa: PTH110 (it never raises)
-                name = os.fsencode(names.get(link.path, link.path)).decode("latin-1")
+                path = folder / names[link.path] if link.path in names else link.path
+                name = os.fsencode(path).decode("latin-1")
                 edits.append((*link.span, f'"{name}"'))
         texts[names[source.path]] = _edited(source, edits)
     return texts
