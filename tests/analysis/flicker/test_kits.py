@@ -1,0 +1,172 @@
+"""Design kits as files: what is followed, what is never run, and the power laws in them."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from noisebench.core.errors import InputError
+from noisebench.formats.spice import patch
+from noisebench.formats.spice.kit import find_device
+from tests.analysis.flicker import kits, spectra
+from tests.analysis.flicker.kits import GF180, SKY130, drain_noise, sweep
+from tests.analysis.flicker.test_fit import fit, plot
+from tests.analysis.flicker.test_unified import BSIM4, NOISE, card, device, saved
+from tests.support import cli, need
+
+
+def fit_file(file, *settings):
+    pairs = [word for setting in settings for word in ("--set", setting)]
+    return cli("fit", "flicker", file, *pairs, "--json")
+
+
+def test_nothing_in_a_kit_is_run(tmp_path):
+    touch = f"shell touch {tmp_path}/ran"
+    commands = f".control\n{touch}\n.endc\n*# {touch}\n .CONTROL\npre_{touch}\n .ENDC\n"
+    commands += f".option x=`touch {tmp_path}/ran`\n"
+    Path("my kit").mkdir()
+    inner = f"{commands}.subckt nfet d g s b w=1u l=1u\n{commands}m1 d g s b m w=w l=l\n"
+    saved(f"{inner}{card(BSIM4)}\n*# {touch}\n+ k2=0 \r*# {touch}\n.ends", "my kit/inner.inc")
+    top = saved(f'*ng_script\n{commands}.lib tt\n.inc "my kit/inner.inc"\n{commands}.endl')
+    result = fit_file(kits.write("a.csv", "nmos", device()), f"card={top}").json
+    assert result["noia"] == pytest.approx(NOISE["noia"], rel=0.01)
+    assert not Path("ran").exists()
+
+
+def test_a_compiled_model_in_the_subcircuit_is_refused():
+    text = f".subckt nfet d g s b\nm1 d g s b m\na1 d g own\n.ends\n{card(BSIM4)}"
+    with pytest.raises(InputError, match="line 3: nfet holds the compiled model a1"):
+        find_device(Path(saved(text)), "nmos", "nfet", [])
+
+
+def test_microns_fingers_conditions_and_mismatch_are_as_in_a_deck():
+    need("ngspice")
+    text = (
+        ".option scale=1u\n.param thick=1 spread=0.05\n.subckt nfet d g s b\n.param w=1 l=1 nf=1\n"
+        "m1 d g s b m w=w l=l nf=nf delvto='agauss(0, spread, 1)'\n.ends\n"
+        f".if (thick == 0)\n{card(BSIM4, toxe='2n')}\n.else\n{card(BSIM4)}\n.endif"
+    )
+    true = drain_noise(card(BSIM4, **NOISE), sweep("m", "nmos", (0.5, 0.9, 1.5, 2.5), (0.1, 2)))
+    result = fit(kits.table("nmos", true), card=saved(text), card_instance="nf = 1").result
+    assert result["kit"]["bins"][0]["line"] == 10
+    assert result["noia"] == pytest.approx(NOISE["noia"], rel=0.01)
+    assert [b["kit_vgs_V"] - b["vgs_V"] for b in result["biases"]] == pytest.approx(
+        [0] * 8, abs=1e-3
+    )
+
+
+def test_a_patch_changes_the_values_and_no_other_byte():
+    need("patch")
+    text = (
+        b"* 1 \xb5m\r\n.lib tt\r\n"
+        b".MODEL m NMOS ( level=54 NOIA = a * (1 +\r\n* note\r\n+ b) ; old\r\n"
+        b"+ tnoia=1, noib='(c==1)*2' \\\\\r\n k1=1 )\r\n.endl"
+    )
+    Path("kit.lib").write_bytes(text)
+    found = find_device(Path("kit.lib"), "nmos", None, [])
+    changes = {found.models[0]: {"NOIA": "5", "NOIB": "6", "EF": "7"}}
+    diff = patch.unified_diff(found.library, changes).encode("latin-1")
+    subprocess.run(["patch", "-p1", "--binary"], input=diff, check=True, capture_output=True)
+    expected = text.replace(b"a * (1 +\r\n* note\r\n+ b)", b"5\r\n+ \r\n+ ")
+    expected = expected.replace(b"'(c==1)*2'", b"6").replace(b"k1=1 )", b"k1=1  EF=7)")
+    assert Path("kit.lib").read_bytes() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "sections", "words"),
+    [
+        (".lib a\n.model m nmos\n.endl\n.lib b\n.model m nmos\n.endl", "m", [], "card_section"),
+        (".lib tt\n.model m nmos\n.endl", "m", ["ttt"], 'Did you mean "tt"'),
+        (".lib tt\n.model nch nmos\n.endl", "nhc", [], 'Did you mean "nch"'),
+        (".include lost.inc", "m", [], "lost.inc, which is not found"),
+        (".include user.lib", "m", [], "includes itself"),
+        (".subckt a d g s\n.model m pmos\n.ends", "a", [], "no .model of type nmos"),
+        (".subckt\n.model\n.lib\n.inc\n.ends\n.model m", None, [], "no .model of type nmos"),
+    ],
+)
+def test_a_device_that_is_not_found_is_explained(text, name, sections, words):
+    with pytest.raises(InputError, match=words):
+        find_device(Path(saved(text)), "nmos", name, sections)
+
+
+def test_the_output_never_replaces_the_kit():
+    file = kits.write("a.csv", "nmos", device())
+    first = fit_file(
+        file, f"card={saved(f'.lib tt{chr(10)}{card(BSIM4)}{chr(10)}.endl')}", "model=bsim4-unified"
+    )
+    again = fit_file(file, f"card={first.json['kit']['library']}", "model=bsim4-unified")
+    assert again.code == 2 and "never changed" in again.err
+
+
+@pytest.mark.parametrize(
+    ("kit", "name", "pins", "sign"),
+    [(GF180, "npn_10p00x10p00", "0 0", 1), (SKY130, "sky130_fd_pr__pnp_05v5_W3p40L3p40", "0", -1)],
+)
+def test_kf_goes_into_a_bipolar_subcircuit(kit, name, pins, sign):
+    biases = [({"ib_A": i}, lambda f, i=i: 1e-9 * i**1.4 / f + 1e-24) for i in (2e-7, 8e-7, 3e-6)]
+    data = spectra.spectra_table(
+        {"device": "npn" if sign > 0 else "pnp"}, biases, "s_ib_A2_per_Hz", 32
+    )
+    file = saved(kits.format_exchange(data), "a.csv")
+    lines = f'.include "{kit.path.with_name("design.ngspice")}"\n'
+    lines += f'.lib "{kit.path.with_name(kit.models)}" bjt_typical'
+    path = saved(lines) if kit is GF180 else kit.path.with_name("C4M.Sky130_all_lib.spice")
+    sections = ["card_section=pnp_t"] * (kit is SKY130)  # the diodes' section is added
+    result = fit_file(file, f"card={path}", f"card_name={name}", *sections).json
+    assert max(abs(bias["ngspice_error_dB"]) for bias in result["biases"]) < 0.1
+    circuit = f'.include "{result["kit"]["include"]}"\nx1 c b {pins} {name}\nvc c 0 {2 * sign}\n'
+    circuit += f"ib 0 b {8e-7 * sign} ac 1\nh1 out 0 vc 1"
+    f, noise = spectra.simulate(
+        circuit, "noise v(out) ib dec 1 1 10\nsetplot noise1", "inoise_spectrum"
+    )
+    assert noise**2 / biases[1][1](f) == pytest.approx(1, abs=0.02)
+
+
+def test_one_kf_holds_for_several_sizes_in_a_kit():
+    need("ngspice")
+    body, sizes = f"{BSIM4} lint={{dl}}", [(4e-6, 0.5e-6), (10e-6, 3e-6)]
+    biases = [b for size in sizes for b in sweep("m", "nmos", (0.8, 1.2, 2), (2,), size=size)]
+    true = drain_noise(".param dl=50n\n" + card(body, fnoimod=0, kf=1e-26, af=1.2, ef=0.9), biases)
+    analysis = fit(kits.table("nmos", true), card=saved(f".param dl=50n\n{card(body)}"))
+    assert (
+        analysis.result["misfit"] == 1 and plot(analysis, "Over area").series[0].label == "10/3 µm"
+    )
+    assert kits.worst_error_db(drain_noise(analysis.result["card"], biases), true) < 0.05
+
+
+def long_channel(law, sizes=((10e-6, 2e-6),)):
+    """Textbook biases in the linear region, with S_id/I_d² at 1 Hz given by `law`."""
+    biases = []
+    for width, length in sizes:
+        for overdrive in (0.2, 0.4, 0.8, 1.6, 2.4):
+            gm = 1e-4 * width / length * 0.05
+            current = gm * (overdrive - 0.025)
+            columns = {"vgs_V": 0.5 + overdrive, "vds_V": 0.05, "id_A": current, "gm_S": gm}
+            level = current**2 * law(current / gm, width * length)
+            biases.append(
+                (columns | {"width_m": width, "length_m": length}, lambda f, s=level: s / f)
+            )
+    return fit(kits.table("nmos", biases), tox_m=5e-9, model="bsim4-unified")
+
+
+OXIDE, CHARGE = 3.9 * 8.854e-12 / 5e-9, 1.602e-19
+
+
+def test_number_fluctuation_gives_back_the_trap_density():
+    def law(ratio, area):  # 2e17 traps a cm³ and eV
+        return CHARGE**2 * 0.025865 * 1e-10 * 2e23 / (area * OXIDE**2) * (1 / ratio + 0.8) ** 2
+
+    analysis = long_channel(law, ((10e-6, 2e-6), (1e-6, 1e-6)))
+    result = analysis.result
+    assert result["mechanism"] == "number"
+    assert result["trap_density_per_cm3_eV"] == pytest.approx(2e17, rel=0.01)
+    assert result["omega_per_V"] == pytest.approx(0.8, rel=0.01)
+    large, small, line = plot(analysis, "Over area").series
+    assert np.concatenate([large.y / line.y[1], small.y / line.y[0]]) == pytest.approx(1, abs=0.01)
+
+
+def test_mobility_fluctuation_gives_back_hooges_parameter():
+    result = long_channel(lambda ratio, area: 2e-5 * CHARGE / (OXIDE * area * ratio)).result
+    assert result["mechanism"] == "mobility"
+    assert result["hooge"] == pytest.approx(2e-5, rel=0.01)
