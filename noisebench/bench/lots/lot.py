@@ -1,6 +1,7 @@
 """A profile that lists sites: one run for each, with the checks on a schedule."""
 
 import re
+import statistics
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ from noisebench.bench.running.session import Request, claim, execute, measure, s
 from noisebench.bench.running.stage import Unfit
 from noisebench.bench.running.station import Station
 from noisebench.core.errors import CheckFailed, InstrumentError, NoisebenchError, Stopped
+from noisebench.drivers.instruments.probers._prober import ProberFailure
 from noisebench.drivers.questions import Choice, Question
 from noisebench.results.lots.sites import listed, site_folders
 from noisebench.results.lots.summary import open_outcome
@@ -73,6 +75,8 @@ class _Lot:
         self._automatic = self._job.on_wafer and not self._job.instruments[PROBER].spec.manual
         self._chuck = Chuck(profile.lot, self._automatic)
         self._error: NoisebenchError | None = None  # that the last site's procedure ended with
+        self._to_come = 0  # sites after the present one
+        self._durations: list[float] = []  # of those that were measured, in bench time
 
     def run(self) -> Outcome:
         try:
@@ -105,10 +109,10 @@ class _Lot:
         unfinished = [state for state in states.values() if state.status != "complete"]
         # Devices that were found unfit are tried again only once nothing else is left.
         due = [state.place for state in [s for s in unfinished if not s.reason] or unfinished]
-        went_on = all(self._visit(place, last=place == due[-1]) for place in due)
+        went_on = all(self._visit(place, len(due) - turn) for turn, place in enumerate(due, 1))
         if self._ledger.waiting:  # the site that was to bring the closing check was not measured
             site, path = self._ledger.waiting.copy().popitem()
-            closing = self._ledger.policy(last=True)
+            closing, self._to_come = self._ledger.policy(last=True), 0
             if (outcome := self._execute(states[site].place, path, closing, True)).exit_code:
                 raise NoisebenchError(f"{site}: {outcome.message}")
         if not went_on:
@@ -121,9 +125,10 @@ class _Lot:
                 "alignment and device.type, then resume."
             )
 
-    def _visit(self, place: Place, last: bool) -> bool:
+    def _visit(self, place: Place, to_come: int) -> bool:
         """Returns whether the lot goes on."""
         self._controls.interrupt()
+        self._to_come, last = to_come, not to_come
         site, choice, attempts = place.site, "measure", 0
         self._board.turn_to(site)
         title = f"Site {self._board.number(site)} of {len(self._board.states)}: {site}"
@@ -135,6 +140,7 @@ class _Lot:
             attempts += 1
             outcome = self._execute(place, self._new_folder(site), self._ledger.policy(last))
             if outcome.status != "failed":
+                self._durations.append(outcome.bench_time)
                 return True
             if isinstance(self._error, Unfit):
                 self._operator.notify(Note(f"{site}: {self._error}", warning=True))
@@ -163,14 +169,11 @@ class _Lot:
                 Question(failure, outcome.message, choices=_AFTER_FAILURE, unattended="next")
             )
         self._operator.notify(Note(f"{site}: {outcome.message}", warning=True))
-        if not of_the_bench:
-            return "next"
         # A prober that has failed is not moved again, and a dead instrument must not cost a
         # touchdown on every die.
-        prober = self._job.instruments[PROBER].spec.model
-        if attempts > 1 or prober in outcome.message or "chuck" in outcome.message:
+        if isinstance(self._error, ProberFailure) or (of_the_bench and attempts > 1):
             raise NoisebenchError(f"{site}: {outcome.message}")
-        return "again"
+        return "again" if of_the_bench else "next"
 
     def _execute(
         self, place: Place, path: Path, policy: CheckPolicy, resume: bool = False
@@ -197,9 +200,14 @@ class _Lot:
             raise NoisebenchError(message)
         if outcome.status == "interrupted" and not awaits_check(run):
             raise _with_code(Stopped(message), outcome.exit_code)
+        if any(station.probes_may_be_down for station in self._stations):
+            raise NoisebenchError(message)
         return outcome
 
     def _measure(self, place: Place, profile: Profile, run: Run) -> None:
+        # The first site has the opening checks, and teaches the others.
+        usual = statistics.fmean(self._durations[1:] or self._durations or [0.0])
+        run.schedule.expect_runs(self._to_come, usual)
         probing = None
         if self._wafer and (spot := spot_of(structure_of(place))):
             from noisebench.bench.lots.probing import Probing

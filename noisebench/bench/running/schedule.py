@@ -15,6 +15,7 @@ class Schedule:
         self._seconds: dict[str, float] = {}
         self._running: str | None = None
         self._due = 0.0
+        self._runs_after, self._seconds_each = 0, 0.0
 
     def plan(self, seconds_by_step: Mapping[str, float]) -> None:
         self._seconds.update(seconds_by_step)
@@ -43,9 +44,14 @@ class Schedule:
         """The running step needs this much longer."""
         self._due = self._now() + seconds
 
+    def expect_runs(self, count: int, seconds_each: float) -> None:
+        """The sites of a lot that follow this one. With 0 s, each takes what this one plans."""
+        self._runs_after, self._seconds_each = count, seconds_each
+
     def seconds_left(self) -> float:
         waiting = (name for name, step in self._steps.items() if step.state == "waiting")
-        return max(self._due - self._now(), 0.0) + sum(self._seconds[name] for name in waiting)
+        own = max(self._due - self._now(), 0.0) + sum(self._seconds[name] for name in waiting)
+        return own + self._runs_after * (self._seconds_each or sum(self._seconds.values()))
 
     def _set_state(self, state: Literal["running", "done", "failed"]) -> None:
         if self._running:

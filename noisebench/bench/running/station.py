@@ -33,6 +33,7 @@ class Station:
         self.attend(job, transcript, interrupt)
         self.identities: dict[str, str] = {}  # by slot, once all are prepared
         self.learnt: dict[str, Any] = {}  # of the bench, for as long as it stays prepared
+        self.probes_may_be_down = False  # since the last run ended
         profile = job.profile
         backend: str | SimLibrary = profile.bench.backend
         if backend == SIMULATED_BACKEND:
@@ -60,7 +61,9 @@ class Station:
     def separate_chuck(self, live: list[InstrumentConfig]) -> str:
         """After `make_safe`, with what that returned. Returns a warning, if one is due."""
         with self.clock.uninterrupted():
-            return separate_chuck(self.instruments, self.job.instruments, live)
+            warning = separate_chuck(self.instruments, self.job.instruments, live)
+        self.probes_may_be_down = bool(warning)
+        return warning
 
     def make_safe(self, patient: bool = True) -> list[InstrumentConfig]:
         """Switch every instrument off. Returns those that may still be live.

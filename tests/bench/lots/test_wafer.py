@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.wafer_faults import Sweep
-from noisebench.bench.events import BiasState, Controls, LotState
+from noisebench.bench.events import BiasState, Controls, LotState, Progress
 from noisebench.bench.lots.lot import execute_job
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.running.resume import resume_request
@@ -110,6 +110,33 @@ def test_the_chuck_stays_down_under_a_source_that_will_not_go_off():
     assert wafer.states == ["failed", "not measured"]
     assert "MAY STILL BE ON" in wafer.outcome.message
     assert "separate it by hand" in wafer.outcome.message
+
+
+def test_a_prober_that_misses_its_die_is_not_moved_again():
+    wafer = Wafer(["X2Y0", "X3Y0"], {"sim.faults": '["wrong-die:1"]'})
+    assert (wafer.states, wafer.sim.wafer.steps) == (["failed", "not measured"], [Spot(2, 0)])
+
+
+def test_a_faulty_device_does_not_hide_probes_that_stay_down():
+    def jam(wafer, event):
+        notes.append(getattr(event, "text", ""))
+        if notes.count("Testing the contact") == 2:
+            wafer.sim.faults = {"no-contact-height": ""}
+
+    notes = []
+    wafer = Wafer(["X2Y0", "X3Y0"], {"sim.sites.X2Y0.short": "1"}, watch=jam)
+    assert (wafer.states, wafer.outcome.status) == (["short", "not measured"], "failed")
+    assert "probes may still be down" in wafer.outcome.message
+
+
+def test_the_time_left_is_that_of_the_whole_wafer():
+    def note(wafer, event):
+        if isinstance(event, Progress) and event.seconds_left:
+            left.append(event.seconds_left * 1e6)
+
+    left = []
+    wafer = Wafer(["X1Y0", "X2Y0", "X3Y0", "X4Y1"], {"sim.speed": "1e6"}, watch=note)
+    assert max(left) > 0.6 * wafer.outcome.bench_time > 2 * left[-1]
 
 
 def test_the_map_gives_dies_and_subsites_and_the_console_sees_them_all():
