@@ -192,7 +192,7 @@ def _white_is_off(point: Point, family: Family) -> bool:
     if expected is None:
         return False
     low, high = _WHITE_ALLOWANCE[family]
-    doubt = 3 * fit.white_sigma
+    doubt = _SIGMAS * fit.white_sigma
     # Far below the corner, white is a small difference that any tilt of the band would swamp.
     top = point.trace.spectrum.frequency[-1:]
     visible = max(expected, fit.white) > 0.3 * point.flicker(top)[0]
