@@ -8,7 +8,7 @@ from noisebench.core.view import Die, DieState, WaferMap
 # One character, a word for a wider cell, and its meaning.
 MARKS: dict[DieState, tuple[str, str, str]] = {
     "pass": ("+", "pass", "pass"),
-    "measured": ("=", "done", "measured"),
+    "measured": ("=", "done", "done"),
     "fail": ("F", "FAIL", "FAIL"),
     "open": ("O", "open", "open"),
     "short": ("S", "short", "short"),

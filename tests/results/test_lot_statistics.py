@@ -171,6 +171,7 @@ def test_one_sheet_holds_the_wafer_and_show_draws_any_map():
         *(("0", "-1", ""), ("-1", "0", "open"))
     ]
     assert float(rows[2]["estimates.kf.value"]) / KF == pytest.approx(2, rel=0.4)
+    assert rows[2]["estimates.level.unit"] == "A²/Hz"
     assert "Wafer map: Verdict" in cli("show", "lot").out
     assert re.search(r"(?m)^ 0 +open +1\.\d+ +\. *$", cli("show", "lot", "--map", "af").out)
     refused = cli("show", "lot", "--map", "rb")
@@ -185,7 +186,9 @@ def test_lots_are_compared_in_the_logarithm_and_by_their_median_curves():
     found = compare_runs(lots)
     assert found.result["estimates"]["level"]["differ"] is True
     assert found.result["estimates"]["af"]["differ"] is False
-    assert {plot.title for plot in found.plots} == {"Base noise, median", "Probability plot"}
+    titles = [plot.title for plot in found.plots]
+    assert titles[:2] == ["Base noise, median", "Probability plot of KF"]
+    assert all(title.startswith("Probability plot of ") for title in titles[1:])
     assert found.tables[0].rows[1][0] == "1/f level (A²/Hz) at 3 µA, 10 Hz"
 
 

@@ -29,6 +29,15 @@ def test_a_large_wafer_is_drawn_in_steps_the_way_that_the_prober_shows_it(column
     assert "a step is ×8" in lines[-1]
 
 
+def test_a_small_wafer_keeps_its_values_beside_the_steps_of_a_run():
+    sites = [
+        SiteState(place, "complete", estimates={"kf": Estimate(1.26e-11 * 2**place.die_x, 1e-13)})
+        for place in round_wafer(21)
+    ]
+    middle = draw(wafer_maps(sites, {})[0], 50, 19)[4].plain
+    assert middle.split()[3:] == ["1.3e-11", "2.5e-11", "5.0e-11"]
+
+
 @pytest.mark.parametrize("size", [(50, 19), (78, 13), (20, 6)])
 def test_the_cursor_is_in_sight_on_every_die(size):
     wafer = gradient(500)

@@ -109,7 +109,10 @@ def outcome_parts(outcome: Outcome, brief: bool = False) -> Iterator[RenderableT
         ("  SIMULATED" if outcome.simulated else "", "bold yellow"),
     )
     lines = [summary, plain(f"Stored in {outcome.folder}")]
-    record = Text("\n").join([*lines, *map(check_line, outcome.checks), *map(plain, outcome.notes)])
+    checks = outcome.checks
+    if outcome.analysis and "check_history" in outcome.analysis.result:  # a lot has them in a table
+        checks = tuple({check.name: check for check in checks}.values())
+    record = Text("\n").join([*lines, *map(check_line, checks), *map(plain, outcome.notes)])
     if not brief:
         yield record
     if outcome.message:

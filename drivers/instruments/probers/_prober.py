@@ -15,7 +15,11 @@ NO_CONTACT_HEIGHT = "No contact height is set. Load and align the wafer, and set
 NO_VACUUM = "The chuck's vacuum is off, so the wafer would slide. Load it, and switch that on."
 
 
-class Refused(InstrumentError):
+class ProberFailure(InstrumentError):
+    """Where the chuck stands is in doubt, so nothing may move it on without an operator."""
+
+
+class Refused(ProberFailure):
     """The prober understood, and said no."""
 
 
@@ -87,7 +91,7 @@ class RemoteProber(ABC):
         except InstrumentError as error:  # it may have moved all the same
             trouble = f"{error} "
         if (reached := self.position()) != spot:
-            raise InstrumentError(
+            raise ProberFailure(
                 f"{trouble}{self._link.name} is at {reached}, where {spot} was asked for. A step "
                 "is never sent twice: look at the prober, then resume."
             )
@@ -112,13 +116,15 @@ class RemoteProber(ABC):
 
     def _converse(self, command: str, pattern: str, once: bool, timeout: float | None) -> str:
         greeted, self._greeted = self._greeted, False  # after a failure the connection may be new
-        if not greeted:
-            self._greet()
         try:
+            if not greeted:
+                self._greet()
             values = self._exchange(command, pattern, once, timeout)
         except Refused:
             self._greeted = True
             raise
+        except InstrumentError as error:
+            raise ProberFailure(str(error)) from None
         self._greeted = True
         return values
 

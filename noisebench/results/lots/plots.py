@@ -31,7 +31,7 @@ def probability_plots(name: str, populations: Sequence[Population]) -> Iterator[
         ]
     if axis:
         shown = tuple(own for own in series if len(own.x))
-        yield Plot("Probability plot", _SCORE, axis, shown, len(populations) == 1)
+        yield Plot(f"Probability plot of {axis.label}", _SCORE, axis, shown, len(populations) == 1)
 
 
 def site_plots(

@@ -68,7 +68,8 @@ def remarks_table(populations: Sequence[Population]) -> Table:
                     listed(quantity.outliers) or "none",
                 )
             )
-    return Table("Outliers", ("Quantity", "Sites", "Taken as", "Outliers"), tuple(rows), leads=True)
+    columns = "Quantity", "Sites", "Taken as", "Outliers"
+    return Table("Distributions and outliers", columns, tuple(rows), leads=True)
 
 
 def defect_table(sites: Sequence[Site]) -> Table:
