@@ -69,7 +69,9 @@ class Wording:
 
 
 def _signed(quantity: Quantity, move: float | None) -> str:
-    return "–" if move is None else "−+"[move >= 0] + quantity.show(abs(move))
+    if move is None:
+        return "–"
+    return ("+" if move >= 0 else "−") + quantity.show(abs(move))
 
 
 def as_json(findings: Sequence[Finding]) -> list[dict[str, Any]]:
