@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from noisebench.core.arrays import Floats
 from noisebench.drivers.roles import Spectrum, SpectrumSetup, TimeRecord
 
 Watch = Callable[[SpectrumSetup, Spectrum], None]
@@ -20,6 +21,9 @@ class RecordedSetup(SpectrumSetup):
 class RecordedSpectrum(Spectrum):
     floor_share: float = 0.0  # of what was read, the analyzer's own noise, which is taken out
     record: TimeRecord | None = None  # the longest that went into it, of its last channel
+    # For a fit that can weigh it: that channel with the analyzer's own 1/f noise left in, and
+    # that noise.
+    with_own_flicker: tuple[Floats, Floats] | None = None
 
 
 @runtime_checkable

@@ -6,6 +6,7 @@ from functools import partial
 from noisebench.bench.profile.instruments import require_at_most
 from noisebench.bench.profile.quantities import Hertz
 from noisebench.bench.running.run import Run
+from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_duration, format_quantity
 from noisebench.drivers.catalog import InstrumentConfig
@@ -44,6 +45,13 @@ def take_spectra(
             warning=True,
         )
     return spectra
+
+
+def with_own_flicker(spectrum: Spectrum) -> tuple[Floats, Floats | float]:
+    """The density with the analyzer's own 1/f noise left in, and that noise, as far as known."""
+    if isinstance(spectrum, RecordedSpectrum) and spectrum.with_own_flicker:
+        return spectrum.with_own_flicker
+    return spectrum.density, 0.0
 
 
 def kept_record(spectrum: Spectrum, span: float, duration: float) -> TimeRecord | None:

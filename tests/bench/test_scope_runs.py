@@ -23,6 +23,15 @@ def test_the_flicker_demo_finds_its_device_as_the_old_bench_does_and_sooner():
     assert new.outcome.bench_time < old.outcome.bench_time
 
 
+def test_the_scopes_own_flicker_is_not_taken_for_a_quiet_devices():
+    """At the lowest bias it is nine times the device's."""
+    quiet = {"sim.device.kf": 2e-12, "sim.device.af": 1.9, "sim.device.bf": 50}
+    result = play("demo-flicker-scope", quiet | {"flicker.points": 4, "flicker.averages": 2}).result
+    assert result["af"] == pytest.approx(1.9, abs=0.05)
+    assert not any("left out" in warning for warning in result["warnings"])
+    assert any("over the floor" in warning for warning in result["warnings"])
+
+
 def test_the_diode_demo_proves_its_band_and_finds_a_corner_above_200_khz():
     played = play("demo-diode-1mhz", {"sim.device.vadd": "16m", "sim.device.cadd": "12p"})
     assert played.outcome.status == "complete" and played.result["warnings"] == []

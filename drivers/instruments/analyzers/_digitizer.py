@@ -88,6 +88,7 @@ class Digitizer(ABC):
         self._clock = connection.clock
         self._known: dict[str, str | float] = {}  # settings that were read back, by header
         self._last_checksum = 0
+        self._keeps_second_channel = False
 
     def identify(self) -> str:
         return _replies.identity(self.link, self.MODELS)
@@ -102,8 +103,10 @@ class Digitizer(ABC):
         """One trace for each of `verticals`, from channel 1 on, all taken at the same time."""
         for number, vertical in enumerate(verticals, 1):
             self._set_channel(number, vertical, grounded)
-        if len(verticals) == 1:  # a second channel would halve the memory
+        if len(verticals) == 1 and not self._keeps_second_channel:  # it would halve the memory
             self._set(f":CHAN2:{self.CHANNEL_SWITCH}", "OFF")
+        # At the screen's edge. A record that triggers itself is over before it is seen to begin.
+        self._send(f":TRIG:EDGE:LEV {verticals[0].centre + DIVISIONS * verticals[0].scale:.9g}")
         self._set_time(seconds, depth)
         for _ in range(_ATTEMPTS):
             self._acquire(seconds)
@@ -154,12 +157,14 @@ class Digitizer(ABC):
         self._arm()
         started, armed = self._clock.now(), False
         now, due = started, started + max(seconds / 2, 2 * _POLL)
+        waited = 0.0  # without the time that a lost reply costs
         while True:
-            self._clock.sleep(min(max(due - now, _POLL, (now - due) / 4), 1.0))
+            self._clock.sleep(pause := min(max(due - now, _POLL, (now - due) / 4), 1.0))
+            waited += pause
             state, now = self._state(), self._clock.now()
             if state == "stopped" and (armed or now > started + seconds + _LINGERING):
                 return
-            if now > started + 3 * seconds + 10:
+            if waited > 3 * seconds + 10:
                 raise self.link.error(f"did not finish a record of {seconds:g} s")
             armed |= state != "stopped"
             if state == "ready":

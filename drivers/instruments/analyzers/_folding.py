@@ -21,6 +21,8 @@ _CODES_PER_STEP = 16
 _SMOOTHED_AVERAGES = 200
 _MOST_SMOOTHING = 15  # lines either side
 _LEAST_LEFT = 0.02
+_FLICKER_BAND = 200.0  # Hz
+_FLICKER_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -80,11 +82,26 @@ class Survey:
         """The scope's own density to be expected at a rate: all of it folds in."""
         return float(np.trapezoid(self.own, self.frequency)) / (rate / 2)
 
+    @property
+    def rough_flicker(self) -> float:
+        """The scope's own density at 1 Hz, if all in the lowest bands is 1/f noise."""
+        return float(np.mean((self.own * self.frequency)[:3]))
+
 
 def white_floor(grounded: Trace) -> float:
     """Where GND coupling only draws a flat line, the steps of the converter are all we know."""
-    variance = float(grounded.codes.var()) * grounded.preamble.volts_per_code**2
-    return max(variance / (grounded.rate / 2), _quantisation(grounded))
+    return max(_white(_periodogram(grounded)), _quantisation(grounded))
+
+
+def flicker_floor(grounded: Trace) -> float:
+    """The 1/f part's density at 1 Hz, or 0 where it does not stand clear of the white part."""
+    power = _periodogram(grounded)
+    frequency = np.arange(len(power)) * grounded.rate / len(grounded.codes)
+    band = slice(FIRST_BIN, int(np.searchsorted(frequency, _FLICKER_BAND)))
+    products = power[band] * frequency[band]
+    white = _white(power) * float(frequency[band].mean())
+    flicker = _without_tones(products) - white
+    return flicker if flicker > _FLICKER_SIGMAS * white * (2 / len(products)) ** 0.5 else 0.0
 
 
 def without(density: Floats, added: Floats, averages: int) -> Floats:
@@ -110,11 +127,19 @@ def _without_tones(bins: Floats) -> float:
     return float(bins[bins <= _LINE_OVER_MEDIAN * np.median(bins)].mean())
 
 
-def _bands(trace: Trace) -> tuple[Floats, Floats]:
-    count = len(trace.codes)
-    window = np.hanning(count)
+def _white(power: Floats) -> float:
+    return _without_tones(power[len(power) // 4 :])
+
+
+def _periodogram(trace: Trace) -> Floats:
+    window = np.hanning(len(trace.codes))
     power = np.abs(np.fft.rfft((trace.codes - trace.codes.mean()) * window)) ** 2
     power *= 2 * trace.preamble.volts_per_code**2 / (trace.rate * np.sum(window**2))
+    return power
+
+
+def _bands(trace: Trace) -> tuple[Floats, Floats]:
+    count, power = len(trace.codes), _periodogram(trace)
     edges = [FIRST_BIN]
     while edges[-1] < len(power):
         edges.append(max(round(edges[-1] * _BAND_RATIO), edges[-1] + _LEAST_BINS))

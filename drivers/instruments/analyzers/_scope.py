@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from noisebench.core.arrays import Complexes
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.units import format_quantity
 from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
@@ -22,37 +21,19 @@ from noisebench.drivers.instruments.analyzers._decimation import (
 from noisebench.drivers.instruments.analyzers._digitizer import Digitizer, Trace
 from noisebench.drivers.instruments.analyzers._folding import LowPass, level_at, without
 from noisebench.drivers.instruments.analyzers._record_plan import Planner
+from noisebench.drivers.instruments.analyzers._scope_average import Average, overloaded, still_due
 from noisebench.drivers.instruments.analyzers._scope_inputs import Clipped, Inputs
 from noisebench.drivers.instruments.analyzers._square_wave import square_wave_response
-from noisebench.drivers.records import RecordedSetup, RecordedSpectrum, Watch, averaged_down
+from noisebench.drivers.records import RecordedSetup, Watch, averaged_down
 from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup, TimeRecord
 
 SPANS = (*(math.ldexp(100.0, n) for n in range(-4, 14)), 1e6)
 _MOST_FOLDED = 0.1  # of a density; the survey gives it well enough to take that much out
 _SLIGHT_FLOOR = 0.02  # over this share, the own noise is measured at the very rate
+_SLIGHT_FLICKER = 0.03  # of the lowest lines; over it, the own 1/f noise is measured
 _MOST_REJECTED = 2
 _MOST_KEPT = 2_000_000  # samples
 _CAPTURE_OVERSAMPLING = 6
-
-
-@dataclass
-class _Average:
-    """One span's spectrum as it builds up."""
-
-    setup: SpectrumSetup
-    total: Complexes | float = 0.0
-    count: int = 0
-    floor_share: float = 0.0
-    record: TimeRecord | None = None
-
-    def spectrum(self) -> RecordedSpectrum:
-        matrix = np.asarray(self.total) / self.count
-        frequency = np.linspace(0, self.setup.span, self.setup.lines + 1)
-        second, cross = (matrix[1, 1].real, matrix[0, 1]) if len(matrix) == 2 else (None, None)
-        first = matrix[0, 0].real
-        return RecordedSpectrum(
-            frequency, first, self.count, False, second, cross, self.floor_share, self.record
-        )
 
 
 class Scope:
@@ -146,7 +127,7 @@ class Scope:
                 f"{self._digitizer.link.name} has no span of {format_quantity(widest, 'Hz')} "
                 f"behind its low-pass. Choose {format_quantity(self.spans()[-1], 'Hz')} at most."
             )
-        averages = [_Average(setup) for setup in setups]
+        averages = [Average(setup) for setup in setups]
         waiting = sorted(averages, key=lambda average: -average.setup.span)
         try:
             planner = self._planner(setups[0].channels)
@@ -154,7 +135,7 @@ class Scope:
                 # A narrow span is long, and may do with a lower rate than a wide one must have.
                 group = list(waiting)
                 while len(group) > 1 and not (
-                    (plan := planner.for_spectra(_left(group))) and plan.is_light
+                    (plan := planner.for_spectra(still_due(group))) and plan.is_light
                 ):
                     group.pop()
                 waiting = waiting[len(group) :]
@@ -167,25 +148,25 @@ class Scope:
                         if density is not None
                     ]
         except Clipped:
-            return [_overloaded(setup) for setup in setups]
+            return [overloaded(setup) for setup in setups]
         return [average.spectrum() for average in averages]
 
     def _fill(
-        self, group: Sequence[_Average], planner: Planner, watch: Watch | None, surplus: bool
+        self, group: Sequence[Average], planner: Planner, watch: Watch | None, surplus: bool
     ) -> None:
         rejected = 0
-        while any((left := _left(group)).values()):
+        while any((left := still_due(group)).values()):
             plan = planner.for_spectra(left)
             if plan is None or rejected > _MOST_REJECTED:
                 raise self._aliasing(group)
             traces = self._inputs.record(plan, len(planner.surveys))
             rejected += not self._add(traces, group, planner, surplus)
-            if watch and group[0].count and any(_left(group).values()):
+            if watch and group[0].count and any(still_due(group).values()):
                 for average in group:
                     watch(average.setup, average.spectrum())
 
     def _add(
-        self, traces: Sequence[Trace], group: Sequence[_Average], planner: Planner, surplus: bool
+        self, traces: Sequence[Trace], group: Sequence[Average], planner: Planner, surplus: bool
     ) -> bool:
         """Returns False, and adds nothing, where more folded in than the survey had promised."""
         rate, check = traces[0].rate, self._clock.check
@@ -195,7 +176,7 @@ class Scope:
             floors = self._inputs.floors(rate, len(traces))
         steps = np.array([trace.preamble.volts_per_code for trace in traces])
         record = Stage(rate, [trace.codes for trace in traces])
-        parts, most_folded, kept = [], 0.0, None
+        parts, most_folded, kept, flickers = [], 0.0, None, [0.0] * len(traces)
         down = stages(record, [average.setup.span for average in group], check)
         for average, stage in zip(group, down, strict=True):
             setup = average.setup
@@ -206,7 +187,7 @@ class Scope:
                 )
             count = count if surplus else min(count, setup.averages - average.count)
             matrix = densities(stage, setup, count, check) * np.outer(steps, steps)[:, :, None]
-            frequency = np.linspace(0, setup.span, setup.lines + 1)
+            frequency = average.frequency
             coarse, levels, own = np.linspace(0, setup.span, 9), [], 0.0
             for n, (survey, floor) in enumerate(zip(planner.surveys, floors, strict=True)):
                 folded = np.interp(frequency, coarse, survey.folded(coarse, rate))
@@ -214,6 +195,8 @@ class Scope:
                 most_folded, own = max(most_folded, folded[-1] / level), max(own, floor / level)
                 levels.append(max(level - folded[-1] - floor, 0.01 * level))
                 matrix[n, n] = without(matrix[n, n].real, folded + floor, count)
+                if survey.rough_flicker > _SLIGHT_FLICKER * average.as_flicker(matrix[n, n].real):
+                    flickers = self._inputs.flickers(len(traces))
             planner.levels[setup.span] = levels
             parts.append((matrix * self._low_pass.correction(frequency), count, own))
             if kept is None and surplus and len(stage.channels[0]) <= _MOST_KEPT:
@@ -222,10 +205,10 @@ class Scope:
             return False
         for average, (matrix, count, own) in zip(group, parts, strict=True):
             average.total, average.count = average.total + count * matrix, average.count + count
-            average.floor_share, average.record = (
-                max(average.floor_share, own),
-                average.record or kept,
-            )
+            f = np.maximum(average.frequency, average.frequency[1])
+            average.own_flicker += count * np.outer(flickers, self._low_pass.correction(f) / f)
+            average.floor_share = max(average.floor_share, own)
+            average.record = average.record or kept
         self._last = {
             "rate_Sa_per_s": rate,
             "points": len(traces[0].codes),
@@ -233,12 +216,13 @@ class Scope:
                 vertical.scale for vertical in self._inputs.verticals[: len(traces)]
             ],
             "own_noise_V2_per_Hz": floors,
+            "own_flicker_V2_per_Hz": flickers,
             "own_noise_share": max(own for _, _, own in parts),
             "aliased_share": float(most_folded),
         }
         return True
 
-    def _aliasing(self, group: Sequence[_Average]) -> InstrumentError:
+    def _aliasing(self, group: Sequence[Average]) -> InstrumentError:
         span, corner = group[0].setup.span, self._low_pass.corner
         key = f"instruments.{self._slot}.options.low_pass"
         remedy = (
@@ -257,21 +241,9 @@ class Scope:
         )
 
 
-def _left(group: Sequence[_Average]) -> dict[SpectrumSetup, int]:
-    return {a.setup: max(a.setup.averages - a.count, 0) for a in group}
-
-
 def _volts(trace: Trace, stage: Stage) -> TimeRecord:
     preamble = trace.preamble
     return TimeRecord(1 / stage.rate, stage.channels[-1] * preamble.volts_per_code + preamble.zero)
-
-
-def _overloaded(setup: SpectrumSetup) -> Spectrum:
-    """A clipped record has no spectrum worth showing. This one is flat, at a volt rms."""
-    flat = np.full(setup.lines + 1, 1 / setup.span)
-    second, cross = (flat, flat.astype(complex)) if setup.channels == 2 else (None, None)
-    frequency = np.linspace(0, setup.span, setup.lines + 1)
-    return Spectrum(frequency, flat, setup.averages, True, second, cross)
 
 
 def _spans(low_pass: LowPass) -> list[float]:

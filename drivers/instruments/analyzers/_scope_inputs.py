@@ -9,11 +9,12 @@ from noisebench.drivers.instruments.analyzers._digitizer import (
     Trace,
     Vertical,
 )
-from noisebench.drivers.instruments.analyzers._folding import Survey, white_floor
+from noisebench.drivers.instruments.analyzers._folding import Survey, flicker_floor, white_floor
 from noisebench.drivers.instruments.analyzers._record_plan import LENGTHS, Plan
 
 LOOK = Plan(0.1, 10_000)  # whole cycles of 50 and of 60 Hz
 SURVEY = Plan(2e-3, 100_000)  # 50 MSa/s, above twice the bandwidth limit
+FLICKER = Plan(2.0, 10**6)  # gives its own 1/f noise to 7 %
 _WIDE = Vertical(0.5)
 _FINE_FOR_LEVELS = 0.02  # V/div
 _SCALE_OF_LEVEL = 0.1
@@ -40,6 +41,7 @@ class Inputs:
         self._level_was_last = False
         self._grounded: dict[tuple[int, float], Trace] = {}  # by channel and scale
         self._floors: dict[tuple[int, float, float], float] = {}  # and by rate
+        self._flickers: dict[tuple[int, float], float] = {}
 
     def range(self, channels: int) -> None:
         """For the noise on the first so many."""
@@ -94,6 +96,14 @@ class Inputs:
             for key, trace in zip(keys, traces, strict=True):
                 self._floors[key] = white_floor(trace) * trace.rate / rate
         return [self._floors[key] for key in keys]
+
+    def flickers(self, channels: int) -> list[float]:
+        """Their own 1/f noise at 1 Hz, in V²/Hz, on the present ranges."""
+        keys = [(n, vertical.scale) for n, vertical in enumerate(self.verticals[:channels])]
+        if not set(keys) <= set(self._flickers):
+            measured = map(flicker_floor, self.grounded(FLICKER, channels))
+            self._flickers.update(zip(keys, measured, strict=True))
+        return [self._flickers[key] for key in keys]
 
     def grounded(self, plan: Plan, channels: int) -> list[Trace]:
         return self._digitizer.record(plan.seconds, plan.depth, self.verticals[:channels], True)

@@ -4,10 +4,12 @@ import struct
 from collections.abc import Sequence
 
 from noisebench.drivers.instruments.analyzers._digitizer import (
+    SCALES,
     Codes,
     Digitizer,
     Preamble,
     State,
+    Vertical,
     state_reader,
 )
 from noisebench.drivers.instruments.analyzers._scope import scope_spec
@@ -41,7 +43,11 @@ class SiglentSds(Digitizer):
         self._set(":ACQ:SEQ", "OFF")
         self._set(":ACQ:TYPE", "NORM")
         self._set(":ACQ:MMAN", "FMDepth", "FMD")
+        # An SDS2000X HD has our depths only while both channels of a pair are on.
+        self._keeps_second_channel = "SDS2" in self.identify().split(",")[1].upper()
         self._set(":CHAN2:SWIT", "OFF")
+        if self._keeps_second_channel:
+            self._set_channel(2, Vertical(SCALES[-1]), grounded=True)
 
     def _set_input(self, channel: str) -> None:
         self._set(f"{channel}:PROB", "VAL,1", 1.0)
@@ -96,9 +102,7 @@ def _preamble(block: bytes) -> Preamble:
 
 DRIVERS = (
     scope_spec(
-        ("sds-hd", "sds800x-hd", "sds1000x-hd", "sds2000x-hd"),
-        "SDS HD",
-        SiglentSds,
-        "siglent_sds:SiglentSdsTwin",
+        ("sds-hd", "sds800x-hd", "sds1000x-hd"), "SDS HD", SiglentSds, "siglent_sds:SiglentSdsTwin"
     ),
+    scope_spec(("sds2000x-hd",), "SDS2000X HD", SiglentSds, "siglent_sds:Sds2000xHdTwin"),
 )

@@ -8,6 +8,7 @@ from noisebench.analysis.flicker.options import Family
 from noisebench.analysis.flicker.traces import Fault, Trace, by_size, curves
 from noisebench.core.arrays import Floats
 from noisebench.fit.flicker.joint import BiasFit
+from noisebench.fit.flicker.law import level_frequency
 from noisebench.fit.flicker.strays import last_over_law, stray_factors
 
 _SATURATED = 0.88  # of the collector current that is due
@@ -17,6 +18,7 @@ _OPEN = 0.2  # of the shot noise, or of the collector current
 # A MOSFET's noise follows no power law closely, and a short channel has excess white noise.
 _STRAY = {"bjt": 2.0, "diode": 2.0, "mos": 4.0}
 _LOUD = {"bjt": 4.0, "diode": 4.0, "mos": 12.0}
+_FLOOR_DOUBT = 0.1  # of the front end's 1/f noise, as it was measured
 
 _CONTACT = "Check the probes, and measure it again."
 _OSCILLATION = "Decouple the supplies at the probes, check the shield, and measure it again."
@@ -79,8 +81,12 @@ def _bursts(fit: BiasFit) -> bool:
 
 
 def _levels(traces: Sequence[Trace], fits: Sequence[BiasFit]) -> Floats:
-    pairs = zip(traces, fits, strict=True)
-    return np.array([(trace.current, fit.level, fit.level_sigma) for trace, fit in pairs]).T
+    """Currents, levels and σ. A level that the floor's 1/f noise buries is no sign of a fault."""
+    spectra = [trace.spectrum for trace in traces]
+    at = level_frequency(spectra)
+    floors = [np.interp(at, own.frequency, own.background + 0 * own.frequency) for own in spectra]
+    sigmas = np.hypot([fit.level_sigma for fit in fits], _FLOOR_DOUBT * np.array(floors))
+    return np.array([[trace.current for trace in traces], [fit.level for fit in fits], sigmas])
 
 
 def _silent(traces: Sequence[Trace]) -> Iterator[tuple[int, Fault]]:

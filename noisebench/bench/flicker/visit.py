@@ -13,7 +13,7 @@ from noisebench.bench.flicker.floor_check import own_noise
 from noisebench.bench.flicker.front_ends import CLIPPING, FrontEnd, noise_peak
 from noisebench.bench.flicker.plan import FlickerProfile, analysis_options
 from noisebench.bench.flicker.transfer import measure_transfer, takes_drive
-from noisebench.bench.recording import kept_record, together
+from noisebench.bench.recording import kept_record, together, with_own_flicker
 from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data, concatenate, make_data
@@ -208,6 +208,7 @@ class Visits:
         shape = front_end.transimpedance(chain.setting, 0.0, frequency) ** 2
         floor = white + flicker / np.where(frequency > 0, frequency, np.inf)
         floor *= shape / front_end.resistance(chain.setting, 0.0) ** 2
+        density, of_analyzer = with_own_flicker(spectrum)
         return make_data(
             self._header(),
             bias=number + 1,
@@ -215,10 +216,10 @@ class Visits:
             span_Hz=setup.span,
             averages=effective_averages(spectrum.averages, setup.overlap),
             gain_V_per_A=front_end.resistance(chain.setting, point.output_conductance),
-            floor_A2_per_Hz=floor / power_gain,
+            floor_A2_per_Hz=(floor + of_analyzer) / power_gain,
             f_Hz=frequency,
-            s_v_V2_per_Hz=spectrum.density,
-            **{name: spectrum.density / power_gain},
+            s_v_V2_per_Hz=density,
+            **{name: density / power_gain},
         )
 
     def _header(self) -> dict[str, object]:

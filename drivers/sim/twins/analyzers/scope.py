@@ -29,6 +29,7 @@ _LINGERING = 0.03  # of the old "stopped", after arming
 _TOP_RATE = 1e9
 _FULL_BANDWIDTH, _LIMITED_BANDWIDTH = 100e6, 20e6
 _HARMONICS = 120
+_FLICKER = 3.0  # µV/√Hz at 1 Hz
 _SPIKE_PERIOD = 0.2  # seconds: shorter records miss it
 # DHO800/900 programming guide, 3.6.5. Siglent's limits are not sourced, and are given the same.
 _OFFSETS = ((0.065, 1.0), (0.26, 8.0), (2.65, 20.0), (math.inf, 100.0))
@@ -36,7 +37,7 @@ _OFFSETS = ((0.065, 1.0), (0.26, 8.0), (2.65, 20.0), (math.inf, 100.0))
 
 class ScopeTwin(Twin):
     FAULTS: ClassVar[tuple[str, ...]] = (
-        *("no-low-pass", "wideband-noise", "analyzer-overload"),
+        *("no-low-pass", "wideband-noise", "analyzer-overload", "worst-offset", "own-flicker"),
         # Each of these is unverified, and may be how the instrument really is.
         *("flat-ground", "lower-rates", "stale-record"),
     )
@@ -136,12 +137,19 @@ class ScopeTwin(Twin):
 
     def arm(self) -> None:
         self._running, self._armed_at, self._ends_at = False, self.bench.time, math.inf
+        # Noise that has been ranged crosses any level near the middle of the screen.
+        state = self.state
+        near = abs(state["TRIG:EDGE:LEV"] + state["CHAN1:OFFS"]) < state["CHAN1:SCAL"]
+        if near and state["CHAN1:COUP"] != "GND":
+            self._trigger(self.depth / self.rate)
 
     def force(self) -> None:
         """Lost, unless the half of the memory before the trigger is full."""
-        if self.phase != "ready":
-            return
-        self._ends_at = self.bench.time + self.depth / self.rate / 2
+        if self.phase == "ready":
+            self._trigger(self.depth / self.rate / 2)
+
+    def _trigger(self, seconds_left: float) -> None:
+        self._ends_at = self.bench.time + seconds_left
         if not self.is_plain:
             self.errors.append("a record in a mode that was left as it was")
         if self.memory and self.strikes("stale-record"):
@@ -185,13 +193,22 @@ class ScopeTwin(Twin):
     def _channel(self, number: int) -> Channel:
         own = {key[6:]: value for key, value in self.state.items() if key[:5] == f"CHAN{number}"}
         grounded = own["COUP"] == "GND"
+        scale, offset = own["SCAL"] / own["PROB"], own["OFFS"] / own["PROB"]
+        zero = 0.02 * scale
+        if "worst-offset" in self.bench.faults:  # DHO800 data sheet
+            zero = 0.1 * scale + 2e-3 + 0.015 * abs(offset)
+        flicker = (
+            self.fault_figure("own-flicker", 30) if "own-flicker" in self.bench.faults else _FLICKER
+        )
         return Channel(
-            own["SCAL"] / own["PROB"],
-            own["OFFS"] / own["PROB"],
+            scale,
+            offset,
             _LIMITED_BANDWIDTH if own["BWL"] == "20M" else _FULL_BANDWIDTH,
             0.0 if grounded else -1.0 if own["INV"] == "ON" else 1.0,
             own["COUP"] == "DC",
             grounded and "flat-ground" in self.bench.faults,
+            zero,
+            (1e-6 * flicker) ** 2,
         )
 
     def _signal(self, frequency: Floats) -> Signal:
@@ -251,6 +268,7 @@ def channel_settings(switch: str, unlimited: str, **more: Setting) -> dict[str, 
         **more,
     }
     settings = {f"CHAN{n}:{name}": setting for n in CHANNELS for name, setting in each.items()}
+    settings["TRIG:EDGE:LEV"] = ((-140.0, 140.0), 0.0)  # of channel 1
     return settings | {f"CHAN{n}:{switch}": (SWITCH, SWITCH[n == 1]) for n in CHANNELS}
 
 

@@ -19,7 +19,6 @@ _GRID = np.geomspace(1e-3, 1e9, 361)
 _NEAR_IMAGES = 6  # are summed one by one, and the rest as an integral
 _INPUT_NOISE = 11e-9**2  # V²/Hz: 60 µV rms in 20 MHz
 _CONVERTER_NOISE = 2e-3  # divisions rms: about one step
-_OFFSET_ERROR = 0.02  # divisions
 _CODES_PER_STEP = 16  # 12 bits, left-aligned in 16
 _TONE_BLOCK = 1000
 
@@ -33,7 +32,9 @@ class Channel:
     bandwidth: float
     gain: float  # 0 when grounded, negative when inverted
     passes_dc: bool
-    silent: bool = False  # grounded by drawing a flat line
+    silent: bool  # grounded by drawing a flat line
+    zero: float  # volts that it adds
+    flicker: float  # its own 1/f noise at 1 Hz, in V²/Hz
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Acquisition:
                 volts += channel.gain * telegraph_wave(burst, count, self.rate, random)
             volts *= np.float32((not channel.silent) / channel.scale)
             direct = channel.gain * channel.passes_dc * signal.dc[n] + channel.offset
-            volts += np.float32(direct / channel.scale + _OFFSET_ERROR)
+            volts += np.float32((direct + channel.zero) / channel.scale)
             records.append(volts)
         return records
 
@@ -110,7 +111,8 @@ class Acquisition:
         passed = 1 / np.hypot(1, _GRID[:, None] / corners)
         filtered = np.abs(self._ahead(_GRID))[:, None, None] ** 2
         density = self._signal.density[:, :count, :count] * filtered
-        density = density * np.outer(gains, gains) + _INPUT_NOISE * np.eye(count)
+        flicker = np.multiply.outer(1 / _GRID, np.diag([c.flicker for c in self.channels]))
+        density = density * np.outer(gains, gains) + _INPUT_NOISE * np.eye(count) + flicker
         density *= passed[:, :, None] * passed[:, None, :]
         multiples = self.rate * np.arange(_NEAR_IMAGES + 1)[:, None]
         far = np.geomspace((_NEAR_IMAGES + 0.5) * self.rate, 10 * _GRID[-1], 400)

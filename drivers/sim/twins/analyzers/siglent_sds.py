@@ -137,3 +137,26 @@ class SiglentSdsTwin(ScopeTwin):
         if state["WAV:WIDT"] == "BYTE":
             return block((codes >> 8).astype(np.int8).tobytes(), b"\n\n")
         return block(codes.astype("<i2" if state["WAV:BYT"] == "LSB" else ">i2").tobytes(), b"\n\n")
+
+
+class Sds2000xHdTwin(SiglentSdsTwin):
+    """Guide: a channel that has its pair to itself has twice each depth, and takes no other."""
+
+    identity = "Siglent Technologies,SDS2104X HD,SIMULATED,2.5.1.2.2.5"
+
+    @property
+    def depth(self) -> int:
+        return super().depth * (1 if self._is_paired else 2)
+
+    @property
+    def _is_paired(self) -> bool:
+        return any(self.is_on(first) and self.is_on(first + 1) for first in (1, 3))
+
+    def act(self, header: str, argument: str) -> str | bytes | None:
+        if header == "ACQ:MDEP?" and not self._is_paired:
+            return "2" + self.shown("ACQ:MDEP")[1:]
+        if header == "ACQ:MDEP" and not self._is_paired:
+            if not argument.startswith("2"):
+                raise ValueError(argument)
+            argument = "1" + argument[1:]
+        return super().act(header, argument)
