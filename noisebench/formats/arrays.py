@@ -15,7 +15,7 @@ from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.formats.tables.columns import name_arrays, requested_names
 from noisebench.formats.tables.facts import read_facts
-from noisebench.formats.text import MAX_BYTES
+from noisebench.formats.text import MAX_ARRAY_BYTES
 
 _MOST_COLUMNS = 64
 _UNREADABLE = (ValueError, EOFError, OSError, SyntaxError, TypeError, RuntimeError, OverflowError)
@@ -46,7 +46,7 @@ def parse_arrays(raw: bytes, source: str, overrides: Mapping[str, str]) -> Data:
             f"Give names with units, as in --set columns={example}."
         )
     with np.errstate(invalid="ignore"):
-        numbers = [values.astype(float) for _, values in columns]
+        numbers = [np.require(values, float, "W") for _, values in columns]
     warnings = tuple(f"{source}: {doubt}" for doubt in doubts)
     return Data(source, header, name_arrays(numbers, names, source), warnings=warnings)
 
@@ -55,8 +55,8 @@ def _load(raw: bytes, source: str) -> dict[str, Any]:
     if not raw.startswith(b"PK"):
         return {"": _array(io.BytesIO(raw), len(raw), source)}
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise InputError(f"{source} unpacks to over {MAX_BYTES // 2**20} MB. Split it.")
+        if sum(member.file_size for member in archive.infolist()) > MAX_ARRAY_BYTES:
+            raise InputError(f"{source} unpacks to over {MAX_ARRAY_BYTES // 2**20} MB. Split it.")
         return {
             member.filename.removesuffix(".npy"): _array(
                 archive.open(member), member.file_size, source

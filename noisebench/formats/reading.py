@@ -34,10 +34,20 @@ def read_file(path: Path, overrides: Mapping[str, str] | None = None) -> Data:
 
 def read_files(paths: Sequence[Path], overrides: Mapping[str, str], source: str) -> Data:
     """Several files as one data set."""
-    from noisebench.formats.joining import join
+    from noisebench.formats.joining import common_header, join
+    from noisebench.formats.series import CAPTURE, joined_captures
 
     parts = [_read_one(path, overrides, needs_bias=len(paths) > 1) for path in paths]
-    return join(parts, source).with_header(overrides)
+    if len(parts) == 1 or not all(CAPTURE in part.siblings for part in parts):
+        return join(parts, source).with_header(overrides)
+    records = joined_captures(parts, common_header(parts, []), source)
+    has_current = any(part.columns.keys() & {"ib_A", "id_A", "i_A"} for part in parts)
+    if records and "vgs_V" in records.columns and not has_current:
+        return records.with_header(overrides)  # their spectra make no law, but they may hold traps
+    data = join(parts, source)
+    if records:
+        data = replace(data, siblings={CAPTURE: records}).with_header({CAPTURE: CAPTURE})
+    return data.with_header(overrides)
 
 
 def read_linked(data: Data, key: str) -> Data | None:

@@ -1,6 +1,7 @@
 """From a time series to its spectrum, by Welch's method. The trace stays as the table `capture`."""
 
 import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.windows import effective_averages
+from noisebench.formats.sampling import evenly_sampled
 from noisebench.formats.signals import (
     FEWEST_SAMPLES,
     bias_steps,
@@ -23,6 +25,9 @@ _SWEPT = ("vbe_V", "vce_V", "vgs_V", "vds_V", "vg_V", "vd_V", "vb_V", "vc_V")
 _OWN_BIAS = {f"s_{name}_A2_per_Hz": f"{name}_A" for name in ("i", "ib", "ic", "id")}
 _UNNAMED = "s_ic_A2_per_Hz"  # a current of which nothing more is said is a transistor's output
 _LONGEST_SEGMENT = 2**16
+_AT_ONCE = 2**20  # samples, to keep a long record within memory
+_MANY_REPEATED = 0.02
+_RECORD_BIASES = ("ib_A", "ic_A", "id_A", "vgs_V", "vds_V", "vbe_V", "vce_V")
 _SEGMENTS = 16  # end to end; half-overlapping ones are twice as many
 _FIRST_LINE = 2  # removing the mean also takes power from the line next to 0 Hz
 
@@ -59,10 +64,10 @@ def _spectrum_of(data: Data, signal: str) -> Data:
     changes = np.flatnonzero(np.any(list(steps.values()), axis=0)) + 1 if steps else ()
     density_name = _density_name(signal, data)
     own_bias = _OWN_BIAS.get(density_name) if signal != "i_A" or density_name != _UNNAMED else None
-    parts = []
+    parts, warnings = [], list(data.warnings)
     for start, stop in itertools.pairwise([0, *changes, len(data)]):
         trace = data.columns[signal][start:stop]
-        frequency, density, averages = _welch(data, time[start:stop], trace)
+        frequency, density, averages = _welch(data, time[start:stop], trace, warnings)
         constants = {name: _level(data.columns[name][start:stop]) for name in steps}
         if own_bias and own_bias not in constants and is_dc_coupled(trace):
             constants[own_bias] = float(trace.mean())
@@ -77,7 +82,8 @@ def _spectrum_of(data: Data, signal: str) -> Data:
     trace_name = "v_V" if signal.endswith("_V") else "i_A"
     biases = {name: data.columns[name] for name in steps if name not in ("v_V", "i_A")}
     capture = replace(data, columns={**biases, "t_s": time, trace_name: data.columns[signal]})
-    spectrum = replace(data, columns=columns, siblings={CAPTURE: capture}).with_header(header)
+    spectrum = replace(data, columns=columns, siblings={CAPTURE: capture}, warnings=(*warnings,))
+    spectrum = spectrum.with_header(header)
     return spectrum.with_origins(_origins(data, signal, density_name, own_bias, list(steps)))
 
 
@@ -115,7 +121,9 @@ def _density_name(signal: str, data: Data) -> str:
     return "s_i_A2_per_Hz" if two_terminals else _UNNAMED
 
 
-def _welch(data: Data, time: Floats, trace: Floats) -> tuple[Floats, Floats, float]:
+def _welch(
+    data: Data, time: Floats, trace: Floats, warnings: list[str]
+) -> tuple[Floats, Floats, float]:
     """Frequency, one-sided density, and the number of independent averages that it is worth."""
     if len(trace) < FEWEST_SAMPLES:
         raise InputError(
@@ -127,7 +135,7 @@ def _welch(data: Data, time: Floats, trace: Floats) -> tuple[Floats, Floats, flo
             f"{data.source}: sample {np.argmin(finite) + 1} has no value, and a spectrum needs "
             "an unbroken record. Cut the file there."
         )
-    rate = _sample_rate(time, data.source)
+    even = evenly_sampled(time, trace, data.source)
     usual = np.clip(2 ** int(np.log2(len(trace) / _SEGMENTS)), 32, _LONGEST_SEGMENT)
     length = 2 * int(data.positive("segment", float(usual)) / 2)
     if not 16 <= length <= len(trace):
@@ -135,22 +143,38 @@ def _welch(data: Data, time: Floats, trace: Floats) -> tuple[Floats, Floats, flo
 
     from scipy.signal import welch
 
-    frequency, density = welch(trace, rate, "hann", length)
-    count = (len(trace) - length) // (length // 2) + 1
+    hop = length // 2
+    count = (len(trace) - length) // hop + 1
+    at_once, density = max(_AT_ONCE // hop, 1), np.zeros(hop + 1)
+    for first in range(0, count, at_once):
+        segments = min(at_once, count - first)
+        piece = even.values[first * hop : (first + segments + 1) * hop]
+        frequency, own = welch(piece, 1 / even.interval, "hann", length)
+        density += own * segments / count
+    if even.repeated > _MANY_REPEATED:
+        warnings.append(
+            f"{data.source}: the times are so uneven that {100 * even.repeated:.0f} % of the "
+            "samples were repeated to fill an even clock. The white noise comes out too high by "
+            "about twice that. Sample on the instrument's own timer."
+        )
     averages = effective_averages(count, overlap=0.5)
     return frequency[_FIRST_LINE:-1], density[_FIRST_LINE:-1], averages
 
 
-def _sample_rate(time: Floats, source: str) -> float:
-    duration = float(time[-1] - time[0])
-    step = duration / (len(time) - 1)
-    error = np.abs(time - np.linspace(time[0], time[-1], len(time)))
-    # Times are often printed to six digits. A lost sample shows as half a step or more.
-    if not step > 0 or error.max() > max(0.3 * step, 1e-5 * duration):
-        sample = int(np.argmax(np.abs(np.diff(time) - step))) + 2
-        raise InputError(
-            f"{source}: the times are not evenly spaced, least so at sample {sample} "
-            f"({time[sample - 1]:g} s). Cut the file at the gap; if the times are only rounded, "
-            "leave them out with --set columns=-,v_V and give --set sample_rate_Hz=…."
-        )
-    return 1 / step
+def joined_captures(parts: Sequence[Data], header: Mapping[str, str], source: str) -> Data | None:
+    """The traces of several files, each with its bias. None if volts are mixed with amperes."""
+    traces = [part.siblings[CAPTURE] for part in parts]
+    if len({"v_V" in trace.columns for trace in traces}) > 1:
+        return None
+    tables, count = [], 0
+    for part, trace in zip(parts, traces, strict=True):
+        stated = [name for name in _RECORD_BIASES if name in part.columns or name in part.header]
+        own = {name: np.full(len(trace), part.per_row(name)[0]) for name in stated}
+        steps = [bias_steps(n, trace.columns[n]) for n in _RECORD_BIASES if n in trace.columns]
+        moves = np.any([np.zeros(len(trace) - 1), *(s for s in steps if s is not None)], axis=0)
+        record = count + 1.0 + np.concatenate([[0], np.cumsum(moves)])
+        tables.append({**own, **trace.columns, "record": record})
+        count = int(record[-1])
+    names = [name for name in tables[0] if all(name in table for table in tables)]
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in names}
+    return Data(source, header, columns, parts[0].folder)

@@ -10,6 +10,7 @@ from noisebench.core.errors import InputError
 from noisebench.formats.foreign import refuse_binary
 
 MAX_BYTES = 128 * 2**20
+MAX_ARRAY_BYTES = 2 * MAX_BYTES  # NumPy files take no room to parse
 MAX_LINES = 5_000_000
 
 _MARKS = (
@@ -25,17 +26,18 @@ _NOT_WESTERN = r"[^\x00-\x7f]{3}|[^\x00-\x7f\xa0°²³±µ·×½À-ÿ–—‘�
 
 
 def read_bytes(path: Path) -> bytes:
+    limit = MAX_ARRAY_BYTES if path.suffix.lower() in (".npy", ".npz") else MAX_BYTES
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
-            raw = file.read((size or MAX_BYTES) + 1) if size <= MAX_BYTES else b""
+            raw = file.read((size or limit) + 1) if size <= limit else b""
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     except ValueError:
         raise InputError(f"{str(path)!r} is no file name. Check the path.") from None
-    if max(size, len(raw)) > MAX_BYTES:
+    if max(size, len(raw)) > limit:
         raise InputError(
-            f"{path} is over the limit of {MAX_BYTES // 2**20} MB. "
+            f"{path} is over the limit of {limit // 2**20} MB. "
             "Check that it is the right file, or split it."
         )
     return raw

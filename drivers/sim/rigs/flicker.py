@@ -14,17 +14,12 @@ from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
 from noisebench.drivers.sim.devices.mosfet import Mosfet
 from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Signal, SlowlyCoupled, Telegraph
+from noisebench.drivers.sim.rigs import flicker_traps as traps
 from noisebench.drivers.sim.rigs import flicker_troubles as troubles
 from noisebench.drivers.sim.rigs.compliance import solve_with_compliance
 from noisebench.drivers.sim.world import Rig, World, with_defaults
 
 _FIXTURE = {"mains": 50.02, "pickup": 3e-11, "filter_resistance": 1e3, "filter_time": 0.16}
-# One trap: its step as a share of the base or drain current, its mean dwell times, and the
-# currents between which it is active.
-_BURST = {
-    **{"burst_step": 0.0, "burst_time_high": 5e-3, "burst_time_low": 10e-3},
-    **{"burst_min_current": 0.0, "burst_max_current": math.inf},
-}
 _NOT_IN_CARD = ("burst", "trap", "drift", "ef_")
 _HARMONICS = {1: 1.0, 2: 0.15, 3: 0.4, 5: 0.2, 7: 0.1}
 _DRAIN_PICKUP = 20.0  # times the fixture's figure, which is a current into a base
@@ -40,12 +35,9 @@ class FlickerRig(Rig):
         self._fixture = with_defaults(config.fixture, _FIXTURE | troubles.FIXTURE, "sim.fixture")
         extra = {k: value for k, value in config.device.items() if k.startswith(_NOT_IN_CARD)}
         card = {name: value for name, value in config.device.items() if name not in extra}
-        self._burst = with_defaults(extra, _BURST | troubles.DEVICE, "sim.device")
+        self._burst = with_defaults(extra, traps.DEVICE | troubles.DEVICE, "sim.device")
         self._troubles = troubles.Troubles({**self._burst, **self._fixture})
-        times = {name: self._burst[name] for name in ("burst_time_high", "burst_time_low")}
-        for name, value in times.items():
-            if value < 1e-4:
-                raise InputError(f"sim.device.{name} = {value:g} is too short. Give 100u or more.")
+        self._traps = traps.Traps(self._burst, config.temperature)
         for name in ("mains", "filter_resistance", "filter_time"):
             if self._fixture[name] <= 0:
                 raise InputError(f"sim.fixture.{name} must be above zero.")
@@ -173,13 +165,12 @@ class FlickerRig(Rig):
         return amplifier.unsettled(self._noise_point()[0].output_voltage if on_device else 0.0)
 
     def _telegraph(self, volts_per_amp: float, channel: int) -> Telegraph | None:
-        burst, point = self._burst, self._noise_point()[0]
+        point = self._noise_point()[0]
         current = point.output_current if self._mos else point.input_current
-        active = burst["burst_min_current"] <= abs(current) <= burst["burst_max_current"]
-        if not (burst["burst_step"] and active):
-            return None
-        step = burst["burst_step"] * current * volts_per_amp
-        return Telegraph(step, burst["burst_time_high"], burst["burst_time_low"], channel)
+        if self.bench.amplifiers["amplifier"].kind == "voltage":
+            volts_per_amp *= -1  # more current pulls the load down
+        gate = abs(point.input_voltage) if self._mos else None
+        return self._traps.telegraph(current, gate, volts_per_amp, channel)
 
     def _noise_point(self) -> tuple[OperatingPoint, Reading]:
         """The device's DC point, and what the collector's supply sees."""

@@ -1,56 +1,107 @@
-"""A time record at the bias where burst noise stands out most."""
+"""Time records for the traps, at a rate and a length that suit the corners in the spectrum."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
-from noisebench.bench.flicker.bias_point import BadPoint
+import numpy as np
+
+from noisebench.analysis.flicker.fitting import NoFlicker
+from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.flicker.visit import Visits
 from noisebench.bench.running.run import Run
+from noisebench.core.data import Data
 from noisebench.core.errors import InputError
+from noisebench.store.journal import MAIN_TABLE
 
-_SPAN_OVER_CORNER = 30  # a dwell then lasts some twenty samples
-_CYCLES = 400  # each mean dwell time within 5 %
+_SPAN_OVER_CORNER = 30  # a dwell of the fastest trap then lasts some twenty samples
+_CYCLES = 400  # of the slowest trap: each mean dwell time within 5 %
 _LONGEST = 60.0
+_MOST_SAMPLES = 250_000
+_SAMPLES_PER_HERTZ = 2.56
 _ASSUMED_CORNER = 50.0
 
 
 def capture_bursts(profile: FlickerProfile, run: Run, visits: Visits) -> None:
-    if profile.flicker.capture == "never" or not (analysis := run.analyse()):
+    mode = profile.flicker.capture
+    if mode == "never":
         return
-    found = _strongest(analysis.result)
-    if found is None and profile.flicker.capture == "burst":
+    corners, strongest = _corners(run, visits.points)
+    if not run.folder.keys(MAIN_TABLE) or (strongest is None and mode == "burst"):
         return
-    current, corner = found or (visits.points[-1].current, _ASSUMED_CORNER)
-    distances = [abs(math.log(point.current / current)) for point in visits.points]
-    number = distances.index(min(distances))
+    chosen = len(visits.points) - 1 if strongest is None else strongest
+    numbers = range(len(visits.points)) if mode == "each" else [chosen]
     offered = [span for span in run.station.analyzer.spans(2) if span <= visits.spans[0]]
-    span = next((s for s in offered if s >= _SPAN_OVER_CORNER * corner), offered[-1])
-    duration = min(_CYCLES * 2 / (math.pi * corner), _LONGEST)  # at equal dwell times
+    elsewhere = [corner for own in corners.values() for corner in own] or [_ASSUMED_CORNER]
+
+    def capture(number: int) -> Data:
+        span, duration = span_and_duration(corners.get(number, elsewhere), offered)
+        return _with_bias(profile, visits.points[number], visits.capture(number, span, duration))
 
     run.step("Time capture")
-    key = visits.points[number].label
-    try:
-        if not run.folder.keys("capture"):
-            run.measure_each({key: number}, lambda n: visits.capture(n, span, duration), "capture")
-    except (InputError, BadPoint) as error:  # such as an analyzer without time capture
-        run.note(f"No time record was taken. {error}", warning=True)
+    if mode == "each" or not run.folder.keys("capture"):
+        for key, number in run.remaining(
+            {visits.points[n].label: n for n in numbers}, "capture"
+        ).items():
+            try:
+                run.measure_one(key, number, capture, "capture")
+            except BadPoint as error:
+                run.note(f"No time record was taken at {key}. {error}", warning=True)
+            except InputError as error:  # such as an analyzer without time capture
+                run.note(f"No time record was taken. {error}", warning=True)
+                break
     if run.folder.keys("capture"):
+        run.bias.off()  # the fit takes a while
+        run.progress("Looking for traps")
         run.adjust({"capture": "capture.csv"})
 
 
-def _strongest(result: Mapping[str, Any]) -> tuple[float, float] | None:
-    """The current and the corner of the Lorentzian that rises most over the other noise."""
-    candidates = []
-    for bias in result["biases"]:
+def span_and_duration(corners: Sequence[float], offered: Sequence[float]) -> tuple[float, float]:
+    """The span resolves the highest corner, and the duration holds enough of the lowest."""
+    span = next((own for own in offered if own >= _SPAN_OVER_CORNER * max(corners)), offered[-1])
+    duration = _CYCLES * 2 / (math.pi * min(corners))  # at equal dwell times
+    return span, min(duration, _LONGEST, _MOST_SAMPLES / (_SAMPLES_PER_HERTZ * span))
+
+
+def _with_bias(profile: FlickerProfile, point: BiasPoint, record: Data) -> Data:
+    """Currents are magnitudes, as the record is."""
+    sign = profile.device.polarity
+    if profile.mos:
+        bias = {"vgs_V": sign * point.input_voltage, "vds_V": sign * point.output_voltage}
+        bias["id_A"] = point.output_current
+    else:
+        bias = {"ib_A": point.current, "ic_A": point.output_current}
+        bias["vce_V"] = sign * point.output_voltage
+    if len(profile.flicker.vds if profile.mos else profile.flicker.vce.each) == 1:
+        bias.pop("vds_V" if profile.mos else "vce_V")  # a column costs as much as the samples
+    columns = {name: np.full(len(record), float(f"{value:.5g}")) for name, value in bias.items()}
+    return replace(record.without(bias), columns={**columns, **record.columns})
+
+
+def _corners(run: Run, points: Sequence[BiasPoint]) -> tuple[dict[int, list[float]], int | None]:
+    """The Lorentzians' corners by point, and the point where one rises most over the rest."""
+    try:
+        analysis = run.analyse(strict=True)
+    except NoFlicker as error:  # in a small device the traps may be all there is
+        last = len(points) - 1
+        return ({last: list(error.corners)}, last) if error.corners else ({}, None)
+    except InputError:
+        analysis = None
+    result = analysis.result if analysis else {}
+    corners: dict[int, list[float]] = {}
+    heights = []
+    for bias in result.get("biases", ()):
+        current = bias["current_A"]
+        number = int(np.argmin([abs(math.log(point.current / current)) for point in points]))
         for lorentzian in bias["lorentzians"]:
-            corner, current = lorentzian["corner_Hz"], bias["current_A"]
+            corner = lorentzian["corner_Hz"]
             scale = (current / result["level_current_A"]) ** _exponent(result["af"])
             flicker = result["level_A2_per_Hz"] * scale * result["level_frequency_Hz"] / corner
             rest = flicker + (bias["white_A2_per_Hz"] or 0.0)
-            candidates.append((lorentzian["plateau_A2_per_Hz"] / rest, current, corner))
-    return max(candidates)[1:] if candidates else None
+            heights.append((lorentzian["plateau_A2_per_Hz"] / rest, number))
+            corners.setdefault(number, []).append(corner)
+    return corners, max(heights)[1] if heights else None
 
 
 def _exponent(af: float | None) -> float:

@@ -60,7 +60,7 @@ def test_other_noise_is_no_burst(kind):
     shapes |= {"sine": sine + 0.01 * white, "square": np.sign(sine) + 0.1 * white}
     analysis = fit(make_data({}, t_s=time, v_V=shapes[kind]))
     assert analysis.result["burst"] is None
-    assert [own.title for own in analysis.plots] == ["Time capture", "Histogram"]
+    assert [own.title for own in analysis.plots][:2] == ["Time capture", "Histogram"]
 
 
 def test_a_capture_in_volts_from_the_command_line():

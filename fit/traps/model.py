@@ -1,0 +1,98 @@
+"""A given number of traps, fitted by stochastic EM: draw the states, then fit all else to them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from noisebench.core.arrays import Floats, Mask
+from noisebench.fit.traps import cleaning, dwells
+from noisebench.fit.traps.noise import Noise, Samples, fit_noise
+from noisebench.fit.traps.paths import Chain, States, draw_states
+
+_EDGE_SHAPE = (-2, -1, 0, 1)  # samples about an edge that a finite bandwidth may bend
+_CHUNK = 2**18
+
+
+@dataclass(frozen=True)
+class Model:
+    record: Samples  # without its hum and spikes
+    states: States
+    chain: Chain
+    noise: Noise
+    likelihood: float = -np.inf
+
+    @property
+    def count(self) -> int:
+        return len(self.chain.steps)
+
+    @property
+    def residual(self) -> Samples:
+        return np.asarray(self.record - self.chain.levels[self.states])
+
+    def high(self, trap: int) -> Mask:
+        return np.asarray(self.states & (1 << trap) > 0)
+
+    @property
+    def highs(self) -> list[Mask]:
+        return [self.high(trap) for trap in range(self.count)]
+
+    def clarity(self, trap: int) -> float:
+        """The signal-to-noise ratio of one edge."""
+        dwell = 1 / max(self.chain.rises[trap], self.chain.falls[trap])
+        return float(self.chain.steps[trap] / self.noise.edge_noise(dwell))
+
+
+def without_traps(record: Samples) -> Model:
+    nothing = np.zeros(0)
+    chain = Chain(nothing, nothing, nothing)
+    return Model(record, np.zeros(len(record), np.uint8), chain, fit_noise(record))
+
+
+def cleaned(model: Model, raw: Samples) -> tuple[Model, Floats]:
+    """With hum and spikes taken anew from what the traps leave; and the lines' frequencies."""
+    levels = model.chain.levels[model.states]
+    residual = raw - levels
+    lines = cleaning.find_lines(residual)
+    residual -= cleaning.hum(residual, lines)
+    residual -= cleaning.spikes(residual)
+    return Model(residual + levels, model.states, model.chain, fit_noise(residual)), lines
+
+
+def with_traps(model: Model, highs: list[Mask]) -> Model:
+    """The steps, rates and noise that go with these states."""
+    if not highs:
+        return without_traps(model.record)
+    steps, _ = fit_steps(model.record, highs, model.noise)
+    highs = [high if step > 0 else ~high for high, step in zip(highs, steps, strict=True)]
+    states = np.zeros(len(model.record), np.uint8)
+    for trap, high in enumerate(highs):
+        states |= high.view(np.uint8) << trap
+    rises, falls = np.array([dwells.rates(high) for high in highs]).T
+    model = Model(model.record, states, Chain(np.abs(steps), rises, falls), model.noise)
+    return replace(model, noise=fit_noise(model.residual))
+
+
+def improved(model: Model, random: np.random.Generator) -> Model:
+    states, likelihood = draw_states(model.record, model.chain, model.noise, model.states, random)
+    fitted = with_traps(model, replace(model, states=states).highs)
+    return replace(fitted, likelihood=likelihood)
+
+
+def fit_steps(
+    record: Samples, highs: list[Mask], noise: Noise, levels: Samples | None = None
+) -> tuple[Floats, Floats]:
+    """Generalised least squares: the steps and their σ. With `levels`, edges may be rounded."""
+    shapes = _EDGE_SHAPE if levels is not None else ()
+    size = len(highs) + len(shapes) + 1
+    products = np.zeros((size, size))
+    for start in range(0, len(record), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        columns = [noise.whiten(high[part].view(np.int8)) for high in highs]
+        if levels is not None:
+            jumps = np.diff(noise.whiten(levels[part]), prepend=np.float32(0))
+            columns += [np.roll(jumps, shift) for shift in shapes]
+        matrix = np.array([*columns, noise.whiten(record[part])], float)
+        products += matrix @ matrix.T
+    inverse = np.linalg.pinv(products[:-1, :-1], hermitian=True)
+    steps, sigmas = inverse @ products[-1, :-1], noise.sigma * np.sqrt(np.diag(inverse))
+    return steps[: len(highs)], sigmas[: len(highs)]

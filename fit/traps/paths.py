@@ -1,0 +1,143 @@
+"""The states of all traps along a record, drawn from their posterior.
+
+In coloured noise the likelihood of a sample depends on the whole path before it. So each of the
+2ⁿ states keeps one surviving path, with that path's own prediction of the noise, and draws its
+predecessor by weight. The record is cut into blocks that advance side by side.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisebench.core.arrays import Floats
+from noisebench.fit.traps.noise import RATES, Noise, Samples
+
+States = NDArray[np.uint8]  # bit k is set while trap k is high
+
+_BLOCKS = (40, 400)  # at least and at most
+_SHORTEST_BLOCK = 384
+_CYCLES = 4  # of the slowest trap in a block: by then a wrong start has shown, and is mended
+_MARGIN = 64  # run before a block to settle, and after it to decide its last states
+_RECALL = 4096  # samples, after which the slowest running mean has forgotten a step
+
+
+@dataclass(frozen=True)
+class Chain:
+    steps: Floats
+    rises: Floats  # each trap's rate per sample, from low to high
+    falls: Floats
+
+    @property
+    def bits(self) -> NDArray[np.int64]:
+        """By state and trap."""
+        return (np.arange(2 ** len(self.steps))[:, None] >> np.arange(len(self.steps))) & 1
+
+    @property
+    def levels(self) -> Samples:
+        return np.asarray(self.bits @ self.steps, np.float32)
+
+    @property
+    def transitions(self) -> Floats:
+        """From the row's state to the column's, within one sample."""
+        matrix = np.ones((1, 1))
+        for rise, fall in zip(self.rises, self.falls, strict=True):
+            up, down = np.array([rise, fall]) * -np.expm1(-rise - fall) / (rise + fall)
+            matrix = np.kron([[1 - up, up], [down, 1 - down]], matrix)
+        return matrix
+
+
+def draw_states(
+    record: Samples, chain: Chain, noise: Noise, before: States, random: np.random.Generator
+) -> tuple[States, float]:
+    """And the log-likelihood. Each block starts from the states `before`."""
+    unit = np.float32(noise.sigma * 2**0.5)
+    normal = -len(record) * np.log(noise.sigma)
+    if not len(chain.steps):
+        return before, float(normal - np.square(noise.whiten(record) / unit).sum(dtype=float))
+    cycle = np.max(1 / chain.rises + 1 / chain.falls) if len(chain.steps) > 1 else 1
+    count = int(np.clip(len(record) / (_CYCLES * cycle), *_BLOCKS))
+    length = max(-(-len(record) // count), _SHORTEST_BLOCK)
+    count = -(-len(record) // length)
+    padding = (_MARGIN, count * length - len(record) + _MARGIN)
+    white = noise.whiten(np.pad(record, padding, "edge")) / unit
+    white = np.lib.stride_tricks.sliding_window_view(white, length + 2 * _MARGIN)[::length].T.copy()
+    levels = chain.levels / unit
+    last = np.maximum(np.arange(count) * length - _MARGIN - 1, 0)
+    past = levels[before[np.maximum(last[:, None] - np.arange(_RECALL), 0)]]
+    kernels = RATES[1:, None] * (1 - RATES[1:, None]) ** np.arange(_RECALL)
+    kernels[:, -1] += 1 - kernels.sum(axis=1)
+    lags = np.where(kernels > 1e-12, kernels, 0).astype(np.float32) @ (past - past[:, :1]).T
+    parents, ends, likelihood = _advance(white, chain, levels, noise, before[last], lags, random)
+    blocks = _trace_back(parents, ends).T.copy()
+    _join(blocks)
+    return blocks.ravel()[: len(record)], float(normal + likelihood)
+
+
+def _advance(
+    white: Samples,
+    chain: Chain,
+    levels: Samples,
+    noise: Noise,
+    first: States,
+    first_lags: Samples,
+    random: np.random.Generator,
+) -> tuple[States, States, float]:
+    """Each survivor's predecessor by time, state and block; the last states; the likelihood.
+
+    `lags` are the running means of a survivor's levels, less its present level.
+    """
+    (length, width), size = white.shape, len(levels)
+    prior = np.log(chain.transitions).astype(np.float32)
+    # The offset keeps the lags from decaying to subnormal numbers.
+    jumps = levels[None, :] - levels[:, None] + np.float32(1e-12)
+    wide_jumps, wide_prior = (np.repeat(own[:, :, None], width, 2) for own in (jumps, prior))
+    weights, keep = noise.weights[1:].astype(np.float32), (1 - RATES[1:, None]).astype(np.float32)
+    lags, score = np.tile(first_lags, size), np.ascontiguousarray(prior[first].T)
+    running_sum = np.tri(size, dtype=np.float32)
+    block = np.tile(np.arange(width), size)
+    target = np.repeat(np.arange(size), width)
+    chance = random.random((length, width), np.float32)
+    parents = np.empty((length, size, width), np.uint8)
+    work, marks, taken = np.empty((size, size, width), np.float32), [], 0.0
+    for time in range(length):
+        if time in (_MARGIN, length - _MARGIN):
+            marks.append(taken + np.logaddexp.reduce(score.astype(float)).sum())
+        error = (weights @ lags).reshape(size, 1, width) + white[time]
+        np.subtract(error, wide_jumps, out=work)
+        np.square(work, out=work)
+        np.subtract(wide_prior, work, out=work)
+        work += score[:, None]
+        best = work.max(axis=0)
+        work -= best
+        np.maximum(work, -30, out=work)
+        np.exp(work, out=work)
+        sums = (running_sum @ work.reshape(size, -1)).reshape(work.shape)
+        score = best + np.log(sums[-1])
+        if time % _MARGIN == 0:  # or single precision would run out
+            top = score.max(axis=0)
+            score, taken = score - top, taken + float(top.sum())
+        passed = sums[:-1] < sums[-1] * chance[time]
+        parent = np.add.reduce(passed.view(np.uint8), 0, np.uint8, parents[time]).ravel()
+        origin = parent.astype(np.intp)
+        lags = lags.take(origin * width + block, axis=1, mode="clip")
+        lags -= jumps.take(origin * size + target, mode="clip")
+        lags *= keep
+    ends = np.argmax(score + random.gumbel(size=score.shape), axis=0).astype(np.uint8)
+    return parents, ends, float(marks[1] - marks[0])
+
+
+def _trace_back(parents: States, ends: States) -> States:
+    states, block = np.empty((len(parents), len(ends)), np.uint8), np.arange(len(ends))
+    for time in range(len(parents) - 1, _MARGIN - 1, -1):
+        states[time] = ends
+        ends = parents[time][ends, block]
+    return states[_MARGIN:-_MARGIN]
+
+
+def _join(blocks: States) -> None:
+    """A block in which a trap never switches cannot tell its state: it keeps the one before."""
+    still = ~np.bitwise_or.reduce(blocks ^ blocks[:, :1], axis=1)
+    for index in range(1, len(blocks)):
+        if wrong := (blocks[index, 0] ^ blocks[index - 1, -1]) & still[index]:
+            blocks[index] ^= wrong

@@ -1,0 +1,164 @@
+"""How many traps a record holds: add one at a time, while the likelihood pays for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.fit.traps import dwells
+from noisebench.fit.traps.alike import groups, shared_out
+from noisebench.fit.traps.cleaning import baseline, standardised
+from noisebench.fit.traps.model import Model, cleaned, improved, with_traps, without_traps
+from noisebench.fit.traps.noise import Samples
+from noisebench.fit.traps.proposal import is_crowded, lone_steps, propose
+from noisebench.fit.traps.trap import Trap, describe
+
+MOST_TRAPS = 4
+_FEWEST_TRANSITIONS = 6
+_MOST_ROUNDS = 12
+_DOUBTFUL = 4.0  # a trap with edges as faint must prove itself again in the end
+_FAINTEST = 2.0  # edges under this signal-to-noise ratio make noise like any other
+_USUAL_DWELL = 20  # samples
+_REGULAR = 0.4  # σ/mean of the dwells is 1 for a trap and 0 for pickup
+
+
+@dataclass(frozen=True)
+class Found:
+    traps: tuple[Trap, ...] = ()  # the largest step first
+    averaged: int = 1  # samples of the record in each one of `Trap.high`
+    lines: tuple[float, ...] = ()  # Hz: hum and other tones that were taken out
+    edge_noise: float = 0.0  # σ of the size of one edge
+    clean: Samples = field(default_factory=lambda: np.zeros(0, np.float32))  # less drift and hum
+    jumps: int = 0  # clear steps that are too few to be a trap
+    unexplained: bool = False  # steps remain for a fifth trap
+    periodic: bool = False  # something switches, but by a clock
+
+
+def find_traps(
+    values: Floats, interval: float, progress: Callable[[str], None] = lambda text: None
+) -> Found:
+    if np.ptp(values) == 0:
+        return Found()
+    progress("looking for hum and for edges")
+    raw, scale, averaged = standardised(values)
+    search = _Search(progress)
+    model, lines = cleaned(without_traps(raw), raw)
+    for _ in range(MOST_TRAPS + 2):  # a new trap may displace an earlier one
+        if model.count == MOST_TRAPS or (larger := search.with_another(model)) is None:
+            break
+        model, lines = cleaned(larger, raw)
+    if model.count:
+        model = search.pruned(
+            search.settled(model) if groups(model) else improved(model, search.random)
+        )
+    interval *= averaged
+    traps = describe(model, scale, interval)
+    random = [trap for trap in traps if max(own for own, _ in trap.spreads) > _REGULAR]
+    residual = model.residual
+    jumps = lone_steps(residual, model.noise, model.chain.levels)
+    crowded = model.count == MOST_TRAPS and is_crowded(
+        residual, model.noise, sum(_transitions(model))
+    )
+    return Found(
+        tuple(sorted(random, key=lambda trap: -trap.step)),
+        averaged,
+        tuple(sorted((lines / interval).tolist())),
+        scale * model.noise.edge_noise(_USUAL_DWELL),
+        (model.record - baseline(residual)) * np.float32(scale)
+        if random
+        else np.zeros(0, np.float32),
+        jumps if jumps < _FEWEST_TRANSITIONS and len(random) == len(traps) else 0,
+        crowded,
+        len(random) < len(traps),
+    )
+
+
+def _transitions(model: Model) -> list[int]:
+    return [len(dwells.edges_of(model.high(trap))) for trap in range(model.count)]
+
+
+def _price(larger: Model, smaller: Model) -> float:
+    """The Bayesian information criterion's, and the scatter of a likelihood from drawn paths."""
+    more, fewer = sum(_transitions(larger)), sum(_transitions(smaller))
+    return float(1.5 * np.log(len(larger.record)) + more**0.5 + 0.02 * max(more - fewer, 0))
+
+
+class _Search:
+    def __init__(self, progress: Callable[[str], None]) -> None:
+        self.random = np.random.default_rng(0)  # one record always gives one answer
+        self._progress = progress
+
+    def with_another(self, model: Model) -> Model | None:
+        alone = improved(without_traps(model.residual), self.random)
+        for high in propose(alone.record, alone.noise):
+            # First by itself, on what the others leave: that is far quicker, and most guesses fail.
+            trial = self.settled(with_traps(alone, [high]), alone)
+            if trial.likelihood - alone.likelihood < _price(trial, alone) or _is_artefact(trial, 0):
+                continue
+            if not model.count:
+                return trial
+            if model.likelihood == -np.inf:
+                model = improved(model, self.random)
+            trial = self.settled(with_traps(model, [*model.highs, trial.high(0)]), model)
+            if trial.likelihood - model.likelihood < _price(trial, model):
+                continue
+            if not (idle := [trap for trap in range(trial.count) if _is_artefact(trial, trap)]):
+                return trial
+            if idle[-1] < model.count:
+                trial = self._without(trial, idle[-1])
+                if trial.likelihood - model.likelihood > _price(trial, model):
+                    return trial
+        return None
+
+    def settled(self, model: Model, rival: Model | None = None) -> Model:
+        """Rounds of EM, until they gain little or have no hope of passing the rival."""
+        for done in range(1, _MOST_ROUNDS + 1):
+            self._progress(f"fitting {model.count} trap{'s' * (model.count != 1)}, round {done}")
+            before = shared_out(model) if done == (3 if rival else 1) else model
+            model = improved(before, self.random)
+            gain = model.likelihood - before.likelihood
+            if min(map(model.clarity, range(model.count)), default=0) < _FAINTEST:
+                break
+            if done == 1:
+                continue
+            counts = np.array(_transitions(model)) + 1
+            moved = np.abs(np.log(model.chain.rises / before.chain.rises))
+            if gain < 5 + counts.sum() ** 0.5 and np.all(moved < 0.02 + counts**-0.5):
+                break
+            if rival and model.likelihood + 5 * max(gain, 0) < rival.likelihood + _price(
+                model, rival
+            ):
+                break
+        return model
+
+    def pruned(self, model: Model) -> Model:
+        """Without the traps that the later ones have made needless."""
+        for trap in reversed(range(model.count)):
+            idle = _is_artefact(model, trap)
+            if idle or (model.count > 1 and model.clarity(trap) < _DOUBTFUL):
+                smaller = self._without(model, trap)
+                if idle or model.likelihood - smaller.likelihood < _price(model, smaller):
+                    return self.pruned(smaller)
+        return model
+
+    def _without(self, model: Model, trap: int) -> Model:
+        return self.settled(with_traps(model, model.highs[:trap] + model.highs[trap + 1 :]))
+
+
+def _is_artefact(model: Model, trap: int) -> bool:
+    high = model.high(trap)
+    edges = dwells.edges_of(high)
+    if model.clarity(trap) < _FAINTEST:
+        return True
+    if (
+        min(np.count_nonzero(own > 2) for own in dwells.dwells_of(high))
+        < _FEWEST_TRANSITIONS / 2 - 1
+    ):
+        return True
+    for other in range(model.count):
+        theirs = dwells.edges_of(model.high(other))
+        by_chance = -np.expm1(-5 * len(theirs) / len(high))
+        if other != trap and dwells.near(edges, theirs).mean() > 0.7 + 0.3 * by_chance:
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Traps in time records: each record alone, and each trap over bias."""

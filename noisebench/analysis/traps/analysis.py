@@ -1,0 +1,125 @@
+"""`fit flicker` on time records: the traps in each, and each trap over bias."""
+
+from dataclasses import replace
+from typing import Any
+
+from noisebench.analysis.traps.doubts import doubts
+from noisebench.analysis.traps.over_bias import over_bias
+from noisebench.analysis.traps.plots import record_plots
+from noisebench.analysis.traps.records import Record, read_records
+from noisebench.analysis.traps.wording import percent, trap_json, with_percent
+from noisebench.core.data import Data
+from noisebench.core.units import format_quantity
+from noisebench.core.view import Analysis, Estimate, Table
+
+_CLEAR_EDGE = 5  # σ
+
+
+def analyse_records(data: Data) -> Analysis:
+    records = read_records(data)
+    main = _chosen(data, records)
+    several = len(records) > 1
+    warnings = [
+        f"At {record.label or f'record {number}'}: {text}" if several else text
+        for number, record in enumerate(records, 1)
+        for text in doubts(record)
+    ]
+    traps = [trap_json(main, trap) for trap in main.traps]
+    followed = over_bias(data, records) or Analysis({"traps_over_bias": None, "warnings": []})
+    result = {
+        "traps": traps,
+        "burst": traps[0] if traps else None,
+        "records": [_record_json(record) for record in records],
+        **followed.result,
+        "warnings": warnings + followed.warnings,
+    }
+    where = f" at {main.label}" if several and main.label else ""
+    plots = [replace(plot, title=plot.title + where) for plot in record_plots(main)]
+    tables = (*_traps_table(main, where), _records_table(records), *followed.tables)
+    estimates = _estimates(main)
+    lines = [
+        (name.replace("_", " ").capitalize(), with_percent(own.value, own.sigma, own.unit))
+        for name, own in estimates.items()
+    ]
+    headline = (("Traps", str(len(traps) or "none seen")), *lines)
+    return Analysis(result, headline, (*plots, *followed.plots), tables, estimates=estimates)
+
+
+def _chosen(data: Data, records: list[Record]) -> Record:
+    """The record that is shown, and that `traps` describes."""
+    if number := data.choice("shown_record", [str(n + 1) for n in range(len(records))]):
+        return records[int(number) - 1]
+    return max(records, key=lambda own: (len(own.traps), sum(trap.clarity for trap in own.traps)))
+
+
+def _record_json(record: Record) -> dict[str, Any]:
+    return {
+        **record.bias,
+        "samples": len(record.values),
+        "sample_rate_Hz": 1 / record.interval,
+        "resolution_s": record.resolution,
+        f"clear_step_{record.unit}": _CLEAR_EDGE * record.found.edge_noise,
+        "lines_Hz": list(record.found.lines),
+        "traps": [trap_json(record, trap) for trap in record.traps],
+    }
+
+
+def _estimates(record: Record) -> dict[str, Estimate]:
+    """Of the largest trap."""
+    if not record.traps:
+        return {}
+    trap = record.traps[0]
+    return {
+        "step": Estimate(trap.step, trap.step_sigma, record.unit),
+        "high_dwell": Estimate(trap.high_dwell, trap.high_dwell_sigma, "s"),
+        "low_dwell": Estimate(trap.low_dwell, trap.low_dwell_sigma, "s"),
+    }
+
+
+def _traps_table(record: Record, where: str) -> list[Table]:
+    rows = tuple(
+        (
+            str(number),
+            with_percent(trap.step, trap.step_sigma, record.unit),
+            with_percent(trap.high_dwell, trap.high_dwell_sigma, "s"),
+            with_percent(trap.low_dwell, trap.low_dwell_sigma, "s"),
+            str(trap.transitions),
+        )
+        for number, trap in enumerate(record.traps, 1)
+    )
+    noise = tuple(
+        (
+            str(number),
+            percent(record.relative_step(trap)),
+            format_quantity(trap.corner, "Hz"),
+            format_quantity(trap.plateau, f"{record.unit}²/Hz"),
+        )
+        for number, trap in enumerate(record.traps, 1)
+    )
+    heads = ("Trap", "Step", "High dwell", "Low dwell", "Transitions")
+    tables = [
+        Table(f"Traps in the record{where}", heads, rows),
+        Table("The noise of each trap", ("Trap", "ΔI/I", "Corner", "Plateau"), noise),
+    ]
+    return tables if rows else []
+
+
+def _records_table(records: list[Record]) -> Table:
+    rows = tuple(
+        (
+            record.label or str(number),
+            format_quantity(len(record.values) * record.interval, "s"),
+            format_quantity(1 / record.resolution, "S/s"),
+            str(len(record.traps)),
+            format_quantity(_CLEAR_EDGE * record.found.edge_noise, record.unit, 2),
+            _lines(record.found.lines),
+        )
+        for number, record in enumerate(records, 1)
+    )
+    columns = ("Record", "Length", "Fitted at", "Traps", "Clear step", "Hum")
+    return Table("Time records", columns, rows)
+
+
+def _lines(lines: tuple[float, ...]) -> str:
+    more = f", {len(lines) - 1} more" if len(lines) > 1 else ""
+    return format_quantity(lines[0], "Hz") + more if lines else "none"

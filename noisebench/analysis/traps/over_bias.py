@@ -1,0 +1,149 @@
+"""Each trap over bias: ΔI/I, capture and emission times, and a MOSFET trap's depth."""
+
+import itertools
+from collections.abc import Sequence
+from string import ascii_uppercase
+from typing import Any
+
+import numpy as np
+
+from noisebench.analysis.traps.records import SYMBOLS, Record
+from noisebench.analysis.traps.wording import percent, trap_json, with_percent
+from noisebench.core.arrays import Floats
+from noisebench.core.data import Data
+from noisebench.core.units import format_quantity, format_uncertain, unit_of
+from noisebench.core.view import Analysis, Axis, Plot, Series, Table
+from noisebench.fit.constants import thermal_voltage
+from noisebench.fit.traps.following import follow, slope
+
+_MISFIT = 3.0
+Point = dict[str, Any]  # a bias, and one trap's JSON there
+
+
+def over_bias(data: Data, records: Sequence[Record]) -> Analysis | None:
+    """None unless a bias is known for all, and varies."""
+    swept = next((name for name in SYMBOLS if _varies(records, name)), None)
+    if swept is None:
+        return None
+    held = next((n for n in ("vds_V", "vce_V") if n != swept and _varies(records, n)), None)
+
+    def sweep_of(record: Record) -> float:
+        return round(record.bias[held], 2) if held else 0.0
+
+    ordered = sorted(records, key=lambda own: (sweep_of(own), abs(own.bias[swept])))
+    sweeps = (list(sweep) for _, sweep in itertools.groupby(ordered, sweep_of))
+    followed, warnings = [], list[str]()
+    for index, points in enumerate(track for own in sweeps for track in _tracks(own, swept)):
+        name = ascii_uppercase[index % 26] * (1 + index // 26)
+        followed.append({"name": name, **_depth(data, name, points, warnings), "points": points})
+    result = {"traps_over_bias": followed, "warnings": list(dict.fromkeys(warnings))}
+    if not followed:
+        return Analysis(result)
+    tables = (_times_table(followed, swept, held), *_depth_table(followed))
+    return Analysis(result, plots=tuple(_plots(followed, swept)), tables=tables)
+
+
+def _varies(records: Sequence[Record], name: str) -> bool:
+    values = [record.bias.get(name, np.nan) for record in records]
+    return bool(np.ptp(values) > 0.005 * np.abs(values).max())
+
+
+def _tracks(records: Sequence[Record], swept: str) -> list[list[Point]]:
+    points = [[{**own.bias, **trap_json(own, trap)} for trap in own.traps] for own in records]
+    # ΔI/I changes less with bias than ΔI does.
+    size = "relative_step" if all(own.current for own in records) else f"step_{records[0].unit}"
+    keys = (size, "capture_time_s", "emission_time_s")
+    features = [np.log([[point[key] for key in keys] for point in own]) for own in points]
+    biases = np.abs([record.bias[swept] for record in records])
+    positions = np.log(np.maximum(biases, 1e-18)) if unit_of(swept) == "A" else biases
+    tracks = follow(positions.tolist(), features)
+    return [[points[bias][trap] for bias, trap in track] for track in tracks]
+
+
+def _column(points: Sequence[Point], key: str) -> Floats:
+    return np.array([point.get(key) for point in points], float)
+
+
+def _times(points: Sequence[Point], kind: str) -> tuple[Floats, Floats]:
+    return _column(points, f"{kind}_time_s"), _column(points, f"{kind}_time_sigma_s")
+
+
+def _depth(data: Data, name: str, points: list[Point], warnings: list[str]) -> Point:
+    """x/t_ox = −(kT/q)·d ln(τ_c/τ_e)/dV_gs, with V_gs counted towards inversion."""
+    keys = ("depth_over_tox", "depth_over_tox_sigma", "depth_m", "depth_sigma_m")
+    gate = _column(points, "vgs_V")
+    if not np.ptp(gate) > 0:
+        return dict.fromkeys(keys)
+    if data.header.get("device", "").lower() != "nmos" and gate.mean() < 0:
+        gate = -gate
+    (capture, of_capture), (emission, of_emission) = (
+        _times(points, k) for k in ("capture", "emission")
+    )
+    sigma = np.hypot(of_capture / capture, of_emission / emission)
+    value, error, misfit = slope(gate, np.log(capture / emission), sigma)
+    thermal = thermal_voltage(data.temperature(warnings))
+    depth, depth_sigma = -thermal * value, thermal * error
+    if misfit > _MISFIT:
+        warnings.append(
+            f"ln(τ_c/τ_e) of trap {name} is not straight over V_gs: it misfits by {misfit:.1f} "
+            "times its scatter, and the depth's σ is widened as much. Keep to strong inversion, "
+            "and take smaller steps of V_gs, lest two traps be taken for one."
+        )
+    if not -3 * depth_sigma < depth < 1 + 3 * depth_sigma:
+        warnings.append(
+            f"The depth of trap {name} comes out at {depth:.2f} of the oxide, which is outside "
+            "it. Below zero, the record may be inverted, or the trap trades with the gate; above "
+            "one, the device is not in strong inversion. Check the sign and the range of V_gs."
+        )
+    tox = data.optional_positive("tox_m")
+    values = (depth, depth_sigma, tox and tox * depth, tox and tox * depth_sigma)
+    return dict(zip(keys, values, strict=True))
+
+
+def _times_table(followed: list[Point], swept: str, held: str | None) -> Table:
+    names = [swept, *filter(None, [held])]
+    rows = tuple(
+        (
+            trap["name"],
+            *(format_quantity(point[name], unit_of(name)) for name in names),
+            percent(point["relative_step"]),
+            with_percent(point["capture_time_s"], point["capture_time_sigma_s"], "s"),
+            with_percent(point["emission_time_s"], point["emission_time_sigma_s"], "s"),
+        )
+        for trap in followed
+        for point in trap["points"]
+    )
+    columns = ("Trap", *(SYMBOLS[name] for name in names), "ΔI/I", "Capture time", "Emission time")
+    return Table("Traps over bias", columns, rows)
+
+
+def _depth_table(followed: list[Point]) -> list[Table]:
+    rows = tuple(
+        (
+            trap["name"],
+            format_uncertain(trap["depth_over_tox"], trap["depth_over_tox_sigma"]),
+            format_uncertain(trap["depth_m"] * 1e9, trap["depth_sigma_m"] * 1e9, "nm")
+            if trap["depth_m"]
+            else "–",
+        )
+        for trap in followed
+        if trap["depth_over_tox"] is not None
+    )
+    return [Table("Depth in the oxide", ("Trap", "x/t_ox", "From the channel"), rows)] * bool(rows)
+
+
+def _plots(followed: list[Point], swept: str) -> list[Plot]:
+    times, steps = [], []
+    for colour, trap in enumerate(followed):
+        points = trap["points"]
+        x = np.abs(_column(points, swept))
+        for offset, kind in enumerate(("capture", "emission")):
+            y, sigma = _times(points, kind)
+            label, own = f"{trap['name']} {kind}", 2 * colour + offset
+            times += [Series(label, x, y, "points", sigma, own), Series("", x, y, colour=own)]
+        if np.isfinite(share := 100 * _column(points, "relative_step")).all():
+            steps += [Series(trap["name"], x, share, "points", colour=colour)]
+            steps += [Series("", x, share, colour=colour)]
+    axis = Axis(SYMBOLS[swept], unit_of(swept), log=unit_of(swept) == "A")
+    plots = [Plot("Capture and emission times", axis, Axis("τ", "s", log=True), tuple(times))]
+    return plots + [Plot("Steps over bias", axis, Axis("ΔI/I", "%"), tuple(steps))] * bool(steps)

@@ -1,0 +1,43 @@
+"""The clock of a time record: even, rounded or jittered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisebench.core.arrays import Floats
+from noisebench.core.errors import InputError
+
+_LONGEST_GAP = 20  # mean steps
+_FURTHEST_BACK = 2
+
+
+@dataclass(frozen=True)
+class EvenSamples:
+    values: Floats
+    interval: float
+    repeated: float = 0.0  # the share of them that stand in for a missing one
+
+
+def evenly_sampled(time: Floats, values: Floats, source: str) -> EvenSamples:
+    """The nearest sample to each tick of an even clock. Interpolating would blunt every edge."""
+    duration = float(time[-1] - time[0])
+    step = duration / (len(time) - 1)
+    error = np.linspace(time[0], time[-1], len(time))
+    error -= time
+    # Times are often printed to six digits.
+    if step > 0 and np.ptp(error) <= max(step, 2e-5 * duration):
+        return EvenSamples(values, step)
+    steps = np.diff(time)
+    if not step > 0 or steps.max() > _LONGEST_GAP * step or steps.min() < -_FURTHEST_BACK * step:
+        sample = int(np.argmax(np.abs(steps - abs(step)))) + 2
+        raise InputError(
+            f"{source}: the times do not rise in even steps, least so at sample {sample} "
+            f"({time[sample - 1]:g} s). Cut the file at the gap; if the times are only rounded, "
+            "leave them out with --set columns=-,v_V and give --set sample_rate_Hz=…."
+        )
+    if np.abs(error - error.mean()).max() < _FURTHEST_BACK * step:
+        return EvenSamples(values, step)  # jitter about an even clock
+    ticks = error + time
+    ordered = np.maximum.accumulate(time)
+    picks = np.searchsorted((ordered[1:] + ordered[:-1]) / 2, ticks)
+    return EvenSamples(values[picks], step, float(np.mean(np.diff(picks) == 0)))
