@@ -7,6 +7,7 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError
 
+_JITTER = 1e-3
 _LONGEST_GAP = 20  # mean steps
 _FURTHEST_BACK = 2
 
@@ -24,11 +25,12 @@ def evenly_sampled(time: Floats, values: Floats, source: str) -> EvenSamples:
     step = duration / (len(time) - 1)
     error = np.linspace(time[0], time[-1], len(time))
     error -= time
-    # Times are often printed to six digits.
-    if step > 0 and np.ptp(error) <= max(step, 2e-5 * duration):
+    # Times are often printed to six digits. A lost sample shows as half a step or more.
+    if step > 0 and max(error.max(), -error.min()) <= max(0.3 * step, 1e-5 * duration):
         return EvenSamples(values, step)
     steps = np.diff(time)
-    if not step > 0 or steps.max() > _LONGEST_GAP * step or steps.min() < -_FURTHEST_BACK * step:
+    jitters = np.ptp(np.quantile(steps, [0.1, 0.9])) > _JITTER * step  # or else it has gaps
+    if not (jitters and -_FURTHEST_BACK * step < steps.min() <= steps.max() < _LONGEST_GAP * step):
         sample = int(np.argmax(np.abs(steps - abs(step)))) + 2
         raise InputError(
             f"{source}: the times do not rise in even steps, least so at sample {sample} "
