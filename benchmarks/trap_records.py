@@ -1,5 +1,6 @@
 """Simulated time records with known traps. Nothing here is shared with the fit."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,3 +62,30 @@ def random_record(seed, count, samples, white=(1e-9, 2e-9)):
         if low >= 20 and high + low <= samples / 85:
             traps.append((white * 4 * 4 ** rng.random(), high / RATE, low / RATE))
     return with_traps(seed, traps, samples, white)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    counted: bool
+    errors: np.ndarray  # relative, by trap: of the step, the time high and the time low
+    pulls: np.ndarray  # the same in σ
+
+    @property
+    def right(self):
+        return self.counted and bool(np.all(np.abs(self.errors) <= (0.1, 0.25, 0.25)))
+
+
+def judged(traps, truth):
+    """`traps` as in the JSON. They are paired with the true ones in the way that fits best."""
+    if len(traps) != len(truth) or not truth:
+        return Judgement(len(traps) == len(truth), np.zeros((0, 3)), np.zeros((0, 3)))
+    keys = ("step{}_A", "high_dwell{}_s", "low_dwell{}_s")
+    values, sigmas = (
+        np.array([[trap.get(key.format(part), np.nan) for key in keys] for trap in traps])
+        for part in ("", "_sigma")
+    )
+    paired = min(
+        map(np.array, itertools.permutations(truth)),
+        key=lambda own: np.sum((np.log(values / own) / (0.1, 0.25, 0.25)) ** 2),
+    )
+    return Judgement(True, values / paired - 1, (values - paired) / sigmas)

@@ -20,6 +20,7 @@ _AGES = np.arange(2048)
 _CHUNK = 2**18
 _FITTED = 2**17  # samples: more would not improve six weights
 _PIECES = 4
+_QUIETEST = 1e-5  # of the record's rms, which single precision still resolves
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def fit_noise(values: Samples) -> Noise:
     lags = np.array([lfilter([0, r - 1], [1, r - 1], changes).ravel() for r in RATES[1:]])
     weights = np.linalg.lstsq(lags @ lags.T, lags @ changes.ravel(), rcond=1e-10)[0]
     left = changes.ravel() - weights @ lags
-    return Noise(np.array([1 - weights.sum(), *weights]), float(left.std()))
+    return Noise(np.array([1 - weights.sum(), *weights]), max(float(left.std()), _QUIETEST))
 
 
 def filtered(top: Floats, bottom: Floats, values: NDArray[np.generic]) -> Samples:
