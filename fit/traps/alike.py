@@ -48,8 +48,11 @@ def _least(cost: Callable[[Floats], float], start: Floats) -> Floats:
     def moved(by: Floats) -> Floats:
         return np.asarray(start + scale * by.reshape(start.shape))
 
+    def moved_cost(by: Floats) -> float:
+        return cost(moved(by))
+
     bounds = [(-1.5, 1.5)] * start.size
-    best = minimize(lambda by: cost(moved(by)), np.zeros(start.size), bounds=bounds, tol=2e-6)
+    best = minimize(moved_cost, np.zeros(start.size), bounds=bounds, tol=2e-6)
     return moved(best.x)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
-from noisebench.core.arrays import Floats
+from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.traps.noise import Samples, robust_sigma
 
 _MOST_LINES = 24
@@ -12,6 +12,9 @@ _BLOCK = 64  # samples over which a line's amplitude and phase are held
 _LINE_MEMORY = (12, 2048)  # cycles and samples; short, since the mains wander
 _BASELINE = 256  # samples
 _SPIKE = 4.0
+_GLITCH = 6.0  # σ
+_AROUND = np.arange(-7, 8)  # a glitch fills under half of these samples
+_SHARP = 0.55  # of the rise in four samples, that is made in one
 _MOST_AVERAGED = 256
 _FEWEST_AFTER_AVERAGING = 2000
 
@@ -36,16 +39,26 @@ def _averaged(record: Samples, factor: int) -> Samples:
 
 
 def _oversampling(record: Samples) -> int:
-    """Successive changes of white noise correlate by −1/2, and not at all behind a low-pass."""
-    factor = 1
+    """Successive changes of white noise correlate by −1/2, and not at all behind a low-pass.
+
+    Where the noise comes after the low-pass, it shows only in edges that take many samples.
+    """
+    record = record[: 2**20]
+    record, factor = record - hum(record, find_lines(record)), 1
     while factor <= min(_MOST_AVERAGED, len(record) // _FEWEST_AFTER_AVERAGING):
-        changes = np.diff(_averaged(record[: factor * 2**15], factor))
+        averaged = _averaged(record[: factor * 2**16], factor)
+        changes = np.diff(averaged)
+        sharp = _largest(changes) > _SHARP * _largest(averaged[4:] - averaged[:-4])
         changes = np.clip(changes, *np.quantile(changes, [0.1, 0.9]))
         changes -= changes.mean()
-        if changes[1:] @ changes[:-1] < -0.2 * (changes @ changes):
+        if sharp and changes[1:] @ changes[:-1] < -0.2 * (changes @ changes):
             return factor
         factor *= 2
     return 1
+
+
+def _largest(changes: Samples) -> float:
+    return float(np.quantile(np.abs(changes), 1 - 20 / len(changes)))
 
 
 def mean_periodogram(values: Samples | Floats, length: int) -> Floats:
@@ -120,3 +133,42 @@ def spikes(values: Samples) -> Samples:
     excess[2:-2] = centre - np.clip(centre, np.minimum(low, high), np.maximum(low, high))
     excess[np.abs(excess) < _SPIKE * robust_sigma(np.diff(values)) / 2**0.5] = 0
     return excess
+
+
+def glitches(residual: Samples, steps: Floats, blunt: Mask | None) -> Samples:
+    """Excursions of a few samples that are the size of no trap's step, with their ringing.
+
+    Where edges are `blunt`, the samples in them count too: they hang on the edge's exact time.
+    """
+    changes = np.abs(np.diff(residual, prepend=residual[:1]))
+    sigma = robust_sigma(changes) / 2**0.5
+    suspect = _widened(changes > _GLITCH * sigma, 7)
+    times = np.flatnonzero(suspect if blunt is None else suspect | blunt)
+    excess = np.zeros_like(residual)
+    for part in np.array_split(times, 1 + len(times) // 2**16):
+        around = residual.take(part[:, None] + _AROUND, mode="clip")
+        excess[part] = (
+            residual[part] - np.partition(around, len(_AROUND) // 2)[:, len(_AROUND) // 2]
+        )
+    sizes = np.abs(excess)
+    odd = sizes > _GLITCH * sigma
+    for step in steps:
+        odd &= np.abs(sizes - step) > _SPIKE * sigma
+    taken = _widened(odd, 3) if blunt is None else _widened(odd, 3) | blunt
+    excess[~taken | (sizes < 2 * sigma)] = 0
+    return excess
+
+
+def _widened(mask: Mask, samples: int) -> Mask:
+    wide = mask.copy()
+    for shift in range(1, samples + 1):
+        wide[shift:] |= mask[:-shift]
+        wide[:-shift] |= mask[shift:]
+    return wide
+
+
+def count_spikes(taken: Samples, residual: Samples, edges: Mask) -> int:
+    """Of what was taken out of a record, the excursions that are far out and on no edge."""
+    far = np.abs(taken) > _GLITCH * robust_sigma(np.diff(residual)) / 2**0.5
+    times = np.flatnonzero(far & ~_widened(edges, 4))
+    return int(np.count_nonzero(np.diff(times, prepend=-np.inf) > len(_AROUND)))

@@ -70,7 +70,7 @@ def draw_states(
     lags = np.where(kernels > 1e-12, kernels, 0).astype(np.float32) @ (past - past[:, :1]).T
     parents, ends, likelihood = _advance(white, chain, levels, noise, before[last], lags, random)
     blocks = _trace_back(parents, ends).T.copy()
-    _join(blocks)
+    _join(blocks, chain)
     return blocks.ravel()[: len(record)], float(normal + likelihood)
 
 
@@ -135,9 +135,19 @@ def _trace_back(parents: States, ends: States) -> States:
     return states[_MARGIN:-_MARGIN]
 
 
-def _join(blocks: States) -> None:
-    """A block in which a trap never switches cannot tell its state: it keeps the one before."""
+def _join(blocks: States, chain: Chain) -> None:
+    """A block in which a trap never switches cannot tell its state, but those around it can.
+
+    Where they disagree an edge was missed, and the state of the longer dwells is the likelier.
+    """
     still = ~np.bitwise_or.reduce(blocks ^ blocks[:, :1], axis=1)
-    for index in range(1, len(blocks)):
-        if wrong := (blocks[index, 0] ^ blocks[index - 1, -1]) & still[index]:
-            blocks[index] ^= wrong
+    for trap, mostly_high in enumerate(chain.rises > chain.falls):
+        bit = np.uint8(1 << trap)
+        moving, resting = np.flatnonzero(still & bit == 0), np.flatnonzero(still & bit)
+        if len(moving):
+            following = np.searchsorted(moving, resting)
+            ends, starts = blocks[moving, -1] & bit, blocks[moving, 0] & bit
+            before = np.concatenate([starts[:1], ends])[following]
+            after = np.concatenate([starts, ends[-1:]])[following]
+            state = before | after if mostly_high else before & after
+            blocks[resting] = blocks[resting] & ~bit | state[:, None]

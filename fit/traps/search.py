@@ -9,9 +9,19 @@ from noisebench.core.arrays import Floats
 from noisebench.fit.traps import dwells
 from noisebench.fit.traps.alike import groups, shared_out
 from noisebench.fit.traps.cleaning import baseline, standardised
-from noisebench.fit.traps.model import Model, cleaned, improved, with_traps, without_traps
+from noisebench.fit.traps.leftover import leftover_corner
+from noisebench.fit.traps.model import (
+    Model,
+    Removed,
+    cleaned,
+    improved,
+    with_traps,
+    without_hum,
+    without_traps,
+)
 from noisebench.fit.traps.noise import Samples
 from noisebench.fit.traps.proposal import is_crowded, lone_steps, propose
+from noisebench.fit.traps.start import first_guess
 from noisebench.fit.traps.trap import Trap, describe
 
 MOST_TRAPS = 4
@@ -31,8 +41,11 @@ class Found:
     edge_noise: float = 0.0  # σ of the size of one edge
     clean: Samples = field(default_factory=lambda: np.zeros(0, np.float32))  # less drift and hum
     jumps: int = 0  # clear steps that are too few to be a trap
-    unexplained: bool = False  # steps remain for a fifth trap
+    unexplained: bool = False  # many steps remain that are none of these traps'
     periodic: bool = False  # something switches, but by a clock
+    spikes: int = 0  # that were taken out
+    unsettled: float = 0.0  # the share of a step that a low-pass holds back for many samples
+    leftover_corner: float | None = None  # Hz, of a Lorentzian that is none of these traps'
 
 
 def find_traps(
@@ -43,34 +56,33 @@ def find_traps(
     progress("looking for hum and for edges")
     raw, scale, averaged = standardised(values)
     search = _Search(progress)
-    model, lines = cleaned(without_traps(raw), raw)
+    model = search.started(raw)
     for _ in range(MOST_TRAPS + 2):  # a new trap may displace an earlier one
         if model.count == MOST_TRAPS or (larger := search.with_another(model)) is None:
             break
-        model, lines = cleaned(larger, raw)
-    if model.count:
-        model = search.pruned(
-            search.settled(model) if groups(model) else improved(model, search.random)
-        )
+        model = search.cleaned(larger, raw)
+    model = search.finished(model, raw)
     interval *= averaged
-    traps = describe(model, scale, interval)
+    removed = search.removed
+    traps = describe(model, removed, scale, interval)
     random = [trap for trap in traps if max(own for own, _ in trap.spreads) > _REGULAR]
     residual = model.residual
     jumps = lone_steps(residual, model.noise, model.chain.levels)
-    crowded = model.count == MOST_TRAPS and is_crowded(
-        residual, model.noise, sum(_transitions(model))
-    )
+    corner = leftover_corner(residual)
     return Found(
         tuple(sorted(random, key=lambda trap: -trap.step)),
         averaged,
-        tuple(sorted((lines / interval).tolist())),
+        tuple(sorted((removed.lines / interval).tolist())),
         scale * model.noise.edge_noise(_USUAL_DWELL),
         (model.record - baseline(residual)) * np.float32(scale)
         if random
         else np.zeros(0, np.float32),
         jumps if jumps < _FEWEST_TRANSITIONS and len(random) == len(traps) else 0,
-        crowded,
+        is_crowded(residual, model.noise, sum(_transitions(model))),
         len(random) < len(traps),
+        removed.spikes,
+        removed.unsettled,
+        corner and corner / interval,
     )
 
 
@@ -88,6 +100,31 @@ class _Search:
     def __init__(self, progress: Callable[[str], None]) -> None:
         self.random = np.random.default_rng(0)  # one record always gives one answer
         self._progress = progress
+        self.removed = Removed(np.zeros(0))
+
+    def cleaned(self, model: Model, raw: Samples) -> Model:
+        model, self.removed = cleaned(model, raw)
+        if self.removed.blunt:  # the steps have moved, and the shape is a share of them
+            model, self.removed = cleaned(improved(model, self.random), raw)
+        return model
+
+    def started(self, raw: Samples) -> Model:
+        if (model := first_guess(without_hum(raw), MOST_TRAPS)) is None:
+            return self.cleaned(without_traps(raw), raw)
+        self._progress("fitting the clearest edges")
+        model = self.settled(self.cleaned(improved(model, self.random), raw))
+        pruned = self.pruned(model)
+        return model if pruned is model and not self.removed.blunt else self.cleaned(pruned, raw)
+
+    def finished(self, model: Model, raw: Samples) -> Model:
+        if not model.count:
+            return model
+        if groups(model):
+            model = self.settled(model)
+        elif model.likelihood == -np.inf:
+            model = improved(model, self.random)
+        pruned = self.pruned(model)
+        return model if pruned is model else self.cleaned(pruned, raw)
 
     def with_another(self, model: Model) -> Model | None:
         alone = improved(without_traps(model.residual), self.random)
@@ -134,9 +171,10 @@ class _Search:
 
     def pruned(self, model: Model) -> Model:
         """Without the traps that the later ones have made needless."""
+        alike = [min(own, key=_transitions(model).__getitem__) for own in groups(model)]
         for trap in reversed(range(model.count)):
             idle = _is_artefact(model, trap)
-            if idle or (model.count > 1 and model.clarity(trap) < _DOUBTFUL):
+            if idle or model.clarity(trap) < _DOUBTFUL or trap in alike:
                 smaller = self._without(model, trap)
                 if idle or model.likelihood - smaller.likelihood < _price(model, smaller):
                     return self.pruned(smaller)

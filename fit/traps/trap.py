@@ -6,7 +6,7 @@ import numpy as np
 
 from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.traps import alike, dwells
-from noisebench.fit.traps.model import Model, fit_steps
+from noisebench.fit.traps.model import SHORT_SHAPE, Model, Removed, fit_steps
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,14 @@ class Trap:
         return self.plateau / (1 + (frequency / self.corner) ** 2)
 
 
-def describe(model: Model, scale: float, interval: float) -> list[Trap]:
+def describe(model: Model, removed: Removed, scale: float, interval: float) -> list[Trap]:
     if not model.count:
         return []
     chain, highs = model.chain, model.highs
-    steps, sigmas = fit_steps(model.record, highs, model.noise, chain.levels[model.states])
+    levels = chain.levels[model.states]
+    steps, sigmas, _ = fit_steps(model.record, highs, model.noise, levels, SHORT_SHAPE)
+    if removed.step_sigmas is not None:
+        sigmas = np.maximum(sigmas, steps * removed.step_sigmas)
     shared, traps = alike.relative_variances(model), []
     for trap, high in enumerate(highs):
         count, clarity = len(dwells.edges_of(high)), model.clarity(trap)

@@ -12,6 +12,8 @@ from noisebench.fit.traps.trap import Trap
 _ENOUGH_TRANSITIONS = 60
 _SHORTEST_DWELL = 6  # samples
 _FAINT = 3.5  # σ of the noise on one edge
+_MANY_SPIKES = 20
+_UNSETTLED = 0.05  # of a step
 _VAGUE = 0.15  # the relative σ of a dwell time
 
 
@@ -26,10 +28,37 @@ def doubts(record: Record) -> Iterator[str]:
                 ": the one turns the other on and off. Its dwell times are means over both "
                 "conditions, and its Lorentzian does not hold. Treat the two as one defect."
             )
-    if record.found.unexplained:
+    yield from _of_the_rest(record)
+
+
+def _of_the_rest(record: Record) -> Iterator[str]:
+    """Of what is in the record beside the traps."""
+    if record.found.unexplained and len(record.traps) < MOST_TRAPS:
+        yield (
+            "The record holds many steps that no two-state trap accounts for, so the count of "
+            "traps may be wrong. See the trace for steps of changing size, or for interference."
+        )
+    elif record.found.unexplained:
         yield (
             f"Steps remain beside the {MOST_TRAPS} traps, which are as many as can be fitted. "
             "They may be mistaken for these, and shorten their dwell times. Go by the spectrum."
+        )
+    elif corner := record.found.leftover_corner:
+        yield (
+            f"The spectrum has a Lorentzian near {format_quantity(corner, 'Hz', 2)} that no trap "
+            "given accounts for. Unless a filter has its corner there, it is a trap too faint to "
+            "follow, and the count is too low. Lower the noise, or try another bias."
+        )
+    if (spikes := record.found.spikes) >= _MANY_SPIKES:
+        yield (
+            f"{spikes} spikes of a few samples were taken out. A trap with a dwell near the "
+            "sampling time looks the same, and is then not counted. Sample faster to tell them "
+            "apart, or look for interference."
+        )
+    if record.traps and record.found.unsettled > _UNSETTLED:
+        yield (
+            "The edges are slow to settle, so the steps may come out too small, and short dwells "
+            "are lost. Widen the amplifier's bandwidth."
         )
     if jumps := record.found.jumps:
         yield (
