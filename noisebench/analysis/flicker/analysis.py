@@ -13,7 +13,7 @@ from noisebench.analysis.flicker.cards import Target, read_target
 from noisebench.analysis.flicker.fitting import NoFlicker, fit_all
 from noisebench.analysis.flicker.kit_output import kit_table
 from noisebench.analysis.flicker.mechanisms import Mechanisms, read_mechanisms
-from noisebench.analysis.flicker.modelling import make_model
+from noisebench.analysis.flicker.modelling import make_model, matched_to_kit
 from noisebench.analysis.flicker.options import read_options, without_blanks
 from noisebench.analysis.flicker.plots import TERMINALS, flicker_plots
 from noisebench.analysis.flicker.spectra import read_spectra
@@ -54,6 +54,8 @@ def _analyse_spectra(data: Data) -> Analysis:
     spectra = read_spectra(data, options, warnings)
     target = read_target(data, options, warnings, list(by_size(spectra.traces)))
     fits, by_law = fit_all(data, options, spectra, target), not target.model.unified
+    if matched := matched_to_kit(data, target, fits):
+        target, fits = matched, fit_all(data, options, spectra, matched)
     warnings += findings.concerns(fits, options.family, by_law)
     wording, rivals = doubts.wording(fits), doubts.rival_findings(fits)
     warnings += [*wording.warnings(rivals), *doubts.base_resistance_concerns(data, fits)]
@@ -136,7 +138,7 @@ def _analyse_spectra(data: Data) -> Analysis:
     tables += flicker_tables(result, labels, TERMINALS[options.family][1])
     return Analysis(
         result,
-        _headline(result) if by_law else unified_views.headline(result, estimates),
+        _headline(result, target) if by_law else unified_views.headline(result, estimates),
         (*flicker_plots(fits, options.family, gms, made.overlays, made.curves), *physics.plots),
         (*tables, *physics.tables, *wording.tables(rivals)),
         (made.card,) if made.card else (),
@@ -186,7 +188,7 @@ def _systematic(covariance: Floats | None, law: PowerLaw, kf: float) -> dict[str
     return dict(zip(keys, np.sqrt(np.diag(slopes @ covariance @ slopes.T)).tolist(), strict=True))
 
 
-def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+def _headline(result: dict[str, Any], target: Target) -> tuple[tuple[str, str], ...]:
     lines = {
         "AF": format_uncertain(result["af"], result[_TOTALS["af"]]),
         "KF": with_percent(result["kf"], result[_TOTALS["kf"]]),
@@ -198,11 +200,25 @@ def _headline(result: dict[str, Any]) -> tuple[tuple[str, str], ...]:
     if result["method"] == "wls":
         wls = result["estimators"]["wls"]
         lines["f_L"] = with_percent(wls["f_l_Hz"], wls["f_l_sigma_Hz"]).replace(" ", " Hz ", 1)
+    lines["Card"] = _card_apart(result, target)
     return tuple((label, text) for label, text in lines.items() if text != "–")
 
 
+def _card_apart(result: dict[str, Any], target: Target) -> str:
+    """What the card holds in place of the figures above it, and why."""
+    if result["card_kf"] is None:
+        return "–"
+    kf, by_hand = f"{result['card_kf']:.2e}", result["set_by_operator"]
+    if by_hand:
+        return f"KF {kf}, {'by hand' if 'kf' in by_hand else 'AF set'}"
+    if target.model.by_gm:
+        return f"its AF is EF, {result['card_af']:.3f}"
+    return f"KF {kf} at EF = 1" if kf != f"{result['kf']:.2e}" else "–"
+
+
 def _level(value: float, sigma: float) -> str:
-    number, *spread = with_percent(value, sigma).split(" ", 1)
+    # One blank more, and the console at 80 columns cuts off the per cent sign.
+    number, *spread = with_percent(value, sigma).replace("± ", "±").split(" ", 1)
     return " ".join([number, "A²/Hz", *spread]) if number != "–" else number
 
 

@@ -43,6 +43,7 @@ class Target:
     kit: Kit | None = None
     oxide: float | None = None  # C_ox
     scales: Mapping[Size | None, float] = field(default_factory=dict)  # of the density, by size
+    instance_factor: float = 1.0  # a kit's noise over the equation's, which KF allows for
 
     @property
     def model(self) -> Model:
@@ -68,6 +69,8 @@ class Target:
     def comments(self, notes: list[str]) -> list[str]:
         model = self.model
         equation = f": S = {model.equation}" * bool(model.equation)
+        matched = f"KF allows for this instance, which has {self.instance_factor:.3g} times that S"
+        notes = [matched] * (self.instance_factor != 1) + notes
         return [f"{model.title} for {model.simulators}{equation}", *notes]
 
     def write(self, law: PowerLaw, notes: list[str]) -> str:
@@ -142,7 +145,7 @@ def _read_card(
         return None, None, False
     text, lone = read_text(path, any_code_page=True), None
     as_kit = bool(_LINKS.search(text) or _SUBCIRCUIT.search(text)) or len(text) > _LONGEST_LONE
-    as_kit |= any(key in data.header for key in ("card_section", "card_instance"))
+    as_kit |= any(key in data.header for key in ("card_section", "card_instance", "card_options"))
     as_kit |= bool(asked and MODELS[asked].unified)
     try:
         if len(text) <= _LONGEST_LONE:

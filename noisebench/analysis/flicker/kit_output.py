@@ -62,17 +62,16 @@ def deliver(
         copy = folder / next(iter(patch.copy_names(library, changes).values()))
         uses = [f'.lib "{copy}" {name}\n' for name in library.sections] or [f'.include "{copy}"\n']
         use = _commented(["In your deck, in place of the lines that name the kit:"]) + "".join(uses)
+        include = head + os.fsencode(use).decode("latin-1")
+        if any(_BLANK_IN_LIBRARY.search(text) for text in (use, *files.values())):
+            # ngspice 39 reads a path with a blank in .include, but not in .lib.
+            include = head + patch.flattened(library, changes)
+            use = f'{use.splitlines()[0]}\n.include "{folder / _INCLUDE}"\n'
         if data.is_given("card_out"):
-            include = head + os.fsencode(use).decode("latin-1")
             _write(kit, folder, {**files, _INCLUDE: include}, warnings)
         # A stored run that is analysed with other options must not point at its first fit.
         if all(_holds(folder / name, text) for name, text in files.items()):
             lines = use
-            if any(_BLANK_IN_LIBRARY.search(text) for text in (use, *files.values())):
-                warnings.append(
-                    "A path of the fitted kit has a blank in it, which ngspice 39 cannot read in "
-                    f".lib. Choose folders without one, or apply {_PATCH} to a copy of the kit."
-                )
             paths = {"include": folder / _INCLUDE, "library": copy, "patch": folder / _PATCH}
             described |= {key: str(path) for key, path in paths.items()}
     root = library.root

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.analysis.flicker.fitting import Fits
+from noisebench.analysis.flicker.kit import multiplier
 from noisebench.analysis.flicker.tables import with_percent
 from noisebench.analysis.flicker.traces import Size, by_size, curves, size_label
 from noisebench.core.arrays import Floats
@@ -37,12 +38,13 @@ def read_mechanisms(
     """`oxide` is C_ox. With several sizes S_vfb is that of the largest."""
     result: dict[str, Any] = dict.fromkeys((*_KEYS, *_SIGMAS_AND_MORE))
     traces, at = [point.trace for point in fits.points], fits.law.frequency
+    parallel = multiplier(data)
     current, level, sigma, gm, vgs, vds, area = np.array(
         [
             (
                 *(trace.current, point.fit.level, point.fit.level_sigma / point.fit.level, own),
                 *(trace.conditions.get("vgs_V"), trace.conditions.get("vds_V", np.inf)),
-                trace.size and trace.size[0] * trace.size[1],
+                trace.size and trace.size[0] * trace.size[1] * parallel,
             )
             for trace, point, own in zip(traces, fits.points, gms, strict=True)
         ],

@@ -1,5 +1,6 @@
 """From the fits to the user's model: the card or the fitted kit, and its verification."""
 
+import math
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
@@ -11,12 +12,15 @@ from noisebench.analysis.flicker.cards import Target
 from noisebench.analysis.flicker.fitting import CardLaw, Fits
 from noisebench.analysis.flicker.kit_output import deliver
 from noisebench.analysis.flicker.options import Options
+from noisebench.analysis.flicker.traces import by_size
 from noisebench.analysis.flicker.verification import Overlay, dc_plots, verify
 from noisebench.core.data import Data
 from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import Card, Plot
 
 _EF_ALLOWANCE = 0.03
+_LOUD = 1e8  # times the fitted KF, so that no other noise counts
+_SAME = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,37 @@ class Modelled:
     curves: list[Plot] = field(default_factory=list)
     kit: dict[str, Any] | None = None
     unified: "unified.Unified | None" = None
+
+
+def matched_to_kit(data: Data, target: Target, fits: Fits) -> Target | None:
+    """With KF in the units of the kit's instance; None where the model's equation holds as it is.
+
+    A multiplier, devices in parallel or a shrink each change what a KF gives, so ngspice is asked.
+    """
+    kit, card, traces = target.kit, fits.card, [point.trace for point in fits.points]
+    if not (kit and card and target.normalisation) or "NLEV" in target.switches:
+        return None
+    loud = replace(card.law, level=_LOUD * card.law.level)
+    circuit, bare = kit.circuit_with(target.settings(loud)), data.without(["source_resistor_ohm"])
+    try:
+        results = ngspice.simulate(bare, circuit, traces) if data.switch("ngspice", True) else []
+    except ngspice.SimulationFailed:  # the verification says why
+        return None
+    ratios = [
+        (own.at_input if target.model.family == "bjt" else own.output)[0]
+        / (scale * loud.density(drive, own.frequency[0]))
+        for own, drive, scale in zip(results, card.drives, card.scales, strict=False)
+    ]
+    logs = np.log(np.maximum(ratios, 1e-30))
+    if not ratios or np.abs(logs).max() > math.log(_LOUD) / 2:  # the kit does not heed KF
+        return None
+    factors = {size: math.exp(logs[members].mean()) for size, members in by_size(traces).items()}
+    if max(abs(own - 1) for own in factors.values()) < _SAME:
+        return None
+    first = next(iter(factors.values()))
+    scales = {size: target.scales.get(size, 1.0) * own / first for size, own in factors.items()}
+    normalisation = target.normalisation / first
+    return replace(target, normalisation=normalisation, scales=scales, instance_factor=first)
 
 
 def make_model(
@@ -60,7 +95,9 @@ def _unified(
     try:
         found = unified.fit_kit(data, target, kit, fits, options.screen)
     except ngspice.SimulationFailed as failure:
-        warnings.append(f"NOIA, NOIB and NOIC are not fitted. They need ngspice, and {failure}.")
+        warnings.append(
+            f"NOIA, NOIB and NOIC are not fitted, for ngspice gave no answer: {failure}."
+        )
         return Modelled(bare, curves=curves)
     points = list(compress(fits.points, found.used))
     fits = replace(fits, points=points, levels=found.levels, faults=fits.faults + found.faults)

@@ -132,24 +132,31 @@ def gate_voltages(data: Data, device: Circuit, traces: Sequence[Trace]) -> list[
     gates: list[float | None] = []
     for trace, setting in zip(traces, settings, strict=True):
         gate, drawn = curves[setting]
-        current = np.maximum(-sign * drawn, 1e-30)
+        # A model may have a pole at one step, and gate leakage may bend the far end down again.
+        threes = np.lib.stride_tricks.sliding_window_view(np.pad(-sign * drawn, 1, "edge"), 3)
+        current = np.maximum(np.median(threes, axis=1), 1e-30)
         rising = np.flatnonzero((current[:-1] < trace.current) & (current[1:] >= trace.current))
-        pair = rising[-1:].repeat(2) + np.arange(2 * len(rising[-1:]))
+        pair = rising[:1].repeat(2) + np.arange(2 * len(rising[:1]))
         wanted, logs = np.log(trace.current), np.log(current[pair])
         gates.append(sign * float(np.interp(wanted, logs, gate[pair])) if len(pair) else None)
     return gates
 
 
-def model_values(device: Circuit, names: Sequence[str]) -> list[dict[str, float]]:
-    """Of each MOSFET model that the circuit uses, as ngspice has worked them out."""
+def model_values(
+    device: Circuit, names: Sequence[str]
+) -> tuple[list[dict[str, float]], list[float]]:
+    """Of each MOSFET model that the circuit uses, as ngspice has worked them out; and each L."""
     circuit = f"{device.text}\nvin i 0 0\nvout o 0 0\nvbody body 0 0\n"
-    printed = _call(circuit, f"op\nwrdata 0.txt v(o)\nshowmod m : {' '.join(names)}\n", 1)[-1]
-    rows = [line.split() for line in printed.splitlines()]
-    columns = [[v for row in rows if row[:1] == [name.lower()] for v in row[1:]] for name in names]
-    return [
+    control = f"op\nwrdata 0.txt v(o)\nshowmod m : {' '.join(names)}\nshow m : l\n"
+    rows = [line.split() for line in _call(circuit, control, 1)[-1].splitlines()]
+    *columns, lengths = (
+        [v for row in rows if row[:1] == [name.lower()] for v in row[1:]] for name in (*names, "L")
+    )
+    models = [
         {name: float(value) for name, value in zip(names, own, strict=True) if value[-1].isdigit()}
         for own in zip(*columns, strict=False)
     ]
+    return models, [float(value) for value in lengths if value[-1].isdigit()]
 
 
 def _preamble(data: Data, device: Circuit) -> str:

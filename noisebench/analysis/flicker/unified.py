@@ -30,6 +30,10 @@ _ROUNDS = 5
 _STRAY = math.log(2)
 _LEAST_FOR_STRAYS = 7
 _NOTABLE_DB = 0.5  # rms
+_UNREACHED = (
+    "Check card_name, width_m and length_m, any multiplier in card_instance, and any scale of "
+    "your deck's in card_options"
+)
 
 
 @dataclass(frozen=True)
@@ -60,10 +64,9 @@ def fit_kit(data: Data, target: Target, kit: Kit, fits: Fits, screen: bool) -> U
         found = ngspice.gate_voltages(data, kit.placed[size].circuit({}), _of(traces, members))
         gates[members] = np.array(found, float)
     if not (used := np.isfinite(gates)).any():
-        raise ngspice.SimulationFailed("the kit never draws the measured currents")
-    remedy = "Check card_name, width_m and length_m, and give any multiplier in card_instance."
+        raise ngspice.SimulationFailed(f"the kit never draws the measured currents. {_UNREACHED}")
     faults = [
-        Fault(traces[index], "unreached", "the kit never draws this current", remedy)
+        Fault(traces[index], "unreached", "the kit never draws this current", f"{_UNREACHED}.")
         for index in np.flatnonzero(~used)
     ]
     numbers = [kit.placed[trace.size].numbers for trace in traces]

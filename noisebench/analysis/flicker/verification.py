@@ -10,6 +10,7 @@ from noisebench.analysis.flicker import ngspice
 from noisebench.analysis.flicker.cards import Target
 from noisebench.analysis.flicker.dc_check import check_dc
 from noisebench.analysis.flicker.fitting import CardLaw, Point
+from noisebench.analysis.flicker.kit import undefined
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.progress import announce
@@ -56,7 +57,10 @@ def verify(
             if target.kit:
                 before = _by_ngspice(data, target, target.kit.circuit_with({}), points)
         except ngspice.SimulationFailed as failure:
-            warnings.append(f"The card was not verified by ngspice: {failure}.")
+            why = f"{failure}."
+            if target.kit and target.kit.device.undefined and why != f"{ngspice.NOT_INSTALLED}.":
+                why = undefined(target.kit.device)
+            warnings.append(f"The card was not verified by ngspice: {why}")
     overlays = []
     for index, point in enumerate(points):
         grid, own = point.grid, None

@@ -80,6 +80,7 @@ class FlickerPlan(Section, frozen=True):
     card_name: str | None = None
     card_section: str | None = None
     card_instance: str | None = None
+    card_options: str | None = None
     card_bins: Literal["fitted", "all"] | None = None
     card_folder: str | None = None  # where the card was: a run's copy lacks what it includes
     gain_tolerance: Ratio = Ratio(0.01)
@@ -119,7 +120,7 @@ def analysis_options(profile: FlickerProfile) -> dict[str, object]:
     """The header keys that the profile passes on to the analysis; None where it sets none."""
     plan = profile.flicker
     keys = ["method", "model", "card", "gain_tolerance", "resistor_tolerance"]
-    keys += [f"card_{key}" for key in ("name", "section", "instance", "bins", "folder")]
+    keys += [f"card_{key}" for key in ("name", "section", "instance", "options", "bins", "folder")]
     sizes = ("width", "length", "tox") if profile.mos else ()
     options = {key: getattr(plan, key) for key in keys}
     options["base_resistance_ohm"] = None if profile.mos else plan.base_resistance

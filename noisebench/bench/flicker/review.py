@@ -64,7 +64,8 @@ def review(run: Run) -> None:
 
 def _summary(result: Mapping[str, Any], header: Mapping[str, str]) -> str:
     kf, af = (format_quantity(result.get(key), digits=4) for key in ("card_kf", "card_af"))
-    parts = [f"KF {kf}, AF {af}, {'set by hand' if header.get('kf') else 'as fitted'}"]
+    how = "as fitted" if result.get("card_kf") == result.get("kf") else "as fitted at EF = 1"
+    parts = [f"KF {kf}, AF {af}, {'set by hand' if result.get('set_by_operator') else how}"]
     if "noia" in result:
         parts = [_before_and_after(result)]
     if header.get("f_min_Hz"):

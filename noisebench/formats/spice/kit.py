@@ -1,9 +1,10 @@
 """One device of a design kit, and as much of the kit as it rests on."""
 
+import contextlib
 import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from noisebench.core.errors import InputError, suggest
@@ -23,11 +24,12 @@ _CONDITIONS = (".if", ".elseif", ".else", ".endif")
 # Nothing else is handed to a simulator: no command, and no code model, which may start a program.
 _PASSED = (".param", ".func", ".model", ".subckt", ".ends", ".global", *_CONDITIONS)
 _ELEMENTS = "bcdefghijklmqrstvwxz"
-_OPTIONS = ("SCALE", "TNOM", "WNFLAG")
+OPTIONS = ("SCALE", "TNOM", "WNFLAG")
 _NAME = re.compile(r"(?<![\w.])[a-z_]\w*+(?!\s*=(?!=))")
 _VARIABLE = re.compile(r"(?<![\w.])[a-z_]\w*+(?!\s*(?:\(|=(?!=)))")
 _BUILT_IN = {"temper", "hertz", "time", "pi", "e", "params"}
 _RANDOM = re.compile(r"\b(?:(a?gauss)|a?unif)\s*\(", re.IGNORECASE)
+_LARGEST_NEIGHBOUR = 200_000  # bytes; switches and corners stand in short files
 _NOMINAL = ".func nominal_of3(a,b,c) {a}\n.func nominal_of2(a,b) {a}"
 
 
@@ -41,13 +43,15 @@ class KitDevice:
     models: tuple[Statement, ...]  # of its kind, every bin; the main transistor's first
     needed: tuple[Statement, ...]
     undefined: frozenset[str]
+    deck_options: Mapping[str, float] = field(default_factory=dict)  # they go before the kit's
 
     @functools.cached_property
     def options(self) -> dict[str, float]:
         stated = (own for own in self.library.statements if own.keyword.startswith(".opt"))
         values = {name: value for own in stated for name, value in own.values.items()}
-        numbers = {name: spice_number(values.get(name, "").partition(" ")[0]) for name in _OPTIONS}
-        return {name: value for name, value in numbers.items() if value is not None}
+        numbers = {name: spice_number(values.get(name, "").partition(" ")[0]) for name in OPTIONS}
+        known = {name: value for name, value in numbers.items() if value is not None}
+        return {**known, **self.deck_options}
 
     def netlist(self, replaced: Mapping[Statement, str]) -> str:
         """For a simulator, with every statistical parameter at its nominal value."""
@@ -79,6 +83,22 @@ def find_device(path: Path, kind: str, name: str | None, sections: Sequence[str]
                 wider = read_library(root, [section, *device.library.sections])
                 device = _device(wider, kind, device.name)
     return device
+
+
+def neighbours_defining(device: KitDevice) -> list[str]:
+    """The files beside the kit's that set a parameter which the device lacks."""
+    if not device.undefined:
+        return []
+    root, found = device.library.root.path, []
+    names = "|".join(map(re.escape, device.undefined))
+    setting = re.compile(rf"(?im)^[ \t]*(?:\.param|\+)(?:.*\s)?(?:{names})\s*=".encode())
+    read = {root, *(link.path for link in device.library.links)}
+    with contextlib.suppress(OSError):
+        for path in sorted(set(root.parent.iterdir()) - read):
+            small = path.is_file() and path.stat().st_size < _LARGEST_NEIGHBOUR
+            if small and setting.search(path.read_bytes()):
+                found.append(path.name)
+    return found
 
 
 def _default_section(whole: Library, sections: list[str], kind: str, name: str | None) -> Library:

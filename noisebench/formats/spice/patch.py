@@ -50,6 +50,14 @@ def copies(library: Library, changes: Changes, folder: Path) -> dict[str, str]:
     return texts
 
 
+def flattened(library: Library, changes: Changes) -> str:
+    """All that a deck gets from the kit, in one text that names no other file."""
+    kept = (own for own in library.statements if own.keyword != ".end")
+    return "".join(
+        f"{own.with_values(changes[own]) if own in changes else own.raw}\n" for own in kept
+    )
+
+
 def patch_folder(library: Library, changes: Changes) -> Path:
     """The folder that the patch's paths start from."""
     paths = (library.root.path, *(own.source.path for own in changes))

@@ -103,6 +103,7 @@ def test_nlev2_rests_on_gm_and_its_af_is_the_frequency_exponent():
     assert result["kf"] == result["card_kf"]
     assert result["kf"] / (4e-11 * OXIDE * 40e-12) == pytest.approx(1, abs=0.005)
     assert result["card_af"] == pytest.approx(0.9, abs=0.002)
+    assert dict(analysis.headline)["Card"] == "its AF is EF, 0.900"
     assert [b["s_vg_V2_per_Hz"] * 10**0.9 / 4e-11 for b in result["biases"]] == pytest.approx(
         [1] * 3, abs=0.005
     )

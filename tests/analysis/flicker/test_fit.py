@@ -258,6 +258,19 @@ def test_the_overlay_and_the_card_follow_the_operator():
     assert errors[0] < -0.5 and errors[-1] > 0.5
 
 
+def test_the_headline_says_why_the_card_has_another_kf():
+    def beside(ef, **header):
+        biases = [({"ib_A": i}, lambda f, i=i: 1e-9 * i**2 / f**ef + 1e-27) for i in (1e-6, 4e-6)]
+        analysis = fit(spectra_table({}, biases, "s_ib_A2_per_Hz", 32), **header)
+        kf = f"{analysis.result['card_kf']:.2e}"
+        return dict(analysis.headline).get("Card", "").replace(kf, "…")
+
+    assert beside(1.02) == "KF … at EF = 1"
+    assert beside(1.02, model="vbic") == ""
+    assert beside(1, kf=2e-9) == "KF …, by hand"
+    assert beside(1, af=1.9) == "KF …, AF set"
+
+
 def test_the_band_can_be_moved():
     data = transistor().table(32)
     drifting = scaled(data, np.where(data.columns["f_Hz"] < 20, 3, 1))

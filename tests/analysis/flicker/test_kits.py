@@ -11,8 +11,8 @@ from noisebench.formats.spice import patch
 from noisebench.formats.spice.kit import find_device
 from tests.analysis.flicker import kits, spectra
 from tests.analysis.flicker.kits import GF180, SKY130, drain_noise, sweep
-from tests.analysis.flicker.test_fit import fit, plot
-from tests.analysis.flicker.test_unified import BSIM4, NOISE, card, device, saved
+from tests.analysis.flicker.test_fit import fit, plot, said
+from tests.analysis.flicker.test_unified import BSIM4, NOISE, card, device, fit_card, saved
 from tests.support import cli, need
 
 
@@ -135,7 +135,64 @@ def test_one_kf_holds_for_several_sizes_in_a_kit():
     assert kits.worst_error_db(drain_noise(analysis.result["card"], biases), true) < 0.05
 
 
-def long_channel(law, sizes=((10e-6, 2e-6),)):
+@pytest.mark.parametrize(
+    ("instance", "kit", "header"),
+    [
+        ("m1 d g s b m w=w l=l m=4", "m1 d g s b m w=w l=l m=m", {"card_instance": "m=4"}),
+        ("m1 d g s b m w={0.9*w} l={0.9*l}", None, {}),
+    ],
+    ids=["multiplier", "shrink"],
+)
+def test_kf_allows_for_what_the_kit_makes_of_the_instance(instance, kit, header):
+    need("ngspice")
+    around = ".subckt nfet d g s b w=1u l=1u m=1\n{}\n.ends\n".format
+    noisy = card(BSIM4, fnoimod=0, kf=1e-26, af=1.3, ef=0.9)
+    true = drain_noise(around(instance) + noisy, sweep("nfet", "nmos", (0.8, 1.2, 2), (2,)))
+    user = saved(around(kit or instance) + card(BSIM4))
+    result = fit(kits.table("nmos", true), card=user, model="bsim4", **header).result
+    assert [result["kf"] / 1e-26, result["card_kf"] / 1e-26] == pytest.approx([1, 1], abs=0.02)
+    assert "KF allows for this instance" in result["card"]
+
+
+MICRONS = ".subckt nfet d g s b w=1 l=1\nm1 d g s b m w={{w{0}}} l={{l{0}}}\n.ends\n" + card(BSIM4)
+
+
+@pytest.mark.parametrize(
+    ("text", "header"),
+    [(MICRONS.format("*1e-6"), {}), (MICRONS.format(""), {"card_options": "scale=1u"})],
+    ids=["in the subcircuit", "in the deck"],
+)
+def test_sizes_in_microns_are_found(text, header):
+    result = fit_card(device(), text, **header).result
+    assert result["noia"] == pytest.approx(NOISE["noia"], rel=0.01)
+
+
+def test_where_a_finger_would_choose_another_bin_the_user_is_asked():
+    bins = [f"m.{n} nmos lmin=0.1u lmax=9u wmin={w}u wmax={5 * w}u" for n, w in enumerate((1, 5))]
+    user = saved("\n".join(f".model {own} {BSIM4}" for own in bins))
+    data = kits.table("nmos", device())
+    unsaid = fit(data, card=user, card_instance="nf=4")
+    assert unsaid.result["kit"]["changed"] == ["m.1"] and said(unsaid, "width takes m.0")
+    by_finger = fit(data, card=user, card_instance="nf=4", card_options="wnflag=1")
+    assert by_finger.result["kit"]["changed"] == ["m.0"] and not said(by_finger, "wnflag")
+
+
+def test_the_file_that_defines_what_the_kit_lacks_is_named():
+    saved(".param\n+ other=1 lost = 0.5", "design.inc")
+    with pytest.raises(InputError, match=r"lost is not defined.*See design\.inc"):
+        fit_card(device(), card(BSIM4, k1="{lost}"))
+
+
+def test_an_output_folder_with_a_blank_can_be_included():
+    user = saved(f".lib tt\n{card(BSIM4)}\n.endl")
+    file = kits.write("a.csv", "nmos", device())
+    result = fit_file(file, f"card={user}", "model=bsim4-unified", "card_out=my fit").json
+    biases = sweep("m", "nmos", (0.6, 2.0), (1.0,))
+    ours = drain_noise(result["card"], biases)
+    assert kits.worst_error_db(ours, drain_noise(card(BSIM4, **NOISE), biases)) < 0.05
+
+
+def long_channel(law, sizes=((10e-6, 2e-6),), **header):
     """Textbook biases in the linear region, with S_id/I_d² at 1 Hz given by `law`."""
     biases = []
     for width, length in sizes:
@@ -147,7 +204,7 @@ def long_channel(law, sizes=((10e-6, 2e-6),)):
             biases.append(
                 (columns | {"width_m": width, "length_m": length}, lambda f, s=level: s / f)
             )
-    return fit(kits.table("nmos", biases), tox_m=5e-9, model="bsim4-unified")
+    return fit(kits.table("nmos", biases), tox_m=5e-9, model="bsim4-unified", **header)
 
 
 OXIDE, CHARGE = 3.9 * 8.854e-12 / 5e-9, 1.602e-19
@@ -170,3 +227,10 @@ def test_mobility_fluctuation_gives_back_hooges_parameter():
     result = long_channel(lambda ratio, area: 2e-5 * CHARGE / (OXIDE * area * ratio)).result
     assert result["mechanism"] == "mobility"
     assert result["hooge"] == pytest.approx(2e-5, rel=0.01)
+
+
+def test_devices_in_parallel_count_as_area():
+    four = long_channel(
+        lambda ratio, area: 2e-5 * CHARGE / (OXIDE * 4 * area * ratio), card_instance="m=4"
+    )
+    assert four.result["hooge"] == pytest.approx(2e-5, rel=0.01)

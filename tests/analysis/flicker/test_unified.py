@@ -171,7 +171,7 @@ def test_without_ngspice_or_a_card_the_rest_is_still_given(monkeypatch):
         (card(BSIM3), {}, "Use --model bsim3-unified"),
         (card(BSIM4), {"method": "mean"}, "for a power law"),
         (card(BSIM4), {"card_instance": "nf=`ls`"}, "pairs such as"),
-        (card(BSIM4, k1="{lost}"), {}, "lost is not defined"),
+        (card(BSIM4), {"card_options": "temp=50"}, "numbers for scale, tnom and wnflag"),
         (
             f".model m.0 nmos lmin=1u lmax=2u wmin=1u wmax=2u {BSIM4}\n" * 2,
             {},
