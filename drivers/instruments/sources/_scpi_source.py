@@ -81,5 +81,6 @@ def check_one_each(config: InstrumentConfig) -> None:
         raise InputError(
             f"instruments.{config.slot}.channels must give each terminal its own "
             f"{config.spec.model}. "
-            'Write channels = {base = "GPIB0::24::INSTR", collector = "GPIB0::25::INSTR"}.'
+            'Write channels = {base = "GPIB0::24::INSTR", collector = "GPIB0::25::INSTR"}, '
+            "or for a diode channels = {anode = 1}."
         )

@@ -33,7 +33,8 @@ class B2900(ScpiSource):
             if self._number(terminal) == "2" and model[4] != "2":
                 raise InputError(
                     f"{link.name} is a {model}, which has no channel 2. In instruments."
-                    f"{self._config.slot}.channels give each terminal its own instrument's address."
+                    f"{self._config.slot}.channels give each terminal its own instrument's "
+                    "address, or for a diode write {anode = 1}."
                 )
         return "; ".join(identities.values())
 

@@ -13,7 +13,7 @@ from noisebench.bench.running.run import Run
 from noisebench.bench.safety.noise_source import AnalyzerSupply, NoiseSourceSupply, SourceUnitSupply
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InstrumentError
-from noisebench.core.units import format_duration, format_quantity
+from noisebench.core.units import format_quantity
 from noisebench.drivers.roles import BiasSource, MeterSetup, NoiseMeter, NoiseReading, NoiseReceiver
 from noisebench.fit.noise_figure import cascade
 
@@ -25,12 +25,15 @@ _PREAMPLIFIER = (
     "its input, which stays there for the calibration."
 )
 _OVERLOADED = (
-    "the analyzer is overloaded; raise instruments.noise_meter.options.attenuation, or put an "
-    "attenuator behind the device and add it to noise_figure.loss_after"
+    "the analyzer is overloaded; raise instruments.noise_meter.options.attenuation, or set "
+    'options.preamplifier = "off" if it has another ahead of it'
 )
 _NO_RISE = "the power does not rise as the noise source goes on"
 _UNSTEADY = "the power changes from sweep to sweep; check the noise source's cables and the probes"
 _MOST_UNSTEADY_DB = 0.1
+_THROUGH_SIGMAS = 3
+_NARROW_BANDWIDTH = 1e6
+_LONGEST_USEFUL_DWELL = 60.0  # s; over longer, an analyzer's gain drifts
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class YFactorMeter:
             )
             # The through has as much scatter again, and chance must not decide its check.
             through_db = math.sqrt(2) * powers.after(patience.longest)
-            if 3 * through_db > patience.through_limit_db:
+            if _THROUGH_SIGMAS * through_db > patience.through_limit_db:
                 raise InstrumentError(self._no_through(frequency, powers, through_db))
             self.calibration[frequency] = _dbm(powers.cold), _dbm(powers.hot)
 
@@ -157,10 +160,28 @@ class YFactorMeter:
         own_db = _dbm(self._factor(frequency, powers.cold, powers.hot))
         return (
             f"The analyzer is too noisy: its own noise figure is {own_db:.1f} dB at {where}. "
-            f"After noise_figure.max_dwell = {format_duration(patience.longest)} a through would "
-            f"still scatter by {through_db:.2f} dB, where ±{patience.through_limit_db:g} dB is "
-            f"allowed. {_PREAMPLIFIER}"
+            f"After noise_figure.max_dwell = {patience.longest:g} s a through would still scatter "
+            f"by {through_db:.2g} dB, too much to hold it to ±{patience.through_limit_db:g} dB. "
+            f"{self._remedy(powers)}"
         )
+
+    def _remedy(self, powers: Powers) -> str:
+        """A setting comes before a purchase."""
+        key, settings = "instruments.noise_meter.options", self._analyzer.settings()
+        bandwidth, attenuation = (
+            cast(float, settings.get(name, usual))
+            for name, usual in (("bandwidth_Hz", math.inf), ("attenuation_dB", 0.0))
+        )
+        if bandwidth < _NARROW_BANDWIDTH:
+            return f"Widen {key}.bandwidth from {format_quantity(bandwidth, 'Hz')}."
+        if attenuation:
+            return f"Lower {key}.attenuation from {attenuation:g} dB."
+        excess = (
+            _THROUGH_SIGMAS * math.sqrt(2) * powers.scatter_db / self._patience.through_limit_db
+        )
+        if (needed := 1.5 * powers.seconds * excess**2) <= _LONGEST_USEFUL_DWELL:
+            return f"Raise max_dwell to {math.ceil(needed)} s, or add a preamplifier of low noise."
+        return _PREAMPLIFIER
 
 
 def noise_meter(run: Run, patience: Patience) -> NoiseMeter | YFactorMeter:

@@ -85,6 +85,25 @@ def test_a_run_stops_with_the_cause_before_any_bias(demo, fault, words):
     assert (played.outcome.analysis, played.sim.outputs_on()) == (None, [])
 
 
+@pytest.mark.parametrize(
+    ("setting", "value", "remedy"),
+    [
+        ("instruments.noise_meter.options.bandwidth", "10 kHz", "bandwidth from 10 kHz"),
+        ("instruments.noise_meter.options.attenuation", "10 dB", "attenuation from 10 dB"),
+        ("noise_figure.max_dwell", "0.1 s", "Raise max_dwell to 3 s"),
+    ],
+)
+def test_a_setting_that_makes_the_analyzer_too_noisy_is_named(setting, value, remedy):
+    outcome = play(DEMO, {"noise_figure.max_dwell": 3, setting: value}).outcome
+    assert outcome.status == "failed" and remedy in outcome.message
+
+
+def test_one_2450_does_for_a_diode():
+    source = {"instruments.bias.driver": "2450", "instruments.bias.resource": "GPIB0::24::INSTR"}
+    job = load_job("demo-diode", source | {"instruments.bias.channels.anode": "1"})
+    assert job.instruments["bias"].resources == ["GPIB0::24::INSTR"]
+
+
 def test_a_noise_source_that_dies_gives_no_number():
     played = play(DEMO, QUICK | {"sim.faults": "[noise-source-dies]"})
     assert played.outcome.status == "uncalibrated"
