@@ -5,8 +5,10 @@ Every run must give the right result, or stop cleanly and then give it on `resum
 
 import argparse
 import random
+import shutil
 import sys
 import tempfile
+import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,7 +25,7 @@ from noisebench.core.view import Analysis
 from noisebench.drivers.catalog import find_driver
 from noisebench.drivers.sim.bench import USED_BEFORE
 from noisebench.store.folder import RunFolder
-from tests.drivers.sets import settings_for
+from tests.drivers.sets import SHORT, deviations, settings_for
 
 SURVIVABLE = ("late-reply", "lost-reply", "garbled-reply", "cut-reply", "stray-nul", "fragments")
 FATAL = ("failed-write", "mute-instrument", "dead-instrument", "stop")
@@ -31,7 +33,7 @@ FATAL = ("failed-write", "mute-instrument", "dead-instrument", "stop")
 _FLICKER = {"flicker.points": "3", "flicker.averages": "16", "flicker.spans": "[400, 12800]"}
 _SCOPE = _FLICKER | {"flicker.points": "2", "flicker.spans": "[1600, 12800]"}
 _DIODE = {"diode.currents": "[300n]", "diode.spans": "[204800, 1e6]", "diode.averages": "100"}
-_SIGLENT, _RIGOL = ({"instruments.analyzer.driver": name} for name in ("sds-hd", "dho800"))
+_SIGLENT, _RIGOL = ({"instruments.analyzer.driver": name} for name in ("sds-hd", "dho900"))
 _Y_FACTOR = {"noise_figure.ib": "[5u, 10u, 20u, 40u]", "sim.fixture.preamplifier_gain": "10"}
 
 
@@ -82,6 +84,15 @@ BENCHES = {
         "demo-flicker",
         _FLICKER | _used_before("demo-flicker", bias="2600", analyzer="sr785"),
     ),
+    "1/f, SR560": ("demo-flicker-transfer", _FLICKER | {"sim.faults": USED_BEFORE}),
+    "swept noise figure, 4142B": (
+        "demo-nf-sweep",
+        SHORT["demo-nf-sweep"] | _used_before("demo-nf-sweep", bias="4142b"),
+    ),
+    "diode, 4145B": (
+        "demo-diode",
+        SHORT["demo-diode"] | _used_before("demo-diode", bias="4145b", impedance_meter="4284a"),
+    ),
 }
 # How far a stored column may be from that of the run without a fault: (relative, absolute).
 # A retry draws other random numbers, so these are about five times the scatter between seeds.
@@ -95,6 +106,7 @@ _CLOSE = {
     "f_Hz": (1e-9, 0),
 }
 _SPECTRUM_RATIO = 1.15
+_ESTIMATE_SIGMAS = 4
 
 
 @dataclass
@@ -124,8 +136,10 @@ class Sweep:
         assert outcome.status == "complete", outcome.message
         self.messages = observer.sim.wire.messages
         self._right = RunFolder(outcome.folder).data()
+        estimates = outcome.analysis.estimates
+        self._estimates = {name: each for name, each in estimates.items() if each.sigma}
 
-    def plan(self, places: int, seed: int) -> list[tuple[str, int]]:
+    def plan(self, places: int, seed: int | str) -> list[tuple[str, int]]:
         """Different places, with each fault as often as the others."""
         faults = (*SURVIVABLE, *FATAL)
         chosen = random.Random(seed).sample(range(1, self.messages + 1), min(places, self.messages))
@@ -160,6 +174,9 @@ class Sweep:
         keys = Counter(e["key"] for e in folder.of_kind("point") if e["table"] == "data")
         assert set(keys.values()) == {1}, "a stored point was measured again"
         self._compare(folder.data())
+        for name, sigmas in deviations(outcome.analysis.estimates, self._estimates).items():
+            assert sigmas < _ESTIMATE_SIGMAS, f"{name} is off by {sigmas:.1f} σ"
+        shutil.rmtree(observer.out)
         return "stopped" if stopped else "right"
 
     def _play(self, name: str, faults: list[str], stop_at: int | None = None):
@@ -187,21 +204,26 @@ def main() -> int:
     parser.add_argument("--places", type=int, default=60, help="for each bench")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", default="", help="the benches that have this in their name")
+    parser.add_argument("--each", action="store_true", help="print every case as it ends")
     options = parser.parse_args()
     total: Counter[str] = Counter()
-    for number, bench in enumerate(BENCHES):
+    for bench in BENCHES:
         if options.only not in bench:
             continue
         counts: Counter[str] = Counter()
+        began = time.process_time()
         with tempfile.TemporaryDirectory() as scratch:
             sweep = Sweep(bench, Path(scratch))
-            for fault, place in sweep.plan(options.places, options.seed * len(BENCHES) + number):
+            for fault, place in sweep.plan(options.places, f"{bench} {options.seed}"):
                 try:
-                    counts[sweep.judge(fault, place)] += 1
-                except AssertionError as failure:
-                    counts["WRONG"] += 1
-                    print(f"{bench}, {fault}:{place}: {failure}", flush=True)
-        print(f"{bench}: {sweep.messages} messages; {dict(counts)}", flush=True)
+                    verdict, why = sweep.judge(fault, place), ""
+                except Exception as failure:  # a crash is a wrong result too
+                    verdict, why = "WRONG", repr(failure)
+                counts[verdict] += 1
+                if why or options.each:
+                    print(f"  {bench}, {fault}:{place}: {verdict} {why}".rstrip(), flush=True)
+        spent = time.process_time() - began
+        print(f"{bench}: {sweep.messages} messages; {dict(counts)}; {spent:.0f} s", flush=True)
         total += counts
     print(
         f"{total.total()} places: {total['right']} right at once, {total['stopped']} stopped "

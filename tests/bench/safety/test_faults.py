@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.fault_sweep import Sweep
+from benchmarks.fault_sweep import BENCHES, Sweep
+from noisebench.bench.profile.load import load_job
 from noisebench.core.errors import InputError
+from noisebench.drivers.catalog import all_drivers
 from noisebench.drivers.roles import SpectrumSetup
 from tests.drivers.harness import wire
 from tests.support import play
@@ -41,3 +43,11 @@ def test_a_fault_anywhere_gives_the_right_result_or_a_clean_stop(bench, tmp_path
     sweep = Sweep(bench, tmp_path, SHORT)
     verdicts = {sweep.judge(fault, place) for fault, place in sweep.plan(10, seed=len(bench))}
     assert verdicts == {"right", "stopped"}
+
+
+def test_the_fault_sweep_has_a_bench_for_every_remote_driver():
+    jobs = (load_job(demo, own | {"sim.faults": "[]"}) for demo, own in BENCHES.values())
+    swept = {config.spec.names[0] for job in jobs for config in job.instruments.values()}
+    # Probers have a sweep of their own: benchmarks/wafer_faults.py.
+    remote = {spec.names[0] for spec in all_drivers() if not spec.manual and spec.role != "prober"}
+    assert remote - swept == set()
