@@ -33,6 +33,9 @@ class Recorder(Protocol):
     ) -> Sequence[Spectrum]:
         """All at once. Each has its count of averages, and what more the records hold."""
 
+    def dc_voltage(self, channel: int = 1, near: float | None = None) -> float:
+        """It ranges by trial records, and begins at `near`."""
+
 
 def averaged_down(record: TimeRecord, interval: float) -> TimeRecord:
     """Each sample is the mean over its interval: white noise stays white, and no edge rings."""

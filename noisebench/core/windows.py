@@ -15,7 +15,7 @@ FIRST_BIN = WINDOWS["hann"].leakage_bins + 1  # of the spectra that we take ours
 
 
 def effective_averages(averages: int, overlap: float) -> float:
-    """Welch's count for Hann records that overlap their neighbours by half at most."""
+    """Welch's count for Hann records, of which only neighbours overlap."""
     shift = 2 * math.pi * (1 - overlap)
     shared = (overlap * (2 + math.cos(shift)) + 3 * math.sin(shift) / (2 * math.pi)) / 3
     return averages / (1 + 2 * (1 - 1 / averages) * shared**2)

@@ -35,6 +35,11 @@ class Plan:
         return self.records * self.depth <= _LIGHT_POINTS or self.rate <= _LIGHT_RATE
 
 
+def shortest_record(setup: SpectrumSetup) -> float:
+    """In seconds, that holds one segment."""
+    return next((seconds for seconds in LENGTHS if segments_in(seconds, setup)), LENGTHS[-1])
+
+
 @dataclass
 class Planner:
     depths: Sequence[int]

@@ -20,7 +20,7 @@ from noisebench.drivers.instruments.analyzers._decimation import (
 )
 from noisebench.drivers.instruments.analyzers._digitizer import Digitizer, Trace
 from noisebench.drivers.instruments.analyzers._folding import LowPass, level_at, without
-from noisebench.drivers.instruments.analyzers._record_plan import Planner
+from noisebench.drivers.instruments.analyzers._record_plan import Planner, shortest_record
 from noisebench.drivers.instruments.analyzers._scope_average import Average, overloaded, still_due
 from noisebench.drivers.instruments.analyzers._scope_inputs import Clipped, Inputs
 from noisebench.drivers.instruments.analyzers._square_wave import square_wave_response
@@ -32,6 +32,7 @@ _MOST_FOLDED = 0.1  # of a density; the survey gives it well enough to take that
 _SLIGHT_FLOOR = 0.02  # over this share, the own noise is measured at the very rate
 _SLIGHT_FLICKER = 0.03  # of the lowest lines; over it, the own 1/f noise is measured
 _MOST_REJECTED = 2
+_CLOSE_OVERLAP = 0.75  # two such segments are worth 1.4 lone ones
 _MOST_KEPT = 2_000_000  # samples
 _CAPTURE_OVERSAMPLING = 6
 
@@ -71,6 +72,11 @@ class Scope:
         return _spans(self._low_pass)
 
     def paced(self, setup: SpectrumSetup) -> RecordedSetup:
+        if setup.averages == 1 and setup.overlap:
+            # The timebase has steps of 1-2-5, which may leave room for a second segment.
+            both = replace(setup, averages=2, overlap=_CLOSE_OVERLAP)
+            if segments_in(shortest_record(setup), both) >= 2:
+                setup = both
         return RecordedSetup(setup.span, setup.averages, setup.lines, setup.overlap, setup.channels)
 
     def spectrum(
@@ -83,8 +89,8 @@ class Scope:
     ) -> Sequence[Spectrum]:
         return self._measure(setups, watch, surplus=True)
 
-    def dc_voltage(self, channel: int = 1) -> float:
-        trace = self._inputs.level(channel)
+    def dc_voltage(self, channel: int = 1, near: float | None = None) -> float:
+        trace = self._inputs.level(channel, near)
         if trace.clipped:
             raise InstrumentError(
                 f"{self._digitizer.link.name}: channel {channel} is overloaded. Check what is "

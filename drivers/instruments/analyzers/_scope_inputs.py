@@ -18,6 +18,7 @@ FLICKER = Plan(2.0, 10**6)  # gives its own 1/f noise to 7 %
 _WIDE = Vertical(0.5)
 _FINE_FOR_LEVELS = 0.02  # V/div
 _SCALE_OF_LEVEL = 0.1
+_DOUBT_OF_LEVEL = 0.15
 _HEADROOM = 2.2  # over the peak of a look: a long record reaches further
 _OFFSET_ERROR = 0.12  # divisions
 _COARSER = 2.6  # than it need be, a range is still kept
@@ -51,9 +52,12 @@ class Inputs:
             if self.verticals[:channels] == used:
                 return
 
-    def level(self, channel: int) -> Trace:
-        """A record whose mean is right to about 1 % or a millivolt."""
-        if self._level_was_last:  # a level is read again because it has been changed
+    def level(self, channel: int, near: float | None = None) -> Trace:
+        """A record whose mean is right to about 1 % or a millivolt. `near` saves it a search."""
+        if near is not None:
+            reach = max(DIVISIONS * _FINE_FOR_LEVELS, _DOUBT_OF_LEVEL * abs(near))
+            self.verticals[channel - 1] = Vertical.around(near, reach)
+        elif self._level_was_last:  # a level is read again because it has been changed
             self.verticals[channel - 1] = _WIDE
         self._level_was_last = True
         for _ in range(_MOST_LOOKS):

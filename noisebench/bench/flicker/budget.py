@@ -13,7 +13,7 @@ from noisebench.drivers.records import RecordedSetup, Recorder
 from noisebench.drivers.roles import Analyzer, SpectrumSetup
 
 VISIT_SECONDS = 12.0  # to set a bias, range the amplifier and check both afterwards
-_SCOPE_VISIT_SECONDS = 8.0
+_SCOPE_VISIT_SECONDS = 7.0
 _FIRST_SECONDS = 1.5  # on each span of the first pass
 _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
 _SPAN_CHANGE = 1.5  # seconds

@@ -157,11 +157,11 @@ def _test_gain(
     profile: FlickerProfile, run: Run, front_end: CurrentFrontEnd, setting: AmplifierRange
 ) -> _Finding:
     amplifier, ohms = front_end.supplier, profile.flicker.floor_resistor
-    zero = front_end.direct()
     run.bias.supply(amplifier, 0.0)  # so that the offset counts as bias, and goes off with it
     applied = amplifier.set_offset(min(_TEST_VOLTS / setting.gain, 1e-3))
-    volts = zero - front_end.direct()
+    driven = front_end.direct(-applied * setting.gain)
     run.bias.off()
+    volts = front_end.direct(0.0) - driven  # last, so that the next gain's noise is in range
     # The size only: the signs are measured on the device, whose polarity is known.
     ratio = volts / (applied * front_end.resistance(setting, 1 / ohms))
     what = f"gain at {_name(front_end, setting)}"

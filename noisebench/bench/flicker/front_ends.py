@@ -18,7 +18,7 @@ from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError, NoisebenchError
 from noisebench.core.units import format_quantity
-from noisebench.drivers.records import Watch
+from noisebench.drivers.records import Recorder, Watch
 from noisebench.drivers.roles import (
     AmplifierRange,
     BiasingAmplifier,
@@ -124,8 +124,16 @@ class FrontEnd(ABC):
         """A moment on the widest span: noise above the band fills the output range too."""
         return self.spectrum(SpectrumSetup(self._run.station.analyzer.spans(self.channel)[-1], 4))
 
-    def direct(self) -> float:
-        return self._run.station.analyzer.dc_voltage(self.channel)
+    def is_glance(self, setup: SpectrumSetup) -> bool:
+        """Whether its record, taken with all other spans, shows as much as a glance would."""
+        analyzer = self._run.station.analyzer
+        return isinstance(analyzer, Recorder) and setup.span >= analyzer.spans(self.channel)[-1]
+
+    def direct(self, expected: float | None = None) -> float:
+        """The amplifier's DC output. An oscilloscope finds it sooner where it is `expected`."""
+        if isinstance(analyzer := self._run.station.analyzer, Recorder):
+            return analyzer.dc_voltage(self.channel, expected)
+        return analyzer.dc_voltage(self.channel)
 
     def _usable_ranges(self) -> list[AmplifierRange]:
         ranges: Sequence[AmplifierRange] = self.amplifier.ranges
@@ -194,7 +202,7 @@ class CurrentFrontEnd(FrontEnd):
         self.supplier.select(setting := (fitting or [lowest])[-1])
         if stepped:
             step = min(_TEST_SWING * setting.max_output / setting.gain, point.output_current / 2)
-            aside, offset = self._offset_by(point, current - step, setting), self._offset
+            aside, offset = self._offset_by(point, current - step, setting, step), self._offset
             if setting.gain in self._proved:  # on an earlier die: one reading shows that it is set
                 ratio = aside / (self._sign * current - offset) / setting.gain
                 if abs(ratio - 1) < _AS_PROVED:
@@ -227,12 +235,15 @@ class CurrentFrontEnd(FrontEnd):
                     self._run.note(f'The amplifier\'s {name} was measured to need "{found[name]}".')
         self.supplier.select(self._lowest)
 
-    def _offset_by(self, point: BiasPoint, amps: float, setting: AmplifierRange) -> float:
-        """Set the offset current. Returns the DC output."""
+    def _offset_by(
+        self, point: BiasPoint, amps: float, setting: AmplifierRange, short_by: float = 0.0
+    ) -> float:
+        """Set the offset current, `short_by` less than the device's. Returns the DC output."""
         self._offset = self.supplier.set_offset(
             self._sign * min(amps, self._spec.ratings.max_current)
         )
-        if abs(direct := self.direct()) > CLIPPING * setting.max_output:
+        direct = self.direct(self._sign * short_by * setting.gain)
+        if abs(direct) > CLIPPING * setting.max_output:
             raise NoisebenchError(
                 f"The amplifier is overloaded at {point.label}, where the DC curves gave "
                 f"{format_quantity(point.output_current, 'A')}. Check the probes, and the "

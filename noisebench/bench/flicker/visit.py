@@ -52,17 +52,19 @@ class Visits:
     def spectra(self, number: int, setups: Sequence[SpectrumSetup]) -> Data:
         """Rows for the main table. An overload sends it back to a lower gain."""
         for chain in self._chains(number):
-            seen = [self._front_end.glance()]
+            glanced = any(map(self._front_end.is_glance, setups))
+            seen = [] if glanced else [self._front_end.glance()]
             for group in together(self._run.station.analyzer, setups):
-                if self._clipped(chain, seen, 0.0):
+                if seen and self._clipped(chain, seen, 0.0):
                     break
                 watch = partial(self._show, number, chain)
                 seen += self._front_end.spectra(chain.point.label, group, watch)
             else:
                 if not self._clipped(chain, seen, self._check_bias(chain)):
-                    self._check_floor(chain, seen[1])
-                    self._last_seen[number] = chain, seen[1]
-                    pairs = zip(setups, seen[1:], strict=True)
+                    spectra = seen[-len(setups) :]
+                    self._check_floor(chain, spectra[0])
+                    self._last_seen[number] = chain, spectra[0]
+                    pairs = zip(setups, spectra, strict=True)
                     return concatenate([self._rows(number, chain, *pair) for pair in pairs])
         raise self._overload(number)
 
