@@ -1,7 +1,9 @@
 import argparse
+import sys
 
 from noisebench.commands import _options
 from noisebench.commands._output import print_json
+from noisebench.core.problems import InputErrors
 
 HELP = "check a profile, VISA and each instrument, sourcing nothing"
 
@@ -18,27 +20,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(options: argparse.Namespace) -> int:
     from dataclasses import asdict
 
-    from noisebench.bench.profile.load import load_job
+    from noisebench.bench.profile.load import review_job
     from noisebench.bench.setup.doctor import examine, scan
 
-    job = load_job(options.profile, _options.overrides(options))
+    job, problems = review_job(options.profile, _options.overrides(options))
     findings = []
-    for finding in examine(job):
+    for finding in examine(job, problems):
         findings.append(finding)
-        if not options.json:
+        if not options.json and (finding.passed or finding.name != "Profile"):
             verdict = "ok" if finding.passed else "FAILED"
             print(f"{verdict:<7} {finding.name}: {finding.detail}", flush=True)
     passed = all(finding.passed for finding in findings)
-    resources = scan(job) if options.scan else None
+    error = InputErrors(problems.found) if problems.found else None
+    resources = scan(job) if options.scan and job and not error else None
     if options.json:
-        checks = [asdict(finding) for finding in findings]
-        simulated = job.profile.simulated
-        print_json(
-            {"passed": passed, "simulated": simulated, "checks": checks, "resources": resources}
-        )
+        result = {
+            "passed": passed,
+            "simulated": job.profile.simulated if job else None,
+            "checks": [asdict(finding) for finding in findings],
+            "resources": resources,
+        }
+        print_json(result | ({"error": str(error)} if error else {}))
     else:
         if resources is not None:
             print(f"Resources found: {', '.join(resources) or 'none'}")
         if passed:
             print(f"Nothing was sourced. Next: noisebench selftest {options.profile}")
+    if error:
+        print(f"noisebench: {error}", file=sys.stderr)
+        return error.exit_code
     return 0 if passed else 1

@@ -1,7 +1,6 @@
 """Pass or fail: a run's estimates against the `[accept]` table of its profile."""
 
 import math
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from noisebench.core.errors import InputError, suggest
 from noisebench.core.estimates import label_of
+from noisebench.core.nesting import parse_toml
 from noisebench.core.units import format_quantity, format_uncertain, parse_quantity, unit_of
 from noisebench.core.view import UNKNOWN, Analysis, Estimate, Table
 from noisebench.store.folder import RUN_PROFILE, RunFolder
@@ -43,7 +43,7 @@ def read_bounds(table: object) -> dict[str, dict[str, float]]:
 
 def stored_profile(run: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads((run / RUN_PROFILE).read_text(encoding="utf-8-sig"))
+        return parse_toml((run / RUN_PROFILE).read_text(encoding="utf-8-sig"))
     except (OSError, ValueError):  # the data opens without it
         return {}
 

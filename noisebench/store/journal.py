@@ -1,6 +1,5 @@
 """A run's journal: one JSON object a line, only ever added to, and read from disk when asked."""
 
-import json
 import os
 from collections.abc import Iterator
 from datetime import datetime
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from noisebench.core.files import to_json
+from noisebench.core.nesting import parse_json
 
 MAIN_TABLE = "data"  # the table of a run that the analysis is given
 
@@ -26,7 +26,7 @@ class Journal:
                 if marks and not any(mark in line for mark in marks):
                     continue
                 try:
-                    entry = json.loads(line)
+                    entry = parse_json(line)
                 except ValueError:
                     continue
                 known = isinstance(entry, dict) and "kind" in entry

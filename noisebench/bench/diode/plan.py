@@ -1,6 +1,5 @@
 """The `[diode]` and `[standards]` tables of a profile."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -8,7 +7,7 @@ import msgspec
 
 from noisebench.analysis.diode.amplifier_table import SETTING, AmplifierTable
 from noisebench.analysis.diode.spectra import MOST_LOSS, TABLE_KEYS
-from noisebench.bench.profile.instruments import require_at_most, require_terminals
+from noisebench.bench.profile.instruments import Instruments, require_at_most, require_terminals
 from noisebench.bench.profile.library import SHIPPED
 from noisebench.bench.profile.quantities import Amps, Farads, FileName, Hertz, Ohms, Ratio, Volts
 from noisebench.bench.profile.schema import Count, Profile, Section
@@ -95,23 +94,32 @@ def table_for(plan: DiodePlan, config: InstrumentConfig) -> AmplifierTable:
     return nominal_table(config, f"diode.{key}")
 
 
-def check(profile: DiodeProfile, instruments: Mapping[str, InstrumentConfig]) -> None:
-    plan, analyzer = profile.diode, instruments["analyzer"]
-    if not plan.spans:
+def _check_spans(profile: DiodeProfile, instruments: Instruments) -> None:
+    if not profile.diode.spans:
         raise InputError('diode.spans is empty. Give at least one, such as ["6.4 kHz"].')
-    require_span("diode.spans", max(plan.spans), analyzer)
+    require_span("diode.spans", max(profile.diode.spans), instruments["analyzer"])
+
+
+def _check_parts(profile: DiodeProfile, instruments: Instruments) -> None:
+    plan = profile.diode
     if plan.characterise:
         if not (profile.standards.resistors and profile.standards.capacitors):
             raise InputError("[standards] needs one resistor and one capacitor at least.")
         return
-    if not plan.currents:
-        raise InputError('diode.currents is empty. Give at least one, such as ["1 nA"].')
     if (plan.cable_loss or 0.0) > MOST_LOSS:
         raise InputError(f"diode.cable_loss = {plan.cable_loss:g} is tan δ, such as 0.01 for PVC.")
-    require_terminals(instruments, "base")
-    most, limits = max(plan.currents), profile.limits
-    require_at_most("diode.currents", most, limits.base_current, "limits.base_current =")
     require_at_most("diode.impedance_level", plan.impedance_level, 0.02, "a junction's linear")
+
+
+def _check_bias(profile: DiodeProfile, instruments: Instruments) -> None:
+    plan, limits = profile.diode, profile.limits
+    if plan.characterise:
+        return
+    if not plan.currents:
+        raise InputError('diode.currents is empty. Give at least one, such as ["1 nA"].')
+    most = max(plan.currents)
+    require_at_most("diode.currents", most, limits.base_current, "limits.base_current =")
+    require_terminals(instruments, "base")
     bias = instruments["bias"].spec
     if most * plan.series_resistor + limits.base_voltage > bias.ratings.max_voltage:
         raise InputError(
@@ -123,8 +131,15 @@ def check(profile: DiodeProfile, instruments: Mapping[str, InstrumentConfig]) ->
             'diode.front_end = "cross" needs a bias that floats. Set instruments.bias.driver = '
             '"battery".'
         )
-    for slot in plan.amplifiers:
+
+
+def _check_tables(profile: DiodeProfile, instruments: Instruments) -> None:
+    plan = profile.diode
+    for slot in () if plan.characterise else plan.amplifiers:
         _check_table(profile, table_for(plan, instruments[slot]), instruments[slot])
+
+
+CHECKS = (_check_spans, _check_parts, _check_bias, _check_tables)
 
 
 def _check_table(profile: DiodeProfile, table: AmplifierTable, config: InstrumentConfig) -> None:

@@ -1,6 +1,5 @@
 """The `[flicker]` table of a profile."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -10,7 +9,7 @@ from msgspec.structs import force_setattr
 
 from noisebench.analysis.flicker.cards import read_target
 from noisebench.analysis.flicker.options import read_options
-from noisebench.bench.profile.instruments import require_at_most, require_terminals
+from noisebench.bench.profile.instruments import Instruments, check_terminals, require_at_most
 from noisebench.bench.profile.quantities import (
     Amps,
     Decibels,
@@ -151,26 +150,39 @@ def early_warnings(profile: FlickerProfile) -> list[str]:
     return warnings
 
 
-def check(profile: FlickerProfile, instruments: Mapping[str, InstrumentConfig]) -> None:
-    plan, analyzer = profile.flicker, instruments["analyzer"].spec
+def _check_device(profile: FlickerProfile, instruments: Instruments) -> None:
     if profile.device.type == "diode":
         raise InputError('device.type = "diode" is no transistor. Choose npn, pnp, nmos or pmos.')
-    require_terminals(instruments, "base", "collector")
     (_check_mos if profile.mos else _check_bjt)(profile)
     _check_front_end(profile, instruments["amplifier"])
+
+
+def _check_spans(profile: FlickerProfile, instruments: Instruments) -> None:
+    plan, analyzer = profile.flicker, instruments["analyzer"].spec
     if not plan.spans:
         raise InputError('flicker.spans is empty. Give at least one, such as ["1.6 kHz"].')
-    if plan.front_end == "transfer":
+    if plan.front_end == "transfer" and not profile.mos:
         remedy = "Remove the key: the noise is then referred to the base by the DC curves."
         require_source('flicker.front_end = "transfer"', instruments["analyzer"], remedy)
         top, whose = analyzer.ratings.max_frequency / 2, f"the {analyzer.model}'s two-channel"
         require_at_most("flicker.spans", max(plan.spans), top, whose)
     require_span("flicker.spans", max(plan.spans), instruments["analyzer"])
+
+
+def _check_averaging(profile: FlickerProfile, instruments: Instruments) -> None:
+    plan = profile.flicker
     if not 0 <= plan.overlap <= _MOST_OVERLAP:
         raise InputError(f'flicker.overlap = {plan.overlap:g} is out of range. Give 0 to "50 %".')
     if plan.floor_limit <= 0:
         raise InputError('flicker.floor_limit must be above zero. Give one such as "0.4 dB".')
-    early_warnings(profile)
+
+
+def _check_analysis(profile: FlickerProfile, instruments: Instruments) -> None:
+    if profile.device.type != "diode":
+        early_warnings(profile)
+
+
+CHECKS = (check_terminals, _check_device, _check_spans, _check_averaging, _check_analysis)
 
 
 def _check_bjt(profile: FlickerProfile) -> None:

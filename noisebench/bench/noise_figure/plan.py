@@ -1,7 +1,7 @@
 """The `[noise_figure]` table of a profile."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,7 +12,7 @@ import numpy as np
 from noisebench.analysis.noise_figure.findings import work_out
 from noisebench.analysis.noise_figure.readings import interpolate_enr
 from noisebench.bench.noise_figure.dwell import Patience
-from noisebench.bench.profile.instruments import require_at_most, require_terminals
+from noisebench.bench.profile.instruments import Instruments, check_terminals, require_at_most
 from noisebench.bench.profile.quantities import (
     Amps,
     DecibelMilliwatts,
@@ -29,7 +29,7 @@ from noisebench.bench.profile.schema import Profile, Section
 from noisebench.core.data import is_simulated, make_data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import DriverSpec, InstrumentConfig, Ratings, find_driver
+from noisebench.drivers.catalog import DriverSpec, Ratings, find_driver
 from noisebench.formats.reading import read_file
 
 Count = Annotated[int, msgspec.Meta(ge=1, le=10_000)]
@@ -162,17 +162,16 @@ PROFILE = NoiseFigureProfile
 
 
 def slots(profile: NoiseFigureProfile) -> tuple[str, ...]:
-    # Without an oscillator, `check` says which frequency needs one.
+    # Without an oscillator, a check says which frequency needs one.
     mixes = profile.bands()[-1].mixer and "oscillator" in profile.instruments
     supplies = profile.by_y_factor() and "noise_source" in profile.instruments
     return ("bias", "noise_meter", *["noise_source"] * supplies, *["oscillator"] * mixes)
 
 
-def check(profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfig]) -> None:
+def _check_device(profile: NoiseFigureProfile, instruments: Instruments) -> None:
     plan, limits = profile.noise_figure, profile.limits
     if profile.device.type not in ("npn", "pnp"):
         raise InputError(f'device.type = "{profile.device.type}" is no BJT. Choose npn or pnp.')
-    require_terminals(instruments, "base", "collector")
     if plan.ib or not plan.spot:
         key, highest = ("ib", max(plan.ib)) if plan.ib else ("ib_max", plan.ib_max)
         whose = "limits.base_current ="
@@ -180,21 +179,21 @@ def check(profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfi
     require_at_most("noise_figure.ib_min", plan.ib_min, plan.ib_max, "noise_figure.ib_max =")
     whose = "limits.collector_voltage ="
     require_at_most("noise_figure.vce", Volts(max(plan.vce.each)), limits.collector_voltage, whose)
+
+
+def _check_limits(profile: NoiseFigureProfile, instruments: Instruments) -> None:
     for key, usual in (
         ("through_limit", "0.1 dB"),
         ("precision", "0.02 dB"),
         ("max_dwell", "30 s"),
     ):
-        if not getattr(plan, key) > 0:
+        if not getattr(profile.noise_figure, key) > 0:
             raise InputError(f'noise_figure.{key} must be above zero, such as "{usual}".')
-    if profile.by_y_factor():
-        _check_noise_source(instruments)
-    _check_frequencies(profile, instruments)
-    _check_enr(profile)
-    _check_analysis(profile)
 
 
-def _check_noise_source(instruments: Mapping[str, InstrumentConfig]) -> None:
+def _check_noise_source(profile: NoiseFigureProfile, instruments: Instruments) -> None:
+    if not profile.by_y_factor():
+        return
     if (own := instruments.get("noise_source")) and list(own.channels) != ["noise_source"]:
         raise InputError(
             "instruments.noise_source.channels must name the noise source alone, such as "
@@ -213,9 +212,7 @@ def _check_noise_source(instruments: Mapping[str, InstrumentConfig]) -> None:
         )
 
 
-def _check_frequencies(
-    profile: NoiseFigureProfile, instruments: Mapping[str, InstrumentConfig]
-) -> None:
+def _check_frequencies(profile: NoiseFigureProfile, instruments: Instruments) -> None:
     def require(key: str, frequency: float, model: str, ratings: Ratings, more: str = "") -> None:
         low, high = ratings.min_frequency, ratings.max_frequency
         if more or not low <= frequency <= high:
@@ -239,7 +236,7 @@ def _check_frequencies(
             require(key, frequency, tuned.model, tuned.ratings)
 
 
-def _check_enr(profile: NoiseFigureProfile) -> None:
+def _check_enr(profile: NoiseFigureProfile, instruments: Instruments) -> None:
     plan = profile.noise_figure
     table = read_file(Path(plan.enr))
     if is_simulated(table) and not profile.simulated:
@@ -253,7 +250,7 @@ def _check_enr(profile: NoiseFigureProfile) -> None:
         raise InputError(f"noise_figure.enr: {error}") from None
 
 
-def _check_analysis(profile: NoiseFigureProfile) -> None:
+def _check_analysis(profile: NoiseFigureProfile, instruments: Instruments) -> None:
     """Let the analysis refuse its options and files now, and not after the sweep."""
     no_rows: list[float] = []
     columns = dict.fromkeys(("ib_A", "ic_A", "nf_dB", "gain_dB"), no_rows)
@@ -265,3 +262,14 @@ def _check_analysis(profile: NoiseFigureProfile) -> None:
         work_out(make_data(plan.analysis_header(), **columns), [])
     except InputError as error:
         raise InputError(f"noise_figure: {str(error).removeprefix('the run: ')}") from None
+
+
+CHECKS = (
+    check_terminals,
+    _check_device,
+    _check_limits,
+    _check_noise_source,
+    _check_frequencies,
+    _check_enr,
+    _check_analysis,
+)

@@ -9,28 +9,16 @@ from msgspec import inspect
 
 from noisebench.bench.profile.quantities import FileName, Quantity
 from noisebench.core.errors import InputError, suggest
+from noisebench.core.problems import Problems
 
 S = TypeVar("S", bound=msgspec.Struct)
+_WRONG = object()
 
 
-def decode(raw: Mapping[str, Any], kind: type[S], locate: Callable[[str], str]) -> S:
-    """`locate` turns a file's name into its path."""
-
-    def hook(target: type, value: object) -> object:
-        if target is FileName:
-            if not isinstance(value, str):
-                raise InputError("is not a file name. Put it in quotes.")
-            return FileName(locate(value))
-        assert issubclass(target, Quantity)
-        return target.parse(value)
-
-    _check(raw, inspect.type_info(kind), "", hook)
-    try:
-        return msgspec.convert(raw, kind, dec_hook=hook)
-    except msgspec.ValidationError as error:
-        problem, _, where = str(error).partition(" - at `$.")
-        problem = problem.replace("`object`", "a table").replace("`", "")
-        raise InputError(f"{where.rstrip('`')}: {problem}. Correct the value.") from None
+def decode(raw: Mapping[str, Any], kind: type[S], problems: Problems) -> S | None:
+    """A key that is wrong goes to `problems`, and takes its default. None where it has none."""
+    sound = _sifted(raw, inspect.type_info(kind), "", problems)
+    return None if sound is _WRONG else msgspec.convert(sound, kind, dec_hook=_parse)
 
 
 def encode(profile: msgspec.Struct, name_file: Callable[[str], str] = str) -> dict[str, Any]:
@@ -50,43 +38,76 @@ def encode(profile: msgspec.Struct, name_file: Callable[[str], str] = str) -> di
     return dict(without_unset(msgspec.to_builtins(profile, enc_hook=hook)))
 
 
-def _check(value: Any, kind: inspect.Type, key: str, hook: Callable[[type, Any], Any]) -> None:
-    """msgspec's own messages lose a table's keys and offer no remedy; these come first."""
+def _parse(target: type, value: object) -> object:
+    if target is FileName:
+        if not isinstance(value, str):
+            raise InputError("is not a file name. Put it in quotes.")
+        return FileName(value)
+    assert issubclass(target, Quantity)
+    return target.parse(value)
+
+
+def _sifted(value: Any, kind: inspect.Type, key: str, problems: Problems) -> Any:
+    """The value without its wrong keys. msgspec would stop at the first, and give no remedy."""
     if isinstance(kind, inspect.UnionType):
         options = [option for option in kind.types if not isinstance(option, inspect.NoneType)]
-        if len(options) == 1:
-            _check(value, options[0], key, hook)
-        elif isinstance(options[0], inspect.ListType) and not isinstance(value, list):
-            words = [
-                word for o in options if isinstance(o, inspect.LiteralType) for word in o.values
-            ]
-            if value not in words:
-                _check(value, options[0], key, hook)
+        words = [word for o in options if isinstance(o, inspect.LiteralType) for word in o.values]
+        listed = isinstance(options[0], inspect.ListType)
+        if len(options) == 1 or (listed and not isinstance(value, list) and value not in words):
+            return _sifted(value, options[0], key, problems)
     elif isinstance(kind, inspect.StructType) and isinstance(value, Mapping):
-        fields = {item.encode_name: item for item in kind.fields}
-        for name, item in value.items():
-            if name not in fields:
-                raise InputError(f"{_join(key, name)} is not a known key. {suggest(name, fields)}")
-            _check(item, fields[name].type, _join(key, name), hook)
-        for name, item in fields.items():
-            if item.required and name not in value:
-                raise InputError(f"{_join(key, name)} is missing. Add it.")
+        return _sifted_table(value, kind, key, problems)
     elif isinstance(kind, inspect.DictType) and isinstance(value, Mapping):
-        for name, item in value.items():
-            _check(item, kind.value_type, _join(key, name), hook)
+        items = {n: _sifted(v, kind.value_type, _join(key, n), problems) for n, v in value.items()}
+        return {name: item for name, item in items.items() if item is not _WRONG}
     elif isinstance(kind, inspect.CollectionType):
         if not isinstance(value, list):
-            raise InputError(f"{key} = {_shown(value)} is not a list. Write [{_shown(value)}].")
-        for item in value:
-            _check(item, kind.item_type, key, hook)
+            return _wrong(
+                key, f"= {_shown(value)} is not a list. Write [{_shown(value)}].", problems
+            )
+        each = [_sifted(item, kind.item_type, key, problems) for item in value]
+        return _WRONG if any(item is _WRONG for item in each) else each
     elif isinstance(kind, inspect.LiteralType) and value not in kind.values:
         remedy = suggest(str(value), map(str, kind.values))
-        raise InputError(f"{key} = {_shown(value)} is not on offer. {remedy}")
+        return _wrong(key, f"= {_shown(value)} is not on offer. {remedy}", problems)
     elif isinstance(kind, inspect.CustomType):
         try:
-            hook(kind.cls, value)
+            _parse(kind.cls, value)
         except InputError as error:
-            raise InputError(f"{key} = {_shown(value)} {error}") from None
+            return _wrong(key, f"= {_shown(value)} {error}", problems)
+    return value
+
+
+def _sifted_table(
+    table: Mapping[str, Any], kind: inspect.StructType, key: str, problems: Problems
+) -> Any:
+    fields = {item.encode_name: item for item in kind.fields}
+    annotations = {item.encode_name: item.type for item in msgspec.structs.fields(kind.cls)}
+    sound = {}
+    for name, value in table.items():
+        own = _join(key, name)
+        if name not in fields:
+            _wrong(own, f"is not a known key. {suggest(name, fields)}", problems)
+            continue
+        if (value := _sifted(value, fields[name].type, own, problems)) is _WRONG:
+            continue
+        try:
+            msgspec.convert(value, annotations[name], dec_hook=_parse)
+            sound[name] = value
+        except msgspec.ValidationError as error:
+            problem = str(error).partition(" - at `$")[0].replace("`object`", "a table")
+            problems.add(f"{own}: {problem.replace('`', '')}. Correct the value.", own)
+    lacking = [name for name, item in fields.items() if item.required and name not in sound]
+    for name in lacking:
+        _wrong(_join(key, name), "is missing. Add it.", problems)
+    if lacking and key:
+        problems.at_fault.append(key)
+    return _WRONG if lacking else sound
+
+
+def _wrong(key: str, problem: str, problems: Problems) -> object:
+    problems.add(f"{key} {problem}", key)
+    return _WRONG
 
 
 def _join(table: str, key: str) -> str:

@@ -1,16 +1,19 @@
 """A profile's instruments, and its limits against theirs."""
 
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from typing import get_args
 
 from noisebench.bench.profile.quantities import Quantity
 from noisebench.bench.profile.schema import InstrumentSection, Profile
 from noisebench.core.errors import InputError, suggest
+from noisebench.core.problems import InputErrors, Problems
 from noisebench.core.units import format_quantity
 from noisebench.drivers.bus import adapter_line, place_of
 from noisebench.drivers.catalog import InstrumentConfig, find_driver
 from noisebench.drivers.roles import Role, Terminal
 
+Instruments = Mapping[str, InstrumentConfig]
 ROLE_OF_SLOT: dict[str, Role] = {role: role for role in get_args(Role)}
 ROLE_OF_SLOT["second_amplifier"] = "amplifier"
 ROLE_OF_SLOT["noise_source"] = "bias"
@@ -21,19 +24,35 @@ _TERMINAL_OF: dict[str, Terminal] = {
 }
 
 
-def instrument_configs(profile: Profile, slots: Iterable[str]) -> dict[str, InstrumentConfig]:
-    """The instruments in `slots`. A bench file may list more, which are left alone."""
+class _Sound(dict[str, InstrumentConfig]):
+    """A check that asks for an instrument with a problem ends there."""
+
+    def __missing__(self, slot: str) -> InstrumentConfig:
+        raise InputErrors(())
+
+
+def instrument_configs(
+    profile: Profile, slots: Iterable[str], problems: Problems
+) -> dict[str, InstrumentConfig]:
+    """The sound instruments in `slots`. A bench file may list more, which are left alone."""
     for slot in profile.instruments:
         if slot not in ROLE_OF_SLOT:
-            raise InputError(f"instruments.{slot} is no role. {suggest(slot, ROLE_OF_SLOT)}")
-    configs = {}
+            meant = get_close_matches(slot.lower(), ROLE_OF_SLOT.keys() - profile.instruments, 1)
+            problems.add(
+                f"instruments.{slot} is no role. {suggest(slot, ROLE_OF_SLOT)}",
+                *(f"instruments.{name}" for name in meant),
+            )
+    configs = _Sound()
     for slot in slots:
-        if slot not in profile.instruments:
-            raise InputError(f"[instruments.{slot}] is missing. Add it, with a driver.")
-        configs[slot] = _config(slot, profile.instruments[slot])
-    _check_addresses(configs.values(), profile.bench.adapter)
-    if "bias" in configs:
-        _check_limits(profile, configs["bias"])
+        with problems.noted(f"instruments.{slot}"):
+            if slot not in profile.instruments:
+                raise InputError(f"[instruments.{slot}] is missing. Add it, with a driver.")
+            config = _config(slot, profile.instruments[slot])
+            _check_address(config, configs.values(), profile.bench.adapter)
+            configs[slot] = config
+    for name in profile.limits.__struct_fields__ if "bias" in configs else ():
+        with problems.noted():
+            _check_limit(profile, name, configs["bias"])
     return configs
 
 
@@ -44,10 +63,15 @@ def require_at_most(key: str, value: Quantity, most: float, whose: str) -> None:
         raise InputError(f'{key} = "{given}" is over {whose} {allowed}. Lower it.')
 
 
-def require_terminals(instruments: Mapping[str, InstrumentConfig], *terminals: Terminal) -> None:
+def require_terminals(instruments: Instruments, *terminals: Terminal) -> None:
     for terminal in terminals:
         if terminal not in instruments["bias"].channels:
             raise InputError(f"instruments.bias.channels has no {terminal}. Add its channel.")
+
+
+def check_terminals(profile: Profile, instruments: Instruments) -> None:
+    """Those of a transistor."""
+    require_terminals(instruments, "base", "collector")
 
 
 def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
@@ -87,23 +111,23 @@ def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
     return config
 
 
-def _check_addresses(configs: Iterable[InstrumentConfig], adapter: str) -> None:
-    taken = set()
-    for config in configs:
-        for resource in config.resources:
-            place = place_of(resource)
-            if adapter and place == place_of(adapter_line(adapter)[0]):
-                raise InputError(
-                    f'instruments.{config.slot}.resource = "{resource}" is the port of '
-                    "bench.adapter. Give the instrument its own port, or its GPIB address."
-                )
-            if place in taken:
-                raise InputError(f"two instruments are at {resource}. Give each its own resource.")
-            taken.add(place)
+def _check_address(
+    config: InstrumentConfig, others: Iterable[InstrumentConfig], adapter: str
+) -> None:
+    taken = {place_of(resource) for other in others for resource in other.resources}
+    for resource in config.resources:
+        place = place_of(resource)
+        if adapter and place == place_of(adapter_line(adapter)[0]):
+            raise InputError(
+                f'instruments.{config.slot}.resource = "{resource}" is the port of '
+                "bench.adapter. Give the instrument its own port, or its GPIB address."
+            )
+        if place in taken:
+            raise InputError(f"two instruments are at {resource}. Give each its own resource.")
+        taken.add(place)
 
 
-def _check_limits(profile: Profile, bias: InstrumentConfig) -> None:
+def _check_limit(profile: Profile, name: str, bias: InstrumentConfig) -> None:
     whose, ratings = f"the {bias.spec.model}'s", bias.spec.ratings
-    for name in profile.limits.__struct_fields__:
-        most = ratings.max_voltage if name.endswith("voltage") else ratings.max_current
-        require_at_most(f"limits.{name}", getattr(profile.limits, name), most, whose)
+    most = ratings.max_voltage if name.endswith("voltage") else ratings.max_current
+    require_at_most(f"limits.{name}", getattr(profile.limits, name), most, whose)

@@ -1,6 +1,7 @@
 """Where profiles are found, and their raw tables."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any
 
 from noisebench import profiles
 from noisebench.core.errors import InputError, suggest
+from noisebench.core.nesting import DEEPEST, TooDeep, parse_toml
 from noisebench.formats.text import read_text
 from noisebench.store.folder import RUN_PROFILE
 
@@ -41,14 +43,12 @@ class Layers:
 
         merge(self.tables, tables, "")
 
-    def blame(self, error: InputError) -> InputError:
-        """An error that starts with a key, with the file that holds that key put before it."""
-        text = str(error).removeprefix("[")
+    def blame(self, problem: str) -> str:
+        """A problem that starts with a key, with the file that holds that key put before it."""
+        text = problem.removeprefix("[")
         named = [k for k in self.origins if text.startswith(k) and text[len(k) :][:1] in " .:[]"]
         origin = self.origins[max(named, key=len)] if named else self.path
-        return InputError(
-            f"{_shown(origin) if origin else f'--set on {_shown(self.path)}'}: {error}"
-        )
+        return f"{_shown(origin) if origin else f'--set on {_shown(self.path)}'}: {problem}"
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -98,6 +98,8 @@ def override_tables(overrides: Mapping[str, str]) -> dict[str, Any]:
     tables: dict[str, Any] = {}
     for key, text in overrides.items():
         *parents, name = key.split(".")
+        if len(parents) >= DEEPEST:
+            raise InputError(f"--set {key[:40]}… is {TooDeep()}. Check the key.")
         table = tables
         for parent in parents:
             table = table.setdefault(parent, {})
@@ -109,7 +111,9 @@ def override_tables(overrides: Mapping[str, str]) -> dict[str, Any]:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return parse_toml(read_text(path))
+    except TooDeep as error:
+        raise InputError(f"{path} is {error}. Check that it is the right file.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. A value with a unit needs quotes: "10 µA".'
@@ -118,9 +122,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _value(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}")["value"]
+    except TooDeep as error:
+        raise InputError(f"A value of --set is {error}. Check its brackets.") from None
     except tomllib.TOMLDecodeError:
-        if text.startswith("[") and text.endswith("]"):  # the shell took the quotes away
+        if re.fullmatch(r"\[(?!\s*\[).*\]", text, re.DOTALL):  # the shell took the quotes away
             return [_value(item.strip()) for item in text[1:-1].split(",")]
         return text
 

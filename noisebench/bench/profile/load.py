@@ -1,6 +1,5 @@
 """From a profile's name to a job that is safe to start."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -29,6 +28,7 @@ from noisebench.bench.profile.quantities import Number
 from noisebench.bench.profile.schema import Lot, Profile
 from noisebench.core.errors import InputError, suggest
 from noisebench.core.measurements import FIT_NAMES, load_part
+from noisebench.core.problems import InputErrors, Problems
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.questions import Question
 from noisebench.drivers.roles import Spot
@@ -114,18 +114,30 @@ class Job:
 
 
 def load_job(name: str, overrides: Mapping[str, str] | None = None) -> Job:
+    job, problems = review_job(name, overrides)
+    if job is None or problems.found:
+        raise InputErrors(problems.found)
+    return job
+
+
+def review_job(
+    name: str, overrides: Mapping[str, str] | None = None
+) -> tuple[Job | None, Problems]:
+    """All that is wrong with a profile. With any problem the job is only its sound part, to be
+    looked at and never run."""
     path = find_profile(name)
-    layers, changes = read_layers(path), override_tables(overrides or {})
+    layers, changes, problems = read_layers(path), override_tables(overrides or {}), Problems()
     layers.lay(changes, None)
-    try:
-        job = _checked_job(layers)
-    except InputError as error:
-        raise layers.blame(error) from None
-    if path.name != RUN_PROFILE or not is_run_folder(path.parent):
-        return job
+    job = None
+    with problems.noted():
+        job = _checked_job(layers, problems)
+    problems.found = [layers.blame(problem) for problem in problems.found]
+    if job is None or path.name != RUN_PROFILE or not is_run_folder(path.parent):
+        return job, problems
     stored = RunFolder(path.parent)
     replanned = _table_name(job.profile.measurement) in changes or "limits" in changes
-    return replace(job, name=stored.start["name"], repeats=None if replanned else stored)
+    repeats = None if replanned else stored
+    return replace(job, name=stored.start["name"], repeats=repeats), problems
 
 
 def load_spot_job(
@@ -139,30 +151,49 @@ def load_spot_job(
     return load_job(name, {**(overrides or {}), **spot})
 
 
-def _checked_job(layers: Layers) -> Job:
+def _checked_job(layers: Layers, problems: Problems) -> Job | None:
     kind = layers.tables.get("measurement")
     if not isinstance(kind, str) or kind not in FIT_NAMES:
         problem = "is missing" if kind is None else f'= "{kind}" is not known'
         raise InputError(f"measurement {problem}. {suggest(str(kind), FIT_NAMES)}")
     plan = load_part(kind, "bench.{}.plan")
-    tables = _without_other_measurements(layers, kind)
-    tables = rename_files(tables, plan.PROFILE, functools.partial(locate, layers))
-    tables["accept"] = read_bounds(tables.get("accept", {}))
-    profile = decode(tables, plan.PROFILE, str)
-    if profile.simulated and profile.sim.seed is None:  # so that the stored run can be repeated
+    if (profile := _profile(layers, kind, plan.PROFILE, problems)) is None:
+        return None
+    slots = [*plan.slots(profile), *[PROBER] * (PROBER in profile.instruments)]
+    instruments = instrument_configs(profile, slots, problems)
+    for check in (check_lot, *plan.CHECKS):
+        with problems.noted():
+            check(profile, instruments)
+    job = Job(layers.path.stem, profile, dict(instruments))
+    if profile.simulated and not problems.found:
+        with problems.noted("sim"):
+            job.simulated_bench()  # refuses unknown faults and device parameters
+            _check_simulated_sites(job)
+    return job
+
+
+def _profile(
+    layers: Layers, kind: str, schema: type[Profile], problems: Problems
+) -> Profile | None:
+    def located(key: str, name: str) -> str:
+        try:
+            return locate(layers, key, name)
+        except InputError as error:
+            stand_in = str(layers.path.parent.resolve() / (name or key))
+            problems.add(str(error), key, stand_in)
+            return stand_in
+
+    tables = rename_files(_without_other_measurements(layers, kind), schema, located)
+    accept = tables.pop("accept", {})
+    with problems.noted():
+        tables["accept"] = read_bounds(accept)
+    profile = decode(tables, schema, problems)
+    if profile and profile.simulated and profile.sim.seed is None:
         import secrets
 
         seeded = structs.replace(profile.sim, seed=secrets.randbelow(2**31))
-        profile = structs.replace(profile, sim=seeded)
-    slots = [*plan.slots(profile), *[PROBER] * (PROBER in profile.instruments)]
-    instruments = instrument_configs(profile, slots)
-    check_lot(profile, instruments)
-    plan.check(profile, instruments)
-    job = Job(layers.path.stem, profile, instruments)
-    if profile.simulated:
-        job.simulated_bench()  # refuses unknown faults and device parameters
-        _check_simulated_sites(job)
-    return job
+        return structs.replace(profile, sim=seeded)  # so that the stored run can be repeated
+    return profile
 
 
 def _without_other_measurements(layers: Layers, kind: str) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def read_record(path: Path) -> Record:
         return msgspec.convert(tree, Record)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    except (msgspec.MsgspecError, UnicodeError) as error:
+    except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
         raise InputError(
             f"{path} is no whole file of a self-test ({error}). Give the {FILE_NAME} that "
             "`noisebench selftest PROFILE` stored."

@@ -15,6 +15,7 @@ from noisebench.bench.profile.schema import SIMULATED_BACKEND
 from noisebench.bench.running.station import Station
 from noisebench.bench.safety.locks import holder_of
 from noisebench.core.errors import InstrumentError, NoisebenchError
+from noisebench.core.problems import Problems
 from noisebench.drivers.bus import Bus, line_of
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.questions import Question
@@ -31,9 +32,15 @@ class Finding:
     detail: str  # what was found; after a failure, with the remedy
 
 
-def examine(job: Job) -> Iterator[Finding]:
-    yield Finding("Profile", True, f"{job.name}, {job.profile.measurement}")
+def examine(job: Job | None, problems: Problems) -> Iterator[Finding]:
+    """What `review_job` gave. A profile with problems still has its sound instruments tried."""
+    yield from (Finding("Profile", False, problem) for problem in problems.found)
+    if job and not problems.found:
+        yield Finding("Profile", True, f"{job.name}, {job.profile.measurement}")
     yield _disk(Path.cwd())
+    # With the way to the bench in doubt, a default could reach the wrong one.
+    if job is None or any(key.split(".")[0] in ("bench", "sim") for key in problems.at_fault):
+        return
     backend = _backend(job.profile.bench.backend)
     yield backend
     if backend.passed:

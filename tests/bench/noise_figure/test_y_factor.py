@@ -234,7 +234,7 @@ def test_a_resumed_run_checks_its_points_by_the_stored_calibration(attenuation, 
 def test_init_writes_a_bench_that_rehearses_with_a_preamplifier_of_its_own(tmp_path):
     (tmp_path / "enr.csv").write_text("f_Hz,enr_dB\n10e6,15.4\n1e9,15.2\n")
     given = {"instruments.noise_meter.driver": "x-series", "noise_figure.enr": "enr.csv"}
-    text = Interview(lambda label, default, check: default, given, tmp_path).profile_text()
+    text = Interview(lambda query: query.default, given, tmp_path).profile_text()
     (tmp_path / "bench.toml").write_text(text)
     off = {"instruments.noise_meter.options.preamplifier": "off", **SHORT}
     plan, status = dry_run(load_job(str(tmp_path / "bench.toml"), off), Controls())
