@@ -1,7 +1,7 @@
 """The console: which screen is shown, and how it ends."""
 
 import gc
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,7 +19,7 @@ from noisebench.tui.pages.page import Page
 if TYPE_CHECKING:
     from noisebench.bench.running.session import Request
     from noisebench.results.outcome import Outcome
-    from noisebench.tui.run_link import RunLink
+    from noisebench.tui.run_link import Finish, RunLink
 
 
 class _Ascii(LineFilter):
@@ -44,6 +44,7 @@ class Console(App[None]):
         self.link: RunLink | None = None  # of the last run
         self._request = request
         self._leaving = False
+        self._verdict: Callable[[], Page] | None = None  # the page that follows a self-test
         self._ascii = [_Ascii()] if ascii_only() else []
 
     @property
@@ -64,13 +65,30 @@ class Console(App[None]):
             act = partial(self.run_action, key.action, screen)
             yield SystemCommand(key.help, f"Key: {key.name}", act)
 
-    def start_run(self, request: "Request") -> None:
+    def start_run(
+        self, request: "Request", finish: "Finish | None" = None, purpose: str = ""
+    ) -> None:
         from noisebench.tui.pages.run_page import RunPage
 
         gc.freeze()  # or a full collection of the imports now and then holds a key up
-        page = RunPage(request)
+        page = RunPage(request, finish, purpose)
+        self._verdict = None
         self.link = page.link
         self._show_only(page)
+
+    def start_selftest(self, target: str, setting_up: bool = False) -> None:
+        from noisebench.bench.profile.load import load_job
+        from noisebench.bench.selftest.session import SelfTest
+        from noisebench.tui.pages.selftest_page import SelfTestPage
+
+        def finish(outcome: "Outcome") -> None:
+            report = test.finish(outcome)
+            self._verdict = partial(SelfTestPage, target, outcome, report, setting_up)
+
+        test = SelfTest(load_job(target))
+        self.start_run(
+            test.request, finish, "Self-test, at small levels and with no device connected"
+        )
 
     def run_ended(self, ending: "Outcome | NoisebenchError") -> None:
         from noisebench.tui.pages.picker import Picker
@@ -84,7 +102,8 @@ class Console(App[None]):
             self._show_only(Picker(str(ending)))
         else:
             self.bell()
-            self._show_only(ResultPage(ending, just_ended=True))
+            page = self._verdict() if self._verdict else ResultPage(ending, just_ended=True)
+            self._show_only(page)
 
     def end_run(self, reason: Stopped) -> None:
         """Stop any run, and wait until its bias is off. Any thread may call this."""

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from noisebench.bench.events import Controls, Event, Note, Traffic
 from noisebench.bench.lots.lot import execute_job
@@ -13,6 +13,7 @@ from noisebench.core.view import Check
 from noisebench.drivers.questions import Answer, Question
 from noisebench.results.outcome import Outcome
 
+Finish = Callable[[Outcome], object]
 _TRAFFIC_KEPT = 200
 
 
@@ -25,8 +26,12 @@ class News:
 
 
 class RunLink:
-    def __init__(self, request: Request, wake: Callable[[], object]) -> None:
+    def __init__(
+        self, request: Request, wake: Callable[[], object], finish: Finish | None = None
+    ) -> None:
+        """`finish` is called on the run's thread, so also where the console has gone."""
         self.request = request
+        self._finish = finish
         self.controls = Controls()
         self.traffic: deque[str] = deque(maxlen=_TRAFFIC_KEPT)
         self.ending: Outcome | NoisebenchError | None = None
@@ -82,9 +87,19 @@ class RunLink:
         if first:
             self._wake()
 
+    def _finished(self, outcome: Outcome) -> Outcome:
+        """Whatever fails here, the outcome must be shown: it says whether the bias is off."""
+        try:
+            if self._finish:
+                self._finish(outcome)
+        except (NoisebenchError, OSError) as error:
+            return replace(outcome, message=f"{outcome.message} {error}".strip())
+        return outcome
+
     def _run(self) -> None:
         try:
-            self.ending = execute_job(self.request, self, self.controls, in_console=True)
+            outcome = execute_job(self.request, self, self.controls, in_console=True)
+            self.ending = self._finished(outcome)
         except NoisebenchError as error:
             self.ending = error
         except Exception as bug:

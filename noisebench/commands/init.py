@@ -1,10 +1,13 @@
 import argparse
 import sys
-from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from noisebench.commands import _options
 from noisebench.core.errors import InputError
+
+if TYPE_CHECKING:
+    from noisebench.bench.setup.interview import Query
 
 HELP = "write a commented profile for your bench, from a few questions"
 
@@ -21,19 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> int:
     from noisebench.bench.profile.load import load_job
-    from noisebench.bench.setup.interview import Interview
+    from noisebench.bench.setup.interview import Interview, write_new_profile
 
     file: Path = options.file
     if file.exists():
         raise InputError(f"{file} exists already. Name another file.")
-    ask = (lambda label, default, check: default) if options.yes else _ask
-    text = Interview(ask, _options.overrides(options), file.parent).profile_text()
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("x", encoding="utf-8") as written:
-            written.write(text)
-    except OSError as error:
-        raise InputError(f"Cannot write {file}: {error.strerror}. Name another file.") from None
+    ask = (lambda query: query.default) if options.yes else _ask
+    write_new_profile(file, Interview(ask, _options.overrides(options), file.parent).profile_text())
     print(f"Wrote {file}. Read its limits and channels, then: noisebench doctor {file}")
     try:
         load_job(str(file))
@@ -42,14 +39,15 @@ def main(options: argparse.Namespace) -> int:
     return 0
 
 
-def _ask(label: str, default: str, check: Callable[[str], object]) -> str:
+def _ask(query: "Query") -> str:
+    choices = f" ({', '.join(query.choices)})" if query.choices else ""
     while True:
         try:
-            answer = input(f"{label} [{default}]: ").strip() or default
+            answer = input(f"{query.label}{choices} [{query.default}]: ").strip() or query.default
         except EOFError:
             raise InputError("The input ended. Use --yes to take the defaults.") from None
         try:
-            check(answer)
+            query.check(answer)
         except InputError as error:
             print(f'"{answer}" {error}', file=sys.stderr)
         else:

@@ -31,6 +31,7 @@ def main(options: argparse.Namespace) -> int:
     from noisebench.bench.profile.library import find_profile
     from noisebench.bench.profile.load import load_job
     from noisebench.bench.safety.signals import stop_on_signals
+    from noisebench.bench.setup.announced import Served, announce
     from noisebench.bench.setup.served import ServedBench
 
     files = [find_profile(options.profile), options.write_profile, *filter(None, [options.state])]
@@ -40,10 +41,12 @@ def main(options: argparse.Namespace) -> int:
     controls = Controls()
     with stop_on_signals(controls.stop):
         bench = ServedBench(job, options.state)
-        bench.write_profile(options.write_profile)
-        for name, address in bench.listing():
-            print(f"SIMULATED {name} at {address}", file=sys.stderr)
-        print(f"Use them with: noisebench run {options.write_profile}", file=sys.stderr)
-        bench.server.serve(lambda: controls.stopped)
+        with announce(Served(job.name, bench.tables())):
+            bench.write_profile(options.write_profile)
+            for name, address in bench.listing():
+                print(f"SIMULATED {name} at {address}", file=sys.stderr)
+            print(f"Use them with: noisebench run {options.write_profile}", file=sys.stderr)
+            print("Or practise on them: noisebench, then Set up my bench.", file=sys.stderr)
+            bench.server.serve(lambda: controls.stopped)
     assert controls.stopped is not None
     return controls.stopped.exit_code

@@ -88,7 +88,9 @@ def test_enter_alone_leads_from_the_picker_to_the_result(demo, check, figure):
         screen = await desk.result()
         assert all(text in screen for text in ("COMPLETE", "SIMULATED", check, figure, "┤"))
         await desk.press("b")
-        assert "complete" in await desk.until("Past runs")
+        await desk.until("Past runs")
+        await desk.press("up", "enter")
+        await desk.until("complete")
 
     own_profile(demo, **({"diode": {"currents": [8e-9]}} if demo == "demo-diode" else {}))
     at_the_desk(story)

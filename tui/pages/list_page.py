@@ -9,7 +9,6 @@ from textual.containers import Horizontal
 from textual.widgets import Input, OptionList
 from textual.widgets.option_list import Option
 
-from noisebench.core.errors import NoisebenchError
 from noisebench.tui.charset import legible
 from noisebench.tui.pages.page import KeyBar, Label, Page
 
@@ -66,14 +65,10 @@ class ListPage(Page):
         yield KeyBar(self.KEYS)
 
     def on_mount(self) -> None:
-        self._list.action_first()
+        self._list.highlighted = self.first_line()
+
+    def first_line(self) -> int:
+        return 0
 
     async def on_option_list_option_selected(self) -> None:
         await self.run_action("open")
-
-    def _attempt(self, action: Callable[[], object]) -> None:
-        self._message.show("")
-        try:
-            action()
-        except NoisebenchError as error:
-            self._message.show(Text(legible(str(error)), "bold red"))

@@ -1,6 +1,6 @@
 """What all screens share: a table of keys, which makes the key bar, the help and the palette."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast
 
@@ -11,11 +11,11 @@ from textual.containers import VerticalScroll
 from textual.screen import Screen
 from textual.widgets import Static
 
+from noisebench.core.errors import NoisebenchError
 from noisebench.tui.charset import legible
 
 if TYPE_CHECKING:
     from noisebench.bench.running.session import Request
-    from noisebench.core.errors import NoisebenchError
     from noisebench.results.outcome import Outcome
 
 _KEY_NAMES = {
@@ -94,6 +94,8 @@ class KeyBar(Label):
 class Runner(Protocol):
     def start_run(self, request: "Request") -> None: ...
 
+    def start_selftest(self, target: str, setting_up: bool = False) -> None: ...
+
     def run_ended(self, ending: "Outcome | NoisebenchError") -> None: ...
 
 
@@ -111,6 +113,15 @@ class Page(Screen[None]):
 
     def action_help(self) -> None:
         self.app.push_screen(HelpPage(self))
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        """A refusal goes to the page's line for messages."""
+        message = self.query_one("#message", Label)
+        message.show("")
+        try:
+            action()
+        except NoisebenchError as error:
+            message.show(Text(legible(str(error)), "bold red"))
 
     def status(self) -> Text:
         """What must stay in sight while the help covers this page."""

@@ -18,13 +18,21 @@ if TYPE_CHECKING:
     from noisebench.results.outcome import Outcome
 
 
+_SET_UP = listing.Entry("", "Set up my bench", "A few questions, a check, and a self-test")
+_PAST_RUNS = "Past runs"
+
+
 class Picker(ListPage):
     ABOUT = (
-        "Your profiles are the TOML files in this folder and in ./profiles; `noisebench init` "
+        "Your profiles are the TOML files in this folder and in ./profiles; Set up my bench "
         "writes one. The demos need no hardware. Runs are stored in ./runs."
     )
     KEYS = (
         Key("enter", "open", "Open", "Run the profile, or show the run"),
+        Key("tab", "group(1)", "Next group", "Jump to the next group"),
+        Key("shift+tab", "group(-1)", "", "Jump to the group before"),
+        Key("n", "set_up", "", "Set up a new bench"),
+        Key("d", "doctor", "Check", "Check a profile and its instruments, then its self-test"),
         Key("e", "edit", "Edit", "Edit the settings, to run them or save them as a new profile"),
         Key("r", "resume", "Resume", "Go on with a run from its last stored point"),
         Key("space", "mark", "Mark", "Mark a run for comparison"),
@@ -39,21 +47,44 @@ class Picker(ListPage):
     def __init__(self, message: str = "") -> None:
         self._entries: list[listing.Entry | None] = []
         self._marked: set[Path] = set()
-        options = []
-        for title, entries in (
-            ("Your profiles", listing.own_profiles(Path())),
-            ("Demos, on the SIMULATED bench", listing.demo_profiles()),
-            ("Past runs", listing.past_runs(Path())),
-        ):
+        runs, options = listing.past_runs(Path()), []
+        newest = f"{len(runs)}, at the end of this list; Enter goes there"
+        self._shortcut = listing.Entry("", _PAST_RUNS, newest)
+        own = [_SET_UP, *[self._shortcut] * bool(runs), *listing.own_profiles(Path())]
+        groups = {"Your bench": own, **listing.demo_profiles(), _PAST_RUNS: runs}
+        for title, entries in groups.items():
             if entries:
                 self._entries += [None, *entries]
                 options += [Option(Text(f"\n{title}"), disabled=True)]
                 options += [Option(self._line(entry)) for entry in entries]
         super().__init__("Choose what to do", options, message)
 
+    def first_line(self) -> int:
+        return next(n for n, entry in enumerate(self._entries) if entry and entry.target)
+
     def action_open(self) -> None:
-        entry = self._chosen()
-        self._attempt(lambda: self._show_run(entry) if entry.status else self._run(entry))
+        entry = self._highlighted()
+        if entry is _SET_UP:
+            self.action_set_up()
+        elif entry is self._shortcut:
+            self._go_to(self._group_starts()[-1])
+        else:
+            self._attempt(lambda: self._show_run(entry) if entry.status else self._run(entry))
+
+    def action_group(self, step: int) -> None:
+        starts = self._group_starts()
+        present = sum(start <= (self._list.highlighted or 1) for start in starts) - 1
+        self._go_to(starts[(present + step) % len(starts)])
+
+    def action_set_up(self) -> None:
+        from noisebench.tui.pages.setup_page import SetupPage
+
+        self.app.push_screen(SetupPage())
+
+    def action_doctor(self) -> None:
+        from noisebench.tui.pages.doctor_page import DoctorPage
+
+        self._attempt(lambda: self.app.push_screen(DoctorPage(self._chosen().target)))
 
     def action_again(self) -> None:
         self._attempt(lambda: self._run(self._chosen()))
@@ -126,13 +157,26 @@ class Picker(ListPage):
             raise InputError("That is a profile. Move down to a past run.")
         return Path(self._chosen().target)
 
+    def _group_starts(self) -> list[int]:
+        return [n + 1 for n, entry in enumerate(self._entries) if entry is None]
+
+    def _go_to(self, start: int) -> None:
+        """With the group's heading in sight, and as much of the group as fits."""
+        self._list.highlighted = start
+        self._list.scroll_to(y=start - 1 + self._group_starts().index(start), animate=False)
+
     def _chosen(self) -> listing.Entry:
+        if not self._highlighted().target:
+            raise InputError("Move down to a profile or a past run first.")
+        return self._highlighted()
+
+    def _highlighted(self) -> listing.Entry:
         entry = self._entries[self._list.highlighted or 1]
         assert entry is not None
         return entry
 
     def _line(self, entry: listing.Entry) -> Text:
-        mark = "*" if Path(entry.target) in self._marked else " "
+        mark = "*" if entry.target and Path(entry.target) in self._marked else " "
         if not entry.status:
             return Text(legible(f"{mark} {entry.name:<22} {entry.description}"))
         return Text.assemble(

@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
 from textual.widgets import Static
 
-from noisebench.core.errors import UNCONFIRMED, NoisebenchError
+from noisebench.core.errors import NoisebenchError
 from noisebench.core.view import Analysis
 from noisebench.results.outcome import Outcome, read_outcome
 from noisebench.store.folder import RunFolder
@@ -94,13 +94,8 @@ class ResultPage(PlotPage):
         width = self.app.size.width - 2
         if outcome := self._outcome:
             name = f"{outcome.name}  {outcome.device}"
-            mark = text.status_mark(outcome)
-            if outcome.may_be_live:
-                mark += Text.assemble(" ", (" BIAS MAY BE ON ", "bold reverse red"))
-            elif UNCONFIRMED in outcome.message:
-                mark += Text.assemble("  ", ("bias unknown", "yellow"))
-            elif self._just_ended:
-                mark += Text("  ") + status.bias_mark({})
+            marks = text.status_mark(outcome), status.final_bias_mark(outcome, self._just_ended)
+            mark = Text("  ").join(filter(None, marks))
             strip = status.calibration_strip(outcome.measurement, outcome.checks, ended=True)
             return status.heading(name, outcome.simulated, mark, width) + "\n" + strip
         simulated = bool(self._analysis and self._analysis.result.get("simulated"))

@@ -1,6 +1,7 @@
 """The screen of a run under way."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +26,14 @@ from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label
 from noisebench.tui.pages.plot_page import MAP_KEYS, PLOT_KEYS, PlotPage
 from noisebench.tui.pages.prompt import Prompt
 from noisebench.tui.plain import text
-from noisebench.tui.run_link import RunLink
+from noisebench.tui.plotting.wiring_view import WiringView
+from noisebench.tui.run_link import Finish, RunLink
 
 _UPDATE_INTERVAL = 0.1
 _LOG_INTERVAL = 0.5
 _READING_TIME = 0.5
+_TALL_ENOUGH_FOR_WIRING = 22  # lines; with fewer, the sketch stays in the prompt
+_BESIDE_WIRING = 30  # columns of the steps; a screen that gives them more has room for both
 _BELL_AFTER = 2.0  # an operator who answered a moment ago is still there
 
 
@@ -54,9 +58,11 @@ class RunPage(PlotPage):
     class Wake(Message):
         pass
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, finish: Finish | None = None, purpose: str = "") -> None:
+        """A `purpose` stands in place of the calibration checks, for a run that makes none."""
         super().__init__()
-        self.link = RunLink(request, lambda: self.post_message(self.Wake()))
+        self._purpose = purpose
+        self.link = RunLink(request, lambda: self.post_message(self.Wake()), finish)
         self._profile = request.job.profile
         self._device_name = self._profile.device.name
         self._checks: list[Check] = []
@@ -67,6 +73,7 @@ class RunPage(PlotPage):
         self._analysis: Analysis | None = None
         self._live: Plot | None = None
         self._prompt: Prompt | None = None
+        self._wiring = WiringView()
         self._updated = self._logged = self._answered = 0.0
         self._ended = False
         self._wafer: tuple[dict[str, Any], list[str]] | None = None  # its facts and its limits
@@ -79,6 +86,7 @@ class RunPage(PlotPage):
         yield labels["checks"]
         with Horizontal(id="body"):
             with Vertical(id="main"):
+                yield self._wiring
                 yield from self.plot_area()
                 yield labels["log"]
             with Vertical(id="aside"):
@@ -102,9 +110,11 @@ class RunPage(PlotPage):
             self._take_news()
 
     def status(self) -> Text:
-        name = f"{self.link.request.job.name}  {self._profile.device.type} {self._device_name}"
+        name, strip = self.link.request.job.name, Text(self._purpose)
+        if not self._purpose:
+            name += f"  {self._profile.device.type} {self._device_name}"
+            strip = status.calibration_strip(self._profile.measurement, self._checks)
         mark, width = status.bias_mark(self._bias.levels), self.app.size.width - 2
-        strip = status.calibration_strip(self._profile.measurement, self._checks)
         return status.heading(name, self._profile.simulated, mark, width) + "\n" + strip
 
     def action_stop(self) -> None:
@@ -182,6 +192,13 @@ class RunPage(PlotPage):
         if any(isinstance(screen, LiveDiePage) for screen in self.app.screen_stack):
             self.pop_until_active()
         self._close_prompt()
+        if not question.error:
+            self._wiring.show(question.sketch)
+        wiring, bare = self._wiring.wiring, not (self._live or self._analysis or self.mapping)
+        if wiring and (question.sketch or bare) and self.size.height >= _TALL_ENOUGH_FOR_WIRING:
+            self.add_class("wiring")
+            self.set_class(wiring.width > self.size.width - _BESIDE_WIRING, "broad-wiring")
+            question = replace(question, sketch="")
         real_hands = question.action and not self._profile.simulated
         self._prompt = Prompt(question, self._reply, _READING_TIME if real_hands else 0.0)
         self.mount(self._prompt, after="#body")
@@ -200,7 +217,7 @@ class RunPage(PlotPage):
         if self._prompt:
             self._prompt.remove()
             self._prompt = None
-            self.remove_class("asking")
+            self.remove_class("asking", "wiring", "broad-wiring")
 
     def _redraw(self) -> None:
         labels, analysis, controls = self._labels, self._analysis, self.link.controls

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from rich.text import Text
 
 from noisebench.bench.events import Progress, Step
+from noisebench.core.errors import UNCONFIRMED
 from noisebench.core.units import format_duration
 from noisebench.core.view import Check
+from noisebench.results.outcome import Outcome
 from noisebench.tui.charset import ascii_only, legible
 
 _CHECK_NAMES = {"floor": "Floor", "through": "Through", "rc-cell": "RC cell"}
@@ -32,6 +34,15 @@ def bias_mark(levels: Mapping[str, str]) -> Text:
         return Text("bias off", "green")
     values = ", ".join(levels[terminal] for terminal in sorted(levels))
     return Text(legible(f" BIAS ON {values} "), "bold reverse red")
+
+
+def final_bias_mark(outcome: Outcome, just_ended: bool) -> Text:
+    """Of a run long past, only a doubt is still worth saying."""
+    if outcome.may_be_live:
+        return Text(" BIAS MAY BE ON ", "bold reverse red")
+    if UNCONFIRMED in outcome.message:
+        return Text("bias unknown", "yellow")
+    return bias_mark({}) if just_ended else Text()
 
 
 def calibration_strip(measurement: str, checks: Iterable[Check], ended: bool = False) -> Text:

@@ -12,6 +12,11 @@ from noisebench.tui.charset import legible
 
 
 def report_parts(report: Report, replayed: bool) -> Iterator[RenderableType]:
+    yield from fact_parts(report)
+    yield from verdict_parts(report, replayed)
+
+
+def fact_parts(report: Report) -> Iterator[RenderableType]:
     slots = list(dict.fromkeys(fact.slot for fact in report.facts))
     in_order = sorted(report.facts, key=lambda fact: slots.index(fact.slot))
     for (slot, model), facts in itertools.groupby(in_order, lambda f: (f.slot, f.instrument)):
@@ -27,6 +32,9 @@ def report_parts(report: Report, replayed: bool) -> Iterator[RenderableType]:
         yield table
     if report.untried:
         yield Text(f"Not tried, being worked by hand or not reached: {', '.join(report.untried)}.")
+
+
+def verdict_parts(report: Report, replayed: bool) -> Iterator[RenderableType]:
     if report.message:
         yield Text(legible(report.message), "bold red")
     held = sum(fact.passed for fact in report.facts)

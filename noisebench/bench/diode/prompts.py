@@ -4,6 +4,7 @@ import math
 from typing import Any, Literal
 
 from noisebench.bench.diode.plan import DiodePlan
+from noisebench.bench.sketch import chain, hung
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
 from noisebench.drivers.questions import Answer, Choice, Field, Question
@@ -13,8 +14,7 @@ _SKETCHES = {
 bias box ── {part} ── amplifier ── analyzer channel 1""",
     "voltage": """\
 bias box ── R_b ──┬── amplifier ── analyzer channel 1
-                {part}
-ground ───────────┘""",
+                {part} ── ground""",
     "cross": """\
 ┌─ {part} ──── amplifier ────────── analyzer channel 1
 └─ battery ── second amplifier ─── analyzer channel 2""",
@@ -101,9 +101,11 @@ def connect_feed(slot: str, feed: float, conductance: float, own_source: bool) -
         f"Feed the {slot.replace('_', ' ')} from {origin}",
         f"Put the {format_quantity(feed, 'Ω')} resistor right at its input, with {shunt} from "
         f"there to ground. The response gives {purpose}.{more}",
-        f"""\
-source ──┬── R_feed ──┬── amplifier ── analyzer channel 2
-     channel 1      {shunt}""",
+        hung(
+            chain("source", "┬", "R_feed", *["┬"] * bool(conductance), "amplifier", "channel 2"),
+            ("┬", "{channel 1}"),
+            *[("┬", chain(f"{{{shunt}}}", "ground"))] * bool(conductance),
+        ),
         action=_on_socket(slot, feed=feed, conductance=conductance),
     )
 

@@ -11,7 +11,7 @@ _PROMPTS = {
     "calibration": (
         "Connect the noise source for calibration",
         "The meter measures its own noise and gain, to take them out of every later reading.",
-        "noise source ──────────────────────────────────── meter",
+        "noise source ────────── meter",
     ),
     "through": (
         "Connect the through",
@@ -24,8 +24,8 @@ _PROMPTS = {
         "Put it in place of the through, with its emitter grounded.",
         """\
 noise source ── bias tee ── B device C ── bias tee ── meter
-                   │            E            │
-                SMU base      ground   SMU collector""",
+                   │            │            │
+                SMU base    E: ground  SMU collector""",
     ),
 }
 

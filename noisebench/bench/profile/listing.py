@@ -13,6 +13,12 @@ from noisebench import profiles
 
 _MOST_RUNS = 200
 _MAIN_DEMOS = ("demo-flicker", "demo-mos", "demo-nf", "demo-diode")
+_SUBJECTS = {
+    "many devices": "lot|wafer",
+    "1/f and telegraph noise": "flicker|mos|traps",
+    "noise figure": "nf",
+    "diodes": "diode|amplifier",
+}
 
 
 @dataclass(frozen=True)
@@ -31,20 +37,25 @@ def own_profiles(folder: Path) -> list[Entry]:
     return [entry for path in own if (entry := _profile(path, str(path)))]
 
 
-def demo_profiles() -> list[Entry]:
+def demo_profiles() -> dict[str, list[Entry]]:
+    """By heading: one of each measurement first, and then the rest by subject."""
     paths = sorted(Path(profiles.__file__).parent.glob("demo-*.toml"), key=lambda path: path.stem)
-    paths.sort(key=lambda path: (*_MAIN_DEMOS, path.stem).index(path.stem))
-    return [entry for path in paths if (entry := _profile(path, path.stem))]
+    entries = {path.stem: entry for path in paths if (entry := _profile(path, path.stem))}
+    groups = {"Demos, on the SIMULATED bench": [entries.pop(name) for name in _MAIN_DEMOS]}
+    for subject, pattern in _SUBJECTS.items():
+        names = [name for name in entries if re.match(f"demo-({pattern})", name)]
+        groups[f"More demos: {subject}"] = [entries.pop(name) for name in names]
+    return groups | {"Other demos": list(entries.values())}
 
 
 def past_runs(folder: Path) -> list[Entry]:
     """The newest first."""
     runs = []
     for path in sorted(folder.glob("runs/*/journal.jsonl"), reverse=True)[:_MOST_RUNS]:
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
             lines = path.read_bytes().splitlines()
             start, status = json.loads(lines[0]), "interrupted"
-            with contextlib.suppress(ValueError):
+            with contextlib.suppress(ValueError, AttributeError, RecursionError):
                 status = json.loads(lines[-1]).get("status", status)
             run = path.parent
             runs.append(Entry(str(run), run.name, start["device"], start["simulated"], status))

@@ -2,7 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -12,52 +14,129 @@ import tomlkit
 from noisebench.bench.profile.instruments import ROLE_OF_SLOT
 from noisebench.bench.profile.library import SHIPPED, override_tables
 from noisebench.bench.profile.schema import Limits
+from noisebench.bench.setup.announced import Served, served_now
 from noisebench.core.errors import InputError, suggest
 from noisebench.core.units import format_quantity, parse_quantity
 from noisebench.drivers.bus import line_of
 from noisebench.drivers.catalog import all_drivers, find_driver
-
-# Given a label and a default, returns the answer; the check raises InputError for a bad one.
-Asker = Callable[[str, str, Callable[[str], object]], str]
+from noisebench.drivers.roles import Role
 
 _TEMPLATES = {"noise-figure": "nf", "flicker": "flicker", "diode": "diode"}
+_MEASUREMENTS = {
+    "noise-figure": "Noise figure and base resistance",
+    "flicker": "1/f and telegraph noise",
+    "diode": "Diode shot noise",
+}
+_LINKS = {
+    "pyvisa-py": "LAN, USB or serial, and GPIB through linux-gpib",
+    "prologix": "GPIB through a Prologix adapter",
+    "vendor": "The VISA library of NI, Keysight or R&S",
+}
 _BACKENDS = {"pyvisa-py": "@py", "prologix": "@py", "vendor": "@ivi"}
+_DEVICES = {"npn": "Bipolar", "pnp": "Bipolar", "nmos": "MOSFET", "pmos": "MOSFET"}
+_SUPPLIES = {"source-unit": "A source unit of its own", "analyzer": "The analyzer's 28 V output"}
+_SLOTS = {
+    "bias": "Bias source",
+    "noise_meter": "Noise figure meter or spectrum analyzer",
+    "noise_source": "Supply of the noise source",
+    "amplifier": "Amplifier",
+    "analyzer": "Analyzer or oscilloscope",
+    "impedance_meter": "Impedance meter",
+    "prober": "Wafer prober",
+}
+_ADDRESSES = "Like GPIB0::17::INSTR, TCPIP0::HOST::INSTR or ASRL/dev/ttyUSB0::INSTR."
+_CALIBRATIONS = ("diode.amplifier_table", "diode.front_end", "diode.cable_capacitance")
+
+
+@dataclass(frozen=True)
+class Query:
+    label: str
+    default: str
+    check: Callable[[str], object] = str  # raises InputError for an answer that will not do
+    choices: Mapping[str, str] = field(default_factory=dict)  # each with a few words on it
+    hint: str = ""
+
+
+Asker = Callable[[Query], str]
+
+
+def write_new_profile(file: Path, text: str, over: bool = False) -> None:
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("w" if over else "x", encoding="utf-8") as written:
+            written.write(text)
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Name another file.") from None
 
 
 class Interview:
-    """A key given with --set is not asked for."""
+    """A key given with --set is not asked for. A `served` bench gives the defaults."""
 
-    def __init__(self, ask: Asker, overrides: Mapping[str, str], folder: Path) -> None:
+    def __init__(
+        self, ask: Asker, overrides: Mapping[str, str], folder: Path, served: Served | None = None
+    ) -> None:
         self._ask = ask
         self._given = dict(overrides)
         self._folder = folder
+        self._served = served
 
     def profile_text(self) -> str:
-        measurement = self._choose("measurement", "What do you measure", list(_TEMPLATES))
+        measurement = self._choose("measurement", "What do you measure", _MEASUREMENTS)
         template = SHIPPED / f"template-{_TEMPLATES[measurement]}.toml"
         self._document: Any = tomlkit.parse(template.read_text(encoding="utf-8"))
         self._link()
         for slot in list(self._document["instruments"]):
             self._instrument(slot)
         if measurement != "diode":
-            types = ["npn", "pnp", *(["nmos", "pmos"] if measurement == "flicker" else [])]
+            types = {
+                k: v for k, v in _DEVICES.items() if measurement == "flicker" or "mos" not in k
+            }
             self._set("device.type", self._choose("device.type", "Device", types))
             self._limits()
         if measurement == "noise-figure":
             self._noise_source()
             self._enr_table()
         self._prober()
+        self._set("description", _MEASUREMENTS[measurement])
+        self._join_simulator()
         _merge(self._document, override_tables(self._given))
         return tomlkit.dumps(self._document)
 
-    def _link(self) -> None:
-        if {"bench.backend", "bench.adapter"} & self._given.keys():
+    def _join_simulator(self) -> None:
+        """Simulated instruments need the simulated operator, and their data must say so."""
+        tables = self._document["instruments"].unwrap()
+        for served in [self._served] if self._served else served_now():
+            if not any(served.listens_at(own) for t in tables.values() for own in _resources(t)):
+                continue
+            keys = ["sim.served_at", "sim.speed"]
+            if served.value("measurement") == self._document["measurement"]:
+                keys += _CALIBRATIONS
+            for slot, table in tables.items():
+                if table["driver"] == self._usual(f"instruments.{slot}.driver", "", served):
+                    keys += [f"instruments.{slot}.{part}" for part in ("channels", "options")]
+            for key in keys:
+                if value := served.value(key):
+                    self._set(key, value)
+            self._set("description", f"SIMULATED: {self._document['description']}")
             return
-        link = self._choose("", "How is GPIB reached", list(_BACKENDS))
+
+    def _usual(self, key: str, default: str, served: Served | None = None) -> str:
+        value = (served := served or self._served) and served.value(key)
+        if value and key.endswith(".driver"):
+            return find_driver(ROLE_OF_SLOT[key.split(".")[1]], value).names[0]
+        if value and key.startswith("limits."):
+            unit = type(getattr(Limits(), key.split(".")[1])).unit
+            return format_quantity(parse_quantity(value, unit), unit)
+        return str(value or default)
+
+    def _link(self) -> None:
+        if self._served or {"bench.backend", "bench.adapter"} & self._given.keys():
+            return
+        link = self._choose("", "How are the instruments reached", _LINKS)
         self._set("bench.backend", _BACKENDS[link])
         if link == "prologix":
             usual = "PRLGX-ASRL0::/dev/ttyUSB0::INTFC"
-            adapter = self._ask("The adapter", usual, lambda text: line_of("GPIB0::1::INSTR", text))
+            adapter = self._ask(Query("The adapter", usual, partial(line_of, "GPIB0::1::INSTR")))
             self._set("bench.adapter", adapter)
 
     def _instrument(self, slot: str) -> None:
@@ -74,14 +153,11 @@ class Interview:
             self._document["instruments"][slot],
             ROLE_OF_SLOT[slot],
         )
-        names = ", ".join(spec.names[0] for spec in all_drivers() if spec.role == role)
-        label = f"{slot.replace('_', ' ').capitalize()} ({names})"
-        usual = str(table["driver"])
-        table["driver"] = self._answer(
-            f"{key}.driver", label, usual, lambda n: find_driver(role, n)
-        )
+        label, model = _SLOTS.get(slot, slot), find_driver(role, str(table["driver"]))
+        query = Query(label, model.names[0], partial(find_driver, role), _models(role))
+        table["driver"] = self._answer(f"{key}.driver", query)
         spec = find_driver(role, str(table["driver"]))
-        if table["driver"] != usual:
+        if spec is not model:
             table.pop("options", None)
             table.pop("channels", None)
         if spec.manual:
@@ -91,26 +167,27 @@ class Interview:
             for terminal, address in (("base", 24), ("collector", 25)):
                 own = f"{key}.channels.{terminal}"
                 label, usual = f"  The {terminal}'s VISA resource", f"GPIB0::{address}::INSTR"
-                self._set(own, self._answer(own, label, usual, check_resource))
+                self._set(
+                    own, self._answer(own, Query(label, usual, check_resource, hint=_ADDRESSES))
+                )
         else:
             usual = self._vacant(spec.resource or str(table.get("resource", "")), slot)
             adapter = self._given.get("bench.adapter") or self._document["bench"].get("adapter", "")
             if "ttyUSB0" in adapter:  # a serial port takes one device
                 usual = usual.replace("ttyUSB0", "ttyUSB1")
             table["resource"] = self._answer(
-                f"{key}.resource", "  Its VISA resource", usual, check_resource
+                f"{key}.resource",
+                Query("  Its VISA resource", usual, check_resource, hint=_ADDRESSES),
             )
         if "low_pass" in spec.options:
             own, label = f"{key}.options.low_pass", "  Corner of the 4-pole low-pass ahead of it"
-            self._set(own, self._answer(own, f"{label}, or none", "none", _check_corner))
+            self._set(own, self._answer(own, Query(f"{label}, or none", "none", _check_corner)))
 
     def _vacant(self, resource: str, slot: str) -> str:
         """The next GPIB address, where an earlier instrument has the model's usual one."""
         tables = self._document["instruments"]
         earlier = [tables[name] for name in takewhile(lambda name: name != slot, tables)]
-        taken = [
-            own for t in earlier for own in (t.get("resource"), *t.get("channels", {}).values())
-        ]
+        taken = [own for table in earlier for own in _resources(table)]
         while resource in taken and (address := re.fullmatch(r"(GPIB0::)(\d+)(.*)", resource)):
             resource = f"{address[1]}{int(address[2]) + 1}{address[3]}"
         return resource
@@ -125,7 +202,8 @@ class Interview:
             return
         if f"{key}.driver" not in self._given:
             label = "What gives the noise source its 28 V"
-            if self._choose("", label, ["source-unit", "analyzer"]) == "analyzer":
+            unsupplied = self._served and not self._served.value(key)
+            if self._choose("", label, _SUPPLIES, "analyzer" if unsupplied else "") == "analyzer":
                 return
         table = re.compile(rf"^# \[{key}\]\n(# \w+ = .*\n)+", re.MULTILINE)
         text = table.sub(lambda found: found[0].replace("# ", ""), tomlkit.dumps(self._document))
@@ -134,9 +212,9 @@ class Interview:
 
     def _prober(self) -> None:
         key = "instruments.prober.driver"
-        names = ["none", *(spec.names[0] for spec in all_drivers() if str(spec.role) == "prober")]
+        names = {"none": "Devices are connected by hand", **_models("prober")}
         try:
-            driver = self._given.get(key) or self._choose("", "Wafer prober", names)
+            driver = self._given.get(key) or self._choose(key, "Wafer prober", names)
         except InputError:  # a script's answers may end before this question
             return
         if driver != "none":
@@ -149,12 +227,18 @@ class Interview:
             kind = type(getattr(Limits(), name))
             usual = self._document.get("limits", {}).get(name, getattr(Limits(), name))
             shown = format_quantity(parse_quantity(usual, kind.unit), kind.unit)
+            hint = "No run goes over it. A MOSFET's drain is held to the collector's limits."
             label = f"Highest {name.replace('_', ' ')} that the device may see"
-            self._set(f"limits.{name}", self._answer(f"limits.{name}", label, shown, kind.parse))
+            self._set(
+                f"limits.{name}",
+                self._answer(f"limits.{name}", Query(label, shown, kind.parse, hint=hint)),
+            )
 
     def _enr_table(self) -> None:
         key, label = "noise_figure.enr", "The file with your noise source's ENR table"
-        file = Path(self._answer(key, label, str(self._document["noise_figure"]["enr"]), str))
+        hint = "Two columns, headed f_Hz and enr_dB, from the source's calibration sheet."
+        usual = str(self._document["noise_figure"]["enr"])
+        file = Path(self._answer(key, Query(label, usual, hint=hint)))
         # It is typed from the working folder, but read from the profile's.
         self._set(
             key,
@@ -163,28 +247,41 @@ class Interview:
             else str(file),
         )
 
-    def _choose(self, key: str, label: str, choices: Sequence[str]) -> str:
+    def _choose(self, key: str, label: str, choices: Mapping[str, str], usual: str = "") -> str:
         def check(text: str) -> None:
             if text not in choices:
                 raise InputError(f"is not on offer. {suggest(text, choices)}")
 
-        return self._answer(key, f"{label} ({', '.join(choices)})", choices[0], check)
+        return self._answer(key, Query(label, usual or next(iter(choices)), check, choices))
 
-    def _answer(self, key: str, label: str, default: str, check: Callable[[str], object]) -> str:
+    def _answer(self, key: str, query: Query) -> str:
         if key not in self._given:
-            return self._ask(label, default, check)
+            return self._ask(replace(query, default=self._usual(key, query.default)))
         given = self._given.pop(key)
         try:
-            check(given)
+            query.check(given)
         except InputError as error:
             raise InputError(f'--set {key} = "{given}" {error}') from None
         return given
 
-    def _set(self, key: str, value: str) -> None:
+    def _set(self, key: str, value: object) -> None:
         tree: Any = value
         for name in reversed(key.split(".")):
             tree = {name: tree}
         _merge(self._document, tree)
+
+
+def _models(role: Role) -> dict[str, str]:
+    return {
+        spec.names[0]: spec.model + ", worked by hand" * spec.manual
+        for spec in sorted(all_drivers(), key=lambda spec: (spec.manual, spec.model))
+        if spec.role == role
+    }
+
+
+def _resources(table: Mapping[str, Any]) -> list[str]:
+    named = (table.get("resource"), *table.get("channels", {}).values())
+    return [own for own in named if isinstance(own, str) and own]
 
 
 def _check_corner(text: str) -> None:

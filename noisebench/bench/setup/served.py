@@ -58,6 +58,10 @@ class ServedBench:
         ]
 
     def write_profile(self, path: Path) -> None:
+        heading = "# SIMULATED. Holds for as long as the `noisebench sim serve` that wrote it.\n"
+        _write(path, heading + tomli_w.dumps(self.tables()))
+
+    def tables(self) -> dict[str, Any]:
         tables, sim = encode(self._job.profile), self._job.profile.sim
         tables["bench"] |= {"backend": "@py", "adapter": ""}
         tables["sim"]["served_at"] = self._addresses[HANDS_RESOURCE]
@@ -66,8 +70,7 @@ class ServedBench:
         tables["instruments"] = {
             slot: self._readdressed(tables["instruments"][slot]) for slot in self._job.instruments
         }
-        heading = "# SIMULATED. Holds for as long as the `noisebench sim serve` that wrote it.\n"
-        _write(path, heading + tomli_w.dumps(tables))
+        return tables
 
     def _readdressed(self, table: dict[str, Any]) -> dict[str, Any]:
         channels = {name: self._addresses.get(own, own) for name, own in table["channels"].items()}

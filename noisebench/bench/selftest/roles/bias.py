@@ -133,12 +133,12 @@ def _flagged(reading: Reading, seen: Seen) -> Seen:
 def _wiring(prover: Prover, terminals: list[Terminal], watched: Terminal | None) -> Question:
     ohms = {terminal: prover.conditions.resistors[terminal] for terminal in terminals}
     lines = [
-        f"SMU {terminal:<9} ─{'┬' if terminal == watched else '─'}─ "
+        f"SMU {terminal.replace('_', ' ') + ' ':─<13}─{'┬' if terminal == watched else '─'}─ "
         f"{format_quantity(value, 'Ω')} ── ground"
         for terminal, value in ohms.items()
     ]
     if watched:
-        lines.insert(1, " " * 15 + "└─ analyzer channel 1")
+        lines.insert(terminals.index(watched) + 1, " " * 18 + "└─ analyzer channel 1")
     return standards(
         "Take the device out, and connect resistors to the source unit",
         "Use resistors of 1 %, and no filter or bias tee. A gate or an anode counts as the base, a "
