@@ -1,6 +1,7 @@
 """Run against run: do they differ by more than their uncertainty?"""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +12,11 @@ import numpy as np
 from noisebench.core.errors import InputError
 from noisebench.core.estimates import in_order, is_lognormal, label_of
 from noisebench.core.nested import flatten
+from noisebench.core.units import format_quantity
 from noisebench.core.view import UNKNOWN, Analysis, Estimate, Plot, Table
 from noisebench.fit.spread import Agreement, agreement
 from noisebench.results.levels import at_common_point, located, where
-from noisebench.results.lots.sites import read_sites
+from noisebench.results.lots.sites import Kind, read_sites
 from noisebench.results.lots.summary import open_outcome
 from noisebench.results.lots.tables import cell
 from noisebench.results.outcome import Outcome
@@ -24,7 +26,11 @@ from noisebench.store.folder import RunFolder
 
 _RISK = 0.05  # of calling equal runs different, over all their estimates together
 _VERDICTS = {True: "DIFFER", False: "agree", None: "not compared"}
-_INCIDENTAL = ("description", "device.name", "lot.", "sim.seed", "sim.sites.", "sim.console_speed")
+_QUANTITY = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?) (A|V|Hz|s|F|Ω)")
+_INCIDENTAL = (
+    *("description", "device.name", "lot.sites", "lot.check_every"),
+    *("sim.seed", "sim.sites.", "sim.console_speed"),
+)
 
 
 @dataclass(frozen=True)
@@ -113,8 +119,18 @@ def _entries(outcomes: list[Outcome]) -> list[_Entry]:
         if outcome.analysis is None:
             raise InputError(f"{outcome.folder} has no result. `noisebench show` says why.")
         analyses.append(outcome.analysis)
-    estimates = at_common_point([located(analysis) for analysis in analyses])
+    grouped = any(len(analysis.result.get("groups", ())) > 1 for analysis in analyses)
+    estimates = at_common_point([_named(analysis, grouped) for analysis in analyses])
     return list(map(_Entry, labels, outcomes, analyses, estimates))
+
+
+def _named(analysis: Analysis, grouped: bool) -> Mapping[str, Estimate]:
+    """A lot at one temperature, or of one subsite, meets that part of a lot of several."""
+    groups = analysis.result.get("groups", ())
+    label = len(groups) == 1 and Kind(groups[0]["subsite"], groups[0]["temperature_K"]).label
+    if grouped and label:
+        return {f"{name}@{label}": own for name, own in analysis.estimates.items()}
+    return located(analysis)
 
 
 def _test(entries: list[_Entry], name: str, shared: bool) -> Agreement | None:
@@ -162,13 +178,18 @@ def _warnings(entries: list[_Entry], tested: bool, settings: Iterable[str]) -> l
     simulated = [entry.label for entry in entries if entry.outcome.simulated]
     if 0 < len(simulated) < len(entries):
         warnings.append(f"Measured runs are compared with simulated ones: {', '.join(simulated)}.")
-    conditions = ("device.", f"{entries[0].outcome.measurement.replace('-', '_')}.")
+    section = entries[0].outcome.measurement.replace("-", "_")
+    conditions = "device.", f"{section}.", "lot.temperatures", "lot.subsites"
     if unlike := ", ".join(key for key in settings if key.startswith(conditions)):
         warnings.append(
-            f"The runs were not measured alike, which may part their results: {unlike}."
+            f"The runs were not measured alike, which may part their results: {unlike}. To compare "
+            "the devices alone, measure them with one profile."
         )
     if not tested:
-        warnings.append("The runs have no estimate in common; only their plots are overlaid.")
+        warnings.append(
+            "The runs have no result in common, so nothing was tested. Measure them at the same "
+            "biases, temperatures and subsites."
+        )
     return warnings
 
 
@@ -187,12 +208,12 @@ def _estimate_table(entries: list[_Entry], names: list[str], findings: dict[str,
     grid = [("Quantity", *(entry.label for entry in entries), "Verdict")]
     for name in names:
         first = next(entry.estimates[name] for entry in entries if name in entry.estimates)
-        label = " at ".join(filter(None, (label_of(name, first.unit), where(first))))
+        label = label_of("@".join(filter(None, (name, where(first)))), first.unit)
         values = (cell(name, entry.estimate(name)) for entry in entries)
         grid.append((label, *values, findings.get(name, _VERDICTS[None])))
     if len(entries) > max(len(names), 2):
         grid = list(zip(("Run", *grid[0][1:]), *grid[1:], strict=True))
-    return Table("Estimates, ± 1σ", grid[0], tuple(grid[1:]))
+    return Table("Estimates, ± 1σ", grid[0], tuple(grid[1:]), leads=True)
 
 
 def _setting_table(entries: list[_Entry], settings: dict[str, list[Any]]) -> Table:
@@ -200,9 +221,16 @@ def _setting_table(entries: list[_Entry], settings: dict[str, list[Any]]) -> Tab
     for key, values in settings.items():
         labels: dict[str, list[str]] = {}
         for entry, value in zip(entries, values, strict=True):
-            labels.setdefault("–" if value is None else str(value), []).append(entry.label)
+            labels.setdefault(_setting(value), []).append(entry.label)
         rows.append((key, "; ".join(f"{v} in {', '.join(own)}" for v, own in labels.items())))
     return Table("Profile keys that differ", ("Key", "Values"), tuple(rows))
+
+
+def _setting(value: object) -> str:
+    """A stored profile has its quantities as `1e-05 A`."""
+    if isinstance(value, str) and (found := _QUANTITY.fullmatch(value)):
+        return format_quantity(float(found[1]), found[2], 6)
+    return "not set" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _run_table(entries: list[_Entry]) -> Table:

@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from noisebench.core.errors import InputError
+from noisebench.core.units import format_quantity, parse_quantity
 from noisebench.core.view import Axis, Plot, Series
 
 _CELLS_A_DECADE = 12
+_SAME_CURRENT = 0.05
 
 
 def essentials(plots: Sequence[Plot]) -> tuple[Plot, ...]:
@@ -24,15 +27,53 @@ def essentials(plots: Sequence[Plot]) -> tuple[Plot, ...]:
 
 
 def overlay(runs: Sequence[tuple[str, Sequence[Plot]]]) -> tuple[Plot, ...]:
-    """Comparable plots with the same axes become one, with a colour for each label."""
+    """Comparable plots with the same axes become one, if two runs or more have them."""
     colours = {label: n for n, label in enumerate(dict.fromkeys(label for label, _ in runs))}
-    merged: dict[tuple[Axis, Axis], tuple[str, list[Series]]] = {}
+    merged: dict[tuple[Axis, Axis], tuple[str, dict[str, list[Series]]]] = {}
     for label, plots in runs:
-        for plot in (plot for plot in plots if plot.comparable):
-            merged.setdefault((plot.x, plot.y), (plot.title, []))[1].extend(
-                replace(series, label=label, colour=colours[label]) for series in _measured(plot)
-            )
-    return tuple(Plot(title, *axes, tuple(own)) for axes, (title, own) in merged.items() if own)
+        for plot in (plot for plot in plots if plot.comparable and _measured(plot)):
+            curves = merged.setdefault((plot.x, plot.y), (plot.title, {}))[1]
+            curves.setdefault(label, []).extend(_measured(plot))
+    return tuple(
+        _overlaid(title, axes, curves, colours)
+        for axes, (title, curves) in merged.items()
+        if len(curves) > 1
+    )
+
+
+def _overlaid(
+    title: str, axes: tuple[Axis, Axis], runs: dict[str, list[Series]], colours: dict[str, int]
+) -> Plot:
+    """Colour now tells the run, so its biases are named: once, if all runs have the same."""
+    biases = {
+        label: sorted(filter(None, (current_of(series.label) for series in curves)))
+        for label, curves in runs.items()
+    }
+    first = next(iter(biases.values()))
+    alike = all(
+        len(own) == len(first) and np.allclose(own, first, _SAME_CURRENT, 0)
+        for own in biases.values()
+    )
+    series = tuple(
+        replace(own, label=label if alike else _at(label, biases[label]), colour=colours[label])
+        for label, curves in runs.items()
+        for own in curves
+    )
+    return Plot(_at(title, first) if alike else title, *axes, series)
+
+
+def _at(name: str, currents: list[float]) -> str:
+    ends = dict.fromkeys(format_quantity(own, "A", 2) for own in currents[:1] + currents[-1:])
+    return f"{name} at {' to '.join(ends)}" if ends else name
+
+
+def current_of(label: str) -> float | None:
+    """Of a curve that is labelled with its bias."""
+    try:
+        current = abs(parse_quantity(label, "A"))
+    except InputError:
+        return None
+    return current or None
 
 
 def _measured(plot: Plot) -> list[Series]:

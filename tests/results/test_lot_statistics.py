@@ -22,6 +22,7 @@ from noisebench.results.report import page
 from noisebench.results.report.subject import Subject
 from noisebench.store.folder import RunFolder
 from noisebench.store.sites import Place
+from tests.bench.jobs import short_lot
 from tests.results.wafers import CURRENTS, KF, density, lognormal, round_wafer, write_lot
 from tests.spice import simulate
 from tests.support import cli
@@ -77,7 +78,8 @@ def test_a_wafer_gives_the_median_and_the_spread_of_its_devices(wafer):
     assert kf["median_interval"][0] < KF < kf["median_interval"][1]
     assert kf["spread"] == pytest.approx(np.std(SOUND, ddof=1), rel=0.2)
     assert statistics["af"]["device_spread_interval"][0] == 0
-    assert {"Left out as open: X-2Y-1.", "Left out as short: X-1Y0."} < set(result["warnings"])
+    told = "\n".join(result["warnings"])
+    assert "statistics as open: X-2Y-1." in told and "statistics as short: X-1Y0." in told
 
 
 def test_a_site_that_lost_a_bias_has_its_level_at_the_current_of_the_others(wafer):
@@ -112,6 +114,15 @@ def test_ngspice_gives_a_card_the_noise_that_it_stands_for(wafer, name, sigmas):
     noise = simulate(circuit, "noise v(b) Ib lin 2 1 1.001\nsetplot noise1", "inoise_spectrum")
     kf = np.median([*SOUND, FAULTS[LOUD]]) * np.exp(sigmas * np.log(SOUND).std(ddof=1))
     assert noise[1][0] ** 2 / density(kf, 3e-6, 1) == pytest.approx(1, abs=0.08)
+
+
+def test_a_lot_of_parallel_structures_has_cards_for_one_device():
+    sites = {f"sim.sites.{site}.rb": rb for site, rb in zip("ABC", ("36", "40", "46"), strict=True)}
+    cards = short_lot("ABC", sites | {"noise_figure.devices": "8"}).analysis.result["cards"]
+    rb = {name: float(re.search(rf"{name} npn\(RB=(\S+)", card)[1]) for name, card in cards.items()}
+    assert rb["typical_device"] == pytest.approx(8 * 40, rel=0.06)
+    assert rb["worst_device"] == pytest.approx(8 * rb["worst"], rel=1e-3)
+    assert f"in RB: {rb['typical_device']:.0f} ohm" in cards["typical_device"]
 
 
 def test_a_card_file_of_the_user_keeps_its_names_and_its_other_models():
@@ -187,9 +198,32 @@ def test_lots_are_compared_in_the_logarithm_and_by_their_median_curves():
     assert found.result["estimates"]["level"]["differ"] is True
     assert found.result["estimates"]["af"]["differ"] is False
     titles = [plot.title for plot in found.plots]
-    assert titles[:2] == ["Base noise, median", "Probability plot of KF"]
+    assert titles[:2] == ["Base noise, median at 1 µA to 9 µA", "Probability plot of KF"]
     assert all(title.startswith("Probability plot of ") for title in titles[1:])
-    assert found.tables[0].rows[1][0] == "1/f level (A²/Hz) at 3 µA, 10 Hz"
+    assert found.tables[0].rows[1][0] == "1/f level at 3 µA, 10 Hz (A²/Hz)"
+
+
+def test_an_overlay_needs_two_runs_and_names_biases_that_differ():
+    lot = write_lot("lot", dict.fromkeys(PLACES[:3], (KF, CURRENTS)))
+    other = write_lot("other", {PLACES[0]: (KF, CURRENTS[1:])})
+    (plot,) = compare_runs([lot, other / "001"]).plots
+    assert {own.label for own in plot.series} == {"lot at 1 µA to 9 µA", "001 at 3 µA to 9 µA"}
+
+
+def test_lots_are_compared_at_the_temperatures_that_they_share():
+    def lot(name, *kelvins):
+        places = [
+            replace(die, site=f"{die.site}@{kelvin}", temperature_K=kelvin)
+            for kelvin in kelvins
+            for die in PLACES[:2]
+        ]
+        profile = f"[lot]\ntemperatures = {list(kelvins)}\n"
+        return write_lot(name, dict.fromkeys(places, KF), profile=profile)
+
+    both, hot, cold = lot("both", 298.15, 358.15), lot("hot", 358.15), lot("cold", 298.15)
+    tested = compare_runs([both, hot]).result["estimates"]
+    assert {name.partition("@")[2] for name in tested} == {"85 °C"}
+    assert "lot.temperatures" in compare_runs([hot, cold]).warnings[0]
 
 
 @pytest.mark.parametrize("devices", [{}, {PLACES[0]: "open"}, {PLACES[0]: KF}])

@@ -5,19 +5,21 @@ both cards are those of the site whose exponents are the most usual, with its le
 median, and to the median + 3σ.
 """
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from noisebench.core.nested import flatten
+from noisebench.core.units import format_quantity
 from noisebench.core.view import Card
 from noisebench.results.levels import where
 from noisebench.results.lots.population import Population, Quantity
 from noisebench.results.lots.sites import Site
-from noisebench.results.lots.tables import figure
 
 _WORST_SIGMAS = 3
+_CASES = ("typical", "Typical", 0), ("worst", "Worst case", _WORST_SIGMAS)
 _LEAST_SITES = 3
 # For each estimate that leads a card: those that give its shape, and the keys of a site's result
 # that hold the card's parameters that are proportional to it.
@@ -31,7 +33,7 @@ _OF_THE_SITE = re.compile(r"\* (Device |Refitted |RB is good )")
 
 
 def lot_cards(population: Population) -> Iterator[tuple[str, Card]]:
-    """The "typical" card and the "worst", or none."""
+    """The "typical" card and the "worst", or none; of a structure, also those of one device."""
     lead = next((population.quantities[n] for n in _LEADS if n in population.quantities), None)
     if lead is None or len(lead.counted) < _LEAST_SITES:
         return
@@ -39,15 +41,18 @@ def lot_cards(population: Population) -> Iterator[tuple[str, Card]]:
     site = _most_usual(population, lead, shapes)
     if site is None:
         return
-    found, result, card = lead.spread, flatten(site.analysis.result), site.analysis.cards[0]
-    stated = [result[key] for key in keys if isinstance(result.get(key), float)]
-    for name, title, sigmas in ("typical", "Typical", 0), ("worst", "Worst case", _WORST_SIGMAS):
+    found, result, cards = lead.spread, flatten(site.analysis.result), site.analysis.cards
+    parts = [("", cards[0], 1)]
+    if (devices := result.get("devices", 1)) > 1:
+        parts.append(("_device", cards[1], devices))
+    for (suffix, card, count), (name, title, sigmas) in itertools.product(parts, _CASES):
+        stated = [result[key] * count for key in keys if isinstance(result.get(key), float)]
         factor = found.moved(sigmas * found.own) / site.estimate(lead.name).value
         unified = result.get("noia") is not None
         if text := _unified(result, factor) if unified else _scaled(card.text, stated, factor):
-            notes = _notes(population, lead, site, sigmas)
-            text = _annotated(_renamed(text, site, name), notes)
-            yield name, Card(f"{population.titled(title)}: {card.title}", text)
+            notes = _notes(population, lead, site, sigmas, count)
+            text = _annotated(_renamed(text, site, name + suffix), notes)
+            yield name + suffix, Card(f"{population.titled(title)}: {card.title}", text)
 
 
 def _most_usual(population: Population, lead: Quantity, shapes: tuple[str, ...]) -> Site | None:
@@ -95,7 +100,7 @@ def _unified(result: Mapping[str, Any], factor: float) -> str:
 def _renamed(text: str, site: Site, name: str) -> str:
     """A model that is named after the site; one of the user's keeps its name."""
     own = re.sub(r"[^A-Za-z0-9]+", "_", site.name).strip("_")[:40]
-    return re.sub(rf"(?m)^\.model (dut|dut_{own}|{own}) ", f".model {name} ", text)
+    return re.sub(rf"(?m)^\.model (dut|one|dut_{own}|{own}) ", f".model {name} ", text)
 
 
 def _annotated(text: str, notes: list[str]) -> str:
@@ -104,22 +109,28 @@ def _annotated(text: str, notes: list[str]) -> str:
     return "\n".join([*lines[:after], *(f"* {note}" for note in notes), *lines[after:]])
 
 
-def _notes(population: Population, lead: Quantity, site: Site, sigmas: int) -> list[str]:
+def _notes(
+    population: Population, lead: Quantity, site: Site, sigmas: int, devices: int
+) -> list[str]:
     """In ASCII, as some simulators read nothing else."""
-    found, unit = lead.spread, lead.median.unit
-    count = len(lead.counted)
+    found, count = lead.spread, len(lead.counted)
+
+    def at(spread: float) -> str:
+        return format_quantity(found.moved(sigmas * spread) * devices, lead.median.unit)
+
     what = lead.axis.label + (f" at {where(lead.median)}" if lead.median.at else "")
     if sigmas:
-        low, high = (figure(found.moved(sigmas * end), unit) for end in found.own_interval)
+        low, high = map(at, found.own_interval)
         notes = [
             f"Median + {sigmas} sigma of {count} sites, in {what}",
-            f"That is {figure(found.moved(sigmas * found.own), unit)}; "
-            f"the spread's 95 % interval allows {low} to {high}",
+            f"That is {at(found.own)}; the spread's interval allows {low} to {high}",
         ]
         if lead.outliers:
             notes.append(f"Outliers are not covered: {len(lead.outliers)} of {count} sites")
     else:
-        notes = [f"Median of {count} sites, in {what}: {figure(found.median, unit)}"]
-    notes.append(population.titled(f"Scaled from the card of {site.name}"))
-    spelled = str.maketrans({"µ": "u", "Ω": "ohm", "°": ""})
+        notes = [f"Median of {count} sites, in {what}: {at(0)}"]
+        if "kf" in population.quantities:
+            notes.append("KF gives that level with this card's AF, so it is not the median KF")
+    notes.append(f"Scaled from the card of {site.name}")
+    spelled = str.maketrans({"µ": "u", "Ω": "ohm", "°": "", "²": "^2"})
     return [re.sub(r"[^ -~]", "?", note.translate(spelled)) for note in notes]

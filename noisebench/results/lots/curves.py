@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noisebench.core.arrays import Floats
-from noisebench.core.errors import InputError
-from noisebench.core.units import parse_quantity
 from noisebench.core.view import Plot, Series
 from noisebench.results.levels import SAME_BIAS
 from noisebench.results.lots.population import Population
+from noisebench.results.overlay import current_of
 
 _BAND_SIGMAS = 3
 _LEAST_SHARE = 0.8  # of the sites; where quiet ones sink into the floor, the rest would read high
@@ -49,7 +48,7 @@ def median_plots(population: Population) -> Iterator[Plot]:
         *_band(bundle, median, model, population.outliers),
         *(replace(bundle.curves[site], label=site, colour=n) for n, site in enumerate(named, 1)),
     )
-    at = f" at {bundle.model.label}" if _current(bundle.model.label) else ""
+    at = f" at {bundle.model.label}" if current_of(bundle.model.label) else ""
     title = population.titled(f"{model.title}{at}, median ±{_BAND_SIGMAS}σ")
     if len(bundle.curves) > 1:
         yield Plot(title, model.x, model.y, series)
@@ -60,22 +59,14 @@ def _points(plot: Plot) -> int:
     return sum(len(series.x) for series in plot.series)
 
 
-def _current(label: str) -> float | None:
-    try:
-        current = abs(parse_quantity(label, "A"))
-    except InputError:
-        return None
-    return current or None
-
-
 def _bundle(model: Series, plots: dict[str, Plot], axes: Plot) -> _Bundle:
     """A curve is labelled with its measured current, which differs a little from site to site."""
-    wanted = _current(model.label)
+    wanted = current_of(model.label)
 
     def distance(series: Series) -> float:
         if series.label == model.label:
             return 0.0
-        current = wanted and _current(series.label)
+        current = wanted and current_of(series.label)
         return abs(math.log(current / wanted)) if current and wanted else math.inf
 
     nearest = {site: min(own.series, key=distance) for site, own in plots.items() if own.series}

@@ -11,7 +11,7 @@ from noisebench.core.units import format_quantity
 from noisebench.core.view import UNKNOWN, Axis, Die, DieState, WaferMap
 from noisebench.results.lots.population import Quantity, estimate_names, quantities
 from noisebench.results.lots.sites import Standing, by_kind
-from noisebench.results.verdict import format_estimate
+from noisebench.results.lots.tables import cell
 
 VERDICT = "verdict"
 _STATES: dict[str, tuple[DieState, str]] = {
@@ -82,7 +82,7 @@ def _shaded(base: WaferMap, placed: list[tuple[Standing, Die]], quantity: Quanti
             die,
             shade=min(max((place - low) / (high - low), 0.0), 1.0) if high > low else 0.5,
             brief=format_quantity(estimate.value, unit, digits).removesuffix(unit).replace(" ", ""),
-            detail=", ".join([format_estimate(estimate), *remarks]),
+            detail=", ".join([cell(quantity.name, estimate), *remarks]),
             outlier=outlier,
         )
 

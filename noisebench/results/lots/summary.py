@@ -30,6 +30,11 @@ _GAP_REMEDIES = {
     "level": "Measure all sites at the same currents, two or more.",
     "corner_Hz": "Measure to a higher frequency, or add a lower bias.",
 }
+_LEFT_OUT_REMEDIES = {
+    "open": "Probes that miss look the same: see their marks on the pads.",
+    "short": "If it is more than the odd one, look for probes that touch.",
+    "leaky": "If that much is usual for this device, raise lot.leakage.",
+}
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?( [fpnµmkMG]?(?=[AVFsΩ]\b|Hz))?")
 
 
@@ -160,9 +165,13 @@ def _site_warnings(sites: list[Site], checks: History) -> Iterator[str]:
             by_wording.setdefault(_NUMBER.sub("", warning), []).append((site.name, warning))
     complete = by_status.pop("complete", [])
     for status, names in by_status.items():
-        yield f"Left out as {status}: {listed(names)}."
+        remedy = _LEFT_OUT_REMEDIES.get(status, "`noisebench resume` measures what is missing.")
+        yield f"Left out of the statistics as {status}: {listed(names)}. {remedy}"
     for name in dict.fromkeys(check["site"] for check in checks if not check["passed"]):
-        yield f"A check failed at {name}; see the history of checks."
+        yield (
+            f"A calibration check failed at {name}. Only sites behind a passed one count; see the "
+            "history of checks for a drift."
+        )
     for alike in by_wording.values():
         names, (first, warning) = list(dict.fromkeys(name for name, _ in alike)), alike[0]
         who = "Every site" if names == complete and names[1:] else listed(names)

@@ -84,7 +84,8 @@ def temperature_plot(trend: Trend) -> Plot:
     )
     axis = trend.quantities[0].axis
     title = ", ".join(filter(None, (f"{axis.label} over temperature", trend.subsite)))
-    return Plot(title, Axis("Chuck", "°C"), Axis(axis.label, axis.unit, trend.lognormal), series)
+    axes = Axis("Chuck", "°C"), Axis(axis.label, axis.unit, trend.lognormal)
+    return Plot(title, *axes, series, comparable=trend.subsite is None)
 
 
 def temperature_table(trends: Sequence[Trend]) -> Table:
@@ -92,7 +93,7 @@ def temperature_table(trends: Sequence[Trend]) -> Table:
         changes = _STEP * np.array([slopes.median, *slopes.median_interval()])
         unit = trend.quantities[0].median.unit
         if trend.lognormal:
-            middle, low, high = (f"{100 * math.expm1(min(own, 50)):+.1f} %" for own in changes)
+            middle, low, high = (f"{100 * math.expm1(min(own, 50)):+z.1f} %" for own in changes)
             texts = middle, f"{low} to {high}"
         else:
             texts = figure(changes[0], unit), between(changes[1], changes[2], unit)

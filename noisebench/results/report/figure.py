@@ -1,6 +1,7 @@
 """Plots as pictures. No window is opened, and no text is read as markup."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +24,7 @@ _COLOURS = (
 _MARKERS = "osD^v"
 _SIZE = 7.4, 4.0  # inches, of each plot
 _MAP_HEIGHT = 5.6
+_TITLE_LETTERS, _LEAST_TITLE_LETTERS = 54, 24  # in a line over a plot, with the stamp
 _MOST_IN_LEGEND = 16
 _MOST_VECTORS = 20_000  # points; a denser plot is embedded as pixels
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -36,7 +38,9 @@ def draw(
     rows = -(-len(plots) // columns)
     height = _MAP_HEIGHT if any(isinstance(plot, WaferMap) for plot in plots) else _SIZE[1]
     size = _SIZE[0] * columns * scale, height * rows * scale
-    figure = Figure(size, dpi=150, layout="constrained")
+    figure = Figure(
+        size, dpi=150, layout="compressed" if height == _MAP_HEIGHT and rows == 1 else "constrained"
+    )
     if caption:
         figure.suptitle(caption, parse_math=False, fontsize=10)
     for number, plot in enumerate(plots, 1):
@@ -45,7 +49,9 @@ def draw(
             _draw_plot(axes, plot)
         elif scale_bar := draw_map(axes, plot):
             _label(scale_bar.yaxis, plot.scale)
-        axes.set_title(plot.title, loc="left", parse_math=False, fontsize=11, fontweight="bold")
+        room = _TITLE_LETTERS * scale - len(stamp)
+        title = textwrap.fill(plot.title, max(int(room), _LEAST_TITLE_LETTERS))
+        axes.set_title(title, loc="left", parse_math=False, fontsize=11, fontweight="bold")
         axes.set_title(stamp, loc="right", color="#b3261e", fontsize=9, fontweight="bold")
     return figure
 
