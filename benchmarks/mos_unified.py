@@ -1,19 +1,29 @@
 """The unified MOSFET model against ngspice, in the two open design kits. The data is simulated.
 
-python -m benchmarks.mos_unified [DEVICES [FIRST_SEED]]
+python -m benchmarks.mos_unified [applied|threshold|coverage|speed [FIRST_SEED]]
 """
 
+import resource
+import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from benchmarks.terminal import ENVIRONMENT
 from noisebench.analysis.analyse import analyse
 from tests.analysis.flicker import kits
+from tests.analysis.flicker.kits import GF180, SKY130, OpenKit
 
 NAMES = ("noia", "noib", "noic", "ef")
+SIZES = {
+    GF180.package: ((8e-6, 0.6e-6), (2e-6, 0.3e-6), (20e-6, 4e-6), (0.9e-6, 1.5e-6)),
+    SKY130.package: ((8e-6, 0.6e-6), (2.5e-6, 0.16e-6), (20e-6, 3e-6), (0.9e-6, 1.5e-6)),
+}
 
 
 def random_noise(rng: np.random.Generator) -> dict[str, float]:
@@ -26,38 +36,91 @@ def random_noise(rng: np.random.Generator) -> dict[str, float]:
     }
 
 
-def applied(folder: Path, seed: int) -> None:
-    print("The fitted kit over the truth, at biases that were not measured; threshold 40 mV off")
-    for kit in (kits.GF180, kits.SKY130):
-        rng, started = np.random.default_rng(seed), time.perf_counter()
-        (own := folder / kit.package).mkdir()
-        found = kits.fitted_into_kit(kit, own, random_noise(rng), rng)
-        errors = ", ".join(f"{kind} {error:.2f} dB" for kind, (_, error) in found.items())
-        print(f"  {kit.package}: at worst {errors} ({time.perf_counter() - started:.0f} s in all)")
+def applied(folder: Path, first: int) -> None:
+    print("The fitted kit over the truth, at worst, at biases that were not measured")
+    for kit in (GF180, SKY130):
+        for seed, size in enumerate(SIZES[kit.package], first):
+            rng, shift = np.random.default_rng(seed), (0.04, -0.04)[seed % 2]
+            (own := folder / f"{kit.package}-{seed}").mkdir()
+            found = kits.fitted_into_kit(kit, own, random_noise(rng), rng, shift, size=size)
+            errors = ", ".join(f"{kind} {error:.2f} dB" for kind, (_, error) in found.items())
+            shape = f"{1e6 * size[0]:g}/{1e6 * size[1]:g} µm, {1e3 * shift:+.0f} mV"
+            print(f"  {kit.package}, {shape}: {errors}")
+            for kind, (called, _) in found.items():
+                for warning in called.json["warnings"]:
+                    print(f"    {kind}: {warning}")
 
 
-def coverage(folder: Path, seeds: range) -> None:
-    kit, pulls = kits.GF180, []
-    for seed in seeds:
-        rng, kind = np.random.default_rng(seed), ("nmos", "pmos")[seed % 2]
-        noise, name, shift = random_noise(rng), kit.names[kind], rng.uniform(-0.04, 0.04)
-        biases = kits.sweep(name, kind, kit.gates[kind], (0.1, kit.drain), shift=shift)
-        true = kits.drain_noise(kit.with_noise(folder / "truth", **noise), biases)
-        header = {"card": str(kit.path), "card_name": name, "model": "bsim4-unified"}
-        result = analyse("flicker", kits.table(kind, true, rng).with_header(header)).result
-        pulls.append([(result[k] - noise[k]) / (result[f"{k}_sigma"] or np.nan) for k in NAMES])
-    print(f"{len(seeds)} devices of {kit.package}, n and p, threshold within 40 mV")
-    for name, own in zip(NAMES, np.array(pulls).T, strict=True):
-        held = f"{np.sum(np.abs(own) < 1.96)} of {np.sum(np.isfinite(own))}"
-        pull = f"{np.nanmean(own):+.2f} ± {np.nanstd(own):.2f}"
-        print(f"  {name.upper():4} 95 % interval holds {held}; error over σ {pull}")
+def fitted(
+    folder: Path, seed: int, gates: Callable[[str], Any], drains: tuple[float, ...]
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """The truth and the result of one random device of GF180MCU."""
+    rng, kind = np.random.default_rng(seed), ("nmos", "pmos")[seed % 2]
+    noise, name, shift = random_noise(rng), GF180.names[kind], rng.uniform(-0.04, 0.04)
+    biases = kits.sweep(name, kind, gates(kind), drains, shift=shift)
+    true = kits.drain_noise(GF180.with_noise(folder / "truth", **noise), biases)
+    header = {"card": str(GF180.path), "card_name": name, "model": "bsim4-unified"}
+    return noise, analyse("flicker", kits.table(kind, true, rng).with_header(header)).result
 
 
-def main(devices: int = 50, first: int = 1000) -> None:
+def print_intervals(devices: list[tuple[dict[str, float], dict[str, Any]]]) -> None:
+    for name in NAMES:
+        known = [(truth, result) for truth, result in devices if result[f"{name}_sigma"]]
+        pulls = np.array([(own[name] - truth[name]) / own[f"{name}_sigma"] for truth, own in known])
+        line = f"  {name.upper():4} the kit's in {len(devices) - len(known)}"
+        if known:
+            line += f"; 95 % interval holds {np.sum(np.abs(pulls) < 1.96)} of {len(known)}"
+            line += f"; error over σ {pulls.mean():+.2f} ± {pulls.std():.2f}"
+        print(line)
+
+
+def threshold(folder: Path, first: int) -> None:
+    def gates(kind: str) -> Any:
+        return GF180.gates[kind][0] + np.linspace(-0.05, 0.3, 6)
+
+    print(f"20 devices of {GF180.package}, n and p, in saturation near threshold alone")
+    print_intervals([fitted(folder, seed, gates, (2.0,)) for seed in range(first, first + 20)])
+
+
+def coverage(folder: Path, first: int) -> None:
+    print(f"50 devices of {GF180.package}, n and p, threshold within 40 mV")
+    seeds = range(first, first + 50)
+    print_intervals([fitted(folder, seed, GF180.gates.get, (0.1, 2.0)) for seed in seeds])
+
+
+def processor_time(work: Callable[[], object]) -> float:
+    """Of the processes that `work` starts, and of theirs."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    work()
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def time_kit(kit: OpenKit, folder: Path, rng: np.random.Generator) -> None:
+    name, lines = kit.names["nmos"], kit.with_noise(folder / "truth", **random_noise(rng))
+    biases = kits.sweep(name, "nmos", kit.gates["nmos"], (0.1, kit.drain))
+    file = kits.write(folder / "a.csv", "nmos", kits.drain_noise(lines, biases), rng)
+    command = [sys.executable, "-m", "noisebench", "fit", "flicker", file, "--out", folder / "out"]
+    command += ["--set", f"card={kit.path}", "--set", f"card_name={name}"]
+    whole = partial(subprocess.run, command, env=ENVIRONMENT, check=True, capture_output=True)
+    once = partial(kits.drain_noise, lines, biases)
+    ours, baseline = np.median([(processor_time(whole), processor_time(once)) for _ in range(3)], 0)
+    megabytes = kit.path.with_name(kit.models).stat().st_size / 1e6
+    print(f"  {kit.package}, {megabytes:.1f} MB: {ours:.1f} s, and {baseline:.1f} s")
+
+
+def speed(folder: Path, first: int) -> None:
+    print("Processor time of `fit` at 14 biases, and of one ngspice run of them on the whole kit")
+    for kit in (GF180, SKY130):
+        time_kit(kit, folder, np.random.default_rng(first))
+
+
+def main(part: str = "", first: str = "9000") -> None:
+    parts = {own.__name__: own for own in (applied, threshold, coverage, speed)}
     with tempfile.TemporaryDirectory() as folder:
-        applied(Path(folder), first)
-        coverage(Path(folder), range(first, first + devices))
+        for own in [parts[part]] if part else parts.values():
+            own(Path(folder), int(first))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

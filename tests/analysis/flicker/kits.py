@@ -125,9 +125,18 @@ def drain_noise(kit_lines, biases):
     return found
 
 
-def unshifted(biases):
-    """Where the kit, whose threshold is not shifted, draws nearly the same currents."""
-    return [replace(own, vgs=own.vgs - own.shift, shift=0.0) for own in biases]
+def at_equal_currents(kit_lines, biases, true):
+    """The noise of a kit whose threshold is not shifted, where it draws the true currents."""
+    biases = [replace(own, vgs=own.vgs - own.shift, shift=0.0) for own in biases]
+    wanted = np.array([columns["id_A"] for columns, _ in true])
+    for _ in range(4):
+        found = drain_noise(kit_lines, biases)
+        current, gm = np.array([(columns["id_A"], columns["gm_S"]) for columns, _ in found]).T
+        if np.abs(current / wanted - 1).max() < 0.01:
+            break
+        steps = np.log(wanted / current) * np.abs(current) / gm
+        biases = [replace(own, vgs=own.vgs + step) for own, step in zip(biases, steps, strict=True)]
+    return found
 
 
 def _flicker_and_white(f, density):
@@ -166,13 +175,14 @@ def worst_error_db(simulated, true):
     return max(errors)
 
 
-def fitted_into_kit(kit, folder, noise, rng):
-    """Fits n and then p, 40 mV off the kit. Returns their results and worst errors in dB."""
+def fitted_into_kit(kit, folder, noise, rng, shift=0.04, **others):
+    """Fits n and then p, `shift` off the kit. Returns their results and worst errors in dB."""
     measured, unmeasured = {}, {}
     for kind, name in kit.names.items():
         gates = np.array(kit.gates[kind])
-        measured[kind] = sweep(name, kind, gates, (0.1, kit.drain), shift=0.04)
-        unmeasured[kind] = sweep(name, kind, (gates[:-1] + gates[1:]) / 2, (0.1, 1.0), shift=0.04)
+        between = (gates[:-1] + gates[1:]) / 2
+        measured[kind] = sweep(name, kind, gates, (0.1, kit.drain), shift=shift, **others)
+        unmeasured[kind] = sweep(name, kind, between, (0.1, 1.0), shift=shift, **others)
     everything = [own for group in (measured, unmeasured) for kind in group for own in group[kind]]
     lines = kit.with_noise(folder / "truth", **noise)
     true = dict(zip(everything, drain_noise(lines, everything), strict=True))
@@ -184,7 +194,7 @@ def fitted_into_kit(kit, folder, noise, rng):
         results[kind], card = called, called.json["kit"]["library"]
     both = [*unmeasured["nmos"], *unmeasured["pmos"]]
     include = f'.include "{results["pmos"].json["kit"]["include"]}"'
-    ours = dict(zip(both, drain_noise(include, unshifted(both)), strict=True))
+    ours = dict(zip(both, at_equal_currents(include, both, [true[b] for b in both]), strict=True))
     return {
         kind: (results[kind], worst_error_db([ours[b] for b in own], [true[b] for b in own]))
         for kind, own in unmeasured.items()
