@@ -57,7 +57,7 @@ def _analyse_spectra(data: Data) -> Analysis:
     if matched := matched_to_kit(data, target, fits):
         target, fits = matched, fit_all(data, options, spectra, matched)
     warnings += findings.concerns(fits, options.family, by_law)
-    wording, rivals = doubts.wording(fits), doubts.rival_findings(fits)
+    wording, rivals = doubts.wording(fits, by_law), doubts.rival_findings(fits)
     warnings += [*wording.warnings(rivals), *doubts.base_resistance_concerns(data, fits)]
     gms: list[float | None] = [None] * len(fits.points)
     if options.family == "mos":

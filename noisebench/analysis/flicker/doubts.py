@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from noisebench.analysis.flicker.findings import fitted_names
 from noisebench.analysis.flicker.fitting import Fits, Point
 from noisebench.analysis.flicker.options import Options
 from noisebench.analysis.rivals import Quantity, Term, Wording
@@ -17,10 +18,7 @@ from noisebench.fit.rivals import Finding
 _NOTABLE_BASE = 0.05  # of the level
 # Chance alone gives every fit an open rival, so only what it moves beyond these counts as an error.
 _SLIGHT = {"ln_level": 0.03, "af": 0.02, "ef": 0.02}
-_QUANTITIES = {
-    "ln_level": Quantity("the level", lambda move: f"{10 / math.log(10) * move:.2f} dB"),
-    "af": Quantity("AF", "{:.3f}".format),
-}
+_LEVEL = Quantity("the level", lambda move: f"{10 / math.log(10) * move:.2f} dB")
 _FILTER = "Give bandwidth_Hz, take a lower gain, or end the band below it with f_max_Hz."
 
 
@@ -28,7 +26,8 @@ def rival_findings(fits: Fits) -> tuple[Finding, ...]:
     return (*fits.doubted.kept, *fits.doubted.open)
 
 
-def wording(fits: Fits) -> Wording:
+def wording(fits: Fits, by_law: bool) -> Wording:
+    """A unified model has no KF and no AF."""
     own = [point.fit for point in fits.points]
     kept = {finding.rival.name for finding in fits.doubted.kept}
 
@@ -39,10 +38,11 @@ def wording(fits: Fits) -> Wording:
     shared = [bump.corner for fit in own for bump in fit.lorentzians if bump.shared]
     corner = f", with its corner at {format_quantity(shared[0], 'Hz', 2)}" if shared else ""
     slopes = f", from {own[0].ef:.2f} to {own[-1].ef:.2f}" * ("ef_over_bias" in kept)
+    where = f"{'AF' if by_law else 'The fit'} holds at {format_quantity(fits.law.frequency, 'Hz')}"
     terms = {
         "trap": Term(
             f"a trap shared by the biases{corner}",
-            "Its Lorentzian is kept out of KF and AF, and is not in the card. "
+            f"Its Lorentzian is kept out of {fitted_names(by_law)}, and is not in the card. "
             "--set lorentzians=false counts it in.",
         ),
         "drift": Term(
@@ -51,8 +51,8 @@ def wording(fits: Fits) -> Wording:
         ),
         "ef_over_bias": Term(
             f"an EF that varies with bias{slopes}",
-            f"AF holds at {format_quantity(fits.law.frequency, 'Hz')} only, and no card can follow "
-            "this. Fit the biases and the band that your circuit uses.",
+            f"{where} only, and no card can follow this. "
+            "Fit the biases and the band that your circuit uses.",
         ),
         "roll_off": Term(f"an amplifier's roll-off{near('roll_off', 2)}", _FILTER),
         "steep_roll_off": Term(f"a steep roll-off{near('steep_roll_off', 4)}", _FILTER),
@@ -66,7 +66,8 @@ def wording(fits: Fits) -> Wording:
         "trap_over_bias": Term("a trap whose share varies with bias", "It is not in the card."),
         "drift_over_bias": Term("a drift whose share varies with bias", "It is not in the card."),
     }
-    return Wording(terms, _QUANTITIES)
+    slope = "af" if by_law else "ef"
+    return Wording(terms, {"ln_level": _LEVEL, slope: Quantity(slope.upper(), "{:.3f}".format)})
 
 
 def base_resistance_concerns(data: Data, fits: Fits) -> Iterator[str]:

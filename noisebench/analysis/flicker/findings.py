@@ -104,6 +104,10 @@ def no_result(fits: Fits, by_law: bool = True) -> str:
     return ""
 
 
+def fitted_names(by_law: bool) -> str:
+    return "KF and AF" if by_law else "NOIA, NOIB and NOIC"
+
+
 def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
     points = fits.points
     yield from (fault.warning for fault in fits.faults)
@@ -130,15 +134,15 @@ def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
         )
     if not _FLICKER_SLOPES[0] < (ef := fits.joint.law.ef) < _FLICKER_SLOPES[1]:
         yield (
-            f"EF is {ef:.2f}: this is not 1/f noise, and KF and AF mean little. Look for drift, "
-            "burst noise with a corner outside the band, or a filter."
+            f"EF is {ef:.2f}: this is not 1/f noise, and {fitted_names(by_law)} mean little. "
+            "Look for drift, burst noise with a corner outside the band, or a filter."
         )
     if crowded := [point.trace.label for point in points if point.trace.bins.masked.mean() > 0.5]:
         yield (
             f"At {_few(crowded)} most bins are masked as lines. Check the shield, and that "
             "averages is not overstated."
         )
-    yield from _bursts(fits)
+    yield from _bursts(fits, fitted_names(by_law))
     if off := [_white_ratio(point) for point in points if _white_is_off(point, family)]:
         yield (
             f"The white level is not that of shot and thermal noise: {_few(off)}. "
@@ -158,7 +162,7 @@ def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
         )
 
 
-def _bursts(fits: Fits) -> Iterator[str]:
+def _bursts(fits: Fits, names: str) -> Iterator[str]:
     found, at_edge = [], []
     for point in fits.points:
         corners = [own.corner for own in point.lorentzians if not own.shared]
@@ -171,10 +175,10 @@ def _bursts(fits: Fits) -> Iterator[str]:
     if found:
         treatment = "This method counts it as 1/f noise."
         if fits.bursts_kept_out:
-            treatment = "It is kept out of KF and AF, and is not in the card."
+            treatment = f"It is kept out of {names}, and is not in the card."
         elif fits.law is fits.joint.law:
             treatment = (
-                "It is counted into KF and AF, since what lies beneath it follows no power law. "
+                f"It is counted into {names}, since what lies beneath it follows no power law. "
                 "--set lorentzians=true keeps it out."
             )
         if fits.points[0].trace.skirts:

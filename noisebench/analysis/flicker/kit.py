@@ -19,6 +19,7 @@ from noisebench.formats.spice.kit import (
     family,
     find_device,
     neighbours_defining,
+    with_switches,
 )
 from noisebench.formats.spice.netlist import UserCard, spice_number
 from noisebench.formats.spice.statements import Statement, one_line
@@ -78,6 +79,8 @@ def open_kit(
     announce(f"Reading the kit {path.name}")
     sections = data.header.get("card_section", "").replace(",", " ").split()
     device = find_device(path, kind, data.header.get("card_name"), sections)
+    home = None if data.is_given("card") else data.header.get("card_folder")  # of a run's copy
+    device = with_switches(device, Path(home) if home else device.library.root.path.parent)
     device = replace(device, deck_options=_deck_options(data))
     if lacking := device.library.missing:
         warnings.append(f"The kit includes {lacking[0]}, which is not found and was left out.")
@@ -217,7 +220,8 @@ def _circuit(device: KitDevice, instance: str, replaced: Mapping[Statement, str]
 
 def undefined(device: KitDevice) -> str:
     """What the device lacks, and the remedy."""
-    names, files = sorted(device.undefined)[:4], neighbours_defining(device)
+    names = sorted(device.undefined)[:4]
+    files = [own.name for own in neighbours_defining(device, device.library.root.path.parent)]
     beside = f" See {', '.join(files[:3])}, in the same folder." * bool(files)
     return (
         f"{', '.join(names)} {'are' if names[1:] else 'is'} not defined. Name the section in "

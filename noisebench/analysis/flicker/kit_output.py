@@ -35,6 +35,7 @@ def deliver(
     described: dict[str, Any] = {
         "file": str(library.root.path),
         "sections": list(library.sections),
+        "switches": library.switches and str(library.switches),
         "device": kit.device.name,
         "bins": [
             {
@@ -61,6 +62,7 @@ def deliver(
         files[_PATCH] = head.replace("* ", "# ") + patch.unified_diff(library, changes)
         copy = folder / next(iter(patch.copy_names(library, changes).values()))
         uses = [f'.lib "{copy}" {name}\n' for name in library.sections] or [f'.include "{copy}"\n']
+        uses = [f'.include "{library.switches}"\n'] * bool(library.switches) + uses
         use = _commented(["In your deck, in place of the lines that name the kit:"]) + "".join(uses)
         include = head + os.fsencode(use).decode("latin-1")
         if any(_BLANK_IN_LIBRARY.search(text) for text in (use, *files.values())):
@@ -85,6 +87,8 @@ def deliver(
 def kit_table(described: Mapping[str, Any]) -> Table:
     rows = [("Device", described["device"])]
     rows += [("Sections", ", ".join(described["sections"]))] * bool(described["sections"])
+    if switches := described.get("switches"):
+        rows.append(("Read ahead of it", Path(switches).name))
     for own in described["bins"]:
         size = own["width_m"] and f" for {size_label((own['width_m'], own['length_m']))}"
         place = f"{Path(own['file']).name}, line {own['line']}"

@@ -226,8 +226,10 @@ def _execute(program: str, deck: str, count: int, *options: str) -> tuple[str, .
 
 
 def _complaint(printed: str) -> str:
-    lines = printed.splitlines()
-    telling = (
-        own for own in lines if re.search("undefined|fatal|unknown|could not|can't", own, re.I)
+    """The first line that names a cause; of a bad expression, not the rest of its card."""
+    telling = re.search(
+        "expression err[^}\n]*|^.*(?:undefined|fatal|unknown|could not|can't).*",
+        printed,
+        re.I | re.M,
     )
-    return " ".join(next(telling, printed).split())[:160]
+    return " ".join((telling[0] if telling else printed).split())[:160]

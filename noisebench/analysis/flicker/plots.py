@@ -118,7 +118,9 @@ def _before_and_after(
 def _levels(fits: Fits, current: str, noise: str) -> Plot:
     currents, levels, sigmas = _own_levels(fits.points)
     traces, series = [point.trace for point in fits.points], list[Series]()
-    sweeps = curves(traces) if len(by_size(traces)) > 1 else {"each bias": [*range(len(traces))]}
+    sweeps = curves(traces)
+    if len(sweeps) == 1 or (fits.card and len(by_size(traces)) == 1):  # one law, and so one line
+        sweeps = {"each bias": [*range(len(traces))]}
     for label, rows in sweeps.items():
         series.append(Series(label, currents[rows], levels[rows], "points", sigmas[rows]))
         series.append(Series("fit", currents[rows], fits.levels[rows], "fit"))

@@ -58,6 +58,8 @@ def verify(
                 before = _by_ngspice(data, target, target.kit.circuit_with({}), points)
         except ngspice.SimulationFailed as failure:
             why = f"{failure}."
+            if why.startswith("it says"):
+                why += " Check that ngspice runs this device in a deck of your own."
             if target.kit and target.kit.device.undefined and why != f"{ngspice.NOT_INSTALLED}.":
                 why = undefined(target.kit.device)
             warnings.append(f"The card was not verified by ngspice: {why}")

@@ -79,10 +79,10 @@ def _summary(result: Mapping[str, Any], header: Mapping[str, str]) -> str:
 def _before_and_after(result: Mapping[str, Any]) -> str:
     if result["noia"] is None:
         return "The kit is not fitted: see the warnings for why"
-    before, after = (
-        max(abs(bias[key] or 0.0) for bias in result["biases"])
-        for key in ("kit_error_dB", "ngspice_error_dB")
-    )
+    errors = [(bias["kit_error_dB"], bias["ngspice_error_dB"]) for bias in result["biases"]]
+    if any(None in pair for pair in errors):
+        return "The fitted kit is not verified: see the warnings for why"
+    before, after = np.abs(errors).max(axis=0)
     return f"The kit was up to {before:.1f} dB off, and as fitted is within {after:.1f} dB"
 
 

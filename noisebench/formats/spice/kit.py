@@ -85,8 +85,22 @@ def find_device(path: Path, kind: str, name: str | None, sections: Sequence[str]
     return device
 
 
-def neighbours_defining(device: KitDevice) -> list[str]:
-    """The files beside the kit's that set a parameter which the device lacks."""
+def with_switches(device: KitDevice, folder: Path) -> KitDevice:
+    """Many kits leave it to the deck to include their switches. Only a sole candidate is taken."""
+    library, completed = device.library, {}
+    for path in neighbours_defining(device, folder):
+        with contextlib.suppress(InputError):
+            source = read_source(path)
+            if all(own.keyword.startswith((".param", ".opt")) for own in source.statements):
+                statements = (*source.statements, *library.statements)
+                wider = replace(library, statements=statements, switches=source.path)
+                completed[path] = _device(wider, device.kind, device.name)
+    sound = [own for path, own in completed.items() if not (own.undefined or is_corner(path.stem))]
+    return sound[0] if len(completed) == len(sound) == 1 else device
+
+
+def neighbours_defining(device: KitDevice, folder: Path) -> list[Path]:
+    """The files in the kit's folder that set a parameter which the device lacks."""
     if not device.undefined:
         return []
     root, found = device.library.root.path, []
@@ -94,10 +108,10 @@ def neighbours_defining(device: KitDevice) -> list[str]:
     setting = re.compile(rf"(?im)^[ \t]*(?:\.param|\+)(?:.*\s)?(?:{names})\s*=".encode())
     read = {root, *(link.path for link in device.library.links)}
     with contextlib.suppress(OSError):
-        for path in sorted(set(root.parent.iterdir()) - read):
+        for path in sorted(set(folder.iterdir()) - read):
             small = path.is_file() and path.stat().st_size < _LARGEST_NEIGHBOUR
             if small and setting.search(path.read_bytes()):
-                found.append(path.name)
+                found.append(path)
     return found
 
 
@@ -154,6 +168,11 @@ def _names(library: Library, kind: str) -> list[str]:
 
 
 def _not_found(library: Library, what: str, remedy: str) -> InputError:
+    if not any(own.keyword[0] == "." for own in library.root.statements):
+        remedy = (
+            "It holds no SPICE statement: it may be empty, encrypted, in Spectre's syntax, or "
+            "saved with CR alone between its lines. Give the kit's ngspice or HSPICE file."
+        )
     where = f", section {' and '.join(library.sections)}," if library.sections else ""
     lacking = f" It includes {library.missing[0]}, which is not found." if library.missing else ""
     return InputError(f"{library.root.path}{where} {what}.{lacking} {remedy}")

@@ -32,6 +32,7 @@ class Library:
     statements: tuple[Statement, ...]
     links: tuple[Link, ...] = field(compare=False)  # those that were followed
     missing: tuple[str, ...] = field(compare=False)  # files and sections that were not found
+    switches: Path | None = None  # a file of parameters that a deck includes ahead of the root
 
 
 def section_names(source: Source) -> list[str]:

@@ -81,6 +81,8 @@ def test_a_patch_changes_the_values_and_no_other_byte():
         (".lib tt\n.model nch nmos\n.endl", "nhc", [], 'Did you mean "nch"'),
         (".include lost.inc", "m", [], "lost.inc, which is not found"),
         (".include user.lib", "m", [], "includes itself"),
+        ("simulator lang=spectre\nmodel m bsim4 type=n", "m", [], "Spectre's syntax"),
+        ("* kit\r.model m nmos\r", "m", [], "CR alone"),
         (".subckt a d g s\n.model m pmos\n.ends", "a", [], "no .model of type nmos"),
         (".subckt\n.model\n.lib\n.inc\n.ends\n.model m", None, [], "no .model of type nmos"),
     ],
@@ -109,9 +111,8 @@ def test_kf_goes_into_a_bipolar_subcircuit(kit, name, pins, sign):
         {"device": "npn" if sign > 0 else "pnp"}, biases, "s_ib_A2_per_Hz", 32
     )
     file = saved(kits.format_exchange(data), "a.csv")
-    lines = f'.include "{kit.path.with_name("design.ngspice")}"\n'
-    lines += f'.lib "{kit.path.with_name(kit.models)}" bjt_typical'
-    path = saved(lines) if kit is GF180 else kit.path.with_name("C4M.Sky130_all_lib.spice")
+    # GF180MCU's models rest on the switches in design.ngspice, which they do not include.
+    path = kit.path.with_name(kit.models if kit is GF180 else "C4M.Sky130_all_lib.spice")
     sections = ["card_section=pnp_t"] * (kit is SKY130)  # the diodes' section is added
     result = fit_file(file, f"card={path}", f"card_name={name}", *sections).json
     assert max(abs(bias["ngspice_error_dB"]) for bias in result["biases"]) < 0.1
@@ -177,10 +178,25 @@ def test_where_a_finger_would_choose_another_bin_the_user_is_asked():
     assert by_finger.result["kit"]["changed"] == ["m.0"] and not said(by_finger, "wnflag")
 
 
-def test_the_file_that_defines_what_the_kit_lacks_is_named():
-    saved(".param\n+ other=1 lost = 0.5", "design.inc")
-    with pytest.raises(InputError, match=r"lost is not defined.*See design\.inc"):
+@pytest.mark.parametrize("files", [["design.inc", "other.inc"], ["design_ff.inc"]])
+def test_of_files_that_define_what_the_kit_lacks_none_is_guessed(files):
+    for name in files:
+        saved(".param\n+ other=1 lost = 0.5", name)
+    with pytest.raises(InputError, match=rf"lost is not defined.*See {', '.join(files)},"):
         fit_card(device(), card(BSIM4, k1="{lost}"))
+
+
+def test_a_kits_own_bad_expression_is_quoted():
+    analysis = fit_card(device(), ".param a=1\n" + card(BSIM4, k1="'0.5*a + 0.0)'", k2=0))
+    assert analysis.result["noia"] is None and said(analysis, '"Expression err: 0.5*a+0.0)"')
+
+
+def test_commands_beside_a_lone_model_are_not_run(tmp_path):
+    commands = f"*# shell touch {tmp_path}/ran\n.control\nshell touch {tmp_path}/ran\n"
+    user = saved(f"{commands}.endc\n{card(BSIM4)}\n{commands}")
+    result = fit(kits.table("nmos", device()), card=user).result
+    assert result["kit"] is None and result["biases"][0]["ngspice_error_dB"] is not None
+    assert not Path("ran").exists()
 
 
 def test_an_output_folder_with_a_blank_can_be_included():

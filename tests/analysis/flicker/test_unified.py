@@ -148,6 +148,8 @@ def test_before_and_after_are_shown():
     assert all(
         plot(analysis, title).series for title in ("Verification", "Kit as it is", "DC curves")
     )
+    assert [own.label for own in plot(analysis, "Level over bias").series[::2]] == ["100 mV", "2 V"]
+    assert "Moves AF" not in [column for table in analysis.tables for column in table.columns]
 
 
 def test_a_power_law_that_misfits_names_the_unified_model():
