@@ -72,8 +72,8 @@ def main(folder: str) -> None:
             "Key to screen, 95 %",
             f"{ours:.0f} ms",
             f"a bare Textual app, {bare:.0f} ms",
-            "≤ 50 ms",
-            ours <= 50,
+            "≤ 16 ms",
+            ours <= 16,
         )
         mean, worst = traffic(terminal, 15)
         fast = stop_time(terminal)
@@ -82,8 +82,8 @@ def main(folder: str) -> None:
         "Traffic, six live traces",
         f"{mean:.1f} kB/s, at worst {worst:.1f}",
         link,
-        "≤ 20 kB/s",
-        worst <= 20,
+        "≤ 5 kB/s",
+        worst <= 5,
     )
     with Terminal(STORM, folder, SLOW_LINK) as terminal:
         terminal.wait_for("6 µA")
@@ -105,8 +105,8 @@ def main(folder: str) -> None:
         "Traffic, `demo-flicker`",
         f"{mean:.1f} kB/s, at worst {worst:.1f}",
         link,
-        "≤ 20 kB/s",
-        worst <= 20,
+        "≤ 5 kB/s",
+        worst <= 5,
     )
     idle = 0
     for command, text in ((demo[:3], "demo-nf"), (demo, "Waiting for you")):

@@ -30,7 +30,7 @@ from noisebench.tui.plotting.wiring_view import WiringView
 from noisebench.tui.run_link import Finish, RunLink
 
 _UPDATE_INTERVAL = 0.1
-_LOG_INTERVAL = 0.5
+_LOG_INTERVAL = _PROGRESS_INTERVAL = 0.5
 _READING_TIME = 0.5
 _TALL_ENOUGH_FOR_WIRING = 22  # lines; with fewer, the sketch stays in the prompt
 _BESIDE_WIRING = 30  # columns of the steps; a screen that gives them more has room for both
@@ -70,11 +70,12 @@ class RunPage(PlotPage):
         self._bias = BiasState({})
         self._steps = Steps(())
         self._progress = Progress("Starting")
+        self._newest_progress: Progress | None = None  # while it waits to be shown
         self._analysis: Analysis | None = None
         self._live: Plot | None = None
         self._prompt: Prompt | None = None
         self._wiring = WiringView()
-        self._updated = self._logged = self._answered = 0.0
+        self._updated = self._logged = self._answered = self._progressed = 0.0
         self._ended = False
         self._wafer: tuple[dict[str, Any], list[str]] | None = None  # its facts and its limits
         names = ("heading", "checks", "side", "extra", "log", "note", "progress")
@@ -175,11 +176,20 @@ class RunPage(PlotPage):
             case Steps():
                 self._steps = event
             case Progress():
-                self._progress = event
+                if self._newest_progress is None:
+                    wait = self._progressed + _PROGRESS_INTERVAL - time.monotonic()
+                    self.set_timer(max(wait, 0.01), self._show_progress)
+                self._newest_progress = event
             case Plot():
                 self._live = event
             case Analysis():
                 self._analysis, self._live = event, None
+
+    def _show_progress(self) -> None:
+        if self._newest_progress:
+            self._progress, self._newest_progress = self._newest_progress, None
+            self._progressed = time.monotonic()
+            self._redraw()
 
     def _show_lot(self, lot: LotState) -> None:
         if any(site.place.die for site in lot.sites):

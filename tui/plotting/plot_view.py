@@ -1,9 +1,10 @@
-"""The plot widget. It sends only the lines that changed, and no faster than a slow link takes."""
+"""The plot widget. It sends only what changed, and no faster than is worth seeing."""
 
 import time
 from dataclasses import replace
 from typing import Any
 
+from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
 from textual.geometry import Region
@@ -14,10 +15,9 @@ from textual.widget import Widget
 from noisebench.core.view import Plot
 from noisebench.tui.charset import ascii_only
 from noisebench.tui.plotting import chart
+from noisebench.tui.plotting.pace import Pace
 
-_BYTES_A_SECOND = 12_000
 _BYTES_A_SEGMENT = 14
-_SHORTEST_INTERVAL = 0.2
 _MOST_ZOOM = 64
 _TERMINAL_COLOURS = Style()
 
@@ -28,18 +28,20 @@ class PlotView(Widget):
         self.plot: Plot | None = None
         self.view = chart.Viewpoint()
         self._lines: list[chart.Line] = []
-        self._next_draw = 0.0
+        self._pace = Pace()
         self._timer: Timer | None = None
 
     def show(self, plot: Plot | None, at_once: bool = False) -> None:
         """A newer plot replaces one that still waits to be drawn."""
         if plot is self.plot:
             return
+        fresh = _subject(plot) != _subject(self.plot)
         self.plot = plot
-        wait = self._next_draw - time.monotonic()
+        wait = self._pace.due(_subject(plot)) - time.monotonic()
         if at_once or wait <= 0:
             self._draw()
-        elif self._timer is None:
+        elif fresh or self._timer is None:
+            self._stop_timer()
             self._timer = self.set_timer(wait, self._draw)
 
     def next_form(self) -> None:
@@ -72,10 +74,13 @@ class PlotView(Widget):
         self.view = replace(self.view, **changes)
         self._draw()
 
-    def _draw(self) -> None:
+    def _stop_timer(self) -> None:
         if self._timer:
             self._timer.stop()
             self._timer = None
+
+    def _draw(self) -> None:
+        self._stop_timer()
         width, height = self.size
         lines: list[chart.Line] = []
         if self.plot and width and height:
@@ -85,10 +90,41 @@ class PlotView(Widget):
             )
             lines = [Segment.adjust_line_length(heading, width), *drawn]
         before, self._lines = self._lines, lines
-        changed = [y for y, line in enumerate(lines) if [line] != before[y : y + 1]]
         if len(before) != len(lines):
+            ends = dict.fromkeys(range(len(lines)), width)
             self.refresh()
-        elif changed:
-            self.refresh(*(Region(0, y, width, 1) for y in changed))
-        cost = sum(len(s.text.encode()) + _BYTES_A_SEGMENT for y in changed for s in lines[y])
-        self._next_draw = time.monotonic() + max(cost / _BYTES_A_SECOND, _SHORTEST_INTERVAL)
+        else:
+            pairs = enumerate(zip(before, lines, strict=True))
+            ends = {y: end for y, pair in pairs if (end := _end_of_change(*pair))}
+            if ends:
+                self.refresh(*(Region(0, y, end, 1) for y, end in ends.items()))
+        size = sum(_size(lines[y], end) for y, end in ends.items())
+        self._pace.sent(_subject(self.plot), size, time.monotonic())
+
+
+def _subject(plot: Plot | None) -> tuple[str, ...]:
+    return (plot.title, *(series.label for series in plot.series)) if plot else ()
+
+
+def _end_of_change(old: chart.Line, new: chart.Line) -> int:
+    """In cells. Textual sends a widget's line from its left edge, so only the end can be spared."""
+    if old == new:
+        return 0
+    was, now = (
+        [(c, c != " " and own.style) for own in line for c in own.text] for line in (old, new)
+    )
+    if len(was) != len(now):
+        return Segment.get_line_length(new)
+    end = len(now)
+    while end and was[end - 1] == now[end - 1]:
+        end -= 1
+    return cell_len("".join(sign for sign, _ in now[:end]))
+
+
+def _size(line: chart.Line, end: int) -> int:
+    size = _BYTES_A_SEGMENT
+    for segment in line:
+        if end > 0:
+            size += len(segment.text[:end].encode()) + _BYTES_A_SEGMENT
+        end -= len(segment.text)
+    return size
