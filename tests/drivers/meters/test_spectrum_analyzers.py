@@ -6,9 +6,11 @@ import math
 import numpy as np
 import pytest
 
+from noisebench.bench.profile.load import load_job
+from noisebench.bench.setup.served import ServedBench
 from noisebench.core.errors import InputError, InstrumentError
 from tests.drivers.harness import COLD, wire
-from tests.drivers.served import served
+from tests.drivers.served import served, serving
 
 both = pytest.mark.parametrize("name", ["x-series", "fsv"])
 # kTB of the cold source and a receiver of 9 dB, in a Gaussian filter of 3 MHz.
@@ -71,6 +73,41 @@ def test_qcodes_drives_the_x_series_and_sees_the_loss_of_log_averaging():
                 pxa.sa.average_type(kind)
                 assert mean_dbm(pxa.sa.trace()) == pytest.approx(COLD_DBM - loss_db, abs=0.04)
         assert twin.errors == []
+
+
+@pytest.mark.filterwarnings("ignore:It is not known whether this device")
+def test_other_clients_measure_a_y_factor_on_the_served_bench():
+    from pymeasure.instruments.keithley import Keithley2450
+    from qcodes.instrument_drivers.Keysight import KeysightN9030B
+
+    bench = ServedBench(load_job("demo-nf-analyzer", {"sim.seed": "1"}))
+    address = dict(bench.listing())
+    with serving(bench.server), contextlib.ExitStack() as stack:
+        pxa = KeysightN9030B("pxa", address["Keysight X-series"], visalib="@py")
+        stack.callback(pxa.close)
+        ends = {"read_termination": "\n", "write_termination": "\n"}
+        supply = Keithley2450(address["Keithley 2450"], visa_library="@py", **ends)
+        stack.callback(supply.adapter.close)
+        pxa.sa.setup_swept_sa_sweep(999e6, 1001e6, 201)
+        for name, value in {
+            **{"sweep_time": 0.5, "mech_attenuation": 0, "preamp_enabled": True},
+            **{"detector": "AVER", "average_type": "RMS"},
+        }.items():
+            pxa.sa.parameters[name](value)
+        assert (pxa.sa.center(), pxa.sa.auto_sweep_time_enabled()) == (1e9, False)
+        supply.apply_voltage(voltage_range=200, compliance_current=0.1)
+        supply.enable_source()
+        powers = []
+        for volts in (0, 28):
+            supply.source_voltage = volts
+            assert supply.current == pytest.approx(volts / 800, abs=1e-4)
+            powers.append(mean_dbm(pxa.sa.trace()))
+        supply.shutdown()
+        assert supply.check_errors() == []
+    assert bench.sim.outputs_on() == []
+    assert all(getattr(twin, "errors", []) == [] for twin in bench.sim.twins.values())
+    y, hot = 10 ** ((powers[1] - powers[0]) / 10), 290 * (1 + 10**1.521)  # ENR at 1 GHz
+    assert 10 * math.log10(1 + (hot - y * 300.15) / (y - 1) / 290) == pytest.approx(9, abs=0.04)
 
 
 def test_pymeasure_drives_the_fsw():

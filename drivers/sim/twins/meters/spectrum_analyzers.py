@@ -32,6 +32,8 @@ _COMMON: dict[str, Setting] = {
     "SWE:POIN": ((101.0, 40001.0), 1001.0),
     "DISP:TRAC:Y:RLEV": ((-130.0, 30.0), 0.0),
     "UNIT:POW": (("DBM", "W"), "DBM"),
+    # A value that is set ends its coupling. The coupled values themselves are not modelled.
+    **{f"{name}:AUTO": (SWITCH, "1") for name in ("BAND", "BAND:VID", "SWE:TIME")},
 }
 
 
@@ -83,9 +85,14 @@ class SpectrumAnalyzerTwin(ScpiTwin):
 
     def act(self, header: str, argument: str) -> str | None:
         centre, half = self.state["FREQ:CENT"], self.state["FREQ:SPAN"] / 2
+        start, stop = centre - half, centre + half
         if header in ("FREQ:STAR?", "FREQ:STOP?"):
-            return self.number(centre + (half if "STOP" in header else -half))
-        if header == "INIT":
+            return self.number(stop if "STOP" in header else start)
+        if header in ("FREQ:STAR", "FREQ:STOP"):  # an edge pushes the other ahead of it (probable)
+            edge = float(self._parsed("FREQ:CENT", argument))
+            other = min(start, edge) if "STOP" in header else max(stop, edge)
+            self.state |= {"FREQ:CENT": (edge + other) / 2, "FREQ:SPAN": abs(edge - other)}
+        elif header == "INIT":
             self.sweep()
         elif header == "*WAI":
             self.busy_until = max(self.busy_until, self.done_at)
@@ -155,6 +162,8 @@ class SpectrumAnalyzerTwin(ScpiTwin):
             argument = "ON" if self.is_on(self.DRIVE) else argument
         if header == "FREQ:CENT":  # it takes the nearest that it can (probable)
             argument = repr(min(float(argument), _TOP))
+        if f"{header}:AUTO" in self.state:
+            self.state[f"{header}:AUTO"] = "0"
         return super()._obey(header, argument)
 
 
@@ -171,6 +180,12 @@ class XSeriesTwin(SpectrumAnalyzerTwin):
         "POW:GAIN:BAND": (("LOW", "FULL"), "LOW"),
         "FORM": (("ASC", "REAL,64"), "ASC"),
         "FORM:BORD": (("NORM", "SWAP"), "NORM"),
+        "BAND:TYPE": (
+            ("DB3", "DB6", "IMP", "NOIS"),
+            "DB3",
+        ),  # kept, with the next two, to no effect
+        "SWE:TYPE": (("SWE", "FFT"), "SWE"),
+        "SWE:TYPE:AUTO": (SWITCH, "1"),
         "FEED": (("RF", "AREF"), "RF"),  # probable, with the next three
         "CORR:NOIS:FLO": (SWITCH, "0"),
         "SOUR:NOIS": (SWITCH, "0"),

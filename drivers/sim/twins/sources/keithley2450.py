@@ -14,6 +14,8 @@ from noisebench.drivers.sim.world import World
 _CHANNEL = "1"
 _MOST = {"VOLT": 210.0, "CURR": 1.05}
 _LIMIT = {"VOLT": "SOUR:VOLT:ILIM", "CURR": "SOUR:CURR:VLIM"}
+_NO_EFFECT = ("STAT:PRES", "STAT:CLE", "ABOR", "*WAI", "SYST:BEEP", "AZER:ONCE")
+_OVER_RANGE = 1.05
 _LEAST_SHARE = 0.1  # a fixed measure range sets a least limit (manual); the share is probable
 
 
@@ -25,11 +27,16 @@ def _settings() -> dict[str, Setting]:
         "FUNC": (("VOLT", "CURR"), "CURR"),
         "SOUR:VOLT:ILIM": ((1e-9, 1.05), 105e-6),  # manual
         "SOUR:CURR:VLIM": ((0.02, 210.0), 21.0),
+        "COUN": ((1.0, 3e5), 1.0),
     }
     for name, most in _MOST.items():  # the headers of QCoDeS and PyMeasure; presets are probable
         settings |= {
             f"SOUR:{name}": ((-most, most), 0.0),
+            f"SOUR:{name}:RANG": ((0.0, most), most),
             f"SOUR:{name}:RANG:AUTO": (SWITCH, "1"),
+            f"SOUR:{name}:DEL": ((0.0, 1e4), 0.0),
+            f"SOUR:{name}:DEL:AUTO": (SWITCH, "1"),
+            f"{name}:AZER": (SWITCH, "1"),
             f"SOUR:{name}:READ:BACK": (SWITCH, "1"),
             f"OUTP:{name}:SMOD": (("NORM", "ZERO", "HIMP", "GUAR"), "NORM"),  # kept per function
             f"{name}:RANG": ((0.0, most), most / 1e4),
@@ -54,6 +61,9 @@ class Keithley2450Twin(ScpiSourceTwin):
         self._jacks = "REAR" if rear else "FRON"  # where the cables are
         self.update()
 
+    def number(self, value: float) -> str:
+        return f"{value:.7g}"  # QCoDeS reads a count as an integer
+
     def next_error(self) -> str:
         return self.queue.pop(0) if self.queue else '0,"No error;0;0 0"'  # public drivers
 
@@ -65,7 +75,9 @@ class Keithley2450Twin(ScpiSourceTwin):
         if header in (f"{limit}:TRIP?" for limit in _LIMIT.values()):
             own = header.startswith(_LIMIT[self.state["SOUR:FUNC"]])
             return str(int(own and self.flags_compliance(_CHANNEL, self.terminal(_CHANNEL))))
-        return None if header == "STAT:PRES" else super().act(header, argument)
+        if header == "SYST:LFR?":
+            return "50"
+        return None if header in _NO_EFFECT else super().act(header, argument)
 
     def drives(self) -> dict[str, Drive | None]:
         forced = self.state["SOUR:FUNC"]
@@ -93,8 +105,12 @@ class Keithley2450Twin(ScpiSourceTwin):
             return f'"{self.state["FUNC"]}:DC"'
         if header == "FUNC":
             argument = re.sub("['\"]|:DC", "", argument.upper())
-        elif header in ("VOLT:RANG", "CURR:RANG"):
+        elif f"{header}:AUTO" in self.state:
             self.state[f"{header}:AUTO"] = "0"
+        elif header in ("SOUR:VOLT", "SOUR:CURR") and not self.is_on(f"{header}:RANG:AUTO"):
+            most = _OVER_RANGE * self.state[f"{header}:RANG"]  # probable
+            if abs(float(argument)) > most:
+                raise ValueError(argument)
         return super()._obey(header, argument)
 
     def _reading(self, elements: list[str]) -> str:
