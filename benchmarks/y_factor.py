@@ -37,8 +37,9 @@ def main() -> int:
             rb, re, bf = random.uniform((10, 0.3, 60), (150, 3, 250))
             device = {"sim.device.rb": rb, "sim.device.re": re, "sim.device.bf": bf}
             for name, (demo, settings) in BENCHES.items():
+                noise = int(random.integers(2**31))  # or like benches would draw like noise
                 settings = {**device, **settings, "sim.faults": "[used-before]"}
-                played = play(demo, settings, seed=seed, out=Path(scratch, f"{name}-{seed}"))
+                played = play(demo, settings, seed=noise, out=Path(scratch, f"{name}-{seed}"))
                 assert played.outcome.status == "complete", f"{seed}: {played.outcome.message}"
                 found = played.outcome.analysis.estimates["rbb_ohm"]
                 warned = bool(played.result["warnings"] or played.outcome.notes)
@@ -50,12 +51,13 @@ def main() -> int:
     for name, own in rows.items():
         miss, sigma, total, seconds, warned = np.transpose(own)
         worst = max(worst, *np.abs(miss))
-        apart = np.abs(miss - old[:, 0]) / np.hypot(total, old[:, 2])
+        apart = np.abs(miss - old[:, 0]) / np.hypot(sigma, old[:, 1])
         print(
             f"{name}: r_b + R_E off by {miss.mean():+.2f} ± "
             f"{miss.std(ddof=1) / math.sqrt(len(miss)):.2f} Ω on average, rms {_rms(miss):.2f}, "
             f"worst {np.abs(miss).max():.2f}; rms {_rms(miss / sigma):.2f} statistical σ and "
-            f"{_rms(miss / total):.2f} total σ; at most {apart.max():.2f} total σ from the 8970B; "
+            f"{_rms(miss / total):.2f} total σ; "
+            f"at most {apart.max():.1f} statistical σ from the 8970B; "
             f"{seconds.mean():.0f} s on the bench; {warned.sum():.0f} of {len(own)} with a warning"
         )
     return int(worst > _WITHIN_OHMS)
