@@ -21,7 +21,8 @@ def receiver_doubts(data: Data, found: Findings) -> list[str]:
             f"The analyzer is too noisy for this device's gain of {reading.gain_db:.1f} dB: with a "
             f"noise figure of {reading.meter_nf_db:.1f} dB it adds {share:.0%} to the device's "
             f"noise at the lowest NF. Taking that out widens r_b to ±{lowest.rbb_sigma:.2g} Ω. Put "
-            "a preamplifier of about 20 dB and low noise on its input, and calibrate with it."
+            "a preamplifier of low noise on its input, and calibrate with it: 10 dB ahead of its "
+            "own, or 25 to 30 dB in place of that. More may overload it."
         )
     missed = [
         (point.reading.scatter_db, point.reading.ib)

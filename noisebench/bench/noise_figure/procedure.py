@@ -12,6 +12,8 @@ from noisebench.store.journal import MAIN_TABLE
 _READING_TIME = 0.12
 _DWELL_TIME = 3.0
 _LOWEST_MIXER_FREQUENCY = 2e9
+_ROOM_KELVIN, _ROOM_SPREAD = 296.15, 15.0
+_OHMS_PER_KELVIN = 50 / 290  # F gains r_b/R_s, and loses the error of T_cold over T0
 _BEFORE, _AFTER = "through before", "through after"
 _STEPS = {
     False: ("Calibrate", "Through", "Sweep", "Through again"),
@@ -34,6 +36,7 @@ def measure(profile: NoiseFigureProfile, run: Run) -> None:
             "which the usual mixers begin: expect more noise and scatter there.",
             warning=True,
         )
+    _doubt_cold_temperature(profile, run)
     if not plan.spot and (alone or not run.policy.inherited):
         _close_interrupted_sweep(run, receivers)
 
@@ -58,6 +61,20 @@ def measure(profile: NoiseFigureProfile, run: Run) -> None:
         if closing:
             run.step(again)
             _check_again(run, receiver)
+
+
+def _doubt_cold_temperature(profile: NoiseFigureProfile, run: Run) -> None:
+    """The calibration shares a wrong T_cold with the through, so no check can find it."""
+    kelvin = profile.device.temperature
+    if profile.noise_figure.cold_temperature or abs(kelvin - _ROOM_KELVIN) <= _ROOM_SPREAD:
+        return
+    ohms = (kelvin - _ROOM_KELVIN) * _OHMS_PER_KELVIN
+    run.note(
+        "The noise source is taken to be at device.temperature. If it stands in the room, r_b "
+        f"reads about {abs(ohms):.0f} Ω {'low' if ohms > 0 else 'high'}, and the through still "
+        "passes. Set noise_figure.cold_temperature and loss_temperature.",
+        warning=True,
+    )
 
 
 def _plan_steps(profile: NoiseFigureProfile, run: Run, band: Band, closing: bool) -> None:

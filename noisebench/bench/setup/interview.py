@@ -19,7 +19,6 @@ from noisebench.core.errors import InputError, suggest
 from noisebench.core.units import format_quantity, parse_quantity
 from noisebench.drivers.bus import line_of
 from noisebench.drivers.catalog import all_drivers, find_driver
-from noisebench.drivers.roles import Role
 
 _TEMPLATES = {"noise-figure": "nf", "flicker": "flicker", "diode": "diode"}
 _MEASUREMENTS = {
@@ -154,7 +153,7 @@ class Interview:
             ROLE_OF_SLOT[slot],
         )
         label, model = _SLOTS.get(slot, slot), find_driver(role, str(table["driver"]))
-        query = Query(label, model.names[0], partial(find_driver, role), _models(role))
+        query = Query(label, model.names[0], partial(find_driver, role), _models(slot))
         table["driver"] = self._answer(f"{key}.driver", query)
         spec = find_driver(role, str(table["driver"]))
         if spec is not model:
@@ -271,11 +270,11 @@ class Interview:
         _merge(self._document, tree)
 
 
-def _models(role: Role) -> dict[str, str]:
+def _models(slot: str) -> dict[str, str]:
     return {
         spec.names[0]: spec.model + ", worked by hand" * spec.manual
         for spec in sorted(all_drivers(), key=lambda spec: (spec.manual, spec.model))
-        if spec.role == role
+        if spec.role == ROLE_OF_SLOT[slot] and not (spec.manual and slot == "noise_source")
     }
 
 

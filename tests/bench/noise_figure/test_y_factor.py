@@ -127,8 +127,37 @@ def test_little_gain_asks_for_a_preamplifier_and_is_content_with_one():
     weak = {"noise_figure.ib": "[2.5u, 3.2u, 4u]"}
     (warning,) = (w for w in play(DEMO, weak).result["warnings"] if "preamplifier" in w)
     assert "too noisy for this device's gain" in warning
-    amplified = play(DEMO, weak | {"sim.fixture.preamplifier_gain": 20})
-    assert not any("preamplifier" in warning for warning in amplified.result["warnings"])
+    for gain, own in ((10, "on"), (28, "off")):  # as it advises
+        advised = {
+            "sim.fixture.preamplifier_gain": gain,
+            "instruments.noise_meter.options.preamplifier": own,
+        }
+        result = play(DEMO, advised | {"noise_figure.ib": "[2.5u, 3.2u, 4u, 100u]"}).result
+        assert not any("preamplifier" in warning for warning in result["warnings"])
+        assert all(point["accepted"] for point in result["points"])
+
+
+def test_a_hot_device_brings_a_warning_of_what_a_noise_source_in_the_room_would_do():
+    hot = QUICK | {"device.temperature": "85 °C"}
+    (note,) = play(DEMO, hot).outcome.notes
+    assert "r_b reads about 11 Ω low" in note
+    assert play(DEMO, hot | {"noise_figure.cold_temperature": "85 °C"}).outcome.notes == ()
+    mistaken = {"device.temperature": "23 °C", "noise_figure.cold_temperature": "85 °C"}
+    assert rbb(play(DEMO, QUICK | mistaken)) == pytest.approx(40.5 - 11, abs=1.5)
+
+
+@pytest.mark.parametrize("meter", ["x-series", "fsv"])
+def test_an_analyzer_agrees_with_the_8970_on_one_device(meter):
+    device = {"sim.device.rb": 120, "sim.device.re": 2, "sim.device.bf": 70, **QUICK}
+    old, new = (
+        play("demo-nf", device | {"instruments.noise_meter.driver": name}, seed=seed)
+        for seed, name in enumerate(("8970b", meter))
+    )
+    for before, after in zip(old.result["points"], new.result["points"], strict=True):
+        scatter = math.hypot(before["rbb_scatter_ohm"], after["rbb_scatter_ohm"])
+        assert after["rbb_ohm"] == pytest.approx(before["rbb_ohm"], abs=3 * scatter)
+        assert after["gain_dB"] == pytest.approx(before["gain_dB"], abs=0.1)
+    assert rbb(new) == pytest.approx(122, abs=4)
 
 
 def test_a_precision_out_of_reach_is_said():

@@ -89,7 +89,7 @@ class _Load:
         self._run.bias.read(self.terminal)
         seconds = self._run.clock.now() - started
         remedy = 'Set instruments.{slot}.options.integration = "medium".'
-        return Seen(seconds <= _SLOWEST_READING, f"{seconds:.1f} s a reading", remedy)
+        return Seen(seconds <= _SLOWEST_READING, f"{seconds:.2g} s a reading", remedy)
 
     def on_analyzer(self) -> Seen:
         due = self._at(self._level).voltage
