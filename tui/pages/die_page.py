@@ -35,5 +35,7 @@ class LiveDiePage(ResultPage):
     def status(self) -> Text:
         return self._run.status().split("\n")[0] + "\n" + super().status().split("\n")[0]
 
-    def action_report(self) -> None:
+    def action_refit(self) -> None:
         """Not while the bench needs the processor."""
+
+    action_report = action_refit

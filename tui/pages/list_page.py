@@ -6,6 +6,7 @@ from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal
+from textual.widget import Widget
 from textual.widgets import Input, OptionList
 from textual.widgets.option_list import Option
 
@@ -20,16 +21,22 @@ class LineEntry(Horizontal):
         self._input = Input(compact=True, disabled=True)
         self._input.cursor_blink = False  # a blinking cursor is traffic
         self._accept: Callable[[str], object] = str
+        self._focused_before: Widget | None = None
 
     def compose(self) -> ComposeResult:
         yield self._label
         yield self._input
 
-    def ask(self, label: str, default: str, accept: Callable[[str], object]) -> None:
-        """Enter accepts; Esc, or an empty line, gives up."""
+    def ask(
+        self, label: str, default: str, accept: Callable[[str], object], keep: bool = False
+    ) -> None:
+        """Enter accepts; Esc, or an empty line, gives up. Typing adds to a default to `keep`."""
+        self._input.select_on_focus = not keep
         self._label.show(f"{label} ")
         self._input.value, self._accept = legible(default), accept
+        self._input.cursor_position = len(self._input.value)
         self.display, self._input.disabled = True, False
+        self._focused_before = self.screen.focused
         self.screen.set_focus(self._input)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
@@ -43,7 +50,7 @@ class LineEntry(Horizontal):
             self._close()
 
     def _close(self) -> None:
-        self.screen.set_focus(self.screen.query_one(OptionList))
+        self.screen.set_focus(self._focused_before)
         self.display, self._input.disabled = False, True
 
 

@@ -10,6 +10,7 @@ from textual.widgets.option_list import Option
 from noisebench.bench.profile import listing
 from noisebench.core.errors import InputError
 from noisebench.tui.charset import legible
+from noisebench.tui.fitting import Fitting
 from noisebench.tui.pages.list_page import ListPage
 from noisebench.tui.pages.page import HELP, QUIT, Key
 
@@ -137,15 +138,12 @@ class Picker(ListPage):
         self._show(open_outcome(Path(entry.target)), entry.name)
 
     def _fit(self, name: str) -> None:
-        from noisebench.results.sources import fit_paths, measurement_of, open_data
+        from noisebench.tui.pages.result_page import show_fit
 
         path = Path(os.path.expanduser(name))  # noqa: PTH111 (it never raises)
-        if not (measurement := measurement_of(open_data(path))):
-            raise InputError(
-                f"{path} does not show which measurement it is for. `noisebench convert` prints "
-                "what it holds, and `noisebench fit` takes what it lacks through --set."
-            )
-        self._show(fit_paths(measurement, [path], {}), path.name)
+        if not os.path.exists(path):  # noqa: PTH110 (nor does this)
+            raise InputError(f"{path} is not there. Check the name.")
+        show_fit(self, Fitting(path), self._message.show)
 
     def _show(self, subject: "Outcome | Analysis", name: str) -> None:
         from noisebench.tui.pages.result_page import ResultPage

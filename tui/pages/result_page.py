@@ -1,5 +1,8 @@
 """The result of a run, a fit or a comparison."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -8,13 +11,17 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
 from textual.widgets import Static
+from textual.worker import get_current_worker
 
 from noisebench.core.errors import NoisebenchError
+from noisebench.core.progress import listening
 from noisebench.core.view import Analysis
 from noisebench.results.outcome import Outcome, read_outcome
 from noisebench.store.folder import RunFolder
+from noisebench.tui.fitting import Fitting, asked_for, reworded, reworded_analysis
 from noisebench.tui.pages import status
-from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label
+from noisebench.tui.pages.list_page import LineEntry
+from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label, Page
 from noisebench.tui.pages.plot_page import MAP_KEYS, PLOT_KEYS, PlotPage
 from noisebench.tui.plain import text
 
@@ -31,6 +38,7 @@ class ResultPage(PlotPage):
         TEXT_KEY,
         Key("w", "report", "Write report", "Write the run's HTML report into its folder"),
         Key("b,escape", "app.back", "Back", "Back to the screen before"),
+        Key("f", "refit", "Fit again", "Fit again with other settings; what is stored stays"),
         *PLOT_KEYS,
         HELP,
         QUIT,
@@ -38,38 +46,64 @@ class ResultPage(PlotPage):
     AUTO_FOCUS = "#text"
 
     def __init__(
-        self, subject: Outcome | Analysis, name: str = "", just_ended: bool = False
+        self,
+        subject: Outcome | Analysis | NoisebenchError,
+        name: str = "",
+        just_ended: bool = False,
+        fitting: Fitting | None = None,
     ) -> None:
         super().__init__()
         self._outcome = subject if isinstance(subject, Outcome) else None
-        self._analysis = subject.analysis if isinstance(subject, Outcome) else subject
+        self._analysis = subject if isinstance(subject, Analysis) else None
+        self._refusal = str(subject) if isinstance(subject, NoisebenchError) else ""
         self._subject_name = name
         self._just_ended = just_ended
+        self._fitting = fitting
+        if outcome := self._outcome:
+            self._analysis, self._refusal = outcome.analysis, outcome.message
+            if not (self._analysis and "sites" in self._analysis.result):
+                self._fitting = Fitting(outcome.folder)
+        warnings = self._analysis.warnings if self._analysis else []
+        self._asked_for = asked_for(" ".join([self._refusal, *warnings]))
 
     def compose(self) -> ComposeResult:
-        parts: list[RenderableType] = []
-        if self._outcome:
-            parts += text.outcome_parts(self._outcome, brief=True)
-        elif self._analysis:
-            parts += text.analysis_parts(self._analysis, brief=True)
         yield Label(id="status")
         with Container(id="result"):
             yield from self.plot_area()
             with VerticalScroll(id="text"):
-                yield Static(Group(*(item for part in parts for item in (part, Text()))))
+                yield Static(Group(*(item for part in self._parts() for item in (part, Text()))))
         yield Label(id="note")
+        yield LineEntry()
         yield KeyBar(self.offered_keys())
 
+    def _parts(self) -> Iterable[RenderableType]:
+        analysis, refusal = self._analysis and reworded_analysis(self._analysis), self._refusal
+        if self._outcome:
+            outcome = replace(self._outcome, analysis=analysis, message=reworded(refusal))
+            return text.outcome_parts(outcome, brief=True)
+        if analysis:
+            return text.analysis_parts(analysis, brief=True)
+        return [text.plain(reworded(refusal), "bold red")]
+
     def offered_keys(self) -> list[Key]:
-        return [key for key in super().offered_keys() if self._outcome or key.action != "report"]
+        plotted = bool(self._analysis)
+        needs = {"report": self._outcome, "refit": self._fitting, "text": plotted}
+        keys = (key for key in super().offered_keys() if plotted or key not in PLOT_KEYS)
+        return [key for key in keys if needs.get(key.action, True)]
 
     def on_mount(self) -> None:
         analysis = self._analysis or Analysis({})
         self.set_class(not (analysis.plots or analysis.maps), "text-only")
         self.show_plots(analysis.plots)
         self.show_maps(analysis.maps)
+
+    def on_screen_resume(self) -> None:
         if self._outcome:
             self.say(f"Stored in {self._outcome.folder}")
+        elif self._fitting and self._fitting.settings:
+            self.say(f"With {self._fitting.typed}")
+        elif self._asked_for and self._fitting:
+            self.say("Press f to give a setting.")
 
     def say(self, note: str) -> None:
         self.query_one("#note", Label).show(note)
@@ -108,6 +142,22 @@ class ResultPage(PlotPage):
         self.add_class(*filter(None, [order[order.index(present) + 1]]))
         self._give_arrows()
 
+    def action_refit(self) -> None:
+        if fitting := self._fitting:
+            new = self._asked_for if self._asked_for[:-1] not in fitting.settings else ""
+            self.say("Write key=value for each setting. Enter fits, Esc gives up.")
+            line = f"{fitting.typed} {new}".lstrip()
+            accept = partial(self._refit, fitting)
+            self.query_one(LineEntry).ask("Settings:", line, accept, keep=True)
+
+    def _refit(self, before: Fitting, line: str) -> None:
+        try:
+            fitting = before.with_typed(line)
+        except NoisebenchError as error:
+            self.say(str(error))
+            return
+        show_fit(self, fitting, self.say, in_place=not self._outcome)
+
     def action_report(self) -> None:
         if self._outcome:
             folder = self._outcome.folder
@@ -122,3 +172,29 @@ class ResultPage(PlotPage):
         except NoisebenchError as error:
             message = str(error)
         self.app.call_from_thread(self.say, message)
+
+
+def show_fit(
+    page: Page, fitting: Fitting, say: Callable[[str], None], in_place: bool = False
+) -> None:
+    """Fit behind the page, whose keys go on answering, and then show the result or the refusal."""
+
+    def work() -> None:
+        subject: Analysis | NoisebenchError
+        try:
+            with listening(lambda step: app.call_from_thread(say, step)):
+                subject = fitting.fit()
+        except NoisebenchError as error:
+            subject = error
+        if not get_current_worker().is_cancelled:
+            app.call_from_thread(show, subject)
+
+    def show(subject: Analysis | NoisebenchError) -> None:
+        if page.is_current:
+            say("")
+            result = ResultPage(subject, fitting.path.name, fitting=fitting)
+            app.switch_screen(result) if in_place else app.push_screen(result)
+
+    app = page.app
+    say(f"Fitting {fitting.path.name}")
+    page.run_worker(work, group="fit", thread=True, exclusive=True)

@@ -13,7 +13,7 @@ def current_of(rows: Data) -> float:
     if not current or current < 0:
         raise InputError(
             f"{rows.source} needs the forward current, above zero, as an i_A column or "
-            "--set i_A=…. For an RC cell, --set device=rc-cell."
+            "--set i_A=…. For an RC cell, give --set device=rc-cell."
         )
     return current
 

@@ -155,7 +155,7 @@ def expected_junction(
         if "assumed_c_d_F" not in rows.header:
             warnings.append(
                 "No junction capacitance is given, so it is fitted, which widens the errors. If "
-                "you know it, --set c_d_F=…."
+                "you know it, give --set c_d_F=…."
             )
     if not (r_d > 0 and c_d >= 0):
         raise InputError(f"{rows.source}: r_d_ohm must be above zero, and c_d_F not below.")
@@ -236,5 +236,6 @@ def _overlaps(segments: Sequence[Segment], setup: Setup, fit: ExcessFit) -> Iter
         if abs(step) > _OVERLAP_LIMIT + 4 * math.sqrt(levels[0][1] + levels[1][1]):
             yield (
                 f"two spans or gains differ by {100 * abs(step):.0f} % where they overlap, below "
-                f"{format_quantity(stop, 'Hz')}. Check for drift, and the amplifier table."
+                f"{format_quantity(stop, 'Hz')}. Such a step can pass for a branch, or hide one. "
+                "Check for drift, and the amplifier table."
             )

@@ -108,7 +108,7 @@ def read_setup(data: Data, warnings: list[str]) -> Setup:
     if "c_p_F" not in data.header:
         warnings.append(
             "No cable capacitance is given, so none is assumed, and its share of the amplifier's "
-            "noise may pass for a branch. Measure it, and --set c_p_F=…."
+            "noise may pass for a branch. Measure it, and give --set c_p_F=…."
         )
     resistor = data.positive("bias_resistor_ohm", np.inf)
     stray = data.at_least("c_p_F", 0, 0.0)
@@ -164,7 +164,8 @@ def usable_segments(data: Data, setup: Setup, warnings: list[str]) -> list[Segme
     if top < 0.95 * whole[-1].frequency[-1]:
         warnings.append(
             f"The amplifier table ends near {format_quantity(top, 'Hz')}, so the spectrum above "
-            "that is left out."
+            "that is left out, and a corner there is not seen. Characterise the amplifier over "
+            "the whole band."
         )
     return covered
 

@@ -58,7 +58,8 @@ def read_sweeps(data: Data, warnings: list[str]) -> list[Sweep]:
         if fit.misfit > _MISFIT or min(fit.r_d.value, fit.c_d.value) <= 0:
             warnings.append(
                 f"At {label} the admittance is not that of the model (misfit "
-                f"{100 * fit.misfit:.1f} %). Check the meter's open and short corrections."
+                f"{100 * fit.misfit:.1f} %), so its R_d, C_d and branch may be as far off. Check "
+                "the meter's open and short corrections."
             )
         sweeps.append(Sweep(current, f[kept], admittance[kept], fit))
     return sorted(sweeps, key=lambda sweep: sweep.current)

@@ -47,7 +47,8 @@ def characterise(data: Data) -> Characterisation:
         if noise.misfit > _LEAST_NOISE_TOLERANCE / 2:  # long averaging resolves less than matters
             warnings.append(
                 f"At the gain {setting:g} the standards miss the noise model by "
-                f"{noise.widening:.1f} times their scatter. Check their values and the shield."
+                f"{noise.widening:.1f} times their scatter, so the table's noise may be off, and "
+                "with it γ at small currents. Check their values and the shield."
             )
         sigmas.append(noise.relative_sigma)
         parts.append(table_rows({}, setting, grid, noise.fill(amplifier, grid)))

@@ -60,7 +60,11 @@ def spectrum_setups(plan: DiodePlan, run: Run) -> list[SpectrumSetup]:
     if max(plan.spans) > offered[-1] * 1.001:
         top = format_quantity(offered[-1], "Hz")
         which = "With two channels the" if channels == 2 else "The"
-        run.note(f"{which} analyzer stops at {top}.", warning=True)
+        run.note(
+            f"{which} analyzer stops at {top}, so a corner above that is not seen. Take a "
+            "narrower span, or an oscilloscope.",
+            warning=True,
+        )
     spans = covering_spans(offered, plan.spans)
     wanted = [
         SpectrumSetup(

@@ -145,7 +145,7 @@ CHECKS = (_check_spans, _check_parts, _check_bias, _check_tables)
 def _check_table(profile: DiodeProfile, table: AmplifierTable, config: InstrumentConfig) -> None:
     header, model, front_end = table.data.header, config.spec.model, profile.diode.front_end
     key = f"diode.{config.slot}_table"
-    remedy = f"Make one with --set diode.characterise={config.slot}."
+    remedy = f"Make one: run with the setting diode.characterise={config.slot}."
     if header.get("instrument", model).lower() != model.lower():
         raise InputError(f"{key} is of a {header['instrument']}, not of the {model}. {remedy}")
     if is_simulated(table.data) and not profile.simulated:

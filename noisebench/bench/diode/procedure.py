@@ -96,8 +96,8 @@ class _Bench:
         run, plan = self._run, self._plan
         if any(table.nominal for table in self._chain.tables):
             run.note(
-                "The amplifier table is nominal. Measure one with --set diode.characterise="
-                "amplifier.",
+                "The amplifier table holds nominal values, so γ may be several per cent off. "
+                "To measure a table, run with the setting diode.characterise=amplifier.",
                 warning=True,
             )
         for current, shots in self._shots.items():

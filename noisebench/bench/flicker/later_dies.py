@@ -92,7 +92,11 @@ def find_biases(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> list[
     if not points:
         raise BadPoint("No bias of the first die is within the limits on this one.")
     if lost := [p.label for p in taught if p.label not in {point.label for point in points}]:
-        run.note(f"The limits do not allow {', '.join(lost)} on this die.", warning=True)
+        run.note(
+            f"The limits do not allow {', '.join(lost)} on this die, so its fit rests on fewer "
+            "biases. If that is common, lower the top bias.",
+            warning=True,
+        )
     return points
 
 
