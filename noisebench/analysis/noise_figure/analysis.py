@@ -22,7 +22,8 @@ def analyse(data: Data) -> Analysis:
     if unchecked := data.number("unchecked_points", 0):
         warnings.append(
             f"The {unchecked:g} point(s) taken before the interruption had no closing through "
-            "check, as the meter had lost its calibration. A drift in them would go unseen."
+            "check, as the meter had lost its calibration. A drift would go unseen, and 0.1 dB "
+            "moves r_b by 1 to 5 Ω. Measure one of these currents again, and compare."
         )
     warnings += doubts(found)
     warnings += receiver_doubts(data, found)

@@ -102,8 +102,9 @@ def _gummel_curve(
     offset = float(np.nanquantile(apart, 0.75))
     if abs(offset) > _OTHER_DEVICE:
         warnings.append(
-            f"I_c is {math.exp(offset):.2g} times that of the Gummel plot, so β_ac is taken from "
-            "the sweep's own currents. Check that the plot is of this device."
+            f"I_c is {math.exp(offset):.2g} times that of the Gummel plot, so the plot is not "
+            "used: the current gain behind r_b comes from the sweep alone, and is less sure. "
+            "Check that the plot is of this device, at this temperature."
         )
         return None
     return x, y + offset

@@ -123,7 +123,10 @@ def _estimates(
 
 def _no_card(law: BaseResistanceLaw, rbb: Floats, smooth: Floats) -> str:
     if law.rb <= 0:
-        return "R_E is more than the measured r_b + R_E, so there is no card. Check R_E."
+        return (
+            "R_E is more than the measured r_b + R_E, so there is no card. Give the right one "
+            "with --set re_ohm=…."
+        )
     if law.misfit > _WILD_MISFIT and np.std(rbb - smooth) > _WILD_SHARE * np.median(rbb):
         return (
             f"r_b + R_E runs from {rbb.min():.3g} to {rbb.max():.3g} Ω as no transistor's does, so "

@@ -10,7 +10,7 @@ from noisebench.analysis.noise_figure import reasons
 from noisebench.analysis.noise_figure.dc_curves import biased_points, simulated_dc
 from noisebench.analysis.noise_figure.findings import Findings
 from noisebench.analysis.noise_figure.points import Point
-from noisebench.analysis.noise_figure.rivals import rival_warnings
+from noisebench.analysis.noise_figure.rivals import FULL_MODEL, rival_warnings
 from noisebench.analysis.noise_figure.screening import NOTABLE_DB
 from noisebench.core.data import DEFAULT_TEMPERATURE
 from noisebench.core.units import format_quantity
@@ -44,9 +44,9 @@ def doubts(found: Findings) -> Iterator[str]:
     notable = (point for point in found.accepted if point.output_bias_db > NOTABLE_DB)
     if biased := [point for point in notable if not found.rivalry_of(point).unreflected]:
         yield (
-            f"At {_where(biased, found)}, low gain and a mismatched output may bias the meter's "
-            f"own correction by up to {max(point.output_bias_db for point in biased):.1f} dB. "
-            "Trust the points of higher gain."
+            f"At {_where(biased, found)}, low gain and a mismatched output may shift the noise "
+            f"figure by up to {max(point.output_bias_db for point in biased):.1f} dB, and r_b with "
+            "it. Trust the points of higher gain, or put an isolator ahead of the meter."
         )
 
 
@@ -72,14 +72,15 @@ def _about_the_given_card(found: Findings) -> Iterator[str]:
         worst = apart[np.argmax(np.abs(np.log(apart)))]
         yield (
             f"The given card misses the DC curve at {_where(off, found)}: its I_c is {worst:.2g} "
-            "times the measured one, so its other elements are in doubt too. Check that it is "
-            "this device's card, and its BF and IKF."
+            "times the measured one. Its capacitances may be wrong too, and so then is an r_b "
+            "worked out with them. Check that it is this device's card, and its BF and IKF."
         )
     volts = np.nan_to_num(np.abs(vbe - [point.reading.vbe for point in points])).max()
     if volts > _POOR_VBE and abs(found.options.temperature - DEFAULT_TEMPERATURE) < _NEAR_KELVIN:
         yield (
             f"The given card misses the measured V_be by up to {format_quantity(volts, 'V', 2)}. "
-            "Check that it is this device's card, its IS and RE, and the bias tees' resistance."
+            "V_be does not enter r_b, but the wrong card would. Check that it is this device's "
+            "card, its IS and RE, and the bias tees' resistance."
         )
 
 
@@ -87,26 +88,35 @@ def _about_the_model(found: Findings) -> Iterator[str]:
     midband = [point for point in found.accepted if not isinstance(point.model, Full)]
     if midband and found.options.model == "full":
         yield (
-            f"The S-parameters do not cover the bias at {_where(midband, found)}, so the "
-            "mid-band equation is used there. Add files for that I_c and V_ce, or a card."
+            f"The S-parameters do not cover the bias at {_where(midband, found)}, so r_b there "
+            "comes from the mid-band equation, which reads high on a slow transistor. Add files "
+            "for that I_c and V_ce, or give a card with --set card=…."
         )
     if any(point.in_window is None for point in midband):
+        lacking, also = "transistor's f_T", ""
+        if not found.frequency > 0:
+            lacking, also = "frequency", "--set frequency_Hz=… and "
         yield (
-            "The mid-band equation is unchecked, and reads high on a slow transistor"
-            f"{_how_slow(found)}. Give s_parameters, card or ft_Hz, with the frequency."
+            f"The {lacking} is not known, so the mid-band equation is unchecked. On a slow "
+            f"transistor r_b reads high{_how_slow(found)}. Give {also}--set ft_Hz=…, or "
+            "S-parameters or a card."
         )
     unknown = [point for point in midband if math.isnan(point.reading.slope)]
     if unknown and found.options.model != "published":
         yield (
-            "One bias does not give β_ac, so β_DC stands in, and r_b reads high if the transistor "
-            "is past its knee. Give gummel (a file) or beta_ac, or measure more currents."
+            "One bias does not give β_ac (dI_c/dI_b), so I_c/I_b stands in. If β already falls at "
+            "this current, r_b reads high. Measure more currents, or give a Gummel plot with "
+            "--set gummel=…, or give --set beta_ac=…."
         )
     if outside := [point for point in midband if point.in_window is False]:
         usable = found.usable_frequency()
-        remedy = f"Measure at {format_quantity(usable, 'Hz')}, or use" if usable else "Use"
+        remedy = f"Measure at {format_quantity(usable, 'Hz')}, or " if usable else "Instead, "
+        given = found.card or any(point.extracted for point in found.points)
+        unused = given and found.options.model != "full"
+        remedy += "use what was given with --set model=full" if unused else FULL_MODEL
         yield (
-            f"The mid-band equation does not hold at {_where(outside, found)}, so r_b may read "
-            f"high. {remedy} the full model."
+            f"The mid-band equation does not hold at {_where(outside, found)}: the frequency does "
+            f"not suit the transistor there, so r_b may read high. {remedy}."
         )
 
 
@@ -117,15 +127,16 @@ def _how_slow(found: Findings) -> str:
         return ""
     share = equation.neglected(point.model.point, point.rbb, 1) / 10 ** (point.reading.nf_db / 10)
     transit = found.frequency * math.sqrt(share * cascade.DB_PER_NEPER / point.nf_sigma_db)
-    return f": by more than its σ if f_T is under {format_quantity(transit, 'Hz', 2)}"
+    return f": by more than its error bar if f_T is under {format_quantity(transit, 'Hz', 2)}"
 
 
 def _about_s_parameters(found: Findings) -> Iterator[str]:
     pairs = [(p, p.extracted) for p in found.sweep if p.extracted and not p.reason]
     if poor := [point for point, extracted in pairs if extracted.fit.misfit > _POOR_S_FIT]:
         yield (
-            f"The hybrid-π does not fit the S-parameters at {_where(poor, found)}. Check their "
-            "de-embedding, and that port 1 is the base."
+            f"The hybrid-π does not fit the S-parameters at {_where(poor, found)}, so any r_b "
+            "worked out with them is in doubt. Check that port 1 is the base, and take the pads "
+            "out with --set open=… and --set short=…."
         )
     for name, results in (
         ("hybrid-π fit", [(p, e.fit.rbb, e.fit.rbb_sigma) for p, e in pairs]),
@@ -138,9 +149,14 @@ def _about_s_parameters(found: Findings) -> Iterator[str]:
         ).T
         apart = np.abs(noise - other)
         beyond = apart > 2 * np.hypot(noise_sigma, sigma)
-        spans = f"{_span(noise, 'Ω')} from noise, {_span(other, 'Ω')} from the {name}"
+        spans = f"r_b is {_span(noise, 'Ω')} from noise, {_span(other, 'Ω')} from the {name}"
         if np.median(noise - other) > 0:
             spans += ". Capacitance outside r_b makes S-parameters read low, so trust the noise"
+        else:
+            spans += (
+                ". The result is that from noise, and may be low. Check the ENR table, that the "
+                "stated losses are not too high, and the de-embedding"
+            )
         if beyond.any():
             yield (
                 f"Noise and S-parameters disagree at {beyond.sum()} of {len(results)} biases: "
@@ -162,21 +178,33 @@ def _about_the_curve(found: Findings) -> Iterator[str]:
         and abs(simulated - point.reading.nf_db) > AGREEMENT_DB
     }
     if missed:
+        whose, remedy = "fitted", "Measure those currents again, or keep to the table's r_b there."
+        if found.card:
+            whose, remedy = "given", "Try it with the fitted RB, RBM and IRB."
         yield (
-            f"The {'given' if found.card else 'fitted'} card misses the measured noise figure "
-            f"by up to {max(missed):.1f} dB, at {_where(list(missed.values()), found)}."
+            f"The {whose} card misses the measured noise figure by up to {max(missed):.1f} dB, at "
+            f"{_where(list(missed.values()), found)}. A simulation with it is as far off. {remedy}"
         )
     if law.misfit > _POOR_LAW and not found.curves.no_card:
         yield (
-            f"r_b strays from the card's law by {law.misfit:.0f} times the expected scatter, so "
-            "the card is only a compromise."
+            f"r_b strays from the curve of RB, RBM and IRB by {law.misfit:.0f} times the expected "
+            "scatter, so the card is only a compromise between the currents. Measure again, over "
+            "the currents that your circuit uses."
         )
     if law.irb_sigma > law.irb / 2:
-        yield "RBM and IRB are poorly determined. Sweep to a higher current to fix them."
+        yield (
+            "The sweep shows only part of the fall of r_b with current, so RBM and IRB are poorly "
+            "determined: the card holds for the measured currents alone. Sweep to a higher current."
+        )
     if found.curves.no_card:
         yield found.curves.no_card
     if found.curves.minimum.at_edge:
-        yield "The lowest noise figure is at an end of the sweep; the minimum may lie beyond it."
+        ib = found.curves.minimum.ib
+        end = "higher" if ib > min(p.reading.ib for p in found.sweep if not p.reason) else "lower"
+        yield (
+            f"The lowest noise figure is at an end of the sweep, I_b = {format_quantity(ib, 'A')}, "
+            f"so the true minimum may be lower. r_b is for that current. Sweep to a {end} current."
+        )
 
 
 def _where(points: list[Point], found: Findings) -> str:

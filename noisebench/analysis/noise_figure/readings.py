@@ -53,7 +53,10 @@ def read_rows(data: Data, temperature: float, warnings: list[str]) -> list[Readi
         gain_db = data.columns.get("gain_dB", np.full(len(data), math.nan))
         meter_db = data.per_row("meter_nf_dB", _USUAL_METER_NF_DB)
         if "gain_dB" not in data.columns:
-            warnings.append("There is no gain column, so points of low gain cannot be rejected.")
+            warnings.append(
+                "There is no gain column, so points of too little gain are not left out, and r_b "
+                "may be wrong at the lowest currents. Add the meter's gain as a column gain_dB."
+            )
     # An instrument's error code is no reading.
     nf_db, gain_db = (np.where(np.abs(db) < 100, db, math.nan) for db in (nf_db, gain_db))
 

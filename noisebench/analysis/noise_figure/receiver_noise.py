@@ -33,7 +33,8 @@ def receiver_doubts(data: Data, found: Findings) -> list[str]:
         worst, ib = max(missed)
         doubts.append(
             f"{len(missed)} point(s) did not reach the precision of {precision:g} dB: the one at "
-            f"{format_quantity(ib, 'A')} scatters by {worst:.2g} dB. Their error bars hold that. "
-            "Raise noise_figure.max_dwell, or put a preamplifier on the analyzer's input."
+            f"{format_quantity(ib, 'A')} scatters by {worst:.2g} dB. The error bars of r_b are "
+            "wider for it. Raise noise_figure.max_dwell, or put a preamplifier on the analyzer's "
+            "input."
         )
     return doubts

@@ -10,12 +10,17 @@ _ALIKE = (
     "Transit time, self-heating and excess base noise all make r_b seem to rise with the current, "
     "and look much alike, so r_b may still read high."
 )
+FULL_MODEL = "allow for the transistor's speed with --set s_parameters=… or --set card=…"
 WORDING = Wording(
     {
-        TRANSIT: Term("transit time", f"{_ALIKE} Lower the frequency, or use the full model."),
+        TRANSIT: Term("transit time", f"{_ALIKE} Lower the frequency, or {FULL_MODEL}."),
         HEATING: Term("self-heating", f"{_ALIKE} Lower V_ce, or the highest current."),
         EXCESS: Term("excess base noise", f"{_ALIKE} Raise the frequency, or lower the current."),
-        REFLECTION: Term("reflected meter noise", "Trust the points of higher gain."),
+        REFLECTION: Term(
+            "reflected meter noise",
+            "It counts most at low gain. Trust the points of higher gain, or put an isolator "
+            "ahead of the meter.",
+        ),
     },
     {"rb_ohm": Quantity("RB", lambda ohms: f"{ohms:.1f} Ω")},
 )
@@ -34,6 +39,6 @@ def rival_warnings(found: Findings) -> Iterator[str]:
                 continue
             term = WORDING.terms[name]
             yield (
-                f"The data ask for {term.label}, but cannot part it from the fall of r_b with "
-                f"current. It is left in r_b, and widens its σ. {term.remedy}"
+                f"The sweep shows {term.label}, which cannot be told apart from the fall of r_b "
+                f"with current. It is left in r_b, and widens the error bar. {term.remedy}"
             )

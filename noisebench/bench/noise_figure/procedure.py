@@ -33,7 +33,8 @@ def measure(profile: NoiseFigureProfile, run: Run) -> None:
     if bands[-1].mixer and (lowest := bands[-1].frequencies[0]) < _LOWEST_MIXER_FREQUENCY:
         run.note(
             f"{format_quantity(lowest, 'Hz')} is above the meter's range but below the 2 GHz at "
-            "which the usual mixers begin: expect more noise and scatter there.",
+            "which the usual mixers begin, so the noise figure may scatter more there. Check your "
+            "mixer's range, or take that frequency out of noise_figure.frequencies.",
             warning=True,
         )
     _doubt_cold_temperature(profile, run)
@@ -123,7 +124,11 @@ def _close_interrupted_sweep(run: Run, receivers: list[Receiver]) -> None:
     if receiver.holds_calibration():
         _check_again(run, receiver)
         return
-    run.note("The meter has lost its calibration, so the earlier points stay unchecked.", True)
+    run.note(
+        "The meter has lost its calibration, so the earlier points stay unchecked, and a drift "
+        "would have moved their r_b unseen. Look for a step between them and the new ones.",
+        warning=True,
+    )
     run.adjust({"unchecked_points": str(len(waiting) + round(_stored(run, "unchecked_points")))})
 
 

@@ -189,7 +189,7 @@ class Receiver:
         if not isinstance(self._meter, YFactorMeter):
             return {}
         for problem in sorted({reading.problem for reading in readings} - {""}):
-            self._run.note(f"{text} has no reading: {problem}.", warning=True)
+            self._run.note(f"{text} has no reading, and is left out: {problem}.", warning=True)
         known = [getattr(reading, "columns", {}) for reading in readings]
         return {name: [own.get(name, math.nan) for own in known] for name in COLUMNS}
 

@@ -21,14 +21,15 @@ COLUMNS = ("cal_cold_dBm", "cal_hot_dBm", "cold_dBm", "hot_dBm", "enr_dB", "nf_s
 Calibration = dict[float, tuple[float, float]]  # cold and hot in dBm, by frequency
 
 _PREAMPLIFIER = (
-    "It needs a preamplifier: its own, with 0 dB of attenuation, or one of 20 dB and low noise at "
-    "its input, which stays there for the calibration."
+    "It needs a preamplifier: its own, with 0 dB of attenuation, or one of 25 to 30 dB and low "
+    "noise at its input, which stays there for the calibration."
 )
 _OVERLOADED = (
     "the analyzer is overloaded; raise instruments.noise_meter.options.attenuation, or set "
     'options.preamplifier = "off" if it has another ahead of it'
 )
-_NO_RISE = "the power does not rise as the noise source goes on"
+_NO_RISE = "the power does not rise as the noise source goes on; check its cables and the probes"
+_TOO_QUIET = "it has less noise than the analyzer alone; let that warm up, and calibrate again"
 _UNSTEADY = "the power changes from sweep to sweep; check the noise source's cables and the probes"
 _MOST_UNSTEADY_DB = 0.1
 _THROUGH_SIGMAS = 3
@@ -94,7 +95,7 @@ class YFactorMeter:
         nf_db, gain_db, _ = cascade.from_powers(
             (cal_cold, cal_hot), (cold, hot), enr_db, self._setup.cold_temperature
         )
-        problem = "it has less noise than the analyzer alone" if np.isnan(nf_db) else ""
+        problem = _TOO_QUIET if np.isnan(nf_db) else ""
         columns = dict(zip(COLUMNS, (*values, powers.scatter_db), strict=True))
         return PowerReading(float(nf_db), float(gain_db), problem, columns)
 
