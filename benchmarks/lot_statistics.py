@@ -16,13 +16,14 @@ from noisebench.results.lots.summary import open_outcome
 from tests.results.wafers import KF, lognormal, round_wafer, write_lot
 from tests.support import NOISEBENCH, child_environment
 
-SITES, LOG_SPREAD, FIRST_SEED = 25, 0.8, 50_000
+SITES, LOG_SPREAD = 25, 0.8
+_APART = 50_000  # seeds, between the devices' draws, the spectra's and those of other medians
 
 
 def measured(folder: Path, seed: int, median: float = KF):
     """Spectra with the scatter of 64 averages, stored and fitted as those of a real lot are."""
     devices = lognormal(round_wafer(SITES), LOG_SPREAD, seed, median)
-    outcome = open_outcome(write_lot(folder / str(seed), devices, seed + FIRST_SEED))
+    outcome = open_outcome(write_lot(folder / str(seed), devices, seed + _APART))
     for site in outcome.folder.glob("[0-9]*"):
         shutil.rmtree(site)
     return replace(outcome, analysis=replace(outcome.analysis, plots=(), maps=()))
@@ -35,8 +36,8 @@ def outlier_if_normal(result: dict) -> bool:
     return bool(spread(*kf.T).outliers.any())
 
 
-def rates(folder: Path, count: int) -> None:
-    lots = [measured(folder, FIRST_SEED + n) for n in range(count)]
+def rates(folder: Path, count: int, seed: int) -> None:
+    lots = [measured(folder, seed + n) for n in range(count)]
     results = [lot.analysis.result for lot in lots]
     shown = np.mean([any(site["outlier"] for site in own["sites"]) for own in results])
     baseline = np.mean([outlier_if_normal(own) for own in results])
@@ -51,7 +52,7 @@ def rates(folder: Path, count: int) -> None:
     print(f"  compare parts {parted:.1%} of {len(pairs)} pairs, at most 8 %")
     for factor in (2, 3):
         others = [
-            measured(folder, factor * FIRST_SEED + n, factor * KF) for n in range(count // 20)
+            measured(folder, seed + factor * _APART + n, factor * KF) for n in range(count // 20)
         ]
         if pairs := [[lot, other] for lot in lots[:20] for other in others]:
             seen = np.mean([compare_outcomes(pair).result["differ"] for pair in pairs])
@@ -85,11 +86,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("rates", "growth"))
     parser.add_argument("--lots", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1, help="of the first lot")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the lots there")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
-        rates(folder, options.lots) if options.part == "rates" else growth(folder)
+        rates(folder, options.lots, options.seed) if options.part == "rates" else growth(folder)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import Any
 from noisebench.core.estimates import label_of
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Analysis, Estimate, Plot
+from noisebench.results.levels import where
 from noisebench.results.lots import tables
 from noisebench.results.lots.cards import lot_cards
 from noisebench.results.lots.curves import median_plots
@@ -134,7 +135,8 @@ def _headline(
     for group in groups[: 2 * _MOST_COLUMNS]:
         for quantity in list(group.quantities.values())[: _MOST_COLUMNS if len(groups) < 2 else 1]:
             median = format_quantity(quantity.median.value, quantity.median.unit)
-            yield group.titled(label_of(quantity.name)), f"median {median}"
+            label = " at ".join(filter(None, (label_of(quantity.name), where(quantity.median))))
+            yield group.titled(label), f"median {median}"
 
 
 def _site_result(site: Site, names: Sequence[str], outliers: frozenset[str]) -> dict[str, Any]:

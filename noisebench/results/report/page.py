@@ -84,15 +84,18 @@ def _results(subject: Subject) -> Iterator[_Html]:
         _picture(plot, subject.stamp, scale if index else 1.0)
         for index, plot in enumerate(analysis.plots)
     ]
-    yield from _tables(table for table in analysis.tables if table.leads)
+    leading = list(_tables(table for table in analysis.tables if table.leads))
+    yield from leading
     if analysis.maps:
         maps = (_picture(wafer, subject.stamp, _PAIRED_SCALE) for wafer in analysis.maps)
         yield _section("Wafer map", _tag("div", *maps, class_="plots"))
-        if pictures:
-            yield _tag("h2", "Plots")
+    if pictures and (leading or analysis.maps):
+        yield _tag("h2", "Plots")
     yield from pictures[:1]
-    yield from (_card(card) for card in analysis.cards if card.is_one_statement)
+    yield from (cards := [_card(card) for card in analysis.cards if card.is_one_statement])
     if pictures[1:]:
+        if cards:
+            yield _tag("h2", "More plots")
         yield _tag("div", *pictures[1:], class_="plots")
     yield from _tables(table for table in analysis.tables if not table.leads)
     yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
