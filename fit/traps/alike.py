@@ -28,6 +28,14 @@ def groups(model: Model) -> list[list[int]]:
     return [own.tolist() for own in np.split(order, gaps) if len(own) > 1]
 
 
+def are_stacked(model: Model, group: list[int]) -> bool:
+    """Whether the level often rises once for each of them running, which fewer could not do."""
+    height = np.bitwise_count(model.states & np.uint8(sum(1 << trap for trap in group)))
+    visited = height[edges_of(height)]
+    extremes = visited[(visited == 0) | (visited == len(group))]
+    return len(edges_of(extremes)) > _FEWEST_EACH + 0.03 * len(visited)
+
+
 def _memory(model: Model) -> float:
     """The mean time from one edge to the next."""
     return float(1 / np.sum(2 / (1 / model.chain.rises + 1 / model.chain.falls)))

@@ -167,8 +167,9 @@ def _widened(mask: Mask, samples: int) -> Mask:
     return wide
 
 
-def count_spikes(taken: Samples, residual: Samples, edges: Mask) -> int:
-    """Of what was taken out of a record, the excursions that are far out and on no edge."""
-    far = np.abs(taken) > _GLITCH * robust_sigma(np.diff(residual)) / 2**0.5
-    times = np.flatnonzero(far & ~_widened(edges, 4))
+def count_spikes(taken: Samples, residual: Samples, edges: Mask, steps: Floats) -> int:
+    """Of what was taken out, the excursions far out that are no edge and no trap's short dwell."""
+    sigma = robust_sigma(np.diff(residual)) / 2**0.5
+    times = np.flatnonzero((np.abs(taken) > _GLITCH * sigma) & ~_widened(edges, 4))
+    times = times[np.all(np.abs(np.abs(taken[times, None]) - steps) > _SPIKE * sigma, axis=1)]
     return int(np.count_nonzero(np.diff(times, prepend=-np.inf) > len(_AROUND)))

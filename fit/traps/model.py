@@ -88,7 +88,7 @@ def cleaned(model: Model, raw: Samples) -> tuple[Model, Removed]:
     taken = cleaning.glitches(residual, chain.steps, within)
     taken += cleaning.spikes(residual - taken)
     residual -= taken
-    removed = replace(removed, spikes=cleaning.count_spikes(taken, residual, edges))
+    removed = replace(removed, spikes=cleaning.count_spikes(taken, residual, edges, chain.steps))
     return Model(residual + levels, model.states, chain, fit_noise(residual)), removed
 
 

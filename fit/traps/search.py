@@ -7,7 +7,7 @@ import numpy as np
 
 from noisebench.core.arrays import Floats
 from noisebench.fit.traps import dwells
-from noisebench.fit.traps.alike import groups, shared_out
+from noisebench.fit.traps.alike import are_stacked, groups, shared_out
 from noisebench.fit.traps.cleaning import baseline, standardised
 from noisebench.fit.traps.leftover import leftover_corner
 from noisebench.fit.traps.model import (
@@ -96,6 +96,11 @@ def _price(larger: Model, smaller: Model) -> float:
     return float(1.5 * np.log(len(larger.record)) + more**0.5 + 0.02 * max(more - fewer, 0))
 
 
+def _slips(model: Model) -> float:
+    """What a false trap gains by mending the few edges that the true ones were drawn without."""
+    return 0.03 * sum(_transitions(model))
+
+
 class _Search:
     def __init__(self, progress: Callable[[str], None]) -> None:
         self.random = np.random.default_rng(0)  # one record always gives one answer
@@ -131,7 +136,8 @@ class _Search:
         for high in propose(alone.record, alone.noise):
             # First by itself, on what the others leave: that is far quicker, and most guesses fail.
             trial = self.settled(with_traps(alone, [high]), alone)
-            if trial.likelihood - alone.likelihood < _price(trial, alone) or _is_artefact(trial, 0):
+            gain = trial.likelihood - alone.likelihood - _slips(model)
+            if gain < _price(trial, alone) or _is_artefact(trial, 0):
                 continue
             if not model.count:
                 return trial
@@ -142,10 +148,10 @@ class _Search:
                 continue
             if not (idle := [trap for trap in range(trial.count) if _is_artefact(trial, trap)]):
                 return trial
-            if idle[-1] < model.count:
-                trial = self._without(trial, idle[-1])
-                if trial.likelihood - model.likelihood > _price(trial, model):
-                    return trial
+            # The newcomer may have displaced a trap, or only have shaken one out of wrong states.
+            trial = self._without(trial, idle[-1])
+            if trial.likelihood - model.likelihood > _price(trial, model):
+                return trial
         return None
 
     def settled(self, model: Model, rival: Model | None = None) -> Model:
@@ -171,7 +177,8 @@ class _Search:
 
     def pruned(self, model: Model) -> Model:
         """Without the traps that the later ones have made needless."""
-        alike = [min(own, key=_transitions(model).__getitem__) for own in groups(model)]
+        doubtful = (own for own in groups(model) if not are_stacked(model, own))
+        alike = [min(own, key=_transitions(model).__getitem__) for own in doubtful]
         for trap in reversed(range(model.count)):
             idle = _is_artefact(model, trap)
             if idle or model.clarity(trap) < _DOUBTFUL or trap in alike:
