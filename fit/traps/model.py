@@ -8,6 +8,7 @@ from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.traps import cleaning, dwells
 from noisebench.fit.traps.noise import Noise, Samples, fit_noise
 from noisebench.fit.traps.paths import Chain, States, draw_states
+from noisebench.fit.traps.slips import mended
 
 SHORT_SHAPE = range(-2, 2)  # samples about an edge that a finite bandwidth may bend
 _LONG_SHAPE = range(-3, 10)  # and a low-pass
@@ -112,6 +113,7 @@ def with_traps(model: Model, highs: list[Mask]) -> Model:
 
 def improved(model: Model, random: np.random.Generator) -> Model:
     states, likelihood = draw_states(model.record, model.chain, model.noise, model.states, random)
+    states = mended(model.record, states, model.chain, model.noise)
     fitted = with_traps(model, replace(model, states=states).highs)
     return replace(fitted, likelihood=likelihood)
 

@@ -8,6 +8,10 @@ from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.traps import alike, dwells
 from noisebench.fit.traps.model import SHORT_SHAPE, Model, Removed, fit_steps
 
+# Among several traps some edges go to the wrong one, which a σ for given states cannot show. The
+# relative errors of the step and of the rates are about these over an edge's squared clarity.
+_MISTAKEN = np.array([0.9, 4.0, 4.0])  # from simulated records
+
 
 @dataclass(frozen=True)
 class Trap:
@@ -53,7 +57,9 @@ def describe(model: Model, removed: Removed, scale: float, interval: float) -> l
         variance = 2 / count * np.exp(min(1.5 * dwells.DEAD_TIME * total, 1))
         own = np.array([(sigmas[trap] / steps[trap]) ** 2, variance, variance])
         # One draw of the states scatters about the best sharing-out.
-        of_step, of_low, of_high = np.sqrt(np.maximum(own, shared[:, trap] + own / 4)).tolist()
+        own = np.maximum(own, shared[:, trap] + own / 4)
+        own += (model.count > 1) * (_MISTAKEN / clarity**2) ** 2
+        of_step, of_low, of_high = np.sqrt(own).tolist()
         step = float(scale * steps[trap])
         low_dwell, high_dwell = (float(interval / x[trap]) for x in (chain.rises, chain.falls))
         traps.append(
