@@ -1,16 +1,15 @@
 """`fit flicker`: KF, AF and EF, the model card, and its verification."""
 
 import math
-from dataclasses import replace
 from itertools import compress, zip_longest
 from typing import Any
 
 import numpy as np
 
 from noisebench.analysis.flicker import doubts, findings, unified_views
-from noisebench.analysis.flicker.burst_analysis import analyse_capture, is_capture
+from noisebench.analysis.flicker.burst_analysis import with_records
 from noisebench.analysis.flicker.cards import Target, read_target
-from noisebench.analysis.flicker.fitting import NoFlicker, fit_all
+from noisebench.analysis.flicker.fitting import fit_all
 from noisebench.analysis.flicker.kit_output import kit_table
 from noisebench.analysis.flicker.mechanisms import Mechanisms, read_mechanisms
 from noisebench.analysis.flicker.modelling import make_model, matched_to_kit
@@ -22,12 +21,10 @@ from noisebench.analysis.flicker.traces import by_size
 from noisebench.analysis.rivals import as_json
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
-from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import UNKNOWN, Analysis, Estimate
 from noisebench.fit.flicker.law import PowerLaw
 from noisebench.fit.flicker.published import corner_constant
-from noisebench.formats.reading import read_linked
 
 _TOTALS = {key: f"{key}_total_sigma" for key in ("af", "kf", "ef")}
 _TOTALS["level"] = "level_total_sigma_A2_per_Hz"
@@ -36,16 +33,7 @@ _TOTALS["level"] = "level_total_sigma_A2_per_Hz"
 def analyse(data: Data) -> Analysis:
     data = without_blanks(data)
     data.header.get("card_out")  # `fit` always gives it, and only a kit has a use for it
-    if is_capture(data):
-        return analyse_capture(data)
-    try:
-        analysis = _analyse_spectra(data)
-    except NoFlicker as error:
-        analysis = _with_capture(data, Analysis({"burst": None, "warnings": [str(error)]}))
-        if analysis.result["burst"] is None:
-            raise
-        return analysis
-    return _with_capture(data, analysis)
+    return with_records(data, _analyse_spectra)
 
 
 def _analyse_spectra(data: Data) -> Analysis:
@@ -144,23 +132,6 @@ def _analyse_spectra(data: Data) -> Analysis:
         (made.card,) if made.card else (),
         {} if fits.absurdity else estimates,
         no_result=findings.no_result(fits, by_law),
-    )
-
-
-def _with_capture(data: Data, analysis: Analysis) -> Analysis:
-    """A bad capture must not cost the spectra their result."""
-    try:
-        if (table := read_linked(data, "capture")) is None:
-            return analysis
-        capture = analyse_capture(replace(table, header=data.header).with_header(table.stated()))
-    except InputError as error:
-        capture = Analysis({"warnings": [f"The capture was not analysed. {error}"]})
-    warnings = analysis.warnings + capture.warnings
-    return replace(
-        analysis,
-        result={**analysis.result, **capture.result, "warnings": warnings},
-        plots=analysis.plots + capture.plots,
-        tables=analysis.tables + capture.tables,
     )
 
 

@@ -42,11 +42,15 @@ def with_records(data: Data, analyse_spectra: Callable[[Data], Analysis]) -> Ana
     if (records := _linked(data)) is None:
         return replace(spectra, result={**spectra.result, "traps": None})
     warnings = spectra.warnings + records.warnings
-    first, second = (records, spectra) if is_record and records.estimates else (spectra, records)
+    result = {**spectra.result, "traps": None, **records.result, "warnings": warnings}
+    # In a small device the traps may hide the 1/f noise, and are then the result.
+    hidden = bool(spectra.no_result and records.estimates)
+    leading = records.estimates and (is_record or hidden or result.get("traps_over_bias"))
+    first, second = (records, spectra) if leading else (spectra, records)
     return replace(
-        spectra,
-        result={**spectra.result, "traps": None, **records.result, "warnings": warnings},
-        headline=spectra.headline + records.headline[:1],
+        records if hidden else spectra,
+        result=result,
+        headline=records.headline if hidden else spectra.headline + records.headline[:1],
         plots=first.plots + second.plots,
         tables=first.tables + second.tables,
     )

@@ -12,6 +12,7 @@ from noisebench.drivers.sim.ports import Signal, Telegraph
 
 _GRID_POINTS = 240
 _RECORDS_AT_ONCE = 64
+_FINER = 4  # a mean over so short a sample takes under 0.15 dB off the top of the span
 OWN_NOISE = (30e-9) ** 2
 
 
@@ -55,8 +56,15 @@ class Sampler:
                 wave = np.sin(2 * np.pi * (tone * time + self._random.random()))
                 volts += np.sqrt(2) * np.outer(heights[: self._channels], wave)
         if (burst := self.signal.telegraph) and burst.channel <= self._channels:
-            volts[burst.channel - 1] += telegraph_wave(burst, count, self.rate, self._random)
+            volts[burst.channel - 1] += self._band_limited(burst, count)
         return np.asarray(volts)
+
+    def _band_limited(self, burst: Telegraph, count: int) -> Floats:
+        """Flat up to the span, and gone where it would alias into it. So each edge rings."""
+        fine = telegraph_wave(burst, _FINER * count, _FINER * self.rate, self._random)
+        spans = np.fft.rfftfreq(len(fine), 1 / (2.56 * _FINER))
+        gain = np.cos(np.pi / 2 * np.clip((spans - 1) / 0.56, 0, 1)) ** 2
+        return np.fft.irfft(np.fft.rfft(fine) * gain, len(fine))[::_FINER]
 
 
 def telegraph_wave(
