@@ -41,9 +41,10 @@ def main(count=3):
                 pool.submit(write, path, traps, samples).result()
             found, progress, usage = fitted(path)
         seconds.append(usage.ru_utime + usage.ru_stime)
+        verdict = "right" if judged(found, traps).right else "WRONG"
         print(
             f"{samples:>10,} samples: {seconds[-1]:.1f} s of CPU, {usage.ru_maxrss / 1024:.0f} MB, "
-            f"{len(progress)} lines of progress, {'right' if judged(found, traps).right else 'WRONG'}"
+            f"{len(progress)} lines of progress, {verdict}"
         )
     print(f"Ten times the samples take {seconds[1] / seconds[0]:.1f} times as long")
 

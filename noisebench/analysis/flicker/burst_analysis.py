@@ -41,18 +41,23 @@ def with_records(data: Data, analyse_spectra: Callable[[Data], Analysis]) -> Ana
         )
     if (records := _linked(data)) is None:
         return replace(spectra, result={**spectra.result, "traps": None})
-    warnings = spectra.warnings + records.warnings
-    result = {**spectra.result, "traps": None, **records.result, "warnings": warnings}
-    # In a small device the traps may hide the 1/f noise, and are then the result.
-    hidden = bool(spectra.no_result and records.estimates)
-    leading = records.estimates and (is_record or hidden or result.get("traps_over_bias"))
+    return _together(spectra, records, is_record)
+
+
+def _together(spectra: Analysis, records: Analysis, is_record: bool) -> Analysis:
+    """In a small device the traps may hide the 1/f noise, and are then the result."""
+    result = {**spectra.result, "traps": None, **records.result}
+    has_traps = bool(records.estimates)
+    leading = has_traps and (is_record or spectra.no_result or result.get("traps_over_bias"))
     first, second = (records, spectra) if leading else (spectra, records)
     return replace(
-        records if hidden else spectra,
-        result=result,
-        headline=records.headline if hidden else spectra.headline + records.headline[:1],
+        spectra,
+        result={**result, "warnings": first.warnings + second.warnings},
+        headline=records.headline if leading else spectra.headline + records.headline[:1],
         plots=first.plots + second.plots,
         tables=first.tables + second.tables,
+        estimates=spectra.estimates or records.estimates,
+        no_result="" if has_traps else spectra.no_result,
     )
 
 
