@@ -38,6 +38,10 @@ class AmplifierTable:
         return "voltage" if GAIN_COLUMN["voltage"] in self.data.columns else "current"
 
     @property
+    def gain_unit(self) -> str:
+        return "V/A" if self.kind == "current" else "V/V"
+
+    @property
     def nominal(self) -> bool:
         return self.data.header.get("nominal", "").lower() == "true"
 

@@ -126,7 +126,7 @@ def _headline(
         lines = [("Branch", "unresolved" if unresolved else "none found")]
     lines += _range("Low-f γ", [point.fit.low_gamma for point in points if point.fit.low_gamma])
     if exponent:
-        lines.append(("R_add∝I^", format_uncertain(exponent.value, exponent.sigma)))
+        lines.append(("R_add ∝", f"I^{format_uncertain(exponent.value, exponent.sigma)}"))
     return (*lines, ("Band", "–".join(format_quantity(end, "Hz") for end in band)))
 
 
@@ -153,7 +153,7 @@ def _table(points: list[Point]) -> Table:
         else:
             cells = [point.fit.finding, "–", "–", f"< {bound.plateau:.3f}" if bound else "–"]
         rows.append((format_quantity(point.current, "A"), *cells))
-    return Table("From noise", ("I", "R_add", "C_add", "Corner", "Plateau"), tuple(rows))
+    return Table("From noise", ("I", "R_add", "C_add", "Corner", "Plateau of γ"), tuple(rows))
 
 
 def _budget(points: list[Point]) -> list[Table]:

@@ -33,6 +33,7 @@ def analyse_cell(data: Data) -> Analysis:
     cells: list[tuple[Measured, Junction]] = []
     curves: list[Series] = []
     noise: list[Series] = []
+    unit = setup.tables[0].gain_unit
     for colour, rows in enumerate(split(data, SETTING, SECOND_SETTING)):
         # A run takes a cell of its own for each gain, so these may be columns.
         own = rows.with_header({k: str(rows.columns[k][0]) for k in _PARTS if k in rows.columns})
@@ -43,7 +44,7 @@ def analyse_cell(data: Data) -> Analysis:
         cells.append((measured, cell))
         setting = segments[0].settings[0]
         verdicts.append((setting, judge_cell(gamma, limit)))
-        label = f"gain {setting:g}" if setting else "RC cell"
+        label = f"gain {format_quantity(setting, unit)}" if setting else "RC cell"
         curves += [
             *plots.gamma_series(label, gamma, colour),
             plots.model_series("expected", gamma, cell),
@@ -79,6 +80,7 @@ def analyse_cell(data: Data) -> Analysis:
         "decades": decades,
         "warnings": list(dict.fromkeys([*filter(None, [reason]), *warnings])),
     }
+    lines = tuple(_row(decade, unit) for decade in decades)
     return Analysis(
         result,
         (
@@ -86,7 +88,7 @@ def analyse_cell(data: Data) -> Analysis:
             ("RC cell", "passed" if worst.passed else "FAILED"),
         ),
         (plots.gamma_plot("RC cell", curves), plots.noise_plot(noise)),
-        (Table("RC cell", ("Gain", "From", "To", "γ", "Verdict"), tuple(map(_row, decades))),),
+        (Table("RC cell", ("Gain", "From", "To", "γ", "Verdict"), lines),),
         estimates={"gamma": Estimate(worst.gamma, worst.sigma)} if worst.decades else {},
         passed=worst.passed,
     )
@@ -142,9 +144,9 @@ def _reason(verdict: Verdict, limit: float) -> str | None:
     )
 
 
-def _row(decade: dict[str, Any]) -> tuple[str, ...]:
+def _row(decade: dict[str, Any], gain_unit: str) -> tuple[str, ...]:
     return (
-        format_quantity(decade["nominal_gain"]),
+        format_quantity(decade["nominal_gain"], gain_unit),
         *(format_quantity(end, "Hz") for end in decade["band_Hz"]),
         format_uncertain(decade["gamma"], decade["gamma_sigma"]),
         "ok" if decade["passed"] else "FAILED",

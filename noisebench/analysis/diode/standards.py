@@ -81,9 +81,10 @@ def analyse_standards(data: Data) -> Analysis:
                 "band_Hz": list(table.band(setting)),
             }
         )
-        figures = (r_in, "Ω"), (c_in, "F"), (s_ea**0.5, "V"), (s_ia**0.5, "A")
-        rows.append((f"{setting:g}", f"{gain:.4g}", *(format_quantity(*x) for x in figures)))
-        compared[f"gain@{setting:g}"] = Estimate(gain, gain * table.gain_tolerance)
+        own = (setting, table.gain_unit), (gain, table.gain_unit, 4), (r_in, "Ω"), (c_in, "F")
+        figures = *own, (s_ea**0.5, "V/√Hz"), (s_ia**0.5, "A/√Hz")
+        rows.append(tuple(format_quantity(*figure) for figure in figures))
+        compared[f"gain@{setting:g}"] = Estimate(gain, gain * table.gain_tolerance, table.gain_unit)
     header = table.data.header
     result = {
         "instrument": header.get("instrument"),
@@ -91,7 +92,7 @@ def analyse_standards(data: Data) -> Analysis:
         "gains": gains,
         "warnings": made.warnings,
     }
-    columns = ("Setting", "Gain", "R_in", "C_in", "e_a /√Hz", "i_a /√Hz")
+    columns = ("Setting", "Gain", "R_in", "C_in", "e_a", "i_a")
     return Analysis(
         result,
         (("Amplifier", header.get("instrument", "–")), ("Gains", str(len(gains)))),
@@ -163,18 +164,19 @@ def _plots(table: AmplifierTable) -> tuple[Plot, ...]:
     views = (
         ("Current noise", Axis("S_ia", "A²/Hz", True), "current_noise"),
         ("Voltage noise", Axis("S_ea", "V²/Hz", True), "voltage_noise"),
-        ("Gain", Axis("|G|", "V/A" if table.kind == "current" else "V/V", True), "gain"),
+        ("Gain", Axis("|G|", table.gain_unit, True), "gain"),
         ("Input impedance", Axis("|Z_in|", "Ω", True), "input_impedance"),
         ("Correlation", Axis("|C|", "VA/Hz", True), "correlation"),
     )
     grids = {setting: np.geomspace(*table.band(setting), 60) for setting in table.settings}
+    labels = {setting: format_quantity(setting, table.gain_unit) for setting in grids}
     return tuple(
         Plot(
             title,
             FREQUENCY,
             axis,
             tuple(
-                Series(f"{setting:g}", f, abs(getattr(table.at(f, setting), name)), colour=colour)
+                Series(labels[setting], f, abs(getattr(table.at(f, setting), name)), colour=colour)
                 for colour, (setting, f) in enumerate(grids.items())
             ),
         )
