@@ -4,7 +4,7 @@ At one bias BSIM's density is 1/(1/S_weak + 1/S_strong)/f^EF. S_weak is in propo
 S_strong is linear in all three. So four numbers from a simulator give it for any parameters.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,6 +62,12 @@ class UnifiedFit:
     covariance: Floats  # of NOIA, NOIB, NOIC and EF, with all of them free, and widened already
     widening: float
     misses: Floats  # ln(measured/model)
+
+    def doubted_by(self, other: "UnifiedFit") -> "UnifiedFit":
+        """With the way to a fit that is as credible counted as a further 1σ."""
+        moves = (other.parameters[0] - self.parameters[0]) * (self.fitted & other.fitted)
+        shift = np.append(moves, other.ef - self.ef)
+        return replace(self, covariance=self.covariance + np.outer(shift, shift))
 
 
 def fit_unified(

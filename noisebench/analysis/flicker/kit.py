@@ -26,7 +26,7 @@ from noisebench.formats.spice.statements import Statement, one_line
 
 _BIN_KEYS = ("LEVEL", "VERSION", "LMIN", "LMAX", "WMIN", "WMAX")
 _ASKED = ("NOIA", "NOIB", "NOIC", "EF", "NOIMOD", "FNOIMOD", "TOX", "TOXE", "EPSROX", "XL", "LINT")
-_ASKED_OF_BSIM = ("LL", "LW", "LWL")
+_ASKED_OF_BSIM = ("LL", "LW", "LWL", "VTH0")
 _FIRST_MARK = 1000  # a KF that no model has, by which each is known in ngspice's answer
 _PAIR = re.compile(r"[a-z_]\w*=[-+.\w]+", re.IGNORECASE | re.ASCII)
 _FAR = 1e-3  # of the length that a transistor gets over the one meant: a wrong unit

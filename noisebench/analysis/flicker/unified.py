@@ -10,7 +10,7 @@ from noisebench.analysis.flicker import ngspice
 from noisebench.analysis.flicker.cards import Target
 from noisebench.analysis.flicker.fitting import Fits
 from noisebench.analysis.flicker.kit import Kit
-from noisebench.analysis.flicker.traces import Fault, Trace, by_size
+from noisebench.analysis.flicker.traces import Fault, Size, Trace, by_size
 from noisebench.core.arrays import Floats, Mask
 from noisebench.core.data import Data
 from noisebench.core.progress import announce
@@ -30,6 +30,7 @@ _ROUNDS = 5
 _STRAY = math.log(2)
 _LEAST_FOR_STRAYS = 7
 _NOTABLE_DB = 0.5  # rms
+_USUAL_OFFSET = 0.025  # volts between a device's threshold and its kit's, where V_gs is not given
 _UNREACHED = (
     "Check card_name, width_m and length_m, any multiplier in card_instance, and any scale of "
     "your deck's in card_options"
@@ -59,10 +60,7 @@ def fit_kit(data: Data, target: Target, kit: Kit, fits: Fits, screen: bool) -> U
     """The kit is compared at the measured I_d, since its threshold is not this device's."""
     traces, switches = [point.trace for point in fits.points], target.switches
     announce(f"Finding the kit's V_gs for {len(traces)} currents")
-    gates = np.full(len(traces), np.nan)
-    for size, members in by_size(traces).items():
-        found = ngspice.gate_voltages(data, kit.placed[size].circuit({}), _of(traces, members))
-        gates[members] = np.array(found, float)
+    gates = _gates(data, kit.circuit_with({}), traces)
     if not (used := np.isfinite(gates)).any():
         raise ngspice.SimulationFailed(f"the kit never draws the measured currents. {_UNREACHED}")
     faults = [
@@ -75,15 +73,7 @@ def fit_kit(data: Data, target: Target, kit: Kit, fits: Fits, screen: bool) -> U
     own = np.array([[values[name] for name in NAMES] for values in numbers])
 
     def at_1_hz(values: Mapping[str, str]) -> Floats:
-        """With EF = 1, the step from 1 Hz to 10 Hz leaves the 1/f part alone."""
-        densities = np.ones(len(traces))
-        for size, members in by_size(traces).items():
-            if members := [index for index in members if np.isfinite(gates[index])]:
-                circuit = kit.placed[size].circuit({**switches, **values, "EF": "1"})
-                biases = [(traces[index], gates[index]) for index in members]
-                pairs = ngspice.drain_noise(data, circuit, biases, "dec 1 1 10")
-                densities[members] = [(pair[0] - pair[1]) / 0.9 for pair in pairs]
-        return np.maximum(densities, 1e-60)
+        return _at_1_hz(data, kit.circuit_with({**switches, **values, "EF": "1"}), traces, gates)
 
     announce("Asking ngspice how each bias follows NOIA, NOIB and NOIC")
     usual = target.model.usual_noia
@@ -105,9 +95,65 @@ def fit_kit(data: Data, target: Target, kit: Kit, fits: Fits, screen: bool) -> U
         if np.abs(np.log(factors[used])).max() < _AGREEMENT:
             break
         response = response.scaled(np.clip(factors, 0.1, 10))
+    factors = _at_own_threshold(data, kit, {**switches, **values}, traces, gates, used) / true
+    other = _fit(response.scaled(np.where(np.isfinite(factors), factors, 1)), fits, own, used)
+    fit = fit.doubted_by(other)
     levels = true[used] / fits.law.frequency**fit.ef
     values = {**switches, **values, "EF": f"{fit.ef:.6g}"}
     return Unified(fit, used, gates, levels, float(response.carriers[used].max()), values, faults)
+
+
+def _gates(data: Data, circuit_at: ngspice.CircuitAt, traces: Sequence[Trace]) -> Floats:
+    gates = np.full(len(traces), np.nan)
+    for size, members in by_size(traces).items():
+        found = ngspice.gate_voltages(data, circuit_at(size), _of(traces, members))
+        gates[members] = np.array(found, float)
+    return gates
+
+
+def _at_1_hz(
+    data: Data, circuit_at: ngspice.CircuitAt, traces: Sequence[Trace], gates: Floats
+) -> Floats:
+    """With EF = 1, the step from 1 Hz to 10 Hz leaves the 1/f part alone."""
+    densities = np.ones(len(traces))
+    for size, members in by_size(traces).items():
+        if members := [index for index in members if np.isfinite(gates[index])]:
+            biases = [(traces[index], gates[index]) for index in members]
+            pairs = ngspice.drain_noise(data, circuit_at(size), biases, "dec 1 1 10")
+            densities[members] = [(pair[0] - pair[1]) / 0.9 for pair in pairs]
+    return np.maximum(densities, 1e-60)
+
+
+def _at_own_threshold(
+    data: Data,
+    kit: Kit,
+    values: Mapping[str, str],
+    traces: Sequence[Trace],
+    gates: Floats,
+    used: Mask,
+) -> Floats:
+    """The densities with VTH0 moved to the device's threshold; NaN where that cannot be done.
+
+    BSIM's mobility rests on the threshold, so equal currents are not quite equal charges.
+    """
+    moved = {}
+    for size, members in by_size(traces).items():
+        placed, moved[size] = kit.placed[size], {**values, "EF": "1"}
+        lowest = next((index for index in members if used[index]), None)
+        if lowest is not None and "VTH0" in placed.model.values and "VTH0" in placed.numbers:
+            vgs = traces[lowest].conditions.get("vgs_V")
+            offset = vgs - gates[lowest] if vgs else _USUAL_OFFSET
+            sign = -1 if kit.device.kind == "pmos" else 1
+            moved[size]["VTH0"] = f"{placed.numbers['VTH0'] + sign * offset:.6g}"
+
+    def circuit_at(size: Size | None) -> ngspice.Circuit:
+        return kit.placed[size].circuit(moved[size])
+
+    try:
+        own = _gates(data, circuit_at, traces)
+        return np.where(np.isfinite(own), _at_1_hz(data, circuit_at, traces, own), np.nan)
+    except ngspice.SimulationFailed:  # the fit stands without this doubt
+        return np.full(len(traces), np.nan)
 
 
 def _of(traces: Sequence[Trace], members: list[int]) -> list[Trace]:

@@ -88,7 +88,7 @@ def tables(result: Json, before: Mapping[str, float]) -> Iterator[Table]:
         for name, key in zip(NAMES, _KEYS, strict=False)
     ]
     rows.append(("EF", f"{before['EF']:.3g}", format_uncertain(result["ef"], result["ef_sigma"])))
-    yield Table("Parameters, with statistical 1σ", ("", "Kit as it is", "Fitted"), tuple(rows))
+    yield Table("Parameters, with the fit's 1σ", ("", "Kit as it is", "Fitted"), tuple(rows))
     matrix = tuple(
         (key.upper(), *(f"{value:+.2f}" for value in row.values()))
         for key, row in correlations.items()

@@ -82,6 +82,15 @@ def test_the_fitted_kit_gives_the_truth_at_other_biases(kit, tmp_path):
     assert kit.path.with_name(kit.models).stat().st_mtime_ns == before
 
 
+@pytest.mark.parametrize("kind", ["nmos", "pmos"])
+def test_a_threshold_off_the_kits_counts_in_noibs_error(kind, tmp_path):
+    name, lines = GF180.names[kind], GF180.with_noise(tmp_path / "truth", **NOISE)
+    true = drain_noise(lines, sweep(name, kind, GF180.gates[kind], (0.1, 2.0), shift=0.04))
+    result = fit(kits.table(kind, true, averages=300), card=GF180.path, card_name=name).result
+    # Without scatter, all of the error is the threshold's.
+    assert 0.5 < abs(result["noib"] - NOISE["noib"]) / result["noib_sigma"] < 1.5
+
+
 def test_near_threshold_noib_and_noic_stay_the_kits():
     analysis = fit_card(device((0.5, 0.6, 0.7, 0.8), (2.0,)), rng=np.random.default_rng(1))
     result = analysis.result
