@@ -123,8 +123,8 @@ def read_target(
     if model.unified:
         if not kit:
             warnings.append(
-                "NOIA, NOIB and NOIC rest on a model's inner charges, so they need its DC "
-                "parameters. Give your kit or card with --set card=FILE."
+                "NOIA, NOIB and NOIC rest on a model's inner charges, so without its DC "
+                "parameters they are not fitted. Give your kit or card with --set card=FILE."
             )
         return replace(target, normalisation=None)
     cards = [kit.placed[size].card if kit else user for size in sizes]
@@ -259,11 +259,18 @@ def _geometry(
         if min(oxide, length, permittivity) <= 0:
             raise InputError(f"{user.source}: t_ox and L_eff must be above zero. Check length_m.")
         if abs(oxide / data.positive("tox_m", oxide) - 1) > 0.01:
-            warnings.append(f"KF rests on the card's {model.oxide[0]} = {oxide:g}, not on tox_m.")
+            warnings.append(
+                f"The card's {model.oxide[0]} = {oxide:g} is not the oxide that was given. KF "
+                "rests on the card's, not on tox_m, and is right for this card alone. "
+                "Correct whichever is wrong."
+            )
         if terms := [
             n for n in _BINNING if not re.fullmatch(r"[0.]+(e.*)?", user.values.get(n, "0"), re.I)
         ]:
-            warnings.append(f"KF does not allow for the card's {', '.join(terms)}. Verify it.")
+            warnings.append(
+                f"KF does not allow for the card's {', '.join(terms)}, so a simulator may give "
+                'another level. Check the ngspice column of "Card over measured".'
+            )
     else:
         oxide = data.positive("tox_m")
     of_oxide, of_width, of_length = model.powers

@@ -18,7 +18,9 @@ _TITLE = "DC curves"
 _CURRENT_RATIO = 1.2
 _BASE_VOLTS = 0.02  # a factor 2 in current, or 10 K
 _GATE_VOLTS = 0.05
-_REMEDY = "Check that the card is of this device and temperature before you judge its noise."
+_REMEDY = (
+    "Its simulated noise is then off too. Check that the card is of this device and temperature."
+)
 
 
 def check_dc(

@@ -45,7 +45,10 @@ def read_density(data: Data, family: Family, current: Floats, warnings: list[str
     if family == "bjt" and (table := read_linked(data, "transfer")):
         gain = _measured_gain(data, table, current) * data.positive("source_resistor_ohm")
         if outside := int(np.sum(np.isnan(gain) & (data.column("f_Hz") > 0))):
-            warnings.append(f"The transfer function does not reach {outside} of the rows.")
+            warnings.append(
+                f"The transfer function does not reach {outside} of the rows, so they are left "
+                "out and the fit has a narrower band. Sweep it over the whole band of the spectra."
+            )
         return Density(volts / gain**2, floor, True)
     gain, load_noise = _amplifier(data)
     with np.errstate(divide="ignore", invalid="ignore"):

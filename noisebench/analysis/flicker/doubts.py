@@ -19,7 +19,11 @@ _NOTABLE_BASE = 0.05  # of the level
 # Chance alone gives every fit an open rival, so only what it moves beyond these counts as an error.
 _SLIGHT = {"ln_level": 0.03, "af": 0.02, "ef": 0.02}
 _LEVEL = Quantity("the level", lambda move: f"{10 / math.log(10) * move:.2f} dB")
-_FILTER = "Give bandwidth_Hz, take a lower gain, or end the band below it with f_max_Hz."
+_FILTER = (
+    "Take a lower gain, state the corner with --set bandwidth_Hz=HZ, or end the band below it "
+    "with --set f_max_Hz=HZ."
+)
+_SHIELD = "The card leaves them out. Check the shield and the ground loops."
 
 
 def rival_findings(fits: Fits) -> tuple[Finding, ...]:
@@ -43,7 +47,7 @@ def wording(fits: Fits, by_law: bool) -> Wording:
         "trap": Term(
             f"a trap shared by the biases{corner}",
             f"Its Lorentzian is kept out of {fitted_names(by_law)}, and is not in the card. "
-            "--set lorentzians=false counts it in.",
+            "Count it in with --set lorentzians=false.",
         ),
         "drift": Term(
             "a slow drift (1/f²)",
@@ -58,13 +62,20 @@ def wording(fits: Fits, by_law: bool) -> Wording:
         "steep_roll_off": Term(f"a steep roll-off{near('steep_roll_off', 4)}", _FILTER),
         "coupling": Term(
             f"AC coupling{near('coupling', -2)}",
-            "Give coupling_Hz, or start the band above it with f_min_Hz.",
+            "State its corner with --set coupling_Hz=HZ, or start the band above it with "
+            "--set f_min_Hz=HZ.",
         ),
-        "hum": Term("the tails of the mains skirts", "They are not in the card."),
-        "hum_over_bias": Term("mains skirts whose share varies with bias", "Check the shield."),
+        "hum": Term("the tails of the mains skirts", _SHIELD),
+        "hum_over_bias": Term("mains skirts whose share varies with bias", _SHIELD),
         "roll_off_over_bias": Term("a roll-off that differs from bias to bias", _FILTER),
-        "trap_over_bias": Term("a trap whose share varies with bias", "It is not in the card."),
-        "drift_over_bias": Term("a drift whose share varies with bias", "It is not in the card."),
+        "trap_over_bias": Term(
+            "a trap whose share varies with bias",
+            "It is not in the card. Allow for it near its corner.",
+        ),
+        "drift_over_bias": Term(
+            "a drift whose share varies with bias",
+            "It is not in the card. Let each bias settle for longer.",
+        ),
     }
     slope = "af" if by_law else "ef"
     return Wording(terms, {"ln_level": _LEVEL, slope: Quantity(slope.upper(), "{:.3f}".format)})

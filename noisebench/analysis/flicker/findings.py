@@ -81,10 +81,14 @@ def transconductances(points: list[Point], warnings: list[str]) -> list[float | 
     vgs = np.array([own.get("vgs_V", np.nan) for own in known])
     drains = {(round(p.trace.conditions.get("vds_V", 0), 2), p.trace.size) for p in points}
     if len(vgs) < 3 or len(drains) > 1 or not np.all(np.diff(vgs) > 0):
-        warnings.append("There is no column gm_S, so S_vg cannot be given.")
+        warnings.append(
+            "The transconductance is not given, so there is no gate noise S_vg and no trap "
+            "density; the card is not affected. Add a column gm_S."
+        )
         return [None] * len(points)
     warnings.append(
-        "There is no column gm_S; S_vg rests on a rough g_m from the biases' I_d(V_gs)."
+        "The transconductance is not given, and is taken from the slope between the biases. "
+        "S_vg and the trap density are off by twice its error. Add a column gm_S."
     )
     root = np.sqrt([point.trace.current for point in points])
     return [gm if gm > 0 else None for gm in (2 * root * np.gradient(root, vgs)).tolist()]
@@ -97,7 +101,7 @@ def no_result(fits: Fits, by_law: bool = True) -> str:
     if fits.absurdity:
         return (
             f"{fits.absurdity}, so there is no card. Check the probes, and look for a bias that "
-            "lies off the others; --set drop=… leaves one out."
+            "lies off the others. Leave it out with --set drop=CURRENT."
         )
     if by_law and fits.faults and math.isnan(fits.law.af):
         return f"Only one current is sound, so there is no card. {fits.faults[0].warning}"
@@ -112,12 +116,16 @@ def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
     points = fits.points
     yield from (fault.warning for fault in fits.faults)
     if fits.absurdity:
-        yield no_result(fits) or f"{fits.absurdity}. The card rests on the operator's AF."
+        yield no_result(fits) or (
+            f"{fits.absurdity}, so the card rests on the AF that was set by hand, and not on "
+            "these spectra. Check the probes, and measure again."
+        )
     for point in points:
         if (share := point.trace.ic_share) and abs(share - 1) > _GUMMEL_ALLOWANCE:
             yield (
-                f"At {point.trace.label} I_c is {share:.2f} times the Gummel plot's, so H may be "
-                "off by as much. Check that the plot is of this device, at this V_ce."
+                f"At {point.trace.label} I_c is {share:.2f} times the Gummel plot's, so the noise "
+                f"referred to the base may read {share**2:.2f} times the true one there. "
+                "Check that the plot is of this device, at this V_ce."
             )
     if by_law and math.isnan(fits.law.af):
         yield (
@@ -128,7 +136,8 @@ def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
     if (misfit := fits.joint.widening if by_law else fits.doubted.best.fit.excess) > 1:
         yield (
             f"The model does not fit: the misfit is {misfit:.1f} times the scatter, "
-            "and the intervals are widened to match. See the plots for where it misses."
+            "and the errors are widened to match. See the plots for where it misses, and fit "
+            "only the band and the biases that your circuit uses."
             + _UNIFIED
             * (by_law and family == "mos")
         )
@@ -139,18 +148,21 @@ def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
         )
     if crowded := [point.trace.label for point in points if point.trace.bins.masked.mean() > 0.5]:
         yield (
-            f"At {_few(crowded)} most bins are masked as lines. Check the shield, and that "
+            f"At {_few(crowded)} most of the spectrum looks like interference and is left out, "
+            "so the level there rests on few points. Check the shield, and that the number of "
             "averages is not overstated."
         )
     yield from _bursts(fits, fitted_names(by_law))
     if off := [_white_ratio(point) for point in points if _white_is_off(point, family)]:
         yield (
             f"The white level is not that of shot and thermal noise: {_few(off)}. "
+            "If a wrong gain is the cause, the 1/f level is off by the same factor. "
             "Check the gain, the resistors and the bandwidth."
         )
     if apart := [(p, own) for p in points for own in p.trace.overlaps if _disagrees(own)]:
         yield (
             f"Spectra disagree where they overlap: {_few([_overlap(*pair) for pair in apart])}. "
+            + "The level may be off by as much. "
             + "Bursts alone can do that in a short record. "
             * all(point.lorentzians for point, _ in apart)
             + "Check for drift, overload or a wrong gain."
@@ -158,6 +170,7 @@ def concerns(fits: Fits, family: Family, by_law: bool) -> Iterator[str]:
     if buried := [point.trace.label for point in points if _buried(point)]:
         yield (
             f"At {_few(buried)} most of the 1/f noise is less than 10 dB over the floor. "
+            "Any error in the amplifier's own noise then goes into the level there. "
             "Use more gain or a higher bias."
         )
 
@@ -173,21 +186,28 @@ def _bursts(fits: Fits, names: str) -> Iterator[str]:
         if any(not band[0] < corner < band[-1] / 3 for corner in corners):
             at_edge.append(point.trace.label)
     if found:
-        treatment = "This method counts it as 1/f noise."
+        treatment = (
+            "This method counts it as 1/f noise, so the level reads high. "
+            "Keep it out with --set method=likelihood."
+        )
         if fits.bursts_kept_out:
-            treatment = f"It is kept out of {names}, and is not in the card."
+            treatment = (
+                f"It is kept out of {names}, so near those frequencies the device is noisier "
+                "than its card. Count it in with --set lorentzians=false."
+            )
         elif fits.law is fits.joint.law:
             treatment = (
                 f"It is counted into {names}, since what lies beneath it follows no power law. "
-                "--set lorentzians=true keeps it out."
+                "Keep it out with --set lorentzians=true."
             )
         if fits.points[0].trace.skirts:
             treatment += " A corner among the mains harmonics may be their skirts instead."
         yield f"Burst noise at {_few(found, 8)}. {treatment}"
     if at_edge:
         yield (
-            f"At {_few(at_edge)} a Lorentzian's corner is at the edge of the band: "
-            "it may be drift, or the front end's roll-off."
+            f"At {_few(at_edge)} the burst noise has its corner at the edge of the band, so it "
+            "may be drift or the amplifier's roll-off, and the level there is less sure. "
+            "Measure over a wider band."
         )
 
 

@@ -83,12 +83,16 @@ def open_kit(
     device = with_switches(device, Path(home) if home else device.library.root.path.parent)
     device = replace(device, deck_options=_deck_options(data))
     if lacking := device.library.missing:
-        warnings.append(f"The kit includes {lacking[0]}, which is not found and was left out.")
+        warnings.append(
+            f"The kit includes {lacking[0]}, which is not found and was left out. If that file "
+            "sets anything of this device, the fit is for another model than yours. Restore it."
+        )
     extra = _pairs(data, "card_instance", "nf=4 m=2")
     sized = {"W", "L"} <= device.parameters
     if kind.endswith("mos") and device.header and not (sized or extra):
         warnings.append(
-            f"{device.name} does not take w and l, so its size may not be the measured one. "
+            f"{device.name} does not take w and l, so its size may not be the measured one, and "
+            "the fitted noise would be off by the ratio of the areas. "
             'Give its own parameters with --set card_instance="…".'
         )
     placed = {}
@@ -240,7 +244,7 @@ def _unresolved(device: KitDevice, size: Size | None, why: str) -> Exception:
             f"{where}: no bin holds {size_label(size)}. They cover {covered}. "
             "Check width_m and length_m, and give any fingers with --set card_instance=nf=…."
         )
-    return KitUnresolved(f"ngspice cannot run {device.name}: {why}.")
+    return KitUnresolved(f"ngspice cannot run {device.name}: {why}.{ngspice.remedy(why)}")
 
 
 def _covered(device: KitDevice) -> str:

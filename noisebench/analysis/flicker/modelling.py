@@ -97,6 +97,7 @@ def _unified(
     except ngspice.SimulationFailed as failure:
         warnings.append(
             f"NOIA, NOIB and NOIC are not fitted, for ngspice gave no answer: {failure}."
+            + ngspice.remedy(failure)
         )
         return Modelled(bare, curves=curves)
     points = list(compress(fits.points, found.used))
@@ -156,11 +157,16 @@ def _notes(data: Data, fits: Fits, method: str, remarks: list[str]) -> list[str]
 def _concerns(fits: Fits, card: CardLaw, target: Target) -> list[str]:
     law, model = fits.joint.law, target.model
     if card.nudged:
-        return [f"The card's {key.upper()} was set by the operator." for key in card.nudged]
+        return [
+            f"The card's {key.upper()} was set by the operator, so the fit's errors do not hold "
+            'for the card. See "Card over measured" for how far it is from the spectra.'
+            for key in card.nudged
+        ]
     if model.by_gm and card.widening > 1:
         return [
             f"The noise does not follow g_m², as {model.title} has it: the misfit is "
-            f"{card.widening:.1f} times the scatter. Try --model nlev0 or bsim3."
+            f"{card.widening:.1f} times the scatter, so the card is off at some biases. "
+            "Try --set model=nlev0 or bsim3."
         ]
     if not model.has_ef and abs(law.ef - 1) > max(3 * law.ef_sigma, _EF_ALLOWANCE):
         return [

@@ -33,6 +33,12 @@ class SimulationFailed(Exception):
     """The text says why."""
 
 
+def remedy(failure: SimulationFailed | str) -> str:
+    """For ngspice's own complaint; our reasons carry theirs."""
+    own = str(failure).startswith("it says")
+    return " Check that ngspice runs this device in a deck of your own." * own
+
+
 @dataclass(frozen=True)
 class Circuit:
     kind: str

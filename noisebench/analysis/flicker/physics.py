@@ -51,7 +51,11 @@ class Physics:
         self._at_base, self._warnings = at_base, warnings
         self._by_dc_beta = options.by_dc_beta and options.family == "bjt" and not at_base
         if self._by_dc_beta:
-            warnings.append("H = β_DC biases KF and AF. Use it only to compare with old numbers.")
+            warnings.append(
+                "The noise is referred to the base by the DC gain, and β_DC biases KF and AF: it "
+                "is not the gain that noise sees. Use this only to compare with old numbers, and "
+                "otherwise leave out --set referral=dc-beta."
+            )
 
     def complete(self, trace: Trace) -> Trace:
         if self._family == "bjt":
@@ -110,7 +114,11 @@ class Physics:
                 "plot that reaches it with --set gummel=FILE."
             )
         if gummel:
-            self._warnings.append(f"The Gummel plot does not reach {where}; H rests on β_DC there.")
+            self._warnings.append(
+                f"The Gummel plot does not reach {where}, so the gain there is taken from I_c/I_b. "
+                "That bias's level is off by twice the error of this, which tilts AF. Measure the "
+                f"plot over all biases, or leave this one out with --set drop={ib:.3g}."
+            )
         ic = trace.conditions["ic_A"]
         return referral.ideal_small_signal(ib, ic, self._temperature), ic, None
 
@@ -121,7 +129,10 @@ class Physics:
             return None
         wanted = trace.conditions.get("vce_V", offered[len(offered) // 2])
         chosen = min(offered, key=lambda volts: abs(volts - wanted))
-        text = f"Of the Gummel plots, that at {chosen:g} V is used. Choose with --set vce_V=…."
+        text = (
+            f"The spectra do not give V_ce, so of the Gummel plots that at {chosen:g} V is used. "
+            "At another V_ce the gain, and so the level, differs. Give --set vce_V=VOLTS."
+        )
         if "vce_V" not in trace.conditions and len(offered) > 1 and text not in self._warnings:
             self._warnings.append(text)
         return self._curves[chosen]
@@ -135,7 +146,8 @@ class Physics:
         table = read_linked(self._data, "gummel")
         if not (table or self._at_base):
             self._warnings.append(
-                "There is no Gummel plot, so H rests on β_DC and r_π = kT/qI_b. "
+                "There is no Gummel plot, so the gain is taken from I_c/I_b and an ideal junction. "
+                "Where β changes with current, the level and AF are then off. "
                 "Name one with --set gummel=FILE."
             )
         return {v: read_gummel(own) for v, own in gummel_curves(table).items()} if table else {}

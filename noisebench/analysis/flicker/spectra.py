@@ -23,6 +23,7 @@ _CONDITIONS = ("ic_A", "vce_V", "vgs_V", "vds_V", "gm_S", "gds_S", "gain_V_per_A
 _SIZE = ("width_m", "length_m")
 _LEAST_BINS = 5
 _DROP_REACH = 0.06  # a current typed with two digits still finds its bias
+_TOO_FEW = "too few clean bins are in the band. Widen the band, or check the shield"
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,15 @@ def read_spectra(data: Data, options: Options, warnings: list[str]) -> Spectra:
     for values in (frequency, currents, density.values, *([] if averages is None else [averages])):
         usable &= np.isfinite(values) & (values > 0)
     if bad := int(np.sum(~usable & (frequency != 0))):
-        warnings.append(f"{bad} rows with a zero, negative or missing value were left out.")
+        warnings.append(
+            f"{bad} rows with a zero, negative or missing value were left out. If a floor was "
+            "subtracted, what remains reads high: give the spectra as they were measured."
+        )
     if averages is None:
-        warnings.append("The number of averages is not given; it was estimated from the scatter.")
+        warnings.append(
+            "The number of averages is not given, and was estimated from the scatter. The values "
+            "stand, but their errors are rough. Give --set averages=COUNT."
+        )
 
     known = {key: np.abs(v) for key in _CONDITIONS if (v := data.optional_per_row(key)) is not None}
     keys = [currents, *(known[key] for key in ("vds_V", "vce_V") if key in known)]
@@ -109,7 +116,10 @@ def _enough(data: Data, rows: blocks.Rows, currents: Floats, warnings: list[str]
     if len(np.unique(data.column("f_Hz")[rows])) > _LEAST_BINS + FIRST_BIN - 1:
         return True
     if len(warnings) < 10:
-        warnings.append(f"{format_quantity(currents[rows[0]], 'A')} has too few bins to be used.")
+        warnings.append(
+            f"{format_quantity(currents[rows[0]], 'A')} has too few bins, and is left out. If the "
+            "current varies within a spectrum, number the spectra in a column named bias."
+        )
     return False
 
 
@@ -135,7 +145,7 @@ def _chosen(
     kept = []
     for trace, unwanted in zip(traces, dropped, strict=True):
         if unwanted or trace.used.sum() < _LEAST_BINS:
-            reason = "dropped by the operator" if unwanted else "too few clean bins are in the band"
+            reason = "dropped by the operator" if unwanted else _TOO_FEW
             warnings.append(f"{format_quantity(trace.current, 'A')} is left out: {reason}.")
         else:
             kept.append(trace)

@@ -191,7 +191,7 @@ def concerns(unified: Unified, traces: Sequence[Trace]) -> Iterator[str]:
     if any("vds_V" not in trace.conditions for trace in traces):
         yield (
             f"V_ds is not given, so {ngspice.USUAL_VOLTAGE:g} V is assumed. If the device was in "
-            "its linear region, the parameters are far off. Give --set vds_V=…."
+            "its linear region, the parameters are far off. Give --set vds_V=VOLTS."
         )
     if kept := unified.kept:
         weak, strong = "in weak inversion", "up to full overdrive, at a V_ds near 0.1 V too"

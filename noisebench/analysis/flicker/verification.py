@@ -57,9 +57,7 @@ def verify(
             if target.kit:
                 before = _by_ngspice(data, target, target.kit.circuit_with({}), points)
         except ngspice.SimulationFailed as failure:
-            why = f"{failure}."
-            if why.startswith("it says"):
-                why += " Check that ngspice runs this device in a deck of your own."
+            why = f"{failure}.{ngspice.remedy(failure)}"
             if target.kit and target.kit.device.undefined and why != f"{ngspice.NOT_INSTALLED}.":
                 why = undefined(target.kit.device)
             warnings.append(f"The card was not verified by ngspice: {why}")
@@ -84,7 +82,8 @@ def verify(
             else "Check that the card's DC parameters are those of this device."
         )
         warnings.append(
-            f"ngspice puts the card's noise {gap:+.1f} dB from ours at {where}. {cause}"
+            f"ngspice puts the card's noise {gap:+.1f} dB from ours at {where}, so a "
+            f"simulation with this card is off by as much. {cause}"
         )
     return overlays
 
