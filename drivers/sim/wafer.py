@@ -106,7 +106,11 @@ class Wafer:
 
     def _build(self, device: Mapping[str, float], kelvin: float) -> None:
         bench, room = self._bench, self._bench.config
-        if (config := replace(room, device=device, temperature=kelvin)) != self._built_for:
+        heated = kelvin != room.temperature
+        config = replace(
+            room, device=device, temperature=kelvin, room=room.temperature if heated else None
+        )
+        if config != self._built_for:
             wiring, bench.config = self._sound.wiring, config
             try:
                 self._sound, self._built_for = type(self._sound)(bench), config

@@ -21,6 +21,7 @@ class SimConfig:
     faults: Sequence[str] = ()  # "name" or "name:argument"
     temperature: float = 300.15
     seed: int | None = None
+    room: float | None = None  # of resistors and cables, where a chuck sets `temperature`
 
 
 class World:

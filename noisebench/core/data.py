@@ -130,6 +130,10 @@ class Data:
             )
         return self.positive("temperature_K", DEFAULT_TEMPERATURE)
 
+    def ambient(self) -> float:
+        """Of the bench's resistors and cables, which a chuck does not heat."""
+        return self.positive("ambient_K", self.positive("temperature_K", DEFAULT_TEMPERATURE))
+
     def linked_path(self, key: str) -> Path | None:
         if not self.header.get(key):
             return None

@@ -39,6 +39,7 @@ class DiodeRig(Rig):
         if self._fixture["loss"] < 0:
             raise InputError("sim.fixture.loss is the cable's tan δ, and cannot be negative.")
         self._four_kt = 4 * BOLTZMANN * bench.config.temperature
+        self._room_four_kt = 4 * BOLTZMANN * (bench.config.room or bench.config.temperature)
         thermal = self._four_kt / (4 * CHARGE)
         # Diffusion, and recombination in the depletion layer: I_s, nkT/q, and the share of noise.
         self._paths = [(device["is"], device["n"] * thermal, 1.0)]
@@ -104,7 +105,7 @@ class DiodeRig(Rig):
         ends = np.array([1, -1])[: len(amplifiers)]
         admittance, noise = self._element(f)
         if resistor := self.wiring.get("bias_resistor") or self.wiring.get("feed"):
-            admittance, noise = admittance + 1 / resistor, noise + self._four_kt / resistor
+            admittance, noise = admittance + 1 / resistor, noise + self._room_four_kt / resistor
         nodal = admittance[:, None, None] * np.outer(ends, ends)
         read = np.zeros((len(f), len(ends)), complex)  # output volts for a volt at the node
         for k, amplifier in enumerate(amplifiers):
@@ -122,7 +123,7 @@ class DiodeRig(Rig):
             path[:, k] += read[:, k]
             sources.append((path, amplifier.voltage_noise(f)))
             sources.append((to_output[:, :, k], amplifier.current_noise(f)))
-            sources.append((to_output[:, :, k], self._four_kt * self._cable(f).real))
+            sources.append((to_output[:, :, k], self._room_four_kt * self._cable(f).real))
         matrices = [np.einsum("ni,nj,n->nij", path.conj(), path, level) for path, level in sources]
         return np.sum(matrices, axis=0), sources[0][0]
 

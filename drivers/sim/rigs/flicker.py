@@ -47,6 +47,7 @@ class FlickerRig(Rig):
         self._quiet = type(self._device)({**card, "kf": 0.0}, config.temperature, polarity)
         self._troubled = bool({*extra, *config.fixture} & {*troubles.DEVICE, *troubles.FIXTURE})
         self._thermal = 4 * BOLTZMANN * config.temperature
+        self._room_thermal = 4 * BOLTZMANN * (config.room or config.temperature)
         self._filter_start = (0.0, 0.0)  # time and voltage at the last change of the source
 
     def before_source_change(self) -> None:
@@ -109,9 +110,10 @@ class FlickerRig(Rig):
                 noise[:, int(self._mos), int(self._mos)] += self._more_noise(frequency)
         else:
             y, noise = np.zeros((2, len(frequency), 2, 2), complex)
+        thermal = self._room_thermal if self.wiring["wiring"] == "noise" else self._thermal
         for node, ohms in enumerate((self._source_resistor(), self._load_resistor())):
             y[:, node, node] += 1 / ohms
-            noise[:, node, node] += self._thermal / ohms
+            noise[:, node, node] += thermal / ohms
         z_in, gain = amplifier.input_impedance(frequency), amplifier.gain(frequency)
         if self.wiring["wiring"] == "noise":
             gain = gain * self._troubles.response(frequency)

@@ -60,6 +60,7 @@ class Setup:
     bias_conductance: float
     temperature: float
     loss_tangent: float = 0.0
+    ambient: float | None = None  # of the resistor and the cables, if not the device's
 
     @property
     def name(self) -> str:
@@ -83,7 +84,7 @@ class Setup:
                 amplifiers,
                 self.stray_capacitance,
                 self.bias_conductance,
-                self.temperature,
+                self.ambient or self.temperature,
                 self.loss_tangent,
             ),
             np.concatenate([part.density for part in segments]),
@@ -115,7 +116,9 @@ def read_setup(data: Data, warnings: list[str]) -> Setup:
     loss = data.at_least("cable_loss", 0, 0.0)
     if loss > MOST_LOSS:
         raise InputError(f"{data.source}: cable_loss = {loss:g} is tan δ, such as 0.01 for PVC.")
-    return Setup(tuple(tables), stray, 1 / resistor, data.temperature(warnings), loss)
+    return Setup(
+        tuple(tables), stray, 1 / resistor, data.temperature(warnings), loss, data.ambient()
+    )
 
 
 def split(data: Data, *names: str) -> Iterator[Data]:

@@ -7,7 +7,7 @@ import numpy as np
 from noisebench.analysis.flicker.blocks import groups
 from noisebench.analysis.flicker.options import Family
 from noisebench.core.arrays import Floats
-from noisebench.core.data import DEFAULT_TEMPERATURE, Data
+from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.units import format_quantity
 from noisebench.fit.constants import BOLTZMANN
@@ -62,7 +62,7 @@ def _amplifier(data: Data) -> tuple[Floats, float]:
     if "voltage_gain" in data.header:
         load = data.positive("load_resistor_ohm")
         gain = data.positive("voltage_gain") / (1 / load + conductance)
-        noise = 4 * BOLTZMANN * data.positive("temperature_K", DEFAULT_TEMPERATURE) / load
+        noise = 4 * BOLTZMANN * data.ambient() / load
     else:
         sensitivity = data.optional_positive("sensitivity_A_per_V")
         nominal = 1 / sensitivity if sensitivity else data.optional_per_row("gain_V_per_A")

@@ -92,7 +92,8 @@ class Physics:
             trace = _divided(trace, transfer)
             sensitivity = 2 / (1 + resistor / small_signal.input_resistance)
         transfer, resistor = transfer * (1 + inner / resistor), resistor + inner
-        white = referral.expected_white(ib, 2 * CHARGE * ic, transfer, resistor, self._temperature)
+        room = data.positive("ambient_K", self._temperature)
+        white = referral.expected_white(ib, 2 * CHARGE * ic, transfer, resistor, room)
         return replace(
             trace,
             transfer=transfer,

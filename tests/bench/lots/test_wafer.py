@@ -12,6 +12,7 @@ from noisebench.bench.running.resume import resume_request
 from noisebench.bench.running.session import Request
 from noisebench.core.errors import InputError, Stopped
 from noisebench.drivers.roles import Spot
+from noisebench.results.lots.summary import open_outcome
 from noisebench.store.folder import RunFolder
 from tests.support import ScriptedOperator, cli
 
@@ -164,6 +165,14 @@ def test_each_temperature_is_waited_for_and_stored_with_its_points(driver):
     cold, hot = (site["estimates"]["rbb_ohm"]["value"] for site in wafer.sites)
     assert hot == pytest.approx(cold, rel=0.06)  # at the room's temperature it reads a third high
     assert ("Bring the chuck to 125 °C" in wafer.asked) == (driver == "manual")
+
+
+def test_the_base_resistor_stays_in_the_room_when_the_chuck_is_hot():
+    settings = {"lot.temperatures": '["200 °C"]', "sim.device.kf": "1e-13", "flicker.ib_max": "2u"}
+    wafer = Wafer(["X1Y0"], settings | {"flicker.averages": "200"}, "demo-wafer")
+    lowest = open_outcome(wafer.folder(0).path).analysis.result["biases"][0]
+    ratio = lowest["white_A2_per_Hz"] / lowest["expected_white_A2_per_Hz"]
+    assert ratio == pytest.approx(1, abs=0.06)  # at the chuck's temperature, 0.76
 
 
 def test_a_chuck_that_does_not_heat_ends_the_lot():
