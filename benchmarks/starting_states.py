@@ -7,6 +7,7 @@ shown beside the same run from instruments that nobody had used.
 import argparse
 import itertools
 import math
+import re
 import sys
 import tempfile
 import time
@@ -35,6 +36,8 @@ _SIOX = 3.9 * 8.854e-12
 
 def flicker_truth(played):
     card, result = {"ef": 1.0, **played.sim.config.device}, played.result
+    if "noia" in card:
+        return {name: card[name] for name in ("noia", "noib", "noic", "ef")}
     level = card["kf"] * result["level_current_A"] ** card["af"]
     level /= result["level_frequency_Hz"] ** card["ef"]
     if played.sim.config.device_type.endswith("mos"):
@@ -64,19 +67,39 @@ def diode_truth(played):
 TRUTHS = {"flicker": flicker_truth, "noise-figure": noise_figure_truth, "diode": diode_truth}
 
 
-def pairs(played, job):
-    """Each estimate with its true value, by name."""
-    config = played.sim.config
-    if "sites" not in played.result:
-        estimates, truth = played.outcome.analysis.estimates, TRUTHS[config.measurement](played)
-        return {name: (estimates[name], truth[name]) for name in truth if name in estimates}
+def trap_pairs(played):
+    """The steps, largest first. Under such traps the 1/f law has no simple truth."""
+    card, traps = played.sim.config.device, played.result["traps"]
+    steps = sorted((card[key] for key in card if re.fullmatch(r"burst\d*_step", key)), reverse=True)
+    assert len(traps) == len(steps), f"{len(traps)} traps for {len(steps)}"
+    found = sorted(traps, key=lambda trap: -trap["relative_step"])
+    return {
+        f"step {true:g}": (Estimate(own["relative_step"], own["relative_step_sigma"]), true)
+        for own, true in zip(found, steps, strict=True)
+    }
+
+
+def site_pairs(played, job):
     found = {}
     for site in played.result["sites"]:
         card = job.at_site(site["site"]).simulated_bench().config.device
-        own = site["estimates"]["rbb_ohm"]
-        estimate = Estimate(own["value"], own["sigma"], systematic=own.get("systematic") or 0.0)
-        found[f"rbb_ohm@{site['site']}"] = estimate, card["rb"] + card["re"]
+        truth = {"rbb_ohm": card["rb"] + card["re"], "af": card.get("af"), "kf": card.get("kf")}
+        for name in truth.keys() & site["estimates"].keys():
+            own = site["estimates"][name]
+            estimate = Estimate(own["value"], own["total_sigma"])
+            found[f"{name}@{site['site']}"] = estimate, truth[name]
     return found
+
+
+def pairs(played, job):
+    """Each estimate with its true value, by name."""
+    config = played.sim.config
+    if "sites" in played.result:
+        return site_pairs(played, job)
+    if "burst2_step" in config.device:
+        return trap_pairs(played)
+    estimates, truth = played.outcome.analysis.estimates, TRUTHS[config.measurement](played)
+    return {name: (estimates[name], truth[name]) for name in truth if name in estimates}
 
 
 def distances(demo, seed, faults):
@@ -90,9 +113,11 @@ def distances(demo, seed, faults):
     assert played.outcome.status == "complete", played.outcome.message
     refused = [error for twin in played.sim.panels.values() for error in twin.errors]
     assert not refused, f"refused: {refused[0]}"
+    if faults != "[]" and (warnings := played.outcome.analysis.warnings):
+        print(f"  {demo}, seed {seed} warns: {warnings[0][:90]}", flush=True)
     found = {
         # KF is far from the currents measured, so it is its logarithm that scatters evenly.
-        name: (own.value * math.log(own.value / true) if name == "kf" else own.value - true)
+        name: (own.value * math.log(own.value / true) if name[:2] == "kf" else own.value - true)
         / own.total
         for name, (own, true) in pairs(played, job).items()
     }

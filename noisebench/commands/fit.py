@@ -94,7 +94,7 @@ def _print_summary(done: list["Fitted"], warnings: list[str]) -> None:
     from noisebench.core.view import Table
     from noisebench.tui.plain.text import plain, table
 
-    headlines = [dict(fitted.analysis.headline if fitted.analysis else ()) for fitted in done]
+    headlines = [dict(fitted.analysis.figures if fitted.analysis else ()) for fitted in done]
     labels = tuple(dict.fromkeys(label for headline in headlines for label in headline))
     rows = tuple(
         (str(fitted.path), *(headline.get(label, "–") for label in labels), _remark(fitted))

@@ -132,7 +132,8 @@ UNKNOWN = Estimate(math.nan, math.nan)
 @dataclass(frozen=True)
 class Analysis:
     result: dict[str, Any]  # the JSON object; it always has "warnings"
-    headline: tuple[tuple[str, str], ...] = ()  # label and value, 28 characters together
+    # Label and value, 28 characters together. A line without a label goes on with the one before.
+    headline: tuple[tuple[str, str], ...] = ()
     plots: tuple[Plot, ...] = ()  # the main one first
     tables: tuple[Table, ...] = ()
     cards: tuple[Card, ...] = ()
@@ -144,3 +145,13 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         return list(self.result["warnings"])
+
+    @property
+    def figures(self) -> list[tuple[str, str]]:
+        """The headline, for where there is room to give each figure on one line."""
+        joined: list[tuple[str, str]] = []
+        for label, value in self.headline:
+            if not label and joined:
+                label, value = joined[-1][0], f"{joined.pop()[1]} {value}"
+            joined.append((label, value))
+        return joined

@@ -29,7 +29,7 @@ class PlainOperator:
             case BiasState():
                 self._say_if_new(event, "BIAS ON" if event.levels else "Bias off")
             case Analysis() if event.headline:
-                self._say_if_new(event, "  " + "   ".join(map(" ".join, event.headline)))
+                self._say_if_new(event, "  " + "   ".join(map(" ".join, event.figures)))
 
     def ask(self, question: Question) -> Answer:
         readout = "   ".join(map(" ".join, question.readout))

@@ -75,7 +75,7 @@ class MapPicture:
 
 def analysis_parts(analysis: Analysis, brief: bool = False) -> Iterator[RenderableType]:
     if analysis.headline and brief:
-        figures = (plain(" ".join(pair), "bold") for pair in analysis.headline)
+        figures = (plain(" ".join(pair), "bold") for pair in analysis.figures)
         yield Columns(figures, padding=(0, 4))
     elif analysis.headline:
         yield headline(analysis)

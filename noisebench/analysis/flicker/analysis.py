@@ -167,7 +167,8 @@ def _headline(result: dict[str, Any], target: Target) -> tuple[tuple[str, str], 
         "Level": _level(result["level_A2_per_Hz"], result[_TOTALS["level"]]),
     }
     where = (result["level_current_A"], "A"), (result["level_frequency_Hz"], "Hz")
-    lines["at"] = ", ".join(format_quantity(*own) for own in where)
+    if lines["Level"] != "–":
+        lines[""] = "at " + ", ".join(format_quantity(*own) for own in where)
     if result["method"] == "wls":
         wls = result["estimators"]["wls"]
         lines["f_L"] = with_percent(wls["f_l_Hz"], wls["f_l_sigma_Hz"]).replace(" ", " Hz ", 1)

@@ -60,7 +60,7 @@ def _summary(subject: Subject) -> Iterator[_Html]:
             yield _tag("p", outcome.message, class_="message")
     figures = (
         _tag("div", _tag("dt", label), _tag("dd", value, class_=_alarm(value)))
-        for label, value in analysis.headline
+        for label, value in analysis.figures
     )
     yield _tag("dl", *figures, class_="headline")
     if analysis.warnings:

@@ -1,6 +1,7 @@
 """The 1/f fit, against ngspice, the reference sets and real data."""
 
 import functools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -269,6 +270,12 @@ def test_the_headline_says_why_the_card_has_another_kf():
     assert beside(1.02, model="vbic") == ""
     assert beside(1, kf=2e-9) == "KF …, by hand"
     assert beside(1, af=1.9) == "KF …, AF set"
+
+
+def test_the_level_is_one_figure_with_its_unit_and_its_place():
+    figures = dict(fit(transistor().table(32)).figures)
+    assert re.fullmatch(r"\S+ A²/Hz ±.* % at .*A, .*Hz", figures["Level"])
+    assert all(figures)
 
 
 def test_the_band_can_be_moved():
