@@ -171,6 +171,8 @@ def test_temperatures_and_subsites_are_kept_apart_and_each_device_is_its_own_ref
     assert [own["devices"] for own in trends] == [3, 4]
     assert [own["slope_per_K"] for own in trends] == pytest.approx([0.004] * 2, abs=0.0006)
     assert "level@small, 85 °C" in analysis.estimates
+    median, upper, lower, _ = analysis.plots[0].series
+    assert upper.y / median.y == pytest.approx(median.y / lower.y)  # even, on its log axis
     assert "KF, small, 85 °C" in [own.title for own in analysis.maps]
 
 

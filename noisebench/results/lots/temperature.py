@@ -78,8 +78,13 @@ def temperature_plot(trend: Trend) -> Plot:
     each = [(at, value) for at, q in zip(x, trend.quantities, strict=True) for value in q.values]
     medians, sigmas = np.array([(q.median.value, q.median.sigma) for q in trend.quantities]).T
     at, values = np.array(each).T
+    edges = (
+        medians * np.exp(side * sigmas / medians) if trend.lognormal else medians + side * sigmas
+        for side in (1, -1)
+    )
     series = (
-        Series("median", x, medians, "line", sigmas, 0),
+        Series("median", x, medians, "line", colour=0),
+        *(Series("its ±1σ", x, edge, "floor") for edge in edges),
         Series("sites", at, values, "points", colour=1),
     )
     axis = trend.quantities[0].axis
