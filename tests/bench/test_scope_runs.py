@@ -44,11 +44,15 @@ def test_the_diode_demo_proves_its_band_and_finds_a_corner_above_200_khz():
 
 @pytest.mark.parametrize(
     "faults, words",
-    [("[no-low-pass, wideband-noise]", "would alias"), ("[analyzer-overload:90]", "overloaded")],
+    [
+        ("[no-low-pass, wideband-noise]", "would alias"),
+        ("[analyzer-overload:90]", "overloaded. The analyzer's input clipped"),
+    ],
 )
 def test_a_record_that_cannot_be_right_stops_the_run_with_the_cause(faults, words):
     outcome = play("demo-flicker-scope", SHORT | SIGLENT | {"sim.faults": faults}).outcome
     assert outcome.status != "complete" and words in outcome.message
+    assert " dB" not in outcome.message and not (outcome.folder / "floor.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ _LOWEST = 200.0  # Hz; above the amplifier's 1/f noise and the strongest mains l
 _SECONDS = {"voltage": 4.0, "current": 1.5}  # a current amplifier's gain has its own test
 _NOMINAL_NOISE_MARGIN = 4.0  # the amplifier's noise is known from its data sheet only
 _TEST_VOLTS = 1.0
+_OVERLOADED_DB = 99.0  # stands for the reading, so that the check fails
 _REMEDY = (
     "Check the resistor against flicker.floor_resistor, the shield and the cables, and that the "
     "amplifier's gain is calibrated and is the one shown."
@@ -36,6 +37,7 @@ class _Finding:
     what: str
     deviation_db: float
     limit_db: float
+    overloaded: bool = False
 
     @property
     def severity(self) -> float:
@@ -60,6 +62,13 @@ def floor_check(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> Check
     worst = max(findings, key=lambda finding: finding.severity)
     passed, summary = worst.severity <= 1, f"{worst.deviation_db:+.2f} dB"
     remedy = f"The {worst.what} is off by {summary}; {worst.limit_db:.2f} dB is allowed. {_REMEDY}"
+    if worst.overloaded:
+        summary = "overloaded"
+        remedy = (
+            f"The analyzer's input clipped, so the {worst.what} could not be read. A resistor is "
+            "too quiet for that: check the shield and the grounding for spikes, and that the "
+            "amplifier does not oscillate."
+        )
     return Check("floor", passed, worst.deviation_db, worst.limit_db, summary, remedy)
 
 
@@ -131,6 +140,8 @@ def _test_noise(
         run.show(Plot("Floor check", Axis("f", "Hz", True), Axis("S_i", "A²/Hz", True), (*shown,)))
 
     spectrum = front_end.spectrum(SpectrumSetup(span, averages, overlap=0.5), show)
+    if spectrum.overloaded:
+        return _Finding(f"noise at {name}", _OVERLOADED_DB, limit, overloaded=True)
     show(spectrum)
     bins = flat(spectrum)[spectrum.frequency >= min(_LOWEST, span / 4)]
     level = float(bins[bins <= np.median(bins) * line_threshold(spectrum.averages)].mean())
@@ -142,8 +153,6 @@ def _test_noise(
         expected_V2_per_Hz=expected,
     )
     run.record(name, table, "floor")
-    if spectrum.overloaded:
-        return _Finding(f"overloaded reading at {name}", 99.0, limit)
     tolerance = 10 ** (limit / 10)
     bound = thermal * tolerance + amplifier * _NOMINAL_NOISE_MARGIN
     if level < expected:
