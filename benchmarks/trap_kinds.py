@@ -73,6 +73,19 @@ def decimated(rng, time):
     return current[0] + decimate(current - current[0], 4, zero_phase=False), TWO
 
 
+def amplified(corner, poles=1, after=0.0):
+    """Behind an amplifier's real poles, with an edge at any time between two samples."""
+
+    def kind(rng, time):
+        current = record(rng, np.arange(4 * len(time)) / (4 * RATE), TWO, 3 * NA)
+        pole = np.exp(-2 * np.pi * corner / (4 * RATE))
+        for _ in range(poles):
+            current = low_passed([1 - pole], [1, -pole])(rng, time, current)
+        return current[::4] + after * rng.standard_normal(len(time)), TWO
+
+    return kind
+
+
 def gated(rng, time):
     gate = telegraph(rng, time, 60 * MS, 60 * MS)
     fast = gate * telegraph(rng, time, 2 * MS, 2 * MS)
@@ -124,6 +137,10 @@ KINDS = {
     "ringing": plain([(60 * NA, 4 * MS, 9 * MS)], low_passed(*cheby1(6, 1, 4000, fs=RATE))),
     "large-low-passed": plain([(200 * NA, 4 * MS, 9 * MS)], low_passed([0.4], [1, -0.6])),
     "decimated": decimated,
+    "amplifier": amplified(1000),
+    "amplifier-wide": amplified(3000),
+    "amplifier-two-poles": amplified(3000, 2),
+    "amplifier-then-noise": amplified(2000, after=0.7 * NA),
     "ac-coupled": plain(TWO, ac_coupled(1.0)),
     "quantised": plain(TWO, quantised(4 * NA)),
     "coarse": plain([(16 * NA, 4 * MS, 9 * MS)], quantised(8 * NA)),
@@ -148,11 +165,15 @@ KINDS = {
 }
 
 
-def outcome(kind, seed, samples):
-    """Where no set of two-state traps is the truth, only a warning will do."""
+def analysed(kind, seed, samples):
     time = np.arange(samples) / RATE
     current, truth = KINDS[kind](np.random.default_rng([seed, *kind.encode()]), time)
-    result = analyse_records(make_data({}, t_s=time, i_A=current)).result
+    return analyse_records(make_data({}, t_s=time, i_A=current)).result, truth
+
+
+def outcome(kind, seed, samples):
+    """Where no set of two-state traps is the truth, only a warning will do."""
+    result, truth = analysed(kind, seed, samples)
     right = truth is not None and judged(result["traps"], truth).right
     words = ("wrong, silently", "warned"), ("right", "right, warned")
     return words[right][bool(result["warnings"])], result
@@ -170,9 +191,9 @@ def main(first=0, seeds=1, samples=100_000, *kinds):
                 f"{own['low_dwell_s'] / MS:.3g} ms"
                 for own in result["traps"]
             )
-            print(f"{kind:17}{verdict:16}{clock.process_time() - start:4.1f} s  {traps}")
+            print(f"{kind:21}{verdict:16}{clock.process_time() - start:4.1f} s  {traps}")
             for warning in result["warnings"]:
-                print(f"{'':20}{warning[:78]}")
+                print(f"{'':24}{warning[:74]}")
     print(dict(totals))
 
 

@@ -1,9 +1,10 @@
-"""What an instrument adds to a record: hum and other lines, spikes, rounding, oversampling."""
+"""What an instrument adds to a record: hum and other lines, spikes, rounding."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
 from noisebench.core.arrays import Floats, Mask
+from noisebench.fit.traps.bandwidth import sharpened
 from noisebench.fit.traps.noise import Samples, robust_sigma
 
 _MOST_LINES = 24
@@ -14,9 +15,6 @@ _BASELINE = 256  # samples
 _SPIKE = 4.0
 _GLITCH = 6.0  # σ
 _AROUND = np.arange(-7, 8)  # a glitch fills under half of these samples
-_SHARP = 0.55  # of the rise in four samples, that is made in one
-_MOST_AVERAGED = 256
-_FEWEST_AFTER_AVERAGING = 2000
 
 
 def standardised(values: Floats) -> tuple[Samples, float, int]:
@@ -30,35 +28,9 @@ def standardised(values: Floats) -> tuple[Samples, float, int]:
         # Noise under a converter's step would flicker between two codes as a trap does.
         dither = 0.5 * changes[changes > 0].min() if moving > 0.1 else 0.005
         record += dither * np.random.default_rng(0).standard_normal(len(record), np.float32)
-    factor = _oversampling(record)
-    return _averaged(record, factor), scale, factor
-
-
-def _averaged(record: Samples, factor: int) -> Samples:
-    return np.asarray(record[: len(record) // factor * factor].reshape(-1, factor).mean(axis=1))
-
-
-def _oversampling(record: Samples) -> int:
-    """Successive changes of white noise correlate by −1/2, and not at all behind a low-pass.
-
-    Where the noise comes after the low-pass, it shows only in edges that take many samples.
-    """
-    record = record[: 2**20]
-    record, factor = record - hum(record, find_lines(record)), 1
-    while factor <= min(_MOST_AVERAGED, len(record) // _FEWEST_AFTER_AVERAGING):
-        averaged = _averaged(record[: factor * 2**16], factor)
-        changes = np.diff(averaged)
-        sharp = _largest(changes) > _SHARP * _largest(averaged[4:] - averaged[:-4])
-        changes = np.clip(changes, *np.quantile(changes, [0.1, 0.9]))
-        changes -= changes.mean()
-        if sharp and changes[1:] @ changes[:-1] < -0.2 * (changes @ changes):
-            return factor
-        factor *= 2
-    return 1
-
-
-def _largest(changes: Samples) -> float:
-    return float(np.quantile(np.abs(changes), 1 - 20 / len(changes)))
+    start = record[: 2**20]
+    record, factor = sharpened(record, start - hum(start, find_lines(start)))
+    return record, scale, factor
 
 
 def mean_periodogram(values: Samples | Floats, length: int) -> Floats:

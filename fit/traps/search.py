@@ -29,6 +29,7 @@ _FEWEST_TRANSITIONS = 6
 _MOST_ROUNDS = 12
 _DOUBTFUL = 4.0  # a trap with edges as faint must prove itself again in the end
 _FAINTEST = 2.0  # edges under this signal-to-noise ratio make noise like any other
+_OFTEN_MISSED = 6.0  # and under this, many short dwells are lost
 _USUAL_DWELL = 20  # samples
 _REGULAR = 0.4  # σ/mean of the dwells is 1 for a trap and 0 for pickup
 
@@ -69,6 +70,8 @@ def find_traps(
     residual = model.residual
     jumps = lone_steps(residual, model.noise, model.chain.levels)
     corner = leftover_corner(residual)
+    if corner and any(_leaves(trap, corner / interval) for trap in traps):
+        corner = None
     return Found(
         tuple(sorted(random, key=lambda trap: -trap.step)),
         averaged,
@@ -84,6 +87,11 @@ def find_traps(
         removed.unsettled,
         corner and corner / interval,
     )
+
+
+def _leaves(trap: Trap, corner: float) -> bool:
+    """The dwells that a faint trap is drawn without make a Lorentzian near its own."""
+    return trap.clarity < _OFTEN_MISSED and 0.5 < corner / trap.corner < 4
 
 
 def _transitions(model: Model) -> list[int]:
