@@ -95,7 +95,8 @@ def read_mechanisms(
     if len(sizes := by_size(traces)) > 1 and number:
         flat_band = at_gate / (number.at_gate(ratio) / number.flat_band)
         plots.append(_over_area(sizes, area, flat_band, number.flat_band * float(area.max()), at))
-    return Mechanisms(result, tuple(plots), tuple(_table(result, at, list(sizes))))
+    lacking = ["the oxide's thickness"] * (not oxide) + ["W and L"] * (not np.isfinite(area).all())
+    return Mechanisms(result, tuple(plots), tuple(_table(result, at, list(sizes), lacking)))
 
 
 def _verdict(measured: Floats, by_number: Floats, by_mobility: Floats) -> dict[str, Any]:
@@ -125,7 +126,7 @@ def _over_area(
     return Plot("Over area", Axis("W·L in µm²", "", True), axis, tuple(series), comparable=True)
 
 
-def _table(result: dict[str, Any], at: float, sizes: list[Size | None]) -> Iterator[Table]:
+def _table(result: dict[str, Any], at: float, sizes: list[Size | None], lacking: list[str]) -> Iterator[Table]:
     of = f", {size_label(sizes[0])}" * (len(sizes) > 1)
     rows = {
         f"S_vfb at {format_quantity(at, 'Hz')}{of}, V²/Hz": with_percent(
@@ -135,6 +136,8 @@ def _table(result: dict[str, Any], at: float, sizes: list[Size | None]) -> Itera
         "Trap density, cm⁻³·eV⁻¹": with_percent(result[_KEYS[2]], result[_SIGMAS[2]]),
         "Hooge's α_H": with_percent(result["hooge"], result["hooge_sigma"]),
     }
+    if lacking:
+        rows["Trap density and Hooge's α_H"] = f"need {', '.join(lacking)}"
     for name in ("number", "mobility"):
         if (error := result[f"{name}_error_dB"]) is not None and np.isfinite(error):
             better = ", the better" * (result["mechanism"] == name)
