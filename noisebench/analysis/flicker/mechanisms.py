@@ -126,7 +126,9 @@ def _over_area(
     return Plot("Over area", Axis("W·L in µm²", "", True), axis, tuple(series), comparable=True)
 
 
-def _table(result: dict[str, Any], at: float, sizes: list[Size | None], lacking: list[str]) -> Iterator[Table]:
+def _table(
+    result: dict[str, Any], at: float, sizes: list[Size | None], lacking: list[str]
+) -> Iterator[Table]:
     of = f", {size_label(sizes[0])}" * (len(sizes) > 1)
     rows = {
         f"S_vfb at {format_quantity(at, 'Hz')}{of}, V²/Hz": with_percent(

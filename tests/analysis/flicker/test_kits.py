@@ -220,7 +220,7 @@ def long_channel(law, sizes=((10e-6, 2e-6),), **header):
             biases.append(
                 (columns | {"width_m": width, "length_m": length}, lambda f, s=level: s / f)
             )
-    return fit(kits.table("nmos", biases), tox_m=5e-9, model="bsim4-unified", **header)
+    return fit(kits.table("nmos", biases), **{"tox_m": 5e-9, "model": "bsim4-unified", **header})
 
 
 OXIDE, CHARGE = 3.9 * 8.854e-12 / 5e-9, 1.602e-19
@@ -250,3 +250,10 @@ def test_devices_in_parallel_count_as_area():
         lambda ratio, area: 2e-5 * CHARGE / (OXIDE * 4 * area * ratio), card_instance="m=4"
     )
     assert four.result["hooge"] == pytest.approx(2e-5, rel=0.01)
+
+
+def test_without_the_oxide_the_table_says_what_the_trap_density_lacks():
+    analysis = long_channel(lambda ratio, area: 1e-10 / ratio**2, tox_m="")
+    rows = [row for table in analysis.tables for row in table.rows]
+    assert ("Trap density and Hooge's α_H", "need the oxide's thickness") in rows
+    assert analysis.result["hooge"] is None and analysis.result["s_vfb_V2_per_Hz"]
