@@ -15,7 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     serve.add_argument(
         "--write-profile",
         type=Path,
-        required=True,
         metavar="FILE",
         help="where to write the profile that reaches them, once they listen",
     )
@@ -34,7 +33,7 @@ def main(options: argparse.Namespace) -> int:
     from noisebench.bench.setup.announced import Served, announce
     from noisebench.bench.setup.served import ServedBench
 
-    files = [find_profile(options.profile), options.write_profile, *filter(None, [options.state])]
+    files = [find_profile(options.profile), *filter(None, [options.write_profile, options.state])]
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("The profile, --write-profile and --state must be different files.")
     job = load_job(options.profile, _options.overrides(options) | {"bench.backend": "sim"})
@@ -42,11 +41,12 @@ def main(options: argparse.Namespace) -> int:
     with stop_on_signals(controls.stop):
         bench = ServedBench(job, options.state)
         with announce(Served(job.name, bench.tables())):
-            bench.write_profile(options.write_profile)
             for name, address in bench.listing():
                 print(f"SIMULATED {name} at {address}", file=sys.stderr)
-            print(f"Use them with: noisebench run {options.write_profile}", file=sys.stderr)
-            print("Or practise on them: noisebench, then Set up my bench.", file=sys.stderr)
+            print("To practise on them: noisebench, then Set up my bench.", file=sys.stderr)
+            if options.write_profile:
+                bench.write_profile(options.write_profile)
+                print(f"To use them: noisebench run {options.write_profile}", file=sys.stderr)
             bench.server.serve(lambda: controls.stopped)
     assert controls.stopped is not None
     return controls.stopped.exit_code

@@ -17,6 +17,11 @@ def test_what_changes_is_named_and_its_wires_are_heavy():
     assert "noise source├──┤tee├━━┫transistor┣━━┤meter" in lines[1]
 
 
+def test_a_long_list_of_changes_goes_on_in_the_next_line():
+    lines = Wiring(DEVICE).drawn(Wiring(THROUGH), 14, width=36).plain.splitlines()
+    assert lines[-2:] == ["Connect (drawn heavy): transistor,", "SMU base"]
+
+
 def test_an_unchanged_wiring_marks_nothing():
     drawn = Wiring(DEVICE).drawn(Wiring(DEVICE), 14)
     assert not set("━┃") & set(drawn.plain) and "Connect" not in drawn.plain

@@ -111,6 +111,9 @@ class Page(Screen[None]):
     def console(self) -> Runner:
         return cast(Runner, self.app)
 
+    def explained_keys(self) -> Iterable[Key]:
+        return self.KEYS
+
     def action_help(self) -> None:
         self.app.push_screen(HelpPage(self))
 
@@ -136,7 +139,7 @@ class HelpPage(Page):
         self._page = page
 
     def compose(self) -> ComposeResult:
-        rows = [(key.name, key.help) for key in self._page.KEYS]
+        rows = [(key.name, key.help) for key in self._page.explained_keys()]
         rows += [("Ctrl+c", "Stop a run and switch the bias off, from any screen")]
         rows += [("Ctrl+p", "The command palette")]
         table = Text("\n").join(hints([(name.ljust(12), text)]) for name, text in rows)

@@ -53,10 +53,13 @@ class PlotPage(Page):
     def mapping(self) -> bool:
         return self.has_class("mapping")
 
+    def explained_keys(self) -> list[Key]:
+        return [key for key in self.KEYS if self._map.maps or key not in MAP_KEYS]
+
     def offered_keys(self) -> list[Key]:
         """Those that do something in what is shown."""
         if not self.mapping:
-            return [key for key in self.KEYS if self._map.maps or key not in MAP_KEYS]
+            return self.explained_keys()
         keys = (k for k in self.KEYS if k not in PLOT_KEYS or k.action in _LABELS_ON_A_MAP)
         named = [replace(key, label=_LABELS_ON_A_MAP.get(key.action, key.label)) for key in keys]
         return sorted(named, key=lambda key: key.action not in _FIRST_ON_A_MAP)

@@ -1,6 +1,7 @@
 """A prompt's sketch as boxes and wires, heavy where it differs from the wiring before."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -41,18 +42,19 @@ class Wiring:
         }
         self._nets = self._traced()
 
-    def drawn(self, before: "Wiring | None", height: int) -> Text:
+    def drawn(self, before: "Wiring | None", height: int, width: int = 80) -> Text:
         """Boxes and the list of changes are left out where the height has no room for them."""
         before = before or self
         new = _surplus(self, before)
         cells = {cell for net, ends in self._nets if ends not in before.joined() for cell in net}
         changes = [
-            Text(legible(f"{verb}: {_listed(parts)}"), style)
+            Text(line, style)
             for verb, parts, style in (
                 ("Take away", _surplus(before, self), ""),
                 ("Connect (drawn heavy)", new, _CHANGED),
             )
             if _listed(parts)
+            for line in textwrap.wrap(legible(f"{verb}: {_listed(parts)}"), max(width, 20))
         ]
         if cells and not changes:
             changes = [Text("The heavy wires change.", _CHANGED)]

@@ -18,4 +18,5 @@ class WiringView(Widget):
         self.refresh()
 
     def render(self) -> Text:
-        return self.wiring.drawn(self._before, self.size.height) if self.wiring else Text()
+        width, height = self.size
+        return self.wiring.drawn(self._before, height, width) if self.wiring else Text()
