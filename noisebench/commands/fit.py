@@ -29,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder for the card, or the fitted kit (a kit's goes to NAME-kit otherwise)",
     )
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE", help="also write the plots: .html, .png or .svg"
+    )
     _options.add_set(parser, "a header key of the data")
     _options.add_output(parser)
 
@@ -39,6 +42,8 @@ def main(options: argparse.Namespace) -> int:
     chosen = {key: value for key in ("method", "model") if (value := getattr(options, key))}
     measurement, overrides = MEASUREMENT_OF_FIT[options.kind], _options.overrides(options) | chosen
     many = len(options.paths) > 1 and not options.join
+    if options.report:
+        _check_report(options.report, many)
     if measurement == "flicker" and (options.out or "card_out" not in overrides):
         own = "{path}-kit" if many else "" if options.out else "{name}-kit"
         overrides["card_out"] = str((options.out or Path()) / own)
@@ -51,7 +56,21 @@ def main(options: argparse.Namespace) -> int:
     if analysis.result["simulated"] and not options.json:
         print("SIMULATED\n")
     print_analysis(analysis, options.json)
+    if options.report:
+        from noisebench.results.report.export import write_fit_report
+
+        title = options.paths[0].name + f" and {len(options.paths) - 1} more" * bool(
+            options.paths[1:]
+        )
+        print(f"Wrote {write_fit_report(analysis, title, options.report)}", file=sys.stderr)
     return 0 if analysis.passed else CheckFailed.exit_code
+
+
+def _check_report(path: Path, many: bool) -> None:
+    if many:
+        raise InputError("--report shows one fit. Name one file, or add --join to fit them as one.")
+    if path.suffix.lower() not in (".html", ".png", ".svg"):
+        raise InputError(f"{path} is no name for a report. End it in .html, .png or .svg.")
 
 
 def _write_card(path: Path, text: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from noisebench.core.errors import InputError, NoisebenchError, suggest
-from noisebench.core.view import Plot, WaferMap
+from noisebench.core.view import Analysis, Plot, WaferMap
 from noisebench.results.report.subject import Subject, read_subject
 from noisebench.store.folder import RunFolder
 
@@ -30,13 +30,22 @@ def write_report(runs: Path | Sequence[Path], out: Path | None = None, kind: str
     out = out or folder / f"{stem}.{kind}"
     if out.exists() and out.stem != stem and (kind in _MAY_BE_DATA or not suffix):
         raise InputError(f"{out} exists, and may hold data. Remove it, or choose another --out.")
-    content = _content(read_subject(paths), kind)
+    return _write(read_subject(paths), out, kind)
+
+
+def write_fit_report(analysis: Analysis, title: str, out: Path) -> Path:
+    """Of files that are no run. `out` ends in .html, .png or .svg."""
+    return _write(Subject(title, analysis), out, out.suffix.lower().lstrip("."))
+
+
+def _write(subject: Subject, out: Path, kind: str) -> Path:
+    content = _content(subject, kind)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_bytes(content)
     except OSError as error:
         raise NoisebenchError(
-            f"Cannot write {out}: {error.strerror}. Choose another place with --out."
+            f"Cannot write {out}: {error.strerror}. Choose another place."
         ) from None
     return out
 

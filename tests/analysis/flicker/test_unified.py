@@ -53,7 +53,10 @@ def test_the_manual_leads_from_the_reference_spectra_to_a_patched_kit():
     for words in map(shlex.split, script.splitlines()):
         printed[words[0]] = kits.run(words)
 
-    result = cli(*shlex.split(script.splitlines()[0])[1:], "--json").json
+    assert all(text in Path("fitted.html").read_text() for text in ("Before and after", "NOIB"))
+
+    fit_line = script.splitlines()[0].replace("--report fitted.html", "")
+    result = cli(*shlex.split(fit_line)[1:], "--json").json
     assert all(abs(result[k] - truth[k]) < 4 * result[f"{k}_sigma"] for k in NOISE)
     assert result["warnings"] == [] and result["correlations"]["noia"]["ef"] > 0.5
     assert result["kit"]["bins"][0]["model"] in printed["noisebench"]
@@ -159,6 +162,15 @@ def test_before_and_after_are_shown():
     )
     assert [own.label for own in plot(analysis, "Level over bias").series[::2]] == ["100 mV", "2 V"]
     assert "Moves AF" not in [column for table in analysis.tables for column in table.columns]
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [(["--report", "a.csv"], "End it in"), (["a.csv", "--report", "a.png"], "--join")],
+)
+def test_a_report_that_cannot_be_made_is_refused_before_the_fit(words, remedy):
+    called = cli("fit", "flicker", saved("data", "a.csv"), *words)
+    assert called.code == 2 and remedy in called.err and Path("a.csv").read_text() == "data\n"
 
 
 def test_a_power_law_that_misfits_names_the_unified_model():
