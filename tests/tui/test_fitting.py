@@ -22,6 +22,8 @@ def test_a_refused_file_is_fitted_once_its_setting_is_typed():
         await desk.until("Settings: ib_A=")
         await desk.type("1u")
         assert "EF" in await desk.until("With ib_A=1u")
+        await desk.press("w")
+        await desk.until("Wrote spectrum.csv-report.html")
         await desk.press("b")
         await desk.until("Demos")
 

@@ -36,7 +36,7 @@ class ResultPage(PlotPage):
     KEYS: ClassVar[tuple[Key, ...]] = (
         *MAP_KEYS,
         TEXT_KEY,
-        Key("w", "report", "Write report", "Write the run's HTML report into its folder"),
+        Key("w", "report", "Write report", "Write the HTML report; a run's goes into its folder"),
         Key("b,escape", "app.back", "Back", "Back to the screen before"),
         Key("f", "refit", "Fit again", "Fit again with other settings; what is stored stays"),
         *PLOT_KEYS,
@@ -87,7 +87,7 @@ class ResultPage(PlotPage):
 
     def offered_keys(self) -> list[Key]:
         plotted = bool(self._analysis)
-        needs = {"report": self._outcome, "refit": self._fitting, "text": plotted}
+        needs = {"report": self._outcome or plotted, "refit": self._fitting, "text": plotted}
         keys = (key for key in super().offered_keys() if plotted or key not in PLOT_KEYS)
         return [key for key in keys if needs.get(key.action, True)]
 
@@ -159,16 +159,21 @@ class ResultPage(PlotPage):
         show_fit(self, fitting, self.say, in_place=not self._outcome)
 
     def action_report(self) -> None:
-        if self._outcome:
-            folder = self._outcome.folder
+        if self._outcome or self._analysis:
             self.say("Writing the report")
-            self.run_worker(lambda: self._write_report(folder), thread=True, exclusive=True)
+            self.run_worker(self._write_report, thread=True, exclusive=True)
 
-    def _write_report(self, folder: Path) -> None:
-        from noisebench.results.report.export import write_report
+    def _write_report(self) -> None:
+        from noisebench.results.report.export import write_fit_report, write_report
 
         try:
-            message = f"Wrote {write_report(folder)}"
+            if self._outcome:
+                path = write_report(self._outcome.folder)
+            else:
+                assert self._analysis is not None
+                name = self._subject_name
+                path = write_fit_report(self._analysis, name, Path(f"{name}-report.html"))
+            message = f"Wrote {path}"
         except NoisebenchError as error:
             message = str(error)
         self.app.call_from_thread(self.say, message)

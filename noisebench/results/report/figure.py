@@ -99,6 +99,7 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
             bbox_to_anchor=(1, 1),
             frameon=False,
             fontsize=8.5,
+            labelspacing=0.5 if len(labels) < _MOST_IN_LEGEND - 2 else 0.2,
         )
         for text, label in zip(box.get_texts(), labels, strict=True):
             text.set(text=label if len(label) <= 32 else f"…{label[-31:]}", parse_math=False)
