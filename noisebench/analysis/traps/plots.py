@@ -6,7 +6,7 @@ from noisebench.analysis.traps.records import Record
 from noisebench.core.arrays import Floats
 from noisebench.core.view import Axis, Plot, Series
 from noisebench.fit.traps.cleaning import mean_periodogram
-from noisebench.fit.traps.dwells import dwells_of
+from noisebench.fit.traps.dwells import dwells_of, edges_of
 from noisebench.fit.traps.trap import Trap
 
 _SHOWN_SAMPLES = 4096
@@ -45,11 +45,12 @@ def _trace(record: Record) -> Plot:
     count = len(record.found.clean)
     length = min(count * _SHOWN_EDGES // sum(trap.transitions for trap in record.traps), count)
     slowest = min(record.traps, key=lambda trap: trap.transitions).high
-    start = max(int(np.argmax(slowest != slowest[0])) - length // 3, 0)
+    edges = edges_of(slowest)  # the middle one: at the ends, drift and hum are less well known
+    start = max(int(edges[len(edges) // 2]) - length // 3, 0)
     part = slice(start, min(start + length, count), 1 + length // _SHOWN_SAMPLES)
     time = np.arange(*part.indices(count), dtype=float) * record.resolution
     traces = (
-        Series("record, less drift and hum", time, record.found.clean[part].astype(float)),
+        Series("record", time, record.found.clean[part].astype(float)),
         Series("levels", time, _levels(record, part), "fit", colour=1),
     )
     return Plot("Time capture", Axis("t", "s"), _axis(record), traces)
@@ -87,7 +88,7 @@ def _dwells(record: Record, number: int, trap: Trap) -> Plot:
             Series(("high", "low")[colour], centres * tick, counts, "points", colour=colour),
             Series("", fine * tick, expected, "fit", colour=colour),
         ]
-    axes = Axis("Dwell", "s", log=True), Axis("Dwells per unit of ln t")
+    axes = Axis("Dwell", "s", log=True), Axis("Count per ln t")
     return Plot(f"Dwell histogram of trap {number}", *axes, tuple(series))
 
 
@@ -103,6 +104,6 @@ def _spectrum(record: Record) -> list[Plot]:
     series = [Series("record", frequency, density)]
     for number, trap in enumerate(record.traps, 1):
         shown = frequency[trap.density(frequency) > density.min() / 10]
-        series.append(Series(f"trap {number}", shown, trap.density(shown), "fit", colour=number))
+        series.append(Series(f"trap {number}", shown, trap.density(shown), colour=number))
     axis = Axis("S_i" if record.unit == "A" else "S_v", f"{record.unit}²/Hz", log=True)
     return [Plot("Spectrum of the record", Axis("f", "Hz", log=True), axis, tuple(series))]
