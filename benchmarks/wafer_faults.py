@@ -200,8 +200,7 @@ def main() -> int:
             for fault, place in sweep.plan(options.places, options.seed * len(BENCHES) + number):
                 count(f"{bench}, {fault}:{place}", sweep.judge, fault, place)
         print(f"{bench}: {sweep.messages} messages; so far {dict(total)}", flush=True)
-    for number, way in enumerate(() if options.no_signals else WAYS_OUT):
-        bench = list(BENCHES)[(number + options.seed) % 2]
+    for way, bench in itertools.product(() if options.no_signals else WAYS_OUT, list(BENCHES)[:2]):
         with tempfile.TemporaryDirectory() as scratch:
             count(f"{bench}, {way}", end_by, way, bench, right[bench], Path(scratch))
     print(
