@@ -32,6 +32,15 @@ def test_the_scopes_own_flicker_is_not_taken_for_a_quiet_devices():
     assert any("over the floor" in warning for warning in result["warnings"])
 
 
+def test_a_trap_is_followed_in_the_scopes_record():
+    trap = {"burst_step": 2e-3, "burst_time_high": 4e-3, "burst_time_low": 9e-3}
+    settings = {f"sim.device.{key}": value for key, value in trap.items()}
+    played = play("demo-flicker-scope", settings | SHORT | {"flicker.capture": "always"})
+    (found,) = played.result["traps"]
+    assert found["high_dwell_s"] == pytest.approx(4e-3, rel=0.25)
+    assert found["low_dwell_s"] == pytest.approx(9e-3, rel=0.25)
+
+
 def test_the_diode_demo_proves_its_band_and_finds_a_corner_above_200_khz():
     played = play("demo-diode-1mhz", {"sim.device.vadd": "16m", "sim.device.cadd": "12p"})
     assert played.outcome.status == "complete" and played.result["warnings"] == []

@@ -180,7 +180,9 @@ class Interview:
             )
         if "low_pass" in spec.options:
             own, label = f"{key}.options.low_pass", "  Corner of the 4-pole low-pass ahead of it"
-            self._set(own, self._answer(own, Query(f"{label}, or none", "none", _check_corner)))
+            hint = "Take twice the widest span. Without one, a run is slower or stops for aliasing."
+            query = Query(f"{label}, or none", "none", _check_corner, hint=hint)
+            self._set(own, self._answer(own, query))
 
     def _vacant(self, resource: str, slot: str) -> str:
         """The next GPIB address, where an earlier instrument has the model's usual one."""
