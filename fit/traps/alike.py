@@ -22,6 +22,8 @@ _STRAY = 1e-6  # the chance of an edge that fits no trap
 
 
 def groups(model: Model) -> list[list[int]]:
+    if model.count < 2:
+        return []
     order = np.argsort(model.chain.steps)
     apart = _APART * model.noise.edge_noise(_memory(model))
     gaps = np.flatnonzero(np.diff(model.chain.steps[order]) > apart) + 1

@@ -30,6 +30,8 @@ _MOST_ROUNDS = 12
 _DOUBTFUL = 4.0  # a trap with edges as faint must prove itself again in the end
 _FAINTEST = 2.0  # edges under this signal-to-noise ratio make noise like any other
 _OFTEN_MISSED = 6.0  # and under this, many short dwells are lost
+_SLOW = 100  # samples
+_CREEPING_ROUNDS = 24
 _USUAL_DWELL = 20  # samples
 _REGULAR = 0.4  # σ/mean of the dwells is 1 for a trap and 0 for pickup
 
@@ -94,6 +96,12 @@ def _leaves(trap: Trap, corner: float) -> bool:
     return trap.clarity < _OFTEN_MISSED and 0.5 < corner / trap.corner < 4
 
 
+def _creeps(model: Model) -> bool:
+    """A faint, slow trap starts in the wrong state for long stretches, and each round mends few."""
+    slow = model.chain.rises + model.chain.falls < 1 / _SLOW
+    return any(model.clarity(int(trap)) < _OFTEN_MISSED for trap in np.flatnonzero(slow))
+
+
 def _transitions(model: Model) -> list[int]:
     return [len(dwells.edges_of(model.high(trap))) for trap in range(model.count)]
 
@@ -137,6 +145,11 @@ class _Search:
         elif model.likelihood == -np.inf:
             model = improved(model, self.random)
         pruned = self.pruned(model)
+        for _ in range(_CREEPING_ROUNDS):
+            if not _creeps(pruned):
+                break
+            self._progress("refining a faint trap")
+            pruned = improved(pruned, self.random)
         return model if pruned is model else self.cleaned(pruned, raw)
 
     def with_another(self, model: Model) -> Model | None:

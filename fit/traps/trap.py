@@ -8,9 +8,11 @@ from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.traps import alike, dwells
 from noisebench.fit.traps.model import SHORT_SHAPE, Model, Removed, fit_steps
 
-# Among several traps some edges go to the wrong one, which a σ for given states cannot show. The
-# relative errors of the step and of the rates are about these over an edge's squared clarity.
-_MISTAKEN = np.array([0.9, 4.0, 4.0])  # from simulated records
+# Some edges are missed, or go to the wrong trap, which a σ for given states cannot show. In
+# simulations the step and the rates err by these shares, over an edge's squared clarity.
+_MISTAKEN_ALONE = np.array([0.9, 0.0, 0.0])
+_MISTAKEN = np.array([0.9, 4.0, 4.0])
+_SWAPPED = 0.15  # and steps that are alike, by this share of the noise on an edge
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,9 @@ def describe(model: Model, removed: Removed, scale: float, interval: float) -> l
         own = np.array([(sigmas[trap] / steps[trap]) ** 2, variance, variance])
         # One draw of the states scatters about the best sharing-out.
         own = np.maximum(own, shared[:, trap] + own / 4)
-        own += (model.count > 1) * (_MISTAKEN / clarity**2) ** 2
+        own += ((_MISTAKEN if model.count > 1 else _MISTAKEN_ALONE) / clarity**2) ** 2
+        is_shared = any(trap in group for group in alike.groups(model))
+        own[0] += is_shared * (_SWAPPED / clarity) ** 2
         of_step, of_low, of_high = np.sqrt(own).tolist()
         step = float(scale * steps[trap])
         low_dwell, high_dwell = (float(interval / x[trap]) for x in (chain.rises, chain.falls))
@@ -73,7 +77,7 @@ def describe(model: Model, removed: Removed, scale: float, interval: float) -> l
                 count,
                 clarity,
                 tuple(map(dwells.spread, dwells.dwells_of(high))),
-                any(trap in group for group in alike.groups(model)),
+                is_shared,
                 high,
             )
         )
