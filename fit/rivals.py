@@ -52,13 +52,15 @@ class Doubted(Generic[Fit]):
 
 
 def doubt(
-    fit: Callable[[frozenset[str]], Trial[Fit] | None], rivals: Sequence[Rival]
+    fit: Callable[[frozenset[str]], Trial[Fit] | None],
+    rivals: Sequence[Rival],
+    start: frozenset[str] = frozenset(),
 ) -> Doubted[Fit]:
     """`fit` is given the names of the terms to include. It returns None where they cannot be
-    fitted, which must not be so of no terms. The rival most asked for is kept, until none is.
-    One that later terms have made needless is given up again."""
-    best, kept = fit(frozenset()), list[Finding]()
-    assert best is not None
+    fitted, which must not be so of `start` or of a part of it. The search begins with those of
+    `start` that the data ask for. Then the rival most asked for is kept, until none is. One that
+    later terms have made needless is given up again."""
+    best, kept = _begin(fit, [rival for rival in rivals if rival.name in start])
     given_up = set[str]()
     while True:
         terms = frozenset(finding.rival.name for finding in kept)
@@ -82,6 +84,19 @@ def doubt(
                 given_up.add(earlier.rival.name)
                 best = without
         kept.append(finding)
+
+
+def _begin(
+    fit: Callable[[frozenset[str]], Trial[Fit] | None], rivals: Sequence[Rival]
+) -> tuple[Trial[Fit], list[Finding]]:
+    terms = frozenset(rival.name for rival in rivals)
+    best = fit(terms)
+    assert best is not None
+    kept = [_weigh(rival, fit(terms - {rival.name}) or best, best) for rival in rivals]
+    weakest = min(kept, key=lambda own: own.evidence - own.rival.price, default=None)
+    if weakest and not weakest.kept:
+        return _begin(fit, [rival for rival in rivals if rival is not weakest.rival])
+    return best, kept
 
 
 def threshold(freedom: int) -> float:

@@ -1,34 +1,18 @@
 """A junction at all its currents: the rival terms tried, and what they do to the result."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
-from noisebench.fit.diode.joint import Joint, Spectrum
+from noisebench.fit.diode.excess import ExcessFit, conclude
+from noisebench.fit.diode.joint import Joint
 from noisebench.fit.diode.junction import Uncertain
-from noisebench.fit.diode.model import BRANCH, HUM, INDEX, PARAMETERS, Model, has_branch
+from noisebench.fit.diode.model import Model, has_branch
 from noisebench.fit.diode.screening import Fault, Screened, fault_of, screen
-from noisebench.fit.rivals import Doubted, Finding, Rival, Trial, doubt, threshold
+from noisebench.fit.diode.trials import Trials
+from noisebench.fit.rivals import Doubted, Finding, doubt, threshold
 
-RIVALS = {  # and the parameters that each frees
-    "low_gamma": ("gamma",),
-    "low_gamma_by_current": ("own_gamma",),
-    "cable_loss": ("loss",),
-    "gain": ("gain_error",),
-    "roll_off": ("roll_off",),
-    "stray_capacitance": ("stray",),
-    "ideality": ("ideality",),
-    "amplifier_noise": ("more_current_noise", "more_voltage_noise"),
-    "flicker_exponent": ("flicker_slope",),
-    "hum": tuple(HUM),
-    "burst": ("burst", "burst_corner"),
-}
 FIGURES = ("r_add", "c_add")
-# Recombination is very usual, so it wins a tie with a low gain, which the RC-cell check finds.
-_ALLOWANCE = {"low_gamma": -4.0}
-_SIMPLER = 6.0  # of the Δχ² that a branch costs, what a term in its place must save
-_CLOSE, _ROUGH = 0.3, 1.5  # in χ²
 _HINT = 4.0  # Δχ² of one parameter: under it, a move is the scatter that σ holds already
 _LIKELY = 7.0  # under it, chance gives one of the rivals too often to warn of it
 
@@ -56,17 +40,8 @@ def fit_junction(models: Sequence[Model]) -> tuple[JunctionFit | None, dict[int,
 
 
 def _doubted(screened: Sequence[Screened]) -> JunctionFit:
-    rivals = [
-        Rival(
-            name,
-            sum(1 if PARAMETERS[p].shared else len(screened) for p in parameters),
-            allowance=_ALLOWANCE.get(name, 0.0),
-        )
-        for name, parameters in RIVALS.items()
-        if len(screened) > 1 or name != "low_gamma_by_current"
-    ]
-    trials = _Trials(screened)
-    doubted = doubt(trials.fit, rivals)
+    trials = Trials(screened)
+    doubted = doubt(trials.fit, trials.rivals, trials.likeliest())
     points = conclude(doubted.best.fit)
     # Of a corner above the band only a rise shows, which terms together may give where none does
     # alone. More capacitance is the usual one.
@@ -107,93 +82,6 @@ def _doubted(screened: Sequence[Screened]) -> JunctionFit:
         [_largest(finding, found) for finding in (*doubted.kept, *doubted.open)],
         notable,
     )
-
-
-class _Trials:
-    """All are weighted alike, so that their χ² compare. Each branch costs BRANCH_CHI_SQUARE."""
-
-    def __init__(self, screened: Sequence[Screened]) -> None:
-        self._loose = [item.loose for item in screened]
-        self._first = [
-            replace(item.first.spectra[0], weights=item.loose.weights) for item in screened
-        ]
-        self._dispersion = sum(item.widening**2 for item in self._loose) / len(screened)
-        self._done: dict[frozenset[str], Joint] = {}
-
-    def _solve(self, terms: frozenset[str]) -> Joint:
-        extra = tuple(name for term, names in RIVALS.items() if term in terms for name in names)
-        simpler = [self._done[fewer] for t in sorted(terms) if (fewer := terms - {t}) in self._done]
-        start = min(simpler, key=self._cost).spectra if simpler else tuple(self._first)
-        for item in start if terms else ():
-            item.slopes(PARAMETERS)  # for the other rivals too
-        best = Joint(start, extra).solved(_CLOSE)
-        if terms:
-            best = self._with_other_branches(best)
-        return best
-
-    def fit(self, terms: frozenset[str]) -> Trial[Joint]:
-        if terms not in self._done:
-            self._done[terms] = self._solve(terms)
-        best = self._done[terms]
-        results = {}
-        for number, item in enumerate(best.spectra):
-            if has_branch(item.x):
-                a, b = (best.columns[number][name] for name in ("excess", "corner"))
-                excess, corner, c = (
-                    item.x[INDEX["excess"]],
-                    item.x[INDEX["corner"]],
-                    best.covariance,
-                )
-                results[f"r_add {number}"] = -excess, math.sqrt(abs(c[a, a]))
-                results[f"corner {number}"] = corner, math.sqrt(abs(c[b, b]))
-                variance = c[a, a] + c[b, b] - 2 * c[a, b]
-                results[f"c_add {number}"] = excess - corner, math.sqrt(abs(variance))
-        # To do as well as a branch is no evidence for a term, so one that it saves earns nothing.
-        pairs = zip(self._first, best.spectra, strict=True)
-        saved = sum(has_branch(a.x) and not has_branch(b.x) for a, b in pairs)
-        cost = self._cost(best) + BRANCH_CHI_SQUARE * self._dispersion * saved
-        return Trial(best, cost, results, self._dispersion)
-
-    def stand_ins(self, doubted: Doubted[Joint]) -> dict[int, str]:
-        """By current, the open rival that does about as well as its branch, in place of it."""
-        best, kept = doubted.best.fit, frozenset(finding.rival.name for finding in doubted.kept)
-        tried = {f.rival.name: self._done[kept | {f.rival.name}] for f in doubted.open}
-        name = min(tried, key=lambda name: self._cost(tried[name]), default=None)
-        if not name or self._cost(best) - self._cost(tried[name]) < _SIMPLER * self._dispersion:
-            return {}
-        pairs = enumerate(zip(best.spectra, tried[name].spectra, strict=True))
-        return {k: name for k, (a, b) in pairs if has_branch(a.x) and not has_branch(b.x)}
-
-    def _cost(self, joint: Joint) -> float:
-        branches = sum(has_branch(item.x) for item in joint.spectra)
-        return joint.chi_square + BRANCH_CHI_SQUARE * self._dispersion * branches
-
-    def _with_other_branches(self, best: Joint) -> Joint:
-        """A term may stand in for a branch, or uncover one: at all currents, or at some."""
-        pairs = enumerate(zip(self._first, self._loose, strict=True))
-        contested = [k for k, (a, b) in pairs if has_branch(a.x) != has_branch(b.x)]
-        if not contested:
-            return best
-        best, other = sorted((best, self._toggled(best, contested)), key=self._cost)
-        better = [k for k in contested if self._own(other.spectra[k]) < self._own(best.spectra[k])]
-        if 0 < len(better) < len(contested):
-            return min(best, self._toggled(best, better), key=self._cost)
-        return best
-
-    def _own(self, item: Spectrum) -> float:
-        """One current's share of the cost."""
-        branch = BRANCH_CHI_SQUARE * self._dispersion * has_branch(item.x)
-        return float(item.misses @ item.misses) + branch
-
-    def _toggled(self, joint: Joint, numbers: Collection[int]) -> Joint:
-        """With a branch at those of these currents that had none, and none at the others."""
-        spectra, own = list(joint.spectra), [INDEX[name] for name in ("flicker", *BRANCH)]
-        for k in numbers:
-            x, pair = spectra[k].x.copy(), (self._first[k].x, self._loose[k].x)
-            x[own] = next(other for other in pair if has_branch(other) != has_branch(x))[own]
-            spectra[k] = replace(spectra[k], x=x)
-        goal = joint.chi_square + BRANCH_CHI_SQUARE * self._dispersion * len(numbers)
-        return Joint(tuple(spectra), joint.extra).solved(_ROUGH, goal)
 
 
 def _passes(finding: Finding, level: float) -> bool:

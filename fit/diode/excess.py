@@ -58,13 +58,24 @@ class ExcessFit:
 
 def first_fit(model: Model) -> tuple[Joint, Joint]:
     """With no rival term: the fit that the data choose, and the one with a branch."""
-    plain, (start, *others) = model.starts()
+    plain, (start, *others) = model.starts
     full = alone(Spectrum(model, start, model.weights(start))).settled(0.1)
     for start in others:
-        if full.spectra[0].widening > 1 or _strained(full.spectra[0]):  # perhaps a false minimum
+        if is_doubtful(full.spectra[0]):
             other = alone(replace(full.spectra[0], x=start)).solved(1, full.chi_square)
             full = other.settled(0.1) if other.chi_square < full.chi_square - 1 else full
     return choose(full, replace(full.spectra[0], x=plain)), full
+
+
+def is_doubtful(item: Spectrum) -> bool:
+    """Whether the fit may be in a false minimum."""
+    return item.widening > 1 or bool(_strained(item))
+
+
+def is_buried(item: Spectrum) -> bool:
+    """Whether 1/f or burst noise fills the dip under the branch's corner."""
+    junction = item.model.parts(item.x)[0]
+    return bool(junction.slow_noise(np.array([junction.corner / 10]))[0] >= junction.white)
 
 
 def choose(full: Joint, plain: Spectrum) -> Joint:
@@ -121,8 +132,7 @@ def _rise_shows(joint: Joint, number: int) -> bool:
     """Whether the corner is in sight. 1/f noise that fills the dip under one looks just like a
     plateau that begins below the band, and the errors at the fit's own minimum do not tell."""
     item = joint.spectra[number]
-    junction = item.model.parts(item.x)[0]
-    if junction.slow_noise(np.array([junction.corner / 10]))[0] < junction.white:
+    if not is_buried(item):
         return True
     x = item.x.copy()
     x[[INDEX["flicker"], INDEX["burst"]]] = 0

@@ -5,11 +5,12 @@ Whittle's likelihood.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.fit.diode.gamma import widening
@@ -83,6 +84,14 @@ class Joint:
         return columns
 
     @cached_property
+    def _indices(self) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+        """The columns as arrays: the places in each x, and in the joint vector."""
+        return [
+            (np.array([INDEX[name] for name in own]), np.array([*own.values()]))
+            for own in self.columns
+        ]
+
+    @cached_property
     def _vector(self) -> Floats:
         """Rows of values, lower and upper limits, and the inverse σ of the priors."""
         table = {
@@ -93,10 +102,23 @@ class Joint:
         return np.array([table[place] for place in range(len(table))]).T
 
     @cached_property
+    def _priors(self) -> Floats:
+        """The matrix that turns the parameters into independent residuals of unit σ."""
+        priors = np.diag(self._vector[3])
+        for name in PULLS:
+            pairs = zip(self.spectra, self.columns, strict=True)
+            parts = {own[name]: item.model.common_part(name) for item, own in pairs if name in own}
+            if len(parts) > 1:
+                common = np.sqrt(list(parts.values()))
+                correlation = np.outer(common, common) + np.diag(1 - common**2)
+                priors[np.ix_([*parts], [*parts])] = np.linalg.inv(np.linalg.cholesky(correlation))
+        return priors
+
+    @cached_property
     def residuals(self) -> Floats:
         """The readings', and then one for each parameter's prior."""
-        values, _, _, held = self._vector
-        return np.concatenate([*(item.misses for item in self.spectra), values * held])
+        held = self._priors @ self._vector[0]
+        return np.concatenate([*(item.misses for item in self.spectra), held])
 
     @cached_property
     def chi_square(self) -> float:
@@ -104,11 +126,12 @@ class Joint:
 
     @cached_property
     def jacobian(self) -> Floats:
-        held, blocks = self._vector[3], []
-        for item, columns in zip(self.spectra, self.columns, strict=True):
-            blocks.append(np.zeros((len(item.weights), len(held))))
-            blocks[-1][:, list(columns.values())] = item.slopes(columns)
-        return np.concatenate([*blocks, np.diag(held)])
+        rows, start = np.zeros((len(self._priors), len(self.residuals))), 0
+        for item, own, (_, places) in zip(self.spectra, self.columns, self._indices, strict=True):
+            stop = start + len(item.weights)
+            rows[places, start:stop], start = item.slopes(own).T, stop
+        rows[:, start:] = self._priors.T
+        return rows.T
 
     @cached_property
     def _normal(self) -> Floats:
@@ -123,6 +146,24 @@ class Joint:
     def sigma(self, number: int, name: str) -> float:
         place = self.columns[number][name]
         return float(np.sqrt(abs(self.covariance[place, place])))
+
+    def needless(self, prices: Mapping[tuple[str, ...], float], most: int) -> list[tuple[str, ...]]:
+        """The groups of parameters that cost less than their price to set to zero, one after
+        another and cheapest first. It is foreseen from the slopes, with no fit."""
+        values, covariance, prices = self._vector[0], self.covariance, dict(prices)
+        places = {g: sorted({own[name] for own in self.columns for name in g}) for g in prices}
+        dropped: list[tuple[str, ...]] = []
+        while prices and len(dropped) < most:
+            inverse = {g: np.linalg.inv(covariance[np.ix_(places[g], places[g])]) for g in prices}
+            net = {g: (v := values[places[g]]) @ inverse[g] @ v - prices[g] for g in prices}
+            if net[group := min(net, key=lambda g: net[g])] > 0:
+                break
+            follow = covariance[:, places[group]] @ inverse[group]
+            values = values - follow @ values[places[group]]
+            covariance = covariance - follow @ covariance[places[group]]
+            dropped.append(group)
+            del prices[group]
+        return dropped
 
     def solved(self, within: float, goal: float = math.inf) -> "Joint":
         """Levenberg and Marquardt's steps, until χ² promises to fall by less than `within`.
@@ -170,13 +211,17 @@ class Joint:
         return joint
 
     def _at(self, values: Floats) -> "Joint":
-        values, spectra = np.clip(values, *self._vector[1:3]), []
-        for item, columns in zip(self.spectra, self.columns, strict=True):
+        vector, spectra = self._vector.copy(), []
+        vector[0] = np.minimum(np.maximum(values, vector[1]), vector[2])
+        for item, (own, places) in zip(self.spectra, self._indices, strict=True):
             x = item.x.copy()
-            x[[INDEX[name] for name in columns]] = values[list(columns.values())]
-            spectra.append(item if np.array_equal(x, item.x) else replace(item, x=x))
+            x[own] = vector[0, places]
+            same = (x == item.x).all()
+            spectra.append(item if same else Spectrum(item.model, x, item.weights, item.held))
         moved = Joint(tuple(spectra), self.extra)
-        vars(moved).update(columns=self.columns, _vector=np.vstack([values, self._vector[1:]]))
+        vars(moved).update(
+            columns=self.columns, _indices=self._indices, _priors=self._priors, _vector=vector
+        )
         return moved
 
 

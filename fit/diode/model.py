@@ -5,8 +5,8 @@ held by that tolerance, so that its error is not mistaken for a branch.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -63,6 +63,7 @@ INDEX = {name: index for index, name in enumerate(PARAMETERS)}
 _HUM_UNIT = 1e-27  # A²/Hz
 _BURST_BELOW = 150
 _STEP = 1e-5
+_MOST_COMMON = 0.9999  # at 1, the correlation of the currents has no inverse
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,14 @@ class Model:
     top: float  # of the band, over all currents
     gains: object = None  # currents with equal ones share the amplifier's errors
     mains: float = 50.0
+    common: Mapping[str, float] = field(default_factory=dict)  # see `common_part`
+
+    def common_part(self, pull: str) -> float:
+        """Of a tolerance's variance, the share that is one error at all currents and gains.
+
+        One meter, source or characterisation serves them all, but each on a range of its own.
+        """
+        return min(self.common.get(pull, 0.5), _MOST_COMMON)
 
     @property
     def unit_resistance(self) -> float:
@@ -100,22 +109,22 @@ class Model:
         exponent = 1 + p["flicker_slope"]
         junction = Junction(
             temperature=nominal.temperature,
-            white=nominal.white * np.exp(p["current"]),
-            r_d=nominal.r_d * np.exp(p["r_d"] + p["ideality"]),
-            c_d=(nominal.c_d + stray) * np.exp(p["capacitance"]) - stray,
-            r_add=self.unit_resistance * np.exp(-p["excess"]),
-            corner=np.exp(p["corner"]),
+            white=nominal.white * _exp(p["current"]),
+            r_d=nominal.r_d * _exp(p["r_d"] + p["ideality"]),
+            c_d=(nominal.c_d + stray) * _exp(p["capacitance"]) - stray,
+            r_add=self.unit_resistance * _exp(-p["excess"]),
+            corner=_exp(p["corner"]),
             flicker=p["flicker"] * nominal.white * lowest**exponent,
             flicker_exponent=exponent,
-            low_gamma=np.exp(p["gamma"] + p["own_gamma"]),
+            low_gamma=_exp(p["gamma"] + p["own_gamma"]),
             burst=p["burst"] * nominal.white,
-            burst_corner=self.top / _BURST_BELOW * np.exp(p["burst_corner"]),
+            burst_corner=self.top / _BURST_BELOW * _exp(p["burst_corner"]),
         )
         return junction, Departure(
-            gain=np.exp(p["gain_error"]),
+            gain=_exp(p["gain_error"]),
             roll_off=p["roll_off"] / self.top**2,
-            current_noise=np.exp(p["more_current_noise"]),
-            voltage_noise=np.exp(p["more_voltage_noise"]),
+            current_noise=_exp(p["more_current_noise"]),
+            voltage_noise=_exp(p["more_voltage_noise"]),
             capacitance=p["stray"] * 1e-12,
             loss_tangent=p["loss"],
             hum=tuple((order * self.mains, p[name] * _HUM_UNIT) for name, order in HUM.items()),
@@ -125,10 +134,10 @@ class Model:
         p, f = self._named(x), self.measured.frequency
         junction, departure = self._parts(p)
         terms = departure.of(self.measured.front_end).terms(junction.admittance(f))
-        floor = np.exp(p["current_noise"]) * terms.from_current
-        floor = floor + np.exp(p["voltage_noise"]) * terms.from_voltage
+        floor = _exp(p["current_noise"]) * terms.from_current
+        floor = floor + _exp(p["voltage_noise"]) * terms.from_voltage
         signal = terms.transfer * junction.noise(f) + terms.from_fixture
-        return np.asarray(np.exp(2 * p["gain"]) * (signal + floor))
+        return np.asarray(_exp(2 * p["gain"]) * (signal + floor))
 
     def weights(self, x: Floats) -> Complexes:
         """They turn a miss into σ, along the phase of the junction's own signal."""
@@ -148,6 +157,7 @@ class Model:
         misses = self.misses(x + steps, weights)
         return np.asarray((misses[1:] - misses[0]) / _STEP)
 
+    @cached_property
     def starts(self) -> tuple[Floats, list[Floats]]:
         """Without a branch; and with one, the best of a grid in each third of the band, best first.
 
@@ -179,6 +189,12 @@ class Model:
         for name in PULLS:
             named[name] = named[name] * getattr(self.tolerances, name)
         return named
+
+
+def _exp(value: Any) -> Any:
+    """numpy is slow on a plain number, and so is all that is then worked out from its result.
+    But it alone takes a wild step without an exception."""
+    return math.exp(value) if isinstance(value, float) and abs(value) < 50 else np.exp(value)
 
 
 def has_branch(x: Floats) -> bool:

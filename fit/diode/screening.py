@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.fit.diode.excess import choose, first_fit
+from noisebench.fit.diode.excess import choose, first_fit, is_buried, is_doubtful
 from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.joint import Joint, Spectrum, alone
 from noisebench.fit.diode.junction import Uncertain
@@ -33,6 +33,7 @@ class Fault:
 class Screened:
     first: Joint  # with no rival term
     loose: Spectrum  # with all of them, so its weights are right whichever is true
+    branched: Spectrum  # the same with a branch, needed or not
 
 
 def screen(model: Model) -> Screened | Fault:
@@ -41,8 +42,8 @@ def screen(model: Model) -> Screened | Fault:
     if (least := _least_gamma(model)) > _LOUD:
         return Fault("loud", least)
     first, full = first_fit(model)
-    loose = alone(full.spectra[0], _LOOSE).settled(0.5)
-    loose = choose(loose, loose.spectra[0].without_branch())
+    branched = _loosened(full.spectra[0])
+    loose = choose(branched, branched.spectra[0].without_branch())
     (item,) = loose.spectra
     level, margin = item.x[INDEX["own_gamma"]], _SIGMAS * loose.sigma(0, "own_gamma")
     misfit = math.sqrt(np.mean(item.misses**2 / model.measured.averages))
@@ -52,7 +53,19 @@ def screen(model: Model) -> Screened | Fault:
         return Fault("quiet", math.exp(level))
     if least > _LOW_GAMMA[1] and _is_raised(model, least, item):
         return Fault("loud", least)
-    return Screened(first, item)
+    return Screened(first, item, branched.spectra[0])
+
+
+def _loosened(full: Spectrum) -> Joint:
+    """With every rival term. A branch that was fitted to some other effect stays with it, so
+    where that may be so, the fit also starts afresh."""
+    best = alone(full, _LOOSE).settled(0.5)
+    for start in full.model.starts[1] if is_doubtful(full) or is_buried(full) else ():
+        (item,) = best.spectra
+        if item.widening > 1 or is_buried(item):
+            other = alone(replace(item, x=start), _LOOSE).solved(1, best.chi_square)
+            best = other.settled(0.5) if other.chi_square < best.chi_square - 1 else best
+    return best
 
 
 def fault_of(low_gamma: Uncertain) -> Fault | None:

@@ -12,14 +12,14 @@ WORDING = Wording(
 )
 
 
-def doubted(y):
+def doubted(y, start=()):
     def fit(terms):
         design = np.column_stack([np.ones(len(X)), *(SHAPES[name] for name in terms)])
         values, chi_square = np.linalg.lstsq(design, y)[:2]
         sigma = np.linalg.inv(design.T @ design)[0, 0] ** 0.5
         return Trial(terms, chi_square[0], {"offset_V": (values[0], sigma)})
 
-    return doubt(fit, [Rival("slope"), Rival("ripple", plausible=False)])
+    return doubt(fit, [Rival("slope"), Rival("ripple", plausible=False)], frozenset(start))
 
 
 def test_a_term_that_the_data_ask_for_is_kept_and_named():
@@ -30,6 +30,12 @@ def test_a_term_that_the_data_ask_for_is_kept_and_named():
         "The data ask for a slope. It is fitted, which moves the offset by −3.0 V. Level it."
     ]
     assert as_json(found.kept)[0]["moves"] == {"offset_V": pytest.approx(-3)}
+
+
+def test_a_term_to_start_with_stays_only_if_the_data_ask_for_it():
+    found = doubted(2 + 6 * X, start=SHAPES)
+    assert found.best.fit == {"slope"}
+    assert found.kept[0].moves["offset_V"] == pytest.approx(-3)
 
 
 def test_a_faint_term_counts_in_the_error():

@@ -97,11 +97,20 @@ def read_points(
         segments = usable_segments(rows, setup, warnings)
         measured = setup.measured([part.merged() for part in join(segments)])
         gains = frozenset(part.settings for part in segments)
-        model = Model(measured, nominal, tolerances, float(measured.frequency.max()), gains)
+        common = {"capacitance": _common_capacitance(nominal, tolerances, setup)}
+        top = float(measured.frequency.max())
+        model = Model(measured, nominal, tolerances, top, gains, common=common)
         taken.append(Taken(current, segments, sweep, model))
     top = max(item.model.top for item in taken)
     mains = max(_MAINS, key=lambda line: sum(_prominence(item.segments[0], line) for item in taken))
     return [replace(item, model=replace(item.model, top=top, mains=mains)) for item in taken]
+
+
+def _common_capacitance(nominal: Junction, tolerances: Tolerances, setup: Setup) -> float:
+    """All of the cable's variance, and half of C_d's, which changes with the current."""
+    stray = setup.stray_capacitance
+    cable = _CABLE_TOLERANCE * stray / (tolerances.capacitance * (nominal.c_d + stray))
+    return (1 + cable**2) / 2
 
 
 def _prominence(segment: Segment, mains: float) -> float:

@@ -73,6 +73,21 @@ def test_an_ordinary_effect_is_fitted_and_named(effects, term, said):
         assert_right(point, device.v_add / point["i_A"], device.c_add)
 
 
+def test_effects_together_are_not_taken_for_a_term_that_is_none_of_them():
+    device, analysis = analysed(ideality=1.8, hum=(50, 60, 3), roll_off=40e3, **VOLTAGE)
+    assert set(kept(analysis.result)) == {"ideality", "hum", "roll_off"}
+    for point in analysis.result["points"]:
+        assert_right(point, device.v_add / point["i_A"], device.c_add)
+
+
+def test_the_error_of_the_cable_does_not_average_away_over_the_currents():
+    device = {**VOLTAGE, "currents": (100e-9, 140e-9, 200e-9), "averages": 10_000}
+    stated, off = (analysed(cable=c, **device)[1].result["points"] for c in (60e-12, 60.6e-12))
+    for a, b in zip(stated, off, strict=True):  # by its tolerance, and with the same scatter
+        move = abs(b["r_add_ohm"] - a["r_add_ohm"])
+        assert move < a["r_add_systematic_ohm"] < 3 * move
+
+
 def test_an_excess_that_the_cable_explains_as_well_is_not_given_as_a_branch():
     _, analysis = analysed(v_add=0, loss=0.008, currents=(6e-9,))
     assert analysis.result["points"][0]["branch"] != "found"

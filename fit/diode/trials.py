@@ -1,0 +1,196 @@
+"""The junction fitted with one set of rival terms after another."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, is_doubtful
+from noisebench.fit.diode.joint import Joint, Spectrum
+from noisebench.fit.diode.model import BRANCH, HUM, INDEX, PARAMETERS, has_branch
+from noisebench.fit.diode.screening import Screened
+from noisebench.fit.rivals import Doubted, Rival, Trial, threshold
+
+RIVALS = {  # and the parameters that each frees
+    "low_gamma": ("gamma",),
+    "low_gamma_by_current": ("own_gamma",),
+    "cable_loss": ("loss",),
+    "gain": ("gain_error",),
+    "roll_off": ("roll_off",),
+    "stray_capacitance": ("stray",),
+    "ideality": ("ideality",),
+    "amplifier_noise": ("more_current_noise", "more_voltage_noise"),
+    "flicker_exponent": ("flicker_slope",),
+    "hum": tuple(HUM),
+    "burst": ("burst", "burst_corner"),
+}
+# Recombination is very usual, so it wins a tie with a low gain, which the RC-cell check finds.
+_ALLOWANCE = {"low_gamma": -4.0}
+_SIMPLER = 6.0  # of the Δχ² that a branch costs, what a term in its place must save
+_CLOSE, _ROUGH = 0.3, 1.5  # in χ²
+_NEARLY = 6.0  # a term that misses its price by less is a sign of trouble
+
+
+class Trials:
+    """All are weighted alike, so that their χ² compare. Each branch costs BRANCH_CHI_SQUARE."""
+
+    def __init__(self, screened: Sequence[Screened]) -> None:
+        self.rivals = [
+            Rival(
+                name,
+                sum(1 if PARAMETERS[p].shared else len(screened) for p in parameters),
+                allowance=_ALLOWANCE.get(name, 0.0),
+            )
+            for name, parameters in RIVALS.items()
+            if len(screened) > 1 or name != "low_gamma_by_current"
+        ]
+        self._loose = [item.loose for item in screened]
+        # One current alone may not prove the branch that all of them show.
+        self._branched = [
+            replace(item.branched, weights=item.loose.weights)
+            if any(has_branch(a.loose.x) or has_branch(a.first.spectra[0].x) for a in screened)
+            else item.loose
+            for item in screened
+        ]
+        self._first = [
+            replace(item.first.spectra[0], weights=item.loose.weights) for item in screened
+        ]
+        self._dispersion = sum(item.widening**2 for item in self._loose) / len(screened)
+        self._done: dict[frozenset[str], Joint] = {}
+
+    def _solve(self, terms: frozenset[str]) -> Joint:
+        extra = _parameters(terms)
+        simpler = [self._done[fewer] for t in sorted(terms) if (fewer := terms - {t}) in self._done]
+        richer = [joint for more, joint in self._done.items() if more > terms]
+        if richer and not simpler:
+            return self._with_other_branches(_only(min(richer, key=self._cost), terms))
+        start = min(simpler, key=self._cost).spectra if simpler else tuple(self._first)
+        for item in start if terms else ():
+            item.slopes(PARAMETERS)  # for the other rivals too
+        best = Joint(start, extra).solved(_CLOSE)
+        if terms:
+            best = self._with_other_branches(best)
+        return best
+
+    def likeliest(self) -> frozenset[str]:
+        """The terms to begin with. Where several effects act, the one that does best alone is
+        often none of them. So at any sign of trouble, all are also fitted at once and thinned."""
+        plain = self.fit(frozenset())
+        falls = (
+            (plain.chi_square - self.fit(frozenset([rival.name])).chi_square) / self._dispersion
+            - threshold(rival.parameters)
+            for rival in self.rivals
+        )
+        if not any(map(is_doubtful, plain.fit.spectra)) and max(falls) < -_NEARLY:
+            return frozenset()
+        terms, joint = self._thinned()
+        if terms not in self._done or self._cost(joint) < self._cost(self._done[terms]):
+            self._done[terms] = joint
+        return min(self._done, key=lambda terms: self._score(terms) + self._unusual(terms))
+
+    def _thinned(self) -> tuple[frozenset[str], Joint]:
+        """From all terms down to those that are worth their price."""
+        rows = np.array([item.x for item in self._branched])
+        shared = [INDEX[name] for name, parameter in PARAMETERS.items() if parameter.shared]
+        rows[:, shared] = np.median(rows[:, shared], axis=0)
+        joint = Joint(tuple(replace(a, x=x) for a, x in zip(self._branched, rows, strict=True)))
+        prices = {rival.name: rival.price * self._dispersion for rival in self.rivals}
+        terms = frozenset(prices)
+        while True:
+            joint = _only(joint, terms, _ROUGH)
+            # A burst's corner is not what makes it vanish.
+            groups = {tuple(n for n in RIVALS[t] if n != "burst_corner"): t for t in sorted(terms)}
+            offers = {group: prices[term] for group, term in groups.items()}
+            if not (needless := joint.needless(offers, (len(terms) + 1) // 2)):
+                return terms, self._with_other_branches(joint.solved(_CLOSE))
+            terms -= {groups[group] for group in needless}
+
+    def _score(self, terms: frozenset[str]) -> float:
+        prices = sum(rival.price for rival in self.rivals if rival.name in terms)
+        return self.fit(terms).chi_square / self._dispersion + prices
+
+    def _unusual(self, terms: frozenset[str]) -> float:
+        """Too much noise at every current is the gain's far more often than the junction's."""
+        return threshold(1) * all(_level(item) > 0 for item in self._done[terms].spectra)
+
+    def fit(self, terms: frozenset[str]) -> Trial[Joint]:
+        if terms not in self._done:
+            self._done[terms] = self._solve(terms)
+        best = self._done[terms]
+        results = {}
+        for number, item in enumerate(best.spectra):
+            if has_branch(item.x):
+                a, b = (best.columns[number][name] for name in ("excess", "corner"))
+                excess, corner, c = (
+                    item.x[INDEX["excess"]],
+                    item.x[INDEX["corner"]],
+                    best.covariance,
+                )
+                results[f"r_add {number}"] = -excess, math.sqrt(abs(c[a, a]))
+                results[f"corner {number}"] = corner, math.sqrt(abs(c[b, b]))
+                variance = c[a, a] + c[b, b] - 2 * c[a, b]
+                results[f"c_add {number}"] = excess - corner, math.sqrt(abs(variance))
+        # To do as well as a branch is no evidence for a term, so one that it saves earns nothing.
+        pairs = zip(self._first, best.spectra, strict=True)
+        saved = sum(has_branch(a.x) and not has_branch(b.x) for a, b in pairs)
+        cost = self._cost(best) + BRANCH_CHI_SQUARE * self._dispersion * saved
+        return Trial(best, cost, results, self._dispersion)
+
+    def stand_ins(self, doubted: Doubted[Joint]) -> dict[int, str]:
+        """By current, the open rival that does about as well as its branch, in place of it."""
+        best, kept = doubted.best.fit, frozenset(finding.rival.name for finding in doubted.kept)
+        tried = {f.rival.name: self._done[kept | {f.rival.name}] for f in doubted.open}
+        name = min(tried, key=lambda name: self._cost(tried[name]), default=None)
+        if not name or self._cost(best) - self._cost(tried[name]) < _SIMPLER * self._dispersion:
+            return {}
+        pairs = enumerate(zip(best.spectra, tried[name].spectra, strict=True))
+        return {k: name for k, (a, b) in pairs if has_branch(a.x) and not has_branch(b.x)}
+
+    def _cost(self, joint: Joint) -> float:
+        branches = sum(has_branch(item.x) for item in joint.spectra)
+        return joint.chi_square + BRANCH_CHI_SQUARE * self._dispersion * branches
+
+    def _with_other_branches(self, best: Joint) -> Joint:
+        """A term may stand in for a branch, or uncover one: at all currents, or at some."""
+        views = enumerate(zip(self._first, self._loose, best.spectra, strict=True))
+        contested = [k for k, view in views if len({has_branch(item.x) for item in view}) > 1]
+        if not contested:
+            return best
+        best, other = sorted((best, self._toggled(best, contested)), key=self._cost)
+        better = [k for k in contested if self._own(other.spectra[k]) < self._own(best.spectra[k])]
+        if 0 < len(better) < len(contested):
+            return min(best, self._toggled(best, better), key=self._cost)
+        return best
+
+    def _own(self, item: Spectrum) -> float:
+        """One current's share of the cost."""
+        branch = BRANCH_CHI_SQUARE * self._dispersion * has_branch(item.x)
+        return float(item.misses @ item.misses) + branch
+
+    def _toggled(self, joint: Joint, numbers: Collection[int]) -> Joint:
+        """With a branch at those of these currents that had none, and none at the others."""
+        spectra, own = list(joint.spectra), [INDEX[name] for name in ("flicker", *BRANCH)]
+        for k in numbers:
+            x, views = spectra[k].x.copy(), (self._first[k], self._loose[k], self._branched[k])
+            x[own] = next(view.x for view in views if has_branch(view.x) != has_branch(x))[own]
+            spectra[k] = replace(spectra[k], x=x)
+        goal = joint.chi_square + BRANCH_CHI_SQUARE * self._dispersion * len(numbers)
+        return Joint(tuple(spectra), joint.extra).solved(_ROUGH, goal)
+
+
+def _level(item: Spectrum) -> float:
+    """ln γ0."""
+    return float(item.x[INDEX["gamma"]] + item.x[INDEX["own_gamma"]])
+
+
+def _parameters(terms: Collection[str]) -> tuple[str, ...]:
+    return tuple(name for term, names in RIVALS.items() if term in terms for name in names)
+
+
+def _only(joint: Joint, terms: Collection[str], within: float = _CLOSE) -> Joint:
+    """Fitted again, with no other terms than these."""
+    kept = np.ones(len(PARAMETERS))
+    kept[[INDEX[name] for name in _parameters(RIVALS.keys() - set(terms))]] = 0
+    spectra = tuple(replace(item, x=item.x * kept) for item in joint.spectra)
+    return Joint(spectra, _parameters(terms)).solved(within)
