@@ -77,12 +77,11 @@ def fit_unified(
     problem = _Problem(response, measured, covariance, kit)
     everything, freedom = np.ones(3, bool), len(kit) - 3
     whole = problem.solve(everything, 0.0)
-    widening, scatter = excess(whole.chi_squared, freedom), 0.0
-    if widening > 1:  # what the model misses counts as scatter, as in the power law's fit
-        scatter = float(np.mean(whole.misses**2))
-        for _ in range(5):
-            whole = problem.solve(everything, scatter)
-            scatter *= whole.chi_squared / freedom
+    widening, seen = excess(whole.chi_squared, freedom), problem.scatter(whole, freedom)
+    # What the model misses counts as scatter, as in the power law's fit. Where chance may have
+    # given it, it widens the errors and leaves the weights alone.
+    scatter, widened = seen * (widening > 1), problem.solve(everything, seen)
+    whole = widened if scatter else whole
 
     low = bool(response.carriers.max() < _NEAR_THRESHOLD)
     doubt = scatter + low * _DC_DOUBT**2
@@ -99,7 +98,7 @@ def fit_unified(
     shift = np.append((best.parameters[0] - whole.parameters[0]) * fitted, best.ef - whole.ef)
     if not fitted.all():
         widening = max(widening, excess(best.chi_squared, len(kit) - int(fitted.sum())))
-    known = whole.covariance + np.outer(shift, shift)
+    known = widened.covariance + np.outer(shift, shift)
     return UnifiedFit(best.parameters, best.ef, fitted, known, widening, best.misses)
 
 
@@ -129,6 +128,15 @@ class _Problem:
         self._covariance, self._kit = covariance, kit
         alone = measured[:-1] - np.log(response.density(np.array([1.0, 0, 0])))
         self._units = np.exp(alone[np.argmin(response.carriers)]) / _POWERS
+
+    def scatter(self, plain: _Solution, freedom: int) -> float:
+        """The further variance of each ln level that brings χ² down to its degrees of freedom."""
+        if not 0 < freedom < plain.chi_squared:
+            return 0.0
+        scatter = float(np.mean(plain.misses**2))
+        for _ in range(5):
+            scatter *= self.solve(np.ones(3, bool), scatter).chi_squared / freedom
+        return scatter
 
     def solve(self, free: Mask, scatter: float) -> _Solution:
         from scipy.optimize import least_squares
