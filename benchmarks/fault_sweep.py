@@ -54,6 +54,10 @@ def _used_before(demo: str, **drivers: str) -> dict[str, str]:
 BENCHES = {
     "diode, SDS HD": ("demo-diode-1mhz", _DIODE | {"sim.faults": USED_BEFORE}),
     "diode, DHO, sockets": ("demo-diode-1mhz", _DIODE | _RIGOL | _on_sockets("bias", "analyzer")),
+    "1/f, SDS2000X HD": (
+        "demo-flicker-scope",
+        _SCOPE | {"instruments.analyzer.driver": "sds2000x-hd", "sim.faults": USED_BEFORE},
+    ),
     "1/f, DHO": ("demo-flicker-scope", _SCOPE | {"sim.faults": USED_BEFORE}),
     "1/f, SDS HD, sockets": (
         "demo-flicker-scope",

@@ -121,9 +121,13 @@ def test_admittances_are_normalised_to_the_reference():
 
 def test_the_bias_in_touchstone_comments():
     bias = "! Vce = 2 V, Ic = 0,24 mA\n"
-    for ratings in ("! Maximum ratings: Vce = 12 V, Ic = 50 mA\n", "! Limits\n!  Ic = 50 mA\n"):
+    for ratings in (
+        "! Maximum ratings: Vce = 12 V, Ic = 50 mA\n",
+        "! Limits\n!  Ic = 50 mA\n",
+        "! Typical: Ic = 5 mA\n",
+    ):
         columns = read(bias + ratings + NO_COMMENTS, "a.s2p").columns
         assert (columns["vce_V"][0], columns["ic_A"][0]) == near((2, 2.4e-4))
-    twice = f"{bias}! Typical: Ic = 5 mA\n{NO_COMMENTS}"
+    twice = f"{bias}! Bias: Ic = 5 mA\n{NO_COMMENTS}"
     assert "line 2: ic_A is given twice" in refusal(twice, "a.s2p")
     assert read(twice, "a.s2p", ic_A="1m").columns["ic_A"][0] == 1e-3
