@@ -85,44 +85,58 @@ def _advance(
 ) -> tuple[States, States, float]:
     """Each survivor's predecessor by time, state and block; the last states; the likelihood.
 
-    `lags` are the running means of a survivor's levels, less its present level.
+    `first_lags` are the running means of each block's levels, less its present level.
     """
     (length, width), size = white.shape, len(levels)
     prior = np.log(chain.transitions).astype(np.float32)
-    # The offset keeps the lags from decaying to subnormal numbers.
-    jumps = levels[None, :] - levels[:, None] + np.float32(1e-12)
+    weights, rates = noise.weights[1:].astype(np.float32), RATES[1:, None].astype(np.float32)
+    levels = levels + np.float32(1)  # or the means would decay to subnormal numbers
+    jumps = levels[None, :] + (weights.sum() - 1) * levels[:, None]
     wide_jumps, wide_prior = (np.repeat(own[:, :, None], width, 2) for own in (jumps, prior))
-    weights, keep = noise.weights[1:].astype(np.float32), (1 - RATES[1:, None]).astype(np.float32)
-    lags, score = np.tile(first_lags, size), np.ascontiguousarray(prior[first].T)
+    present = np.repeat(levels, width)
+    means, score = np.tile(first_lags, size) + present, np.ascontiguousarray(prior[first].T)
+    keep, taken_in = np.repeat(1 - rates, size * width, 1), rates * present
     running_sum = np.tri(size, dtype=np.float32)
     block = np.tile(np.arange(width), size)
-    target = np.repeat(np.arange(size), width)
     chance = random.random((length, width), np.float32)
     parents = np.empty((length, size, width), np.uint8)
-    work, marks, taken = np.empty((size, size, width), np.float32), [], 0.0
-    for time in range(length):
+    # Each step is short, so its time goes into calls: every array and view is made once.
+    work, sums = np.empty((2, size, size, width), np.float32)
+    flat_work, flat_sums = work.reshape(size, -1), sums.reshape(size, -1)
+    error, best, drawn = np.empty((3, size, width), np.float32)
+    flat_error, wide_error, wide_score = error.ravel(), error[:, None], score[:, None]
+    partial, total, floor = sums[:-1], sums[-1], np.full_like(work, -30)
+    passed, origin = np.empty(partial.shape, bool), np.empty(size * width, np.intp)
+    counted, rows, spare = passed.view(np.uint8), np.arange(size) * width, np.empty_like(means)
+    marks, taken = [], 0.0
+    for time, (sample, luck, parent) in enumerate(zip(white, chance, parents, strict=True)):
         if time in (_MARGIN, length - _MARGIN):
             marks.append(taken + np.logaddexp.reduce(score.astype(float)).sum())
-        error = (weights @ lags).reshape(size, 1, width) + white[time]
-        np.subtract(error, wide_jumps, out=work)
-        np.square(work, out=work)
-        np.subtract(wide_prior, work, out=work)
-        work += score[:, None]
-        best = work.max(axis=0)
+        np.dot(weights, means, flat_error)
+        error += sample
+        np.subtract(wide_error, wide_jumps, work)
+        np.square(work, work)
+        np.subtract(wide_prior, work, work)
+        work += wide_score
+        np.maximum.reduce(work, 0, out=best)
         work -= best
-        np.maximum(work, -30, out=work)
-        np.exp(work, out=work)
-        sums = (running_sum @ work.reshape(size, -1)).reshape(work.shape)
-        score = best + np.log(sums[-1])
+        np.maximum(work, floor, out=work)
+        np.exp(work, work)
+        np.dot(running_sum, flat_work, flat_sums)
+        np.log(total, score)
+        score += best
         if time % _MARGIN == 0:  # or single precision would run out
             top = score.max(axis=0)
-            score, taken = score - top, taken + float(top.sum())
-        passed = sums[:-1] < sums[-1] * chance[time]
-        parent = np.add.reduce(passed.view(np.uint8), 0, np.uint8, parents[time]).ravel()
-        origin = parent.astype(np.intp)
-        lags = lags.take(origin * width + block, axis=1, mode="clip")
-        lags -= jumps.take(origin * size + target, mode="clip")
-        lags *= keep
+            score -= top
+            taken += float(top.sum())
+        np.multiply(total, luck, drawn)
+        np.less(partial, drawn, passed)
+        np.add.reduce(counted, 0, np.uint8, out=parent)
+        rows.take(parent.ravel(), None, origin, "clip")
+        origin += block
+        means, spare = means.take(origin, 1, spare, "clip"), means
+        means *= keep
+        means += taken_in
     ends = np.argmax(score + random.gumbel(size=score.shape), axis=0).astype(np.uint8)
     return parents, ends, float(marks[1] - marks[0])
 
