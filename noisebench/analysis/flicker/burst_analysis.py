@@ -10,6 +10,11 @@ from noisebench.core.view import Analysis
 from noisebench.formats.reading import read_linked
 from noisebench.formats.series import CAPTURE
 
+_NO_CARD = (
+    "The record's own spectrum gives no 1/f card, and its level and EF are rough; the traps do not "
+    "depend on them. For a card, fit spectra at two or more biases, with the device's size."
+)
+
 
 def is_capture(data: Data) -> bool:
     return "t_s" in data.columns and "f_Hz" not in data.columns
@@ -50,9 +55,11 @@ def _together(spectra: Analysis, records: Analysis, is_record: bool) -> Analysis
     has_traps = bool(records.estimates)
     leading = has_traps and (is_record or spectra.no_result or result.get("traps_over_bias"))
     first, second = (records, spectra) if leading else (spectra, records)
+    # Whoever brings a record of traps did not ask for each reason why there is no card.
+    others = [_NO_CARD] if has_traps and is_record and not spectra.cards else second.warnings
     return replace(
         spectra,
-        result={**result, "warnings": first.warnings + second.warnings},
+        result={**result, "warnings": first.warnings + others},
         headline=records.headline if leading else spectra.headline + records.headline[:1],
         plots=first.plots + second.plots,
         tables=first.tables + second.tables,

@@ -75,3 +75,9 @@ def test_a_folder_over_gate_voltage_gives_the_depth(device, sign):
     shares = [point["relative_step"] for point in trap["points"]]
     assert shares == pytest.approx(STEP / np.array([1e-6, 1.4e-6, 1.8e-6]), rel=0.05)
     assert [own["emission_time_s"] for own in trap["points"]] == pytest.approx([LOW] * 3, rel=0.3)
+
+
+def test_a_record_of_traps_gets_one_word_on_the_card_that_it_cannot_give():
+    result = cli("fit", "flicker", *archive(t_s=TIME, id_A=current()), "--json").json
+    assert len(result["traps"]) == 1
+    assert ["no 1/f card" in warning for warning in result["warnings"]] == [True]
