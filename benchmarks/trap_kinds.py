@@ -33,6 +33,11 @@ def low_passed(top, bottom):
     return lambda rng, time, current: current[0] + lfilter(top, bottom, current - current[0])
 
 
+def ringing():
+    top, bottom = cheby1(6, 1, 4000, fs=RATE)
+    return low_passed(top * bottom.sum() / top.sum(), bottom)  # an even order is 1 dB down at DC
+
+
 def ac_coupled(corner):
     return low_passed(*butter(1, corner, "high", fs=RATE))
 
@@ -134,7 +139,7 @@ KINDS = {
     "rectifier": plain(ONE, rectified),
     "one-pole": plain(TWO, low_passed(*butter(1, 1500, fs=RATE))),
     "four-poles": plain(TWO, low_passed(*butter(4, 3000, fs=RATE))),
-    "ringing": plain([(60 * NA, 4 * MS, 9 * MS)], low_passed(*cheby1(6, 1, 4000, fs=RATE))),
+    "ringing": plain([(60 * NA, 4 * MS, 9 * MS)], ringing()),
     "large-low-passed": plain([(200 * NA, 4 * MS, 9 * MS)], low_passed([0.4], [1, -0.6])),
     "decimated": decimated,
     "amplifier": amplified(1000),

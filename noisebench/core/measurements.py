@@ -4,6 +4,7 @@ import importlib
 from typing import Any
 
 FIT_NAMES = {"flicker": "flicker", "noise-figure": "rbb", "diode": "diode"}
+TITLES = {"flicker": "1/f noise", "noise-figure": "noise figure", "diode": "shot noise"}
 MEASUREMENT_OF_FIT = {fit: measurement for measurement, fit in FIT_NAMES.items()}
 
 

@@ -12,8 +12,10 @@ import noisebench
 from noisebench.core.measurements import FIT_NAMES
 from noisebench.core.view import Axis, Plot, Series
 from noisebench.results.report.figure import draw, render
+from noisebench.results.report.record import check_table, setting_table
+from noisebench.store.folder import RunFolder
 from tests.bench.jobs import ODD_NAME, short_lot, short_run
-from tests.support import cli
+from tests.support import cli, play
 
 
 class Page(HTMLParser):
@@ -75,6 +77,17 @@ def test_the_page_holds_the_whole_run_and_shows_a_name_as_typed(demo):
     for card in analysis.cards:  # a name belongs in a comment
         assert f"* Device {ODD_NAME}" in card.text
         assert all(line[0] == "*" for line in card.text.splitlines() if "<b>" in line)
+
+
+def test_settings_and_limits_have_names_and_units():
+    folder = RunFolder(
+        play("demo-flicker", {"flicker.points": 2, "flicker.spans": [12800]}).outcome.folder
+    )
+    settings = {name: value for _, name, value in setting_table(folder).rows}
+    assert (settings["bias"], settings["channels"]) == ("2.5 V", "base 1, collector 2")
+    assert "A/V" in settings["sensitivity"]
+    assert not any("_" in name for name in settings)
+    assert check_table(folder).rows[0][3].endswith(" dB")
 
 
 def test_names_stay_text_in_a_lot_and_in_its_spreadsheet():

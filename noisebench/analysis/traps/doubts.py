@@ -1,6 +1,7 @@
 """What a record cannot tell."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 from noisebench.analysis.traps.records import Record
@@ -49,7 +50,9 @@ def _of_the_rest(record: Record) -> Iterator[str]:
             "given accounts for. Unless a filter has its corner there, it is a trap too faint to "
             "follow, and the count is too low. Lower the noise, or try another bias."
         )
-    if (spikes := record.found.spikes) >= _MANY_SPIKES:
+    # Behind a low-pass, a trap's dwell of under a sample falls short of its step, like a spike.
+    fleeting = sum(own.transitions * math.pi * own.corner for own in record.traps)
+    if (spikes := record.found.spikes) - fleeting * record.resolution >= _MANY_SPIKES:
         yield (
             f"{spikes} spikes of a few samples were taken out. A trap with a dwell near the "
             "sampling time looks the same, and is then not counted. Sample faster to tell them "

@@ -1,6 +1,6 @@
 """What a run's journal says of how it was made."""
 
-import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,6 +9,8 @@ from noisebench.core.view import Table
 from noisebench.store.folder import RunFolder
 from noisebench.store.journal import MAIN_TABLE
 
+_UNIT = re.compile(r"_((?:[AV]2?|Hz|Sa|dBm?|K|s|ohm)(?:_per_\w+)?)$")
+
 
 def check_table(folder: RunFolder) -> Table:
     rows = (
@@ -16,7 +18,7 @@ def check_table(folder: RunFolder) -> Table:
             _clock(entry),
             entry["check"]["name"],
             entry["check"]["summary"],
-            format_quantity(entry["check"]["limit"]),
+            _limit(entry["check"]["name"], entry["check"]["limit"]),
             "passed" if entry["check"]["passed"] else "FAILED",
         )
         for entry in folder.of_kind("check")
@@ -44,8 +46,10 @@ def setting_table(folder: RunFolder) -> Table:
     held: dict[tuple[str, str], dict[str, list[str]]] = {}
     for point in points:
         for slot, settings in point.get("settings", {}).items():
-            for name, value in settings.items():
-                held.setdefault((slot, name), {}).setdefault(_text(value), []).append(point["key"])
+            for key, value in settings.items():
+                name, unit = _name_and_unit(key)
+                values = held.setdefault((slot, name), {})
+                values.setdefault(_text(value, unit), []).append(point["key"])
     rows = (
         (
             slot.replace("_", " "),
@@ -93,7 +97,26 @@ def _clock(entry: Mapping[str, Any]) -> str:
     return str(entry["time"][11:19])
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+def _limit(check: str, limit: float) -> str:
+    return f"±{100 * limit:.3g} %" if check.startswith("rc-cell") else f"±{limit:.2g} dB"
+
+
+def _name_and_unit(key: str) -> tuple[str, str]:
+    """A setting's key ends in its unit."""
+    name, unit, *_ = *_UNIT.split(key), ""
+    for spelled, sign in (("_per_", "/"), ("2", "²"), ("ohm", "Ω")):
+        unit = unit.replace(spelled, sign)
+    return "site" if name == "at" else name.replace("_", " "), unit
+
+
+def _text(value: object, unit: str = "") -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case float() | int() if unit or isinstance(value, float):
+            return format_quantity(value, unit, 6)
+        case list():
+            return ", ".join(_text(item, unit) for item in value)
+        case dict():
+            return ", ".join(" ".join([key, _text(own, unit)]) for key, own in value.items())
+    return "–" if value is None else str(value)

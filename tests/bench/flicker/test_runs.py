@@ -101,6 +101,7 @@ def test_burst_noise_is_found_and_captured():
     biases, burst = played.result["biases"], played.result["burst"]
     assert [len(bias["lorentzians"]) for bias in biases] == [0, 0, 0, 1]
     assert played.result["misfit"] == 1  # though the count of steps moves whole spans
+    assert [own[:11] for own in played.result["warnings"]] == ["Burst noise"]
     assert burst["high_dwell_s"] == pytest.approx(4e-3, rel=0.2)
     assert burst["low_dwell_s"] == pytest.approx(9e-3, rel=0.2)
     gummel = table(played, "gummel")
