@@ -40,7 +40,7 @@ def main(options: argparse.Namespace) -> int:
     controls = Controls()
     with stop_on_signals(controls.stop):
         bench = ServedBench(job, options.state)
-        with announce(Served(job.name, bench.tables())):
+        with announce(Served(job.name, bench.tables(), bench.job_keys())):
             for name, address in bench.listing():
                 print(f"SIMULATED {name} at {address}", file=sys.stderr)
             print("To practise on them: noisebench, then Set up my bench.", file=sys.stderr)

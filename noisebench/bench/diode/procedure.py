@@ -129,6 +129,9 @@ class _Bench:
         gamma, remedy = analysis.result["gamma"], analysis.result["reason"] or ""
         summary = f"γ {gamma:.3f}" if np.isfinite(gamma) else "swamped"
         value = gamma if np.isfinite(gamma) else 0.0
+        strays = [own["gamma"] for own in analysis.result["decades"] if not own["passed"]]
+        if strays and abs(value - 1) < plan.gamma_limit:  # or a good mean would stand by FAILED
+            summary = f"γ {max(strays, key=lambda own: abs(own - 1)):.2f} in places"
         return Check("rc-cell", analysis.passed, value, float(plan.gamma_limit), summary, remedy)
 
     def sweep_impedance(self, target: float) -> Data:

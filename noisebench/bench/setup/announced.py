@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from noisebench.core.nesting import parse_toml
 class Served:
     name: str
     tables: dict[str, Any]  # of the profile that reaches it
+    job_keys: list[str] = field(default_factory=list)  # its job's, where they are no defaults
 
     def value(self, key: str) -> Any:
         """None where the profile has no such key."""
@@ -41,7 +42,7 @@ def announce(served: Served) -> Iterator[None]:
             path.parent.mkdir(parents=True, exist_ok=True)
             held.enter_context(FileLock(path.with_suffix(".lock")))
             held.callback(_forget, path)
-            write_whole(path, tomli_w.dumps({"name": served.name, "tables": served.tables}))
+            write_whole(path, tomli_w.dumps(asdict(served)))
         yield
 
 

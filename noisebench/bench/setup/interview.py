@@ -44,7 +44,7 @@ _SLOTS = {
     "prober": "Wafer prober",
 }
 _ADDRESSES = "Like GPIB0::17::INSTR, TCPIP0::HOST::INSTR or ASRL/dev/ttyUSB0::INSTR."
-_CALIBRATIONS = ("diode.amplifier_table", "diode.front_end", "diode.cable_capacitance")
+_VOLTAGE_CURRENTS = ["60 nA", "150 nA", "400 nA"]  # at less, the amplifier loads the junction
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,9 @@ class Interview:
         self._link()
         for slot in list(self._document["instruments"]):
             self._instrument(slot)
-        if measurement != "diode":
+        if measurement == "diode":
+            self._diode_front_end()
+        else:
             types = {
                 k: v for k, v in _DEVICES.items() if measurement == "flicker" or "mos" not in k
             }
@@ -101,6 +103,13 @@ class Interview:
         _merge(self._document, override_tables(self._given))
         return tomlkit.dumps(self._document)
 
+    def _diode_front_end(self) -> None:
+        driver = str(self._document["instruments"]["amplifier"]["driver"])
+        if getattr(find_driver("amplifier", driver).build, "kind", "") == "voltage":
+            self._set("diode.front_end", "voltage")
+            self._set("diode.currents", _VOLTAGE_CURRENTS)
+            self._set("standards.gains", [])  # those of its nominal table
+
     def _join_simulator(self) -> None:
         """Simulated instruments need the simulated operator, and their data must say so."""
         tables = self._document["instruments"].unwrap()
@@ -109,12 +118,17 @@ class Interview:
                 continue
             keys = ["sim.served_at", "sim.speed"]
             if served.value("measurement") == self._document["measurement"]:
-                keys += _CALIBRATIONS
+                unasked = served.tables["instruments"].keys() - {*tables, "prober", "noise_source"}
+                keys += [f"instruments.{slot}" for slot in sorted(unasked)]
+                left = ("noise_figure.enr", *["lot."] * ("prober" not in tables))
+                keys += [key for key in served.job_keys if not key.startswith(left)]
             for slot, table in tables.items():
                 if table["driver"] == self._usual(f"instruments.{slot}.driver", "", served):
                     keys += [f"instruments.{slot}.{part}" for part in ("channels", "options")]
+                    if served.value(f"instruments.{slot}.channels"):  # a gate's, for a base's
+                        self._document["instruments"][slot].pop("channels", None)
             for key in keys:
-                if value := served.value(key):
+                if (value := served.value(key)) not in (None, "", {}):
                     self._set(key, value)
             self._set("description", f"SIMULATED: {self._document['description']}")
             return

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
+from msgspec import structs
 
 from noisebench.bench.profile.decode import encode
 from noisebench.bench.profile.load import Job
+from noisebench.bench.profile.schema import Profile
 from noisebench.core.errors import InputError, SimulationError
 from noisebench.core.files import to_json, write_whole
 from noisebench.drivers.sim.access.server import HOST, Server
@@ -72,6 +74,19 @@ class ServedBench:
         }
         return tables
 
+    def job_keys(self) -> list[str]:
+        """What the simulated fixture was built for: its losses, calibrations, band and sites."""
+        profile = self._job.profile
+        names = [own for own in profile.__struct_fields__ if own not in Profile.__struct_fields__]
+        names += ["lot"] * ("prober" in self._job.instruments)
+        return [
+            f"{name}.{key.encode_name}"
+            for name in names
+            for section in [getattr(profile, name)]
+            for key in structs.fields(section)
+            if getattr(section, key.name) != _default(key)
+        ]
+
     def _readdressed(self, table: dict[str, Any]) -> dict[str, Any]:
         channels = {name: self._addresses.get(own, own) for name, own in table["channels"].items()}
         resource = self._addresses.get(table["resource"], "")
@@ -84,6 +99,10 @@ class ServedBench:
         if self._state and state != self._written:
             self._written = state
             _write(self._state, to_json(state) + "\n")
+
+
+def _default(key: structs.FieldInfo) -> object:
+    return key.default_factory() if callable(key.default_factory) else key.default
 
 
 def _write(path: Path, text: str) -> None:

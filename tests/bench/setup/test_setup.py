@@ -5,9 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from noisebench.bench.profile.decode import encode
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.safety.locks import Locks
 from noisebench.bench.setup import doctor
+from noisebench.bench.setup.announced import Served
+from noisebench.bench.setup.interview import Interview
+from noisebench.bench.setup.served import ServedBench
 from noisebench.drivers.sim.bench import SimBench
 from tests.support import cli
 
@@ -29,6 +33,30 @@ def test_init_asks_again_after_a_bad_answer_and_keeps_the_comments(monkeypatch):
     assert (job.profile.device.type, job.profile.limits.collector_voltage) == ("pnp", 4)
     assert not job.profile.simulated
     assert "# Never passed" in Path("bench.toml").read_text()
+
+
+@pytest.mark.parametrize("demo", ["mos", "diode-cross", "diode-1mhz", "nf-sweep", "wafer"])
+def test_the_usual_answers_for_a_served_bench_give_its_job(demo):
+    job = load_job(f"demo-{demo}")
+    bench = ServedBench(job)
+    bench.server.serve(lambda: True)  # which closes its sockets
+    served = Served(job.name, bench.tables(), bench.job_keys())
+    Path("b.toml").write_text(Interview(lambda own: own.default, {}, Path(), served).profile_text())
+    made = load_job("b.toml")
+    assert made.instruments.keys() == job.instruments.keys()
+    assert made.instruments["bias"].channels == job.instruments["bias"].channels
+    assert made.profile.lot.sites == job.profile.lot.sites
+    assert served.job_keys
+    for table, key in (own.split(".") for own in served.job_keys):
+        assert encode(made.profile)[table][key] == served.tables[table][key]
+
+
+def test_a_voltage_amplifier_gets_a_diode_job_that_suits_it():
+    settings = ["--set", "measurement=diode", "--set", "instruments.amplifier.driver=5184"]
+    assert "Still to do" not in cli("init", "--yes", *settings).out
+    plan = load_job("bench.toml").profile.diode
+    assert plan.front_end == "voltage"
+    assert 0.026 / min(plan.currents) < 0.1 * 5e6  # R_d against the 5184's input
 
 
 def test_init_never_overwrites():
