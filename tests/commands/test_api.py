@@ -28,6 +28,14 @@ def test_importing_the_package_or_asking_for_help_loads_nothing_heavy():
     assert not loaded & {"numpy", "rich", "textual", "matplotlib", "pyvisa", "noisebench.api"}
 
 
+def test_the_first_screen_loads_no_numerics():
+    script = "import sys, noisebench.tui.launch, noisebench.tui.pages.picker; print(*sys.modules)"
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=child_environment(), capture_output=True, text=True
+    )
+    assert {"textual", "numpy"} & set(run.stdout.split()) == {"textual"}
+
+
 def test_each_public_name_exists_and_is_in_the_manual():
     for name in noisebench.__all__:
         assert not isinstance(getattr(noisebench, name), type(noisebench))

@@ -10,7 +10,6 @@ from textual.widgets.option_list import Option
 from noisebench.bench.profile import listing
 from noisebench.core.errors import InputError
 from noisebench.tui.charset import legible
-from noisebench.tui.fitting import Fitting
 from noisebench.tui.pages.list_page import ListPage
 from noisebench.tui.pages.page import HELP, QUIT, Key
 
@@ -138,6 +137,7 @@ class Picker(ListPage):
         self._show(open_outcome(Path(entry.target)), entry.name)
 
     def _fit(self, name: str) -> None:
+        from noisebench.tui.fitting import Fitting
         from noisebench.tui.pages.result_page import show_fit
 
         path = Path(os.path.expanduser(name))  # noqa: PTH111 (it never raises)

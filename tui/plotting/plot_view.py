@@ -72,6 +72,8 @@ class PlotView(Widget):
 
     def _look(self, **changes: Any) -> None:
         self.view = replace(self.view, **changes)
+        if changes.keys() & {"form", "zoom"}:
+            self._lines = []  # nearly all of it changes, so a search for what did is time lost
         self._draw()
 
     def _stop_timer(self) -> None:
