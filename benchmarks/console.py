@@ -12,6 +12,7 @@ from benchmarks.terminal import BARE_APP, Terminal, report
 
 PRESSES = 150
 SLOW_LINK = 256_000 / 8
+LEAVING = b"\x1b[?1049l"  # back to the shell's screen
 STORM = [sys.executable, "-m", "benchmarks.console", "storm"]
 
 
@@ -55,8 +56,13 @@ def stop_time(terminal: Terminal) -> float:
 
 
 def traffic(terminal: Terminal, seconds: int) -> tuple[float, float]:
-    """kB/s: the mean, and the worst five seconds."""
-    counts = [len(terminal.read_for(1)) / 1e3 for _ in range(seconds)]
+    """kB/s: the mean, and the worst five seconds, for as long as the console is up."""
+    counts = []
+    for _ in range(seconds):
+        sent, left, _ = terminal.read_for(1).partition(LEAVING)
+        counts.append(len(sent) / 1e3)
+        if left:
+            break
     return float(np.mean(counts)), float(np.convolve(counts, np.ones(5) / 5, "valid").max())
 
 

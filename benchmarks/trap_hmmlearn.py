@@ -52,8 +52,8 @@ def helped(record):
         return traps_of(model.fit(1e9 * filtered(record.current)[:, None]), record.traps)
 
 
-def as_it_comes(record):
-    model = GaussianHMM(2 ** len(record.traps), random_state=0, implementation="scaling")
+def as_it_comes(record, **options):
+    model = GaussianHMM(2 ** len(record.traps), random_state=0, **options)
     with np.errstate(all="ignore"):
         return traps_of(
             model.fit(1e9 * (record.current - record.current.mean())[:, None]), record.traps
@@ -62,7 +62,8 @@ def as_it_comes(record):
 
 METHODS = {
     "noisebench": lambda record: analysed(record.current)["traps"],
-    "hmmlearn, its 10 rounds": as_it_comes,
+    "hmmlearn, all its defaults": as_it_comes,
+    "hmmlearn, its quicker sums": lambda record: as_it_comes(record, implementation="scaling"),
     "hmmlearn, filtered, 30 rounds": helped,
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-BYTES_A_SECOND = 3_000
+BYTES_A_SECOND = 2_500
 _SHORTEST = 0.25
 _LONGEST = 4.0
 # An average changes as much from 10 s to 12.5 s as from 100 s to 125 s.
