@@ -65,6 +65,14 @@ class PlotView(Widget):
         self._lines = []
         self._draw()
 
+    def render_lines(self, crop: Region) -> list[Strip]:
+        """Past Textual's borders and padding, of which a plot has none: they delay a key."""
+        strips = [self.render_line(y).crop(crop.x, crop.right) for y in crop.line_range]
+        background = self.background_colors[1]
+        for line_filter in self.get_line_filters():
+            strips = [strip.apply_filter(line_filter, background) for strip in strips]
+        return strips
+
     def render_line(self, y: int) -> Strip:
         if y >= len(self._lines):
             return Strip.blank(self.size.width, self.rich_style)
