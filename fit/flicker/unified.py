@@ -80,7 +80,8 @@ def fit_unified(
     widening, seen = excess(whole.chi_squared, freedom), problem.scatter(whole, freedom)
     # What the model misses counts as scatter, as in the power law's fit. Where chance may have
     # given it, it widens the errors and leaves the weights alone.
-    scatter, widened = seen * (widening > 1), problem.solve(everything, seen)
+    scatter = seen * (widening > 1)
+    widened = problem.solve(everything, seen) if seen else whole
     whole = widened if scatter else whole
 
     low = bool(response.carriers.max() < _NEAR_THRESHOLD)

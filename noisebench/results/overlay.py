@@ -31,9 +31,10 @@ def overlay(runs: Sequence[tuple[str, Sequence[Plot]]]) -> tuple[Plot, ...]:
     colours = {label: n for n, label in enumerate(dict.fromkeys(label for label, _ in runs))}
     merged: dict[tuple[Axis, Axis], tuple[str, dict[str, list[Series]]]] = {}
     for label, plots in runs:
-        for plot in (plot for plot in plots if plot.comparable and _measured(plot)):
-            curves = merged.setdefault((plot.x, plot.y), (plot.title, {}))[1]
-            curves.setdefault(label, []).extend(_measured(plot))
+        for plot in plots:
+            if plot.comparable and (measured := _measured(plot)):
+                curves = merged.setdefault((plot.x, plot.y), (plot.title, {}))[1]
+                curves.setdefault(label, []).extend(measured)
     return tuple(
         _overlaid(title, axes, curves, colours)
         for axes, (title, curves) in merged.items()

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
-from rich.console import Group, RenderableType
+from rich.console import RenderableType
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
@@ -71,7 +71,7 @@ class ResultPage(PlotPage):
         with Container(id="result"):
             yield from self.plot_area()
             with VerticalScroll(id="text"):
-                yield Static(Group(*(item for part in self._parts() for item in (part, Text()))))
+                yield Static(text.spaced(self._parts()))
         yield Label(id="note")
         yield LineEntry()
         yield KeyBar(self.offered_keys())

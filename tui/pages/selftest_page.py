@@ -1,6 +1,5 @@
 """What a self-test found, and the way on to the measurement."""
 
-from rich.console import Group
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
@@ -14,6 +13,7 @@ from noisebench.tui.charset import legible
 from noisebench.tui.pages import status
 from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label, Page
 from noisebench.tui.plain.selftest import fact_parts, verdict_parts
+from noisebench.tui.plain.text import spaced
 
 
 class SelfTestPage(Page):
@@ -42,7 +42,7 @@ class SelfTestPage(Page):
         yield Label(id="heading")
         with VerticalScroll(classes="sheet"):
             parts = (*verdict_parts(report, False), *fact_parts(report))
-            yield Static(Group(*(item for part in parts for item in (part, Text()))))
+            yield Static(spaced(parts))
         ready = Text("The bench is ready. Enter measures a device.", "green")
         yield Label(ready if report.passed else self._mend(), id="message")
         yield KeyBar(key for key in self.KEYS if report.passed or key.action != "measure")

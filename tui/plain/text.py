@@ -1,11 +1,11 @@
 """Results as rich text, for the console and for plain output alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from rich import box
 from rich.columns import Columns
-from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.segment import Segment
 from rich.table import Table as Grid
 from rich.text import Text
@@ -18,6 +18,11 @@ from noisebench.tui.charset import ascii_only, legible
 
 def plain(text: str, style: str = "") -> Text:
     return Text(legible(text), style)
+
+
+def spaced(parts: Iterable[RenderableType]) -> Group:
+    """With a blank line after each."""
+    return Group(*(item for part in parts for item in (part, Text())))
 
 
 def check_line(check: Check) -> Text:

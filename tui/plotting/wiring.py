@@ -45,8 +45,8 @@ class Wiring:
     def drawn(self, before: "Wiring | None", height: int, width: int = 80) -> Text:
         """Boxes and the list of changes are left out where the height has no room for them."""
         before = before or self
-        new = _surplus(self, before)
-        cells = {cell for net, ends in self._nets if ends not in before.joined() for cell in net}
+        new, joined = _surplus(self, before), before.joined()
+        cells = {cell for net, ends in self._nets if ends not in joined for cell in net}
         changes = [
             Text(line, style)
             for verb, parts, style in (
