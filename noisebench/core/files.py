@@ -11,19 +11,32 @@ import hashlib
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from noisebench.core.errors import InputError, NoisebenchError
 from noisebench.core.notices import Notice
 
-# By suffix: a comment's two ends, and how many closing bytes of the file must follow it.
-_MARKUP, _HASH, _SPICE = (b"<!-- ", b" -->\n", 0), (b"# ", b"\n", 0), (b"* ", b"\n", 0)
-_COMMENTS = {".html": _MARKUP, ".svg": _MARKUP, ".toml": _HASH, ".patch": _HASH, ".csv": _HASH}
-_COMMENTS |= {".mdm": (b"! ", b"\n", 0), ".json": (b',"seal": "', b'"', 2), ".png": (b"", b"", 12)}
-_COMMENTS[".xlsx"] = (b"", b"", 0)  # the comment of its ZIP file
-_COMMENTS["sheet"] = (b'"', b'"', 2)  # a spreadsheet has no comments, so it is the last cell
+
+def _png_ending(seal: bytes) -> bytes:
+    return b"".join(
+        (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4)
+        for chunk in (b"tEXtComment\0" + seal, b"IEND")
+    )
+
+
+# By suffix: how many closing bytes give way, and the ending with a seal that takes their place.
+_ENDINGS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
+    **dict.fromkeys((".html", ".svg"), (0, lambda seal: b"<!-- %b -->\n" % seal)),
+    **dict.fromkeys((".toml", ".patch", ".csv"), (0, lambda seal: b"# %b\n" % seal)),
+    ".mdm": (0, lambda seal: b"! %b\n" % seal),
+    ".json": (2, lambda seal: b',"seal": "%b"}\n' % seal),
+    "sheet": (2, lambda seal: b'"%b"\r\n' % seal),  # it has no comments, so this is the last cell
+    ".png": (12, _png_ending),
+    ".xlsx": (2, lambda seal: len(seal).to_bytes(2, "little") + seal),  # its ZIP file's comment
+}
+_SPICE = (0, lambda seal: b"* %b\n" % seal)
 
 
 def write_output(path: Path, content: str | bytes, purpose: str, suffix: str = "") -> None:
@@ -32,22 +45,39 @@ def write_output(path: Path, content: str | bytes, purpose: str, suffix: str = "
     JSON must be an object with a key, and end in a line break.
     """
     require_ours(path, purpose, suffix)
-    content, suffix = _encoded(content), suffix or path.suffix
-    if suffix.lower() == ".xlsx":  # a ZIP file without a comment ends in that comment's length
-        content = content[:-2] + len(_sealed(b"", purpose, suffix)).to_bytes(2, "little")
-    _put(path, _sealed(content, purpose, suffix))
+    content, suffix = _encoded(content), (suffix or path.suffix).lower()
+    body = content[: len(content) - _ENDINGS.get(suffix, _SPICE)[0]]
+    write_whole(path, _sealed(body, purpose, suffix))
 
 
 def write_new(path: Path, content: str | bytes) -> None:
     """A file that is the user's from then on, such as a profile."""
-    if os.path.lexists(path):
-        raise InputError(Notice("file-exists", path=str(path)))
-    _put(path, _encoded(content))
+    write_whole(path, content, replacing=False)
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
+def write_whole(path: Path, content: str | bytes, replacing: bool = True) -> None:
     """A file in a folder that is all ours: a run's, or the state folder."""
-    _put(path, _encoded(content))
+    draft = path.parent / f".noisebench-{os.urandom(4).hex()}.part"
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                file.write(_encoded(content))
+                file.flush()
+                os.fsync(file.fileno())
+            if not replacing:
+                path.touch(exist_ok=False)  # claims the name; not every disk has hard links
+            draft.replace(path)
+        except FileExistsError:
+            raise InputError(Notice("file-exists", path=str(path))) from None
+        finally:
+            draft.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # not every file system can sync a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)  # or a power cut could keep the journal's line and lose the file
+        finally:
+            os.close(folder)
 
 
 def require_ours(path: Path, purpose: str, suffix: str = "") -> None:
@@ -57,14 +87,12 @@ def require_ours(path: Path, purpose: str, suffix: str = "") -> None:
 
 
 def is_ours(path: Path, purpose: str, suffix: str = "") -> bool:
-    suffix = suffix or path.suffix
+    suffix = (suffix or path.suffix).lower()
     try:
         content = path.read_bytes() if path.is_file() else b""
     except OSError:
         return False
-    end = len(content) - _COMMENTS.get(suffix.lower(), _SPICE)[2]
-    bare = content[: end - len(_sealed(b"", purpose, suffix))] + content[end:]
-    return content == _sealed(bare, purpose, suffix)
+    return content == _sealed(content[: -len(_sealed(b"", purpose, suffix))], purpose, suffix)
 
 
 @contextlib.contextmanager
@@ -81,35 +109,9 @@ def _encoded(content: str | bytes) -> bytes:
     return content if isinstance(content, bytes) else content.encode(errors="replace")
 
 
-def _sealed(content: bytes, purpose: str, suffix: str) -> bytes:
-    opening, closing, after = _COMMENTS.get(suffix.lower(), _SPICE)
-    checksum = hashlib.sha256(content).hexdigest()[:16]
-    seal = opening + f"noisebench wrote this as {purpose}, {checksum}".encode() + closing
-    if suffix.lower() == ".png":
-        chunk = b"tEXtComment\0" + seal
-        seal = (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4)
-    end = len(content) - after
-    return content[:end] + seal + content[end:]
-
-
-def _put(path: Path, content: bytes) -> None:
-    draft = path.parent / f".noisebench-{os.urandom(4).hex()}.part"
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    with contextlib.suppress(OSError):  # not every file system can sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)  # or a power cut could keep the journal's line and lose the file
-        finally:
-            os.close(folder)
+def _sealed(body: bytes, purpose: str, suffix: str) -> bytes:
+    seal = f"noisebench wrote this as {purpose}, {hashlib.sha256(body).hexdigest()[:16]}"
+    return body + _ENDINGS.get(suffix, _SPICE)[1](seal.encode())
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -57,3 +57,11 @@ def test_a_full_disk_leaves_the_earlier_file_and_no_draft(monkeypatch, tmp_path)
         write_output(Path("a.lib"), "second\n", "a card")
     assert failure.value.code == "disk-full"
     assert [path.read_text()[:6] for path in tmp_path.iterdir()] == ["first\n"]
+
+
+def test_a_file_that_appears_while_a_new_one_is_written_stays(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "fsync", lambda _: Path("a.toml").write_text("theirs"))
+    with pytest.raises(InputError) as refusal:
+        write_new(Path("a.toml"), "ours")
+    assert refusal.value.code == "file-exists"
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["theirs"]
