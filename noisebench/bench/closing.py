@@ -17,7 +17,7 @@ def measure_and_close(
 
     def again() -> Check:
         made = check()
-        return replace(made, name=f"{made.name} after")
+        return replace(made, name=f"{made.name} after", closing=True)
 
     run.plan({"Check again": seconds} if run.closes_lot else {})
     run.remember("device measured", measure)

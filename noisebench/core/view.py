@@ -151,6 +151,7 @@ class Check:
     summary: str  # short, for the calibration strip: "+0.02 dB"
     remedy: str = ""  # what to try after a failure
     hum_dB: float | None = None  # of a floor check: the highest mains line over the floor
+    closing: bool = False  # it vouches for the points that were measured before it
 
     @property
     def kind(self) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import shlex
 import shutil
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
@@ -61,6 +62,7 @@ class RunFolder:
         now = datetime.now().astimezone()
         start = {"kind": "start", "format_version": FORMAT_VERSION, "noisebench": VERSION}
         start |= {"time": now.isoformat(timespec="seconds"), "name": name, **facts}
+        start["id"] = uuid.uuid4().hex  # copies of the folder share it
         with writing(path or RUNS):
             path = _claim(path) if path else _claim_new(RUNS / f"{now:%Y%m%d-%H%M%S}-{name}")
             write_whole(path / JOURNAL, to_json(start) + "\n")

@@ -33,7 +33,7 @@ class Journal:
                     continue
                 known = isinstance(entry, dict) and "kind" in entry
                 if known and (not kinds or entry["kind"] in kinds):
-                    yield entry
+                    yield _with_closing(entry) if entry["kind"] == "check" else entry
 
     def append(self, kind: str, **facts: Any) -> None:
         time = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -66,10 +66,16 @@ class Journal:
                     measured, failed, condemned = True, False, False
                 case "check":
                     failed = not entry["check"]["passed"]
-                    condemned = failed and (measured or entry["check"]["name"].endswith(" after"))
+                    condemned = failed and (measured or entry["check"]["closing"])
                 case "end":
                     ended = entry["status"]
                     was_complete |= ended == "complete"
                     if ended == "complete":
                         failed = condemned = False
         return "uncalibrated" if failed else ended or "interrupted", condemned or was_complete
+
+
+def _with_closing(entry: Entry) -> Entry:
+    """The first release told a closing check by its name alone."""
+    check = entry["check"]
+    return entry | {"check": {"closing": "after" in check["name"].split(), **check}}

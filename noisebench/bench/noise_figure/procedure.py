@@ -1,5 +1,7 @@
 """Noise figure against base current and frequency, between two through checks."""
 
+from dataclasses import replace
+
 from noisebench.bench.noise_figure.plan import NoiseFigureProfile
 from noisebench.bench.noise_figure.receiver import Receiver
 from noisebench.bench.noise_figure.spot import choose_currents
@@ -86,7 +88,8 @@ def calibrate_and_check(run: Run, receiver: Receiver) -> None:
 
 def _check_again(run: Run, receiver: Receiver) -> None:
     """No new calibration here: it would hide the drift that this check is for."""
-    widen_drift(run, run.require(lambda: receiver.check_through(_AFTER)).value)
+    check = run.require(lambda: replace(receiver.check_through(_AFTER), closing=True))
+    widen_drift(run, check.value)
 
 
 def _unproved_points(run: Run) -> list[str]:
@@ -95,7 +98,7 @@ def _unproved_points(run: Run) -> list[str]:
     for entry in run.folder.entries:
         if entry["kind"] == "point" and entry["table"] == MAIN_TABLE:
             keys.append(entry["key"])
-        elif entry["kind"] == "check" and entry["check"]["name"] in (_AFTER, f"{_AFTER} (mixer)"):
+        elif entry["kind"] == "check" and entry["check"]["closing"]:
             keys = [] if entry["check"]["passed"] else keys
     return keys
 

@@ -206,3 +206,20 @@ def test_the_store_keeps_no_more_in_memory_as_a_run_grows(monkeypatch):
     )
     tracemalloc.stop()
     assert kept < 100_000  # keeping entries and points would take 400 kB
+
+
+@pytest.mark.parametrize(
+    ("check", "resumable"),
+    [
+        ({"name": "floor", "closing": True}, False),
+        ({"name": "floor", "closing": False}, True),
+        ({"name": "through after (mixer)"}, False),  # as the first release stored them
+        ({"name": "through before"}, True),
+    ],
+)
+def test_a_closing_check_that_fails_in_a_later_sitting_condemns_the_points(check, resumable):
+    folder = RunFolder.create(RUN, "checked")
+    folder.add_point("data", "1", make_data({}, f_Hz=1.0))
+    folder.log("resume")
+    folder.log("check", check={"passed": False, **check})
+    assert (folder.status, folder.resumable) == ("uncalibrated", resumable)
