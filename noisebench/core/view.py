@@ -7,11 +7,13 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from noisebench.core.arrays import Floats
 from noisebench.core.notices import Notice, unique
 from noisebench.core.words import as_json, say
+
+if TYPE_CHECKING:  # a console only draws, and loads no NumPy for that
+    from noisebench.core.arrays import Floats
 
 # "fit" and "floor" are curves laid over data; "masked" are points left out of the analysis.
 # "bars" is a histogram: x holds the centres of bins that are equally wide on the plot's axis.
@@ -30,10 +32,10 @@ class Axis:
 @dataclass(frozen=True)
 class Series:
     label: str  # the legend shows each label once, and no empty one
-    x: Floats
-    y: Floats
+    x: "Floats"
+    y: "Floats"
     style: Style = "line"
-    error: Floats | None = None  # 1σ: bars on points, a band around a line
+    error: "Floats | None" = None  # 1σ: bars on points, a band around a line
     colour: int | None = None  # series with the same number share a colour
     at: Mapping[str, float] = field(default_factory=dict)  # its bias, such as "current_A"
 

@@ -14,6 +14,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from noisebench.core.estimates import label_of
 from noisebench.core.files import write_whole, writing
 from noisebench.core.notices import Notice
@@ -71,7 +73,8 @@ def _stored(folder: RunFolder) -> Outcome | None:
     with contextlib.suppress(OSError, zlib.error, *packing.MALFORMED):
         content, stamp = (folder.path / _SHOWN).read_bytes(), _stamp(folder)
         if content.startswith(stamp):
-            outcome = packing.unpack(zlib.decompress(content[len(stamp) :]), _MODULES, folder.path)
+            body = zlib.decompress(content[len(stamp) :])
+            outcome = packing.unpack(body, _MODULES, np.frombuffer, folder.path)
             return outcome if isinstance(outcome, Outcome) else None
     return None
 

@@ -6,12 +6,11 @@ it when it moves.
 
 import dataclasses
 import importlib
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from noisebench.core.marks import Alarm
 from noisebench.core.notices import Notice
@@ -27,6 +26,8 @@ MALFORMED = (
 
 
 def pack(whole: object, modules: Container[str], root: Path | None = None) -> bytes:
+    import numpy as np
+
     def plain(value: Any) -> Any:
         """A scalar, or a list that begins with the name of its kind."""
         match value:
@@ -43,7 +44,7 @@ def pack(whole: object, modules: Container[str], root: Path | None = None) -> by
             case float():
                 return float(value)
             case np.ndarray():
-                return ["array", value.astype(float).tobytes(), *value.shape]
+                return ["array", value.astype(float).tobytes()]
             case Path() if root and value.is_relative_to(root):
                 return ["within", bytes(value.relative_to(root))]
             case Path():
@@ -63,13 +64,18 @@ def pack(whole: object, modules: Container[str], root: Path | None = None) -> by
     return msgspec.msgpack.encode(plain(whole))
 
 
-def unpack(body: bytes, modules: Container[str], root: Path | None = None) -> Any:
+def unpack(
+    body: bytes,
+    modules: Container[str],
+    array: Callable[[bytearray], object],
+    root: Path | None = None,
+) -> Any:
     def built(value: Any) -> Any:
         match value:
             case ["alarm", text]:
                 return Alarm(text)
-            case ["array", content, *shape]:
-                return np.frombuffer(content).copy().reshape(shape)
+            case ["array", bytes(content)]:
+                return array(bytearray(content))
             case ["path", name]:
                 return Path(name.decode(errors="surrogateescape"))
             case ["within", name] if root:

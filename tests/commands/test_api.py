@@ -29,7 +29,10 @@ def test_importing_the_package_or_asking_for_help_loads_nothing_heavy():
 
 
 def test_the_first_screen_loads_no_numerics():
-    script = "import sys, noisebench.tui.launch, noisebench.tui.pages.picker; print(*sys.modules)"
+    script = (
+        "import sys, noisebench.tui.launch, noisebench.tui.pages.picker, "
+        "noisebench.tui.pages.run_page; print(*sys.modules)"
+    )
     run = subprocess.run(
         [sys.executable, "-c", script], env=child_environment(), capture_output=True, text=True
     )

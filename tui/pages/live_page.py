@@ -121,7 +121,10 @@ class LivePage(RunPage):
         held, now = self._held(), self._analysis.plots[0].series[0]
 
         def row(line: Line) -> tuple[str, ...]:
-            height, at = line["over_floor_dB"], int(np.argmin(np.abs(now.x - line["f_Hz"])))
+            height, at = (
+                line["over_floor_dB"],
+                int(np.argmin(np.abs(np.subtract(now.x, line["f_Hz"])))),
+            )
             moved = round(10 * math.log10(now.y[at] / held.y[at])) if held else 0
             change = [f"{moved:+d}" if moved else "0"] if held else []
             shown = f"{height:.0f}" if height else "gone" if moved <= _GONE_DB else "–"
@@ -141,7 +144,7 @@ class LivePage(RunPage):
         plot, held = self._analysis.plots[0], self._held()
         now = replace(plot.series[0], label="now", colour=0)
         if held and self._subtracting:
-            change = replace(now, y=10 * np.log10(now.y / held.y))
+            change = replace(now, y=10 * np.log10(np.divide(now.y, held.y)))
             return [Plot("Difference", plot.x, Axis("now / reference", "dB"), (change,))]
         behind = [replace(held, label="reference", colour=1)] if held else []
         return [replace(plot, series=(*behind, now))]

@@ -1,6 +1,7 @@
 """Histograms, which plotext draws. They do not change live, so its time does not count."""
 
-import numpy as np
+from itertools import pairwise
+
 from rich.console import Console
 from rich.segment import Segment
 from rich.text import Text
@@ -36,16 +37,14 @@ def draw(
     plotext.limit_size(False, False)
     plotext.plotsize(*size)
     for trace in sorted(traces, key=lambda trace: trace.series.style != "bars"):
-        x, y = scales[0].fraction(trace.x), scales[1].fraction(trace.y)
-        shown = (x >= 0) & (x <= 1) & (y > 0)
-        if not shown.any():
+        points = zip(scales[0].fractions(trace.x), scales[1].fractions(trace.y), strict=True)
+        if not (shown := [(at, min(up, 1)) for at, up in points if 0 <= at <= 1 and up > 0]):
             continue
-        x, y = x[shown].tolist(), np.minimum(y[shown], 1).tolist()
+        x, y = map(list, zip(*shown, strict=True))
         colour = STYLES[trace.colour].color
         style = {"color": colour.number if colour else None}
         if trace.series.style == "bars":
-            gaps = np.diff(np.unique(x))
-            half = float(gaps.min()) / 2 if len(gaps) else 0.02
+            half = min((b - a for a, b in pairwise(x) if b > a), default=0.04) / 2
             for at, height in zip(x, y, strict=True):
                 sides = [at - half, at + half]
                 plotext.rectangle(sides, [0, height], marker=trace.mark, fill=True, **style)

@@ -1,92 +1,97 @@
 """Traces as character cells: braille dots, or one ASCII character a cell.
 
 plotext would need about 15 ms for each long trace, which is too slow between a key and the screen.
+NumPy would add a fifth to the time that a console takes to join a run.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
-from noisebench.core.arrays import Floats
+Values = Sequence[float]
 
-Ints = NDArray[np.int64]
-
-_BRAILLE_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
-_BRAILLE_BLANK = 0x2800
+_BRAILLE_BITS = ((64, 4, 2, 1), (128, 32, 16, 8))  # left and right, each from the bottom up
+_BRAILLE_BLANK, _SPACE = 0x2800, ord(" ")
 
 
 def dots_a_cell(braille: bool) -> tuple[int, int]:
     return (2, 4) if braille else (1, 1)
 
 
-def cell(fraction: Floats | float, cells: int, dots: int) -> Ints:
+def cell(fraction: float, cells: int, dots: int) -> int:
     """The cell that holds a position, for ticks and traces alike."""
-    return np.asarray(np.round(np.multiply(fraction, cells * dots - 1)).astype(int) // dots)
+    return round(fraction * (cells * dots - 1)) // dots
 
 
 class Raster:
     """Coordinates are fractions of the canvas, from its lower left. What lies outside is cut."""
 
     def __init__(self, width: int, height: int, braille: bool) -> None:
+        self._width, self._height = width, height
         self._across, self._down = dots_a_cell(braille)
-        self.dots_wide, self._dots_high = width * self._across, height * self._down
-        self.codes = np.full((height, width), ord(" "))
-        self.colours = np.zeros((height, width), int)
+        self._right, self._top = width * self._across - 1, height * self._down - 1
+        self.codes = [[_SPACE] * width for _ in range(height)]  # from the bottom up
+        self.colours = [[0] * width for _ in range(height)]
 
-    def line(self, x: Floats, y: Floats, colour: int, character: str, dash: int = 1) -> None:
+    def line(self, x: Values, y: Values, colour: int, character: str, dash: int = 1) -> None:
         """Join points of rising x. `dash` keeps every so many dots."""
-        columns = np.arange(self.dots_wide)
-        x = x * (self.dots_wide - 1)
-        columns = columns[(columns >= round(x[0])) & (columns <= round(x[-1]))]
-        heights = np.interp(columns, x, y)
-        if dash > 1:
-            keep = columns % dash == 0
-            self._strokes(columns[keep], heights[keep], heights[keep], colour, character)
-            return
-        rows = np.round(heights * (self._dots_high - 1))
-        jump = np.diff(rows, append=rows[-1:])
-        reach = (rows + jump - np.sign(jump)) / (self._dots_high - 1)
-        self._strokes(
-            columns, np.minimum(heights, reach), np.maximum(heights, reach), colour, character
-        )
+        dots = list(self._joined(x, y))
+        for (column, row), (_, after) in pairwise([*dots, *dots[-1:]]):
+            if dash > 1 or -1 <= after - row <= 1:
+                if column % dash == 0:
+                    self._stroke(column, row, row, colour, character)
+            elif after > row:
+                self._stroke(column, row, after - 1, colour, character)
+            else:
+                self._stroke(column, after + 1, row, colour, character)
 
-    def bars(self, x: Floats, low: Floats, high: Floats, colour: int, character: str = "|") -> None:
-        inside = (x >= 0) & (x <= 1)
-        columns = np.round(x[inside] * (self.dots_wide - 1)).astype(int)
-        self._strokes(columns, low[inside], high[inside], colour, character)
+    def bars(self, x: Values, low: Values, high: Values, colour: int, character: str = "|") -> None:
+        for at, start, end in zip(x, low, high, strict=True):
+            if 0 <= at <= 1:
+                rows = round(start * self._top), round(end * self._top)
+                self._stroke(round(at * self._right), *rows, colour, character)
 
-    def crowded_by(self, x: Floats) -> bool:
-        return bool(np.sum((x >= 0) & (x <= 1)) > max(self.codes.shape[1] / 4, 20))
+    def crowded_by(self, x: Values) -> bool:
+        return sum(0 <= at <= 1 for at in x) > max(self._width / 4, 20)
 
-    def dots(self, x: Floats, y: Floats, colour: int, character: str) -> None:
-        self.bars(x, y, y, colour, character)
-
-    def marks(self, x: Floats, y: Floats, colour: int, character: str) -> None:
-        inside = (x >= 0) & (x <= 1) & (y >= 0) & (y <= 1)
-        columns = cell(x[inside], self.codes.shape[1], self._across)
-        rows = self.codes.shape[0] - 1 - cell(y[inside], self.codes.shape[0], self._down)
-        self.codes[rows, columns], self.colours[rows, columns] = ord(character), colour
+    def marks(self, x: Values, y: Values, colour: int, character: str) -> None:
+        for along, up in zip(x, y, strict=True):
+            if 0 <= along <= 1 and 0 <= up <= 1:
+                column = cell(along, self._width, self._across)
+                row = cell(up, self._height, self._down)
+                self.codes[row][column], self.colours[row][column] = ord(character), colour
 
     def rule(self, x: float, colour: int, character: str) -> None:
         """A vertical line behind everything else."""
-        column = cell(min(max(x, 0), 1), self.codes.shape[1], self._across)
-        empty = self.codes[:, column] == ord(" ")
-        self.codes[empty, column], self.colours[empty, column] = ord(character), colour
+        column = cell(min(max(x, 0), 1), self._width, self._across)
+        for codes, colours in zip(self.codes, self.colours, strict=True):
+            if codes[column] == _SPACE:
+                codes[column], colours[column] = ord(character), colour
 
-    def _strokes(
-        self, columns: Ints, low: Floats, high: Floats, colour: int, character: str
-    ) -> None:
-        """Fill the dots from `low` to `high` in each column."""
-        top = self._dots_high - 1
-        first = np.round(np.clip(low * top, 0, top + 1)).astype(int)
-        counts = np.maximum(np.round(np.clip(high * top, -1, top)).astype(int) - first + 1, 0)
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        x, y = np.repeat(columns, counts), top - np.repeat(first, counts) - within
-        cells = y // self._down, x // self._across
-        before = self.codes[cells]
-        # A fit is laid over its data without taking the data's colour away.
-        self.colours[cells] = colour or np.where(before == ord(" "), 0, self.colours[cells])
-        if self._across == 1:
-            self.codes[cells] = ord(character)
-        else:
-            self.codes[cells] = np.where(before >> 8 == _BRAILLE_BLANK >> 8, before, _BRAILLE_BLANK)
-            np.bitwise_or.at(self.codes, cells, _BRAILLE_BITS[y % 4, x % 2])
+    def _joined(self, x: Values, y: Values) -> Iterator[tuple[int, int]]:
+        """The line's dot in each column that it crosses."""
+        right, top = self._right, self._top
+        column, last = max(round(x[0] * right), 0), min(round(x[-1] * right), right)
+        before, height = -math.inf, y[0]
+        for at, up in zip(x, y, strict=True):
+            at *= right
+            while column <= at and column <= last:
+                yield column, round((up - (up - height) * (at - column) / (at - before)) * top)
+                column += 1
+            before, height = at, up
+        if column == last:
+            yield column, round(height * top)
+
+    def _stroke(self, column: int, low: int, high: int, colour: int, character: str) -> None:
+        """Fill the dots from `low` to `high` in a column."""
+        place, bits, down = column // self._across, _BRAILLE_BITS[column & 1], self._down
+        for dot in range(low if low > 0 else 0, (high if high < self._top else self._top) + 1):
+            codes = self.codes[dot // down]
+            before = codes[place]
+            if colour:  # a fit is laid over its data without taking the data's colour away
+                self.colours[dot // down][place] = colour
+            if down == 1:
+                codes[place] = ord(character)
+            else:
+                dotted = before >> 8 == _BRAILLE_BLANK >> 8
+                codes[place] = (before if dotted else _BRAILLE_BLANK) | bits[dot & 3]

@@ -1,14 +1,12 @@
 """A plot's axes: their range and their ticks."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from noisebench.core.arrays import Floats
 from noisebench.core.units import format_tick
 
-_LARGEST = 1e150
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -20,10 +18,9 @@ class Scale:
     log: bool
 
     @classmethod
-    def around(cls, positions: Floats, log: bool, snap: bool = False) -> "Scale":
+    def around(cls, places: Sequence[float], log: bool, snap: bool = False) -> "Scale":
         """`snap` rounds outwards, so that a live plot's frame holds still."""
-        finite = positions[np.isfinite(positions)]
-        low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
+        low, high = (min(places), max(places)) if places else (0.0, 1.0)
         if high - low <= 1e-9 * max(abs(low), abs(high), 1e-100):
             margin = 0.5 if log else abs(low) * 0.1 or 1.0
             low, high = low - margin, high + margin
@@ -43,8 +40,13 @@ class Scale:
         low = min(max(low, self.low), self.high - span)
         return Scale(low, low + span, self.log)
 
-    def fraction(self, where: Floats) -> Floats:
-        return (where - self.low) / (self.high - self.low)
+    def fractions(self, values: Iterable[float]) -> list[float]:
+        low, span = self.low, self.high - self.low
+        return [(at - low) / span for at in positions(values, self.log)]
+
+    def value(self, fraction: float) -> float:
+        at = self.low + fraction * (self.high - self.low)
+        return 10**at if self.log else at
 
     def ticks(self, most: int, prefixed: bool) -> list[tuple[float, str]]:
         """At most about `most` (fraction, label) pairs: decades where the range holds them."""
@@ -54,21 +56,21 @@ class Scale:
             every = math.ceil((last - first + 1) / most)
             values = [10.0**n for n in range(first, last + 1) if n % every == 0]
         else:
-            low, high = (10**self.low, 10**self.high) if self.log else (self.low, self.high)
+            low, high = self.value(0), self.value(1)
             step = _round_step((high - low) / most)
             multiples = range(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)
-            values = [n * step for n in multiples]
-        fractions = self.fraction(positions(np.array(values), self.log))
-        pairs = zip(fractions.tolist(), values, strict=True)
-        return [(min(max(at, 0), 1), _label(v, prefixed)) for at, v in pairs if math.isfinite(at)]
+            values = [n * step for n in multiples if n > 0 or not self.log]
+        pairs = zip(self.fractions(values), values, strict=True)
+        return [(min(max(at, 0), 1), _label(value, prefixed)) for at, value in pairs]
 
 
-def positions(values: Floats, log: bool) -> Floats:
-    """NaN for whatever the axis cannot hold."""
-    values = np.asarray(values, float)
-    fit = (values > 1 / _LARGEST if log else values > -_LARGEST) & (values < _LARGEST)
-    values = np.where(fit, values, np.nan)
-    return np.log10(values) if log else values
+def limits(log: bool) -> tuple[float, float]:
+    """Of the values that an axis can hold."""
+    return 1 / _LARGEST if log else -_LARGEST, _LARGEST
+
+
+def positions(values: Iterable[float], log: bool) -> Iterable[float]:
+    return map(math.log10, values) if log else values
 
 
 def _round_step(rough: float) -> float:

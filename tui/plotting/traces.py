@@ -1,14 +1,16 @@
 """A plot's series, made ready to draw: finite, coloured, and reduced to the screen."""
 
+import math
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from operator import itemgetter, mul
 
-import numpy as np
 from rich.style import Style
 
-from noisebench.core.arrays import Floats
 from noisebench.core.view import MEASURED, Plot, Series
-from noisebench.tui.plotting.raster import Raster
-from noisebench.tui.plotting.scales import Scale, positions
+from noisebench.tui.plotting.raster import Raster, Values
+from noisebench.tui.plotting.scales import Scale, limits, positions
 
 _NAMES = (
     "default",
@@ -28,42 +30,41 @@ _MARKS = {True: "●◆■▲▼○◇□", False: "o*#+@%&="}
 
 @dataclass(frozen=True)
 class Trace:
-    """A series as axis positions, finite and by rising x."""
+    """The points of a series that its axes can hold, by rising x."""
 
     series: Series
-    x: Floats
-    y: Floats
-    band: Floats | None  # lower and upper ends
+    x: Values
+    y: Values
+    band: tuple[Values, ...]  # its lower and upper ends, or none
     colour: int
     mark: str
 
-    def reduced(self, scale: Scale, columns: int, log: bool) -> "Trace":
+    def reduced(self, edges: Values) -> "Trace":
         """One mean for each column of dots. A density's mean is unbiased; its log's is not."""
-        if self.series.style in ("points", "bars") or len(self.x) <= columns // 2:
+        if self.series.style in ("points", "bars") or len(self.x) <= len(edges) // 2:
             return self
-        column = np.clip(np.round(scale.fraction(self.x) * columns), -1, columns + 1)
-        starts = np.flatnonzero(np.diff(column, prepend=-2))
-        counts = np.diff(starts, append=len(column))
-
-        def mean(values: Floats, log: bool) -> Floats:
-            means = np.add.reduceat(10**values if log else values, starts, axis=-1) / counts
-            return np.asarray(np.log10(means) if log else means)
-
-        band = None if self.band is None else mean(self.band, log)
-        return replace(self, x=mean(self.x, False), y=mean(self.y, log), band=band)
+        cuts = [bisect_left(self.x, edge) for edge in edges]
+        # With a point on either side, which leads the line out of the frame.
+        cuts = [max(cuts[0] - 1, 0), *cuts, min(cuts[-1] + 1, len(self.x))]
+        parts = [(start, end) for start, end in pairwise(cuts) if end > start]
+        x, y, *band = (
+            [sum(values[start:end]) / (end - start) for start, end in parts]
+            for values in (self.x, self.y, *self.band)
+        )
+        return replace(self, x=x, y=y, band=tuple(band))
 
     def paint(self, raster: Raster, x_scale: Scale, y_scale: Scale, label_ends: bool) -> None:
-        x, y, style = x_scale.fraction(self.x), y_scale.fraction(self.y), self.series.style
-        if self.band is not None and style == "points":
-            low, high = y_scale.fraction(self.band)
-            raster.bars(x, low, high, self.colour)
-        elif self.band is not None:
-            for edge in y_scale.fraction(self.band):
+        x, y, style = x_scale.fractions(self.x), y_scale.fractions(self.y), self.series.style
+        band = list(map(y_scale.fractions, self.band))
+        if band and style == "points":
+            raster.bars(x, band[0], band[1], self.colour)
+        else:
+            for edge in band:
                 raster.line(x, edge, FAINT, ":", dash=2)
         if style == "masked":
-            raster.marks(x, np.minimum(y, 1), self.colour, self.mark)
+            raster.marks(x, [min(up, 1) for up in y], self.colour, self.mark)
         elif style == "points" and raster.crowded_by(x):  # symbols would hide what lies behind
-            raster.dots(x, y, self.colour, self.mark)
+            raster.bars(x, y, y, self.colour, self.mark)
         elif style == "points" or len(x) == 1:
             raster.marks(x, y, self.colour, self.mark)
         else:
@@ -72,12 +73,17 @@ class Trace:
             raster.marks(x[:1], y[:1], self.colour, self.mark)
 
 
-def traces_of(plot: Plot, braille: bool) -> list[Trace]:
+def traces_of(plot: Plot, braille: bool, form: int = 0) -> list[Trace]:
+    """Of densities, `form` 1 draws the amplitude and 2 the product with frequency."""
     traces, automatic = [], 0
+    (left, right), (low, high) = limits(plot.x.log), limits(plot.y.log)
     for series in plot.series:
-        x, y = positions(series.x, plot.x.log), positions(series.y, plot.y.log)
-        keep = np.flatnonzero(np.isfinite(x + y))
-        keep = keep[np.argsort(x[keep], kind="stable")]
+        columns = [own.tolist() for own in (series.x, series.y, series.error) if own is not None]
+        if form:
+            columns[1:] = _in_form(form, *columns)
+        rows = zip(*columns, strict=True)
+        points = [row for row in rows if left < row[0] < right and low < row[1] < high]
+        points.sort(key=itemgetter(0))
         number = automatic if series.colour is None else series.colour
         colour = _FIRST_COLOUR + number % (len(STYLES) - _FIRST_COLOUR)
         mark = _MARKS[braille][number % len(_MARKS[braille])]
@@ -89,34 +95,38 @@ def traces_of(plot: Plot, braille: bool) -> list[Trace]:
             own = PLAIN if series.style == "fit" else FAINT
             colour = own if series.colour is None else colour
             mark = "." if series.style == "fit" else "_"
-        band = None
-        if series.error is not None:
-            with np.errstate(all="ignore"):
-                band = positions(
-                    np.array([series.y - series.error, series.y + series.error]), plot.y.log
-                )
-            band = np.where(np.isfinite(band), band, y)[:, keep]
-        if len(keep):
-            traces.append(Trace(series, x[keep], y[keep], band, colour, mark))
+        if points:
+            x, y, *errors = (list(map(itemgetter(n), points)) for n in range(len(columns)))
+            band = (
+                [end if low < (end := up + sign * by) < high else up for _, up, by in points]
+                for sign in ((-1, 1) if errors else ())
+            )
+            traces.append(Trace(series, x, y, tuple(band), colour, mark))
     return traces
+
+
+def _in_form(form: int, f: Values, density: Values, *errors: Values) -> list[Values]:
+    if form == 2:
+        return [list(map(mul, own, f)) for own in (density, *errors)]
+    root = [math.sqrt(own) if own > 0 else math.nan for own in density]
+    return [root, *([by / (2 * up) for by, up in zip(own, root, strict=True)] for own in errors)]
 
 
 def scale_for(traces: list[Trace], x_scale: Scale, log: bool) -> Scale:
     """The data sets the range; a fit, a floor or a masked point may stretch it a little."""
+    left, right = x_scale.value(-0.001), x_scale.value(1.001)
 
-    def seen(styles: tuple[str, ...]) -> Floats:
-        parts = [np.zeros(0)]
+    def seen(styles: tuple[str, ...]) -> list[float]:
+        values: list[float] = []
         for trace in traces:
-            if trace.series.style in styles:
-                inside = np.abs(x_scale.fraction(trace.x) - 0.5) <= 0.501
-                values = trace.y if trace.band is None else trace.band
-                parts.append(values[..., inside].ravel())
-        return np.concatenate(parts)
+            for own in (trace.band or [trace.y]) if trace.series.style in styles else ():
+                values += own[bisect_left(trace.x, left) : bisect_right(trace.x, right)]
+        return list(positions(values, log))
 
     data, rest = seen(MEASURED), seen(("fit", "floor", "masked"))
-    if len(data) > 1 and np.ptp(data) > 0:
-        stretch = max(np.ptp(data) * 0.4, 1.0 if log else 0.0)
-        rest = rest[(rest > data.min() - stretch) & (rest < data.max() + stretch)]
-    if len(bars := seen(("bars",))):  # the lowest bar must have a height
-        rest = np.append(rest, bars.min() - 0.3 if log else 0.0)
-    return Scale.around(np.concatenate([data, rest]), log, snap=True)
+    if data and (low := min(data)) < (high := max(data)):
+        stretch = max((high - low) * 0.4, 1.0 if log else 0.0)
+        rest = [at for at in rest if low - stretch < at < high + stretch]
+    if bars := seen(("bars",)):  # the lowest bar must have a height
+        rest.append(min(bars) - 0.3 if log else 0.0)
+    return Scale.around(data + rest, log, snap=True)

@@ -6,7 +6,9 @@ built from those.
 """
 
 import re
+from array import array
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -133,4 +135,5 @@ def pack(events: list[object]) -> bytes:
 
 
 def unpack(body: bytes) -> list[object]:
-    return list(packing.unpack(body, _MODULES))
+    """Arrays come as the standard library's: a console only draws them."""
+    return list(packing.unpack(body, _MODULES, partial(array, "d")))
