@@ -61,16 +61,8 @@ class Bus:
                 f"{what} cannot be opened ({error}). Check {key}, or run `noisebench doctor` on "
                 "the profile."
             ) from None
-        link = Link(
-            f"{name} at {address}",
-            transport,
-            self._transcript,
-            timeout,
-            settings.write_termination,
-            self._interrupt,
-            clear_resets=settings.clear_resets,
-            nul_ends_reply=settings.nul_ends_reply,
-        )
+        name = f"{name} at {address}"
+        link = Link(name, transport, self._transcript, timeout, settings, self._interrupt)
         link.hurried, link.when_lost = self._hurried, self._doubt_all
         self._links.append((address, link))
         return link

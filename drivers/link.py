@@ -31,6 +31,7 @@ class LinkSettings:
     # A device clear would reset the instrument, so after a bad reply it is read empty instead.
     clear_resets: bool = False
     nul_ends_reply: bool = False  # a reply may end in a NUL, with no line feed
+    silence_ends_reply: bool = False  # the instrument may leave its line feed out
 
 
 class Link:
@@ -40,11 +41,8 @@ class Link:
         transport: Transport,
         transcript: Transcript,
         timeout: float,
-        termination: str = "\n",
-        interrupt: Callable[[], None] = lambda: None,
-        *,
-        clear_resets: bool = False,
-        nul_ends_reply: bool = False,
+        settings: LinkSettings,
+        interrupt: Callable[[], None],
     ) -> None:
         self.name = name
         self.transport = transport
@@ -56,11 +54,8 @@ class Link:
         self._silences = 0  # timeouts since then
         self.when_lost: Callable[[], None] = lambda: None
         self.patience = 0.0  # how long the present read may rightly take
-        self._termination = termination
+        self._settings = settings
         self._interrupt = interrupt
-        self._clear_resets = clear_resets
-        self._nul_ends_reply = nul_ends_reply
-        self.silence_ends_reply = False  # for an instrument that may leave its line feed out
         self._late_replies = 0  # that may yet arrive
         self._late_terminator = False
         self._line = transport.line
@@ -253,9 +248,9 @@ class Link:
         self._transcript(self.name, "!", _cause(error))
         if not is_broken(error):
             self._silences += is_timeout(error)
-            transport = self.transport
+            line, resets = self.transport, self._settings.clear_resets
             try:
-                (transport.drain if self._clear_resets else transport.get_in_step)(self._timeout)
+                (line.drain if resets else line.get_in_step)(self._timeout)
             except BUS_ERRORS as second:
                 self._transcript(self.name, "!", f"clear failed: {_cause(second)}")
                 error = second if is_broken(second) else error
@@ -263,7 +258,7 @@ class Link:
             self.transport.close()
             self._late_replies, self._line.unconfirmed = 0, ""
             return True
-        cleared = self.transport.forgets_late_replies and not self._clear_resets
+        cleared = self.transport.forgets_late_replies and not self._settings.clear_resets
         self._late_replies += is_timeout(error) and not cleared
         # A half-open connection gives no error. It only ever times out.
         return is_timeout(error) and self._silences > 1 and self.renew()
@@ -277,7 +272,7 @@ class Link:
 
     def _send(self, command: str, reply_due: bool = False) -> None:
         self._transcript(self.name, ">", command)
-        message = (command + self._termination).encode("latin-1")
+        message = (command + self._settings.write_termination).encode("latin-1")
         self.transport.send(message, self._timeout, reply_due)
 
     def _read_line(self, timeout: float, first: bytes = b"") -> str:
@@ -300,15 +295,15 @@ class Link:
         return line
 
     def _read_to_terminator(self, timeout: float) -> bytes:
-        if self.silence_ends_reply:
+        if self._settings.silence_ends_reply:
             return self._read_to_silence(timeout)
-        line = b""
-        read = self.transport.read_some if self._nul_ends_reply else self.transport.read_line
+        line, ends_in_nul = b"", self._settings.nul_ends_reply
+        read = self.transport.read_some if ends_in_nul else self.transport.read_line
         while not line.rstrip(b"\0").endswith(b"\n"):
             if not (fragment := read(timeout)):
                 raise ValueError("the reply broke off")
             line += fragment
-            if self._nul_ends_reply and line.endswith(b"\0") and line.strip(_STRAY):
+            if ends_in_nul and line.endswith(b"\0") and line.strip(_STRAY):
                 break
         return line
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
+
+import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
 
@@ -105,10 +107,28 @@ class SpectrumSetup:
     lines: int = 400
     overlap: float = 0.0  # fraction of a record
     channels: int = 1
+    least_interval: float = 0.0  # that the analyzer takes over each average
+
+    @property
+    def frequency(self) -> Floats:
+        return np.linspace(0, self.span, self.lines + 1)
+
+    @property
+    def interval(self) -> float:
+        return max(self.lines / self.span * (1 - self.overlap), self.least_interval)
 
     @property
     def duration(self) -> float:
-        return self.lines / self.span * (1 + (self.averages - 1) * (1 - self.overlap))
+        return self.lines / self.span + (self.averages - 1) * self.interval
+
+    def at_rate(self, rate: float) -> "SpectrumSetup":
+        """`rate` is in averages a second at 400 lines. More lines are taken to cost in proportion.
+
+        The overlap is cut to what that rate sustains, so the records share what they are said to.
+        """
+        least = max(self.lines / 400, 1) / rate
+        sustained = math.floor(100 * (1 - least * self.span / self.lines)) / 100
+        return replace(self, overlap=max(min(self.overlap, sustained), 0.0), least_interval=least)
 
 
 @dataclass(frozen=True)

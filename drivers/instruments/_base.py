@@ -3,26 +3,65 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from noisebench.drivers.catalog import Connection
+from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.questions import Answer, Field, Question
-from noisebench.drivers.roles import AmplifierRange
+from noisebench.drivers.roles import AmplifierRange, Instrument, Role
 
 EVENT_SUMMARY = 32  # of the status byte
 
 
-class Remote:
-    MODELS: ClassVar[str]  # a pattern for the model in its identity
-    LINK: ClassVar[LinkSettings] = LinkSettings()
-    ERROR_QUERY: ClassVar[str] = ":SYST:ERR?"
+class Driver(Instrument):
+    """Its class says what the catalog knows of the model."""
+
+    ROLE: ClassVar[Role]
+    RATINGS: ClassVar[Ratings] = Ratings()
+    OPTIONS: ClassVar[Mapping[str, object]] = {}
 
     def __init__(self, connection: Connection) -> None:
         self._config, self._clock = connection.config, connection.clock
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> object:
+        """What it takes from the profile. Raises InputError for what will not do."""
+
+    @classmethod
+    def spec(
+        cls, names: tuple[str, ...], model: str, resource: str = "", twin: str = "", **more: Any
+    ) -> DriverSpec:
+        """With no resource, it is worked by hand.
+
+        sim/twins mirrors our folders. `twin` is a "module:Class" in its role's folder there, if
+        that is not the driver's own module and class with "Twin" added.
+        """
+        folder, _, module = cls.__module__.replace(".instruments.", ".sim.twins.").rpartition(".")
+        twin = f"{folder}.{twin or f'{module}:{cls.__name__}Twin'}"
+        more = {"ratings": cls.RATINGS, "options": cls.OPTIONS, "check": cls.checked, **more}
+        return DriverSpec(
+            names, model, cls.ROLE, cls, twin, manual=not resource, resource=resource, **more
+        )
+
+
+class Remote(Driver):
+    MODELS: ClassVar[str]  # a pattern for the model in its identity
+    LINK: ClassVar[LinkSettings] = LinkSettings()
+    ERROR_QUERY: ClassVar[str] = ":SYST:ERR?"
+    HOLD: ClassVar[str]  # ends the free running that `make_safe` leaves for the next user
+    _runs_free = False
+
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection)
         self.link = connection.open(self.LINK)
 
     def identify(self) -> str:
         return _replies.identity(self.link, self.MODELS)
+
+    def _hold(self) -> None:
+        """Again after `make_safe`, as on the next die."""
+        if self._runs_free:
+            self.link.write(self.HOLD)
+            self._runs_free = False
 
     def _apply(self, *commands: str) -> None:
         """Send them, and require that its SCPI error queue then holds no refusal."""
@@ -42,11 +81,12 @@ class Remote:
         return bool(self.link.query("*STB?", _replies.integer) & EVENT_SUMMARY)
 
 
-class ByHand:
+class ByHand(Driver):
     IDENTITY: ClassVar[str] = "{model} (set by hand)"
 
     def __init__(self, connection: Connection) -> None:
-        self._config, self._ask = connection.config, connection.ask
+        super().__init__(connection)
+        self._ask = connection.ask
 
     def identify(self) -> str:
         return self.IDENTITY.format(model=self._config.spec.model)
@@ -71,6 +111,7 @@ class ByHand:
 
 
 class ManualAmplifier(ByHand):
+    ROLE = "amplifier"
     _confirmed: AmplifierRange | None = None
 
     def prepare(self) -> None:

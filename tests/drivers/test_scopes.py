@@ -84,7 +84,7 @@ def test_decimated_spectra_agree_with_scipy_and_reject_a_tone_above_the_span(rat
 def test_the_twin_folds_quantises_and_clips(name):
     """A pole of 20 MHz passes π/2 times that, and at 2.5 MSa/s white noise reads 14 dB high."""
     bench = scope(name, *["exact-rates"] * (name == "dho800"), low_pass="none")
-    digitizer = bench.driver._digitizer
+    digitizer = bench.driver
     (trace,) = digitizer.record(0.04, 100_000, [Vertical(0.02, DC[0])])
     density = trace.codes.var() * trace.preamble.volts_per_code**2 / 1.25e6
     assert 10 * np.log10(density / WHITE) == pytest.approx(14.0, abs=0.1)
@@ -148,7 +148,7 @@ def test_a_rigol_has_its_rates_on_a_ladder_and_rolls_by_0_and_1():
 def test_a_siglent_takes_its_depth_in_either_trigger_mode_and_may_roll_or_be_forced(faults):
     bench = scope("sds-hd", "forced-stop", *faults)
     for seconds, depth in ((5.0, 100_000), (0.1, 10_000)):
-        (trace,) = bench.driver._digitizer.record(seconds, depth, [Vertical(0.5)])
+        (trace,) = bench.driver.record(seconds, depth, [Vertical(0.5)])
         assert (len(trace.codes), trace.mean) == (depth, pytest.approx(DC[0], abs=0.02))
     assert {"Roll", "FStop"} <= {text for _, direction, text in bench.lines if direction == "<"}
 
@@ -165,7 +165,7 @@ def test_its_own_flicker_is_taken_out_and_handed_on():
 @both
 def test_a_record_does_not_trigger_itself_and_survives_a_lost_status(name):
     bench = scope(name)
-    digitizer, ranges = bench.driver._digitizer, [Vertical(0.5)]
+    digitizer, ranges = bench.driver, [Vertical(0.5)]
     digitizer.record(2e-3, 10_000, ranges)
     started = bench.clock.now()
     digitizer.record(2e-3, 10_000, ranges)
@@ -202,7 +202,7 @@ def test_a_record_is_whole_when_it_comes_in_chunks(name, faults, monkeypatch):
     monkeypatch.setattr("noisebench.drivers.instruments.analyzers._digitizer._CHUNK", 45_000)
     bench = scope(name, *faults)
     for _ in range(2):
-        (trace,) = bench.driver._digitizer.record(0.1, 100_000, [Vertical(0.001, DC[0])])
+        (trace,) = bench.driver.record(0.1, 100_000, [Vertical(0.001, DC[0])])
         assert np.array_equal(trace.codes, bench.twins[0].codes(1))
 
 

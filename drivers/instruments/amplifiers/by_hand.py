@@ -44,6 +44,7 @@ def described_ranges(kind: Kind, config: InstrumentConfig) -> tuple[AmplifierRan
 
 
 class VoltageAmplifier(ManualAmplifier):
+    RATINGS = Ratings(max_voltage=0.0, max_current=0.0)
     kind: Kind = "voltage"
 
     def __init__(self, connection: Connection) -> None:
@@ -62,6 +63,7 @@ class VoltageAmplifier(ManualAmplifier):
 class CurrentAmplifier(VoltageAmplifier):
     """It holds its input at the bias. With no offset source, its output carries all the DC."""
 
+    RATINGS = Ratings(max_voltage=_MOST_BIAS)
     kind: Kind = "current"
     needs_ramp = False
     has_offset = False
@@ -107,21 +109,16 @@ class CurrentAmplifier(VoltageAmplifier):
         self._prompt(title, text, gain=setting.gain)
 
 
-def _spec(build: type[VoltageAmplifier], ratings: Ratings, **examples: str) -> DriverSpec:
+def _spec(build: type[VoltageAmplifier], **examples: str) -> DriverSpec:
     labels = {
         "gains": f"Its gains, in {'V/A' if build.kind == 'current' else 'V/V'}",
         "bandwidth": "Its bandwidth: one value, or one for each gain",
         "input_resistance": "Its input resistance: one value, or one for each gain",
         "coupling": "The corner of its AC coupling",
     }
-    return DriverSpec(
+    return build.spec(
         (f"{build.kind}-amplifier",),
         f"{build.kind} amplifier",
-        "amplifier",
-        build,
-        f"noisebench.drivers.sim.twins.amplifiers.by_hand:{build.__name__}Twin",
-        ratings,
-        manual=True,
         options={**FIGURE_OPTIONS, "max_output": "5 V", **examples},
         required={name: labels[name] for name in examples},
         check=partial(described_ranges, build.kind),
@@ -131,14 +128,12 @@ def _spec(build: type[VoltageAmplifier], ratings: Ratings, **examples: str) -> D
 DRIVERS = (
     _spec(
         CurrentAmplifier,
-        Ratings(max_voltage=_MOST_BIAS),
         gains="1e3, 1e4, 1e5, 1e6",
         bandwidth="500 kHz, 500 kHz, 400 kHz, 200 kHz",
         input_resistance="50, 50, 50, 60",
     ),
     _spec(
         VoltageAmplifier,
-        Ratings(max_voltage=0.0, max_current=0.0),
         gains="100, 1000",
         bandwidth="300 kHz",
         input_resistance="10 MΩ",

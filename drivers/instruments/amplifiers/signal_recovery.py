@@ -1,11 +1,10 @@
 """The 5182 current and 5184 voltage preamplifiers. Neither has remote control."""
 
-from typing import Literal
-
-from noisebench.drivers.catalog import DriverSpec, Ratings
+from noisebench.drivers.catalog import Ratings
 from noisebench.drivers.instruments._base import ManualAmplifier
 from noisebench.drivers.roles import AmplifierRange
 
+_RATINGS = Ratings(max_voltage=0.0, max_current=0.0, max_frequency=1e6)
 _AC_CORNER = 0.5
 # By V/A: bandwidth, A/√Hz, most DC, input resistance. Nominal; the last is an estimate.
 _FIGURES = {
@@ -17,7 +16,7 @@ _FIGURES = {
 
 
 class Model5182(ManualAmplifier):
-    kind: Literal["current", "voltage"] = "current"
+    kind = "current"
     ranges = tuple(
         AmplifierRange(
             gain,
@@ -41,7 +40,7 @@ class Model5182(ManualAmplifier):
 
 
 class Model5184(ManualAmplifier):
-    kind: Literal["current", "voltage"] = "voltage"
+    kind = "voltage"
     ranges = (AmplifierRange(1000.0, 1e6, 5e6, voltage_noise=0.8e-9, high_pass=_AC_CORNER),)
 
     def _ask_for(self, title: str, setting: AmplifierRange) -> None:
@@ -49,15 +48,7 @@ class Model5184(ManualAmplifier):
         self._prompt(title, text, gain=setting.gain)
 
 
-DRIVERS = tuple(
-    DriverSpec(
-        (model,),
-        model,
-        "amplifier",
-        build,
-        f"noisebench.drivers.sim.twins.amplifiers.signal_recovery:Twin{model}",
-        Ratings(max_voltage=0.0, max_current=0.0, max_frequency=1e6),
-        manual=True,
-    )
-    for model, build in (("5182", Model5182), ("5184", Model5184))
+DRIVERS = (
+    Model5182.spec(("5182",), "5182", ratings=_RATINGS),
+    Model5184.spec(("5184",), "5184", ratings=_RATINGS),
 )

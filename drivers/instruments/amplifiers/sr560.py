@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar
 
-from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
-from noisebench.drivers.instruments._base import ManualAmplifier
+from noisebench.drivers.catalog import Connection, InstrumentConfig, Ratings
+from noisebench.drivers.instruments._base import Driver, ManualAmplifier
 from noisebench.drivers.instruments.amplifiers._figures import FIGURE_OPTIONS, with_own_figures
 from noisebench.drivers.instruments.amplifiers._srs import USUAL_PORT, Listener
 from noisebench.drivers.roles import AmplifierRange
@@ -15,14 +15,21 @@ _INPUTS = ("a", "a-b", "b")
 _AC_CORNER = 0.03
 
 
-class _Panel:
+class _Panel(Driver):
     """The settings, whoever applies them."""
 
-    kind: Literal["current", "voltage"] = "voltage"
+    ROLE, RATINGS = "amplifier", Ratings(max_voltage=0.0, max_current=0.0, max_frequency=1e6)
+    OPTIONS: ClassVar = {"coupling": "ac", "input": "a", **FIGURE_OPTIONS}
+    kind = "voltage"
+    _code = 0
 
-    def __init__(self, config: InstrumentConfig) -> None:
-        self._coupling = config.choice("coupling", ("ac", "dc"))
-        self._input = config.choice("input", _INPUTS)
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection)
+        self._coupling, self._input, self.ranges = self.checked(self._config)
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> tuple[str, str, tuple[AmplifierRange, ...]]:
+        coupling = config.choice("coupling", ("ac", "dc"))
         nominal = [
             AmplifierRange(
                 gain,
@@ -30,12 +37,11 @@ class _Panel:
                 input_resistance=100e6,
                 current_noise=13e-15,  # that of its input resistor
                 voltage_noise=math.hypot(4e-9, 60e-9 / gain),  # later stages count at low gain
-                high_pass=_AC_CORNER if self._coupling == "ac" else 0.0,
+                high_pass=_AC_CORNER if coupling == "ac" else 0.0,
             )
             for gain in _GAINS
         ]
-        self.ranges = with_own_figures(config, nominal)
-        self._code = 0
+        return coupling, config.choice("input", _INPUTS), with_own_figures(config, nominal)
 
     def settings(self) -> Mapping[str, object]:
         return {"gain": _GAINS[self._code], "coupling": self._coupling, "input": self._input}
@@ -52,32 +58,24 @@ class _Panel:
         ]
 
 
-class SR560(_Panel):
-    def __init__(self, connection: Connection) -> None:
-        super().__init__(connection.config)
-        self._port = Listener(connection, echoes=False)
-
+class SR560(_Panel, Listener):
     def identify(self) -> str:
         return "SR560 (listens only, so not confirmed)"
 
     def prepare(self) -> None:
-        self._port.send("LALL", "*RST")
+        self._tell("LALL", "*RST")
         self.select(self.ranges[0])
 
     def select(self, setting: AmplifierRange) -> None:
         self._code = _GAINS.index(setting.gain)
         # Nothing can be read back, so all is sent each time, and the gain twice.
-        self._port.send(*self._commands(), f"GAIN {self._code}")
+        self._tell(*self._commands(), f"GAIN {self._code}")
 
     def clear_overload(self) -> None:
-        self._port.send("LALL", "ROLD")
+        self._tell("LALL", "ROLD")
 
 
 class ManualSR560(_Panel, ManualAmplifier):
-    def __init__(self, connection: Connection) -> None:
-        _Panel.__init__(self, connection.config)
-        ManualAmplifier.__init__(self, connection)
-
     def _ask_for(self, title: str, setting: AmplifierRange) -> None:
         self._code = _GAINS.index(setting.gain)
         text = (
@@ -88,18 +86,7 @@ class ManualSR560(_Panel, ManualAmplifier):
         self._prompt(title, text, commands=self._commands())
 
 
-DRIVERS = tuple(
-    DriverSpec(
-        (name,),
-        "SR560",
-        "amplifier",
-        build,
-        "noisebench.drivers.sim.twins.amplifiers.sr560:SR560Twin",
-        Ratings(max_voltage=0.0, max_current=0.0, max_frequency=1e6),
-        manual=not resource,
-        options={"coupling": "ac", "input": "a", **FIGURE_OPTIONS},
-        resource=resource,
-        check=_Panel,
-    )
-    for name, build, resource in (("sr560", SR560, USUAL_PORT), ("sr560-manual", ManualSR560, ""))
+DRIVERS = (
+    SR560.spec(("sr560",), "SR560", USUAL_PORT),
+    ManualSR560.spec(("sr560-manual",), "SR560", twin="sr560:SR560Twin"),
 )

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar
 
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
-from noisebench.drivers.instruments._base import ByHand
+from noisebench.drivers.catalog import Connection, InstrumentConfig, Ratings
+from noisebench.drivers.instruments._base import ByHand, Driver
 from noisebench.drivers.instruments.amplifiers._figures import FIGURE_OPTIONS, with_own_figures
 from noisebench.drivers.instruments.amplifiers._srs import USUAL_PORT, Listener
 from noisebench.drivers.roles import AmplifierRange
 
-RATINGS = Ratings(max_voltage=5.0, max_current=5e-3)
 # Low-noise mode, by decade from 1 pA/V: bandwidth, A/√Hz, input resistance. Nominal.
 _DECADES = (
     (10, 5e-15, 1e6),
@@ -68,19 +67,26 @@ class _State:
         return _step(self.offset_code) * self.offset_vernier / 1000
 
 
-class _Panel:
+class _Panel(Driver):
     """The settings, whoever applies them."""
 
-    kind: Literal["current", "voltage"] = "current"
+    ROLE, RATINGS = "amplifier", Ratings(max_voltage=5.0, max_current=5e-3)
+    OPTIONS: ClassVar = {"output": "normal", "offset": "normal", **FIGURE_OPTIONS}
+    kind = "current"
     has_vernier = True
 
-    def __init__(self, config: InstrumentConfig) -> None:
-        self.ranges = with_own_figures(config, _NOMINAL)
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection)
         # Until `learn_signs` has measured them, the profile's word is taken for the signs.
-        inverted = config.choice("output", ("normal", "inverted")) == "inverted"
-        sign = -1 if config.choice("offset", ("normal", "reversed")) == "reversed" else 1
+        self.ranges, inverted, sign = self.checked(self._config)
         self._ways = {sign: _POSITIVE, -sign: _NEGATIVE}
         self._state = _State(inverted=inverted)
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> tuple[tuple[AmplifierRange, ...], bool, int]:
+        inverted = config.choice("output", ("normal", "inverted")) == "inverted"
+        sign = -1 if config.choice("offset", ("normal", "reversed")) == "reversed" else 1
+        return with_own_figures(config, _NOMINAL), inverted, sign
 
     def settings(self) -> Mapping[str, object]:
         return {
@@ -93,15 +99,15 @@ class _Panel:
         }
 
     def select(self, setting: AmplifierRange) -> None:
-        self._apply(replace(self._state, sensitivity_code=_CODE_OF_GAIN[setting.gain]))
+        self._change_to(replace(self._state, sensitivity_code=_CODE_OF_GAIN[setting.gain]))
 
     def set_bias(self, volts: float) -> None:
-        if not abs(volts) <= RATINGS.max_voltage:
+        if not abs(volts) <= self.RATINGS.max_voltage:
             raise InputError(f"The SR570 supplies 5 V at most, not {volts:g} V.")
-        self._apply(replace(self._state, bias_mv=round(volts * 1000)))
+        self._change_to(replace(self._state, bias_mv=round(volts * 1000)))
 
     def set_offset(self, amps: float) -> float:
-        if not abs(amps) <= RATINGS.max_current:
+        if not abs(amps) <= self.RATINGS.max_current:
             raise InputError(
                 f"The SR570 offsets 5 mA at most, not {format_quantity(amps, 'A')}. Lower the bias."
             )
@@ -128,12 +134,12 @@ class _Panel:
             )
         self._ways = {sign: way, -sign: _NEGATIVE if way == _POSITIVE else _POSITIVE}
         inverted = self._state.inverted != (alone * current < 0)
-        self._apply(replace(self._state, offset_vernier=0, inverted=inverted))
+        self._change_to(replace(self._state, offset_vernier=0, inverted=inverted))
         return True
 
     def _offset(self, amps: float, way: _Way) -> float:
         if not amps:
-            self._apply(replace(self._state, offset_vernier=0))
+            self._change_to(replace(self._state, offset_vernier=0))
             return 0.0
         if self.has_vernier:
             code = next(code for code in range(30) if _step(code) >= abs(amps) * (1 - 1e-9))
@@ -141,7 +147,7 @@ class _Panel:
         else:
             code = min(range(30), key=lambda code: abs(_step(code) - abs(amps)))
             vernier = -1000 if amps < 0 else 1000
-        self._apply(replace(self._state, offset_code=code, offset_vernier=vernier, way=way))
+        self._change_to(replace(self._state, offset_code=code, offset_vernier=vernier, way=way))
         return self._state.offset
 
     def _offset_commands(self, state: _State) -> list[str]:
@@ -154,20 +160,17 @@ class _Panel:
             f"IOON {int(state.offset_vernier != 0)}",
         ]
 
-    def _apply(self, state: _State) -> None:
+    def _change_to(self, state: _State) -> None:
         raise NotImplementedError
 
 
-class SR570(_Panel):
+class SR570(_Panel, Listener):
+    ECHOES = True
     needs_ramp = True
-
-    def __init__(self, connection: Connection) -> None:
-        super().__init__(connection.config)
-        self._port = Listener(connection, echoes=True)
-        self._in_step = False  # whether the amplifier has been sent all of `_state`
+    _in_step = False  # whether the amplifier has been sent all of `_state`
 
     def identify(self) -> str:
-        self._port.send("BLNK 0")
+        self._tell("BLNK 0")
         return "SR570 (its port echoes; it gives no name)"
 
     def prepare(self) -> None:
@@ -178,7 +181,7 @@ class SR570(_Panel):
     def make_safe(self) -> None:
         self._state = replace(self._state, bias_mv=0, offset_vernier=0)
         self._in_step = False
-        self._port.send_all("IOON 0", "BSON 0", "BSLV 0")
+        self._tell_all("IOON 0", "BSON 0", "BSLV 0")
 
     def select(self, setting: AmplifierRange) -> None:
         # Nothing can be read back, so all is sent again, the gain twice. The offset is set anew
@@ -189,7 +192,7 @@ class SR570(_Panel):
             commands += ["IOON 0"] * bool(state.offset_vernier) + self._offset_commands(state)
         self._send(*_MODES, *commands, commands[0])
 
-    def _apply(self, state: _State) -> None:
+    def _change_to(self, state: _State) -> None:
         old, self._state = self._state, state
         sent = [*_commands(old), *self._offset_commands(old)] if self._in_step else []
         commands = [command for command in _commands(state) if command not in sent]
@@ -202,7 +205,7 @@ class SR570(_Panel):
 
     def _send(self, *commands: str) -> None:
         self._in_step = False  # a stop may come between two commands
-        self._port.send(*commands)
+        self._tell(*commands)
         self._in_step = True
 
 
@@ -222,12 +225,8 @@ def _commands(state: _State) -> list[str]:
 class ManualSR570(_Panel, ByHand):
     needs_ramp = False
     has_vernier = False  # the panel gives no reading of it
-
-    def __init__(self, connection: Connection) -> None:
-        _Panel.__init__(self, connection.config)
-        ByHand.__init__(self, connection)
-        self._confirmed: list[str] | None = None
-        self._may_be_live = False
+    _confirmed: list[str] | None = None
+    _may_be_live = False
 
     def prepare(self) -> None:
         preface = "Gain mode LOW NOISE, no filter, BLANK off, both UNCAL lights off.\n"
@@ -237,7 +236,7 @@ class ManualSR570(_Panel, ByHand):
         if self._may_be_live:
             self._ask_for(replace(self._state, bias_mv=0, offset_vernier=0))
 
-    def _apply(self, state: _State) -> None:
+    def _change_to(self, state: _State) -> None:
         if _dials(state) != self._confirmed:
             self._ask_for(state)
         self._state = state
@@ -263,21 +262,7 @@ def _dials(state: _State) -> list[str]:
     ]
 
 
-DRIVERS = tuple(
-    DriverSpec(
-        names,
-        "SR570",
-        "amplifier",
-        build,
-        "noisebench.drivers.sim.twins.amplifiers.sr570:SR570Twin",
-        RATINGS,
-        manual=not resource,
-        options={"output": "normal", "offset": "normal", **FIGURE_OPTIONS},
-        resource=resource,
-        check=_Panel,
-    )
-    for names, build, resource in (
-        (("sr570",), SR570, USUAL_PORT),
-        (("sr570-manual", "manual"), ManualSR570, ""),
-    )
+DRIVERS = (
+    SR570.spec(("sr570",), "SR570", USUAL_PORT),
+    ManualSR570.spec(("sr570-manual", "manual"), "SR570", twin="sr570:SR570Twin"),
 )

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -79,13 +79,12 @@ class Trace:
         return codes * self.preamble.volts_per_code
 
 
-class Digitizer(Remote, ABC):
+class Digitizer(Remote):
     CHANNEL_SWITCH: ClassVar[str]
     ARM: ClassVar[str]
     FORCE: ClassVar[str]
     STATES: ClassVar[Mapping[State, tuple[str, ...]]]  # its words for each, in capitals
     SETUP_SECONDS: ClassVar[float]  # that a record costs beside its length and its transfer
-    GAIN_ACCURACY: ClassVar[float]
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)

@@ -2,9 +2,8 @@
 
 import contextlib
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,10 +11,9 @@ import numpy as np
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.notices import Notice
-from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.catalog import Connection, InstrumentConfig, Ratings
 from noisebench.drivers.facts import Seen, Trial
 from noisebench.drivers.instruments._base import Remote
-from noisebench.drivers.instruments.analyzers._pace import PacedSetup
 from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup
 
 Activity = Literal["ranging", "measuring", "done"]
@@ -33,78 +31,45 @@ _CHIRP_SECONDS = 4.0  # on each span, and two records at least
 _CHIRP_SPAN_RATIO = 32
 
 
-@dataclass(frozen=True)
-class Coupling:
-    """A DC level forces a high, noisy input range; AC coupling costs the lowest lines."""
+class FftAnalyzer(Remote):
+    ROLE, RATINGS = "analyzer", Ratings(max_frequency=TOP_SPAN)
 
-    mode: str
-    corner: float
-
-    @staticmethod
-    def of(config: InstrumentConfig) -> "Coupling":
-        mode = config.choice("coupling", ("auto", "ac", "dc"))
-        return Coupling(mode, config.quantity("ac_corner", "Hz"))
-
-    def is_ac(self, line_width: float) -> bool:
-        if self.mode == "auto":
-            return line_width >= _AC_FROM_CORNERS * self.corner
-        return self.mode == "ac"
-
-    def correction(self, frequency: Floats) -> Floats:
-        return np.asarray(1 + (self.corner / np.where(frequency > 0, frequency, np.inf)) ** 2)
-
-
-class FftAnalyzer(Remote, ABC):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self._coupling = Coupling.of(connection.config)
+        self._coupling, self._ac_corner = self.checked(self._config)
         self._ac_channels = 0
 
     @classmethod
-    def spec(
-        cls, names: tuple[str, ...], model: str, twin: str, gpib: int, corner: str
-    ) -> DriverSpec:
-        return DriverSpec(
-            names,
-            model,
-            "analyzer",
-            cls,
-            f"noisebench.drivers.sim.twins.analyzers.{twin}",
-            Ratings(max_frequency=TOP_SPAN),
-            options={"coupling": "auto", "ac_corner": corner},
-            resource=f"GPIB0::{gpib}::INSTR",
-            check=Coupling.of,
-        )
+    def checked(cls, config: InstrumentConfig) -> tuple[str, float]:
+        return config.choice("coupling", ("auto", "ac", "dc")), config.quantity("ac_corner", "Hz")
 
     def settings(self) -> Mapping[str, object]:
         return {
             "window": "hann",
             "averaging": "rms",
             "unit": "V²/Hz rms",
-            "coupling": self._coupling.mode,
-            "ac_corner_Hz": self._coupling.corner,
+            "coupling": self._coupling,
+            "ac_corner_Hz": self._ac_corner,
         }
 
     def spectrum(
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
     ) -> Spectrum:
         setup = self.paced(setup)
-        interval, ac = setup.interval, self._coupling.is_ac(setup.span / setup.lines)
+        # A DC level forces a high, noisy input range; AC coupling costs the lowest lines.
+        clear = setup.span / setup.lines >= _AC_FROM_CORNERS * self._ac_corner
+        ac = clear if self._coupling == "auto" else self._coupling == "ac"
         self._tune(setup.span, setup.lines, setup.channels, ac)
         self._show_densities(setup)
-        frequency = np.linspace(0, setup.span, setup.lines + 1)
-        scale = self._coupling.correction(frequency) if ac else 1.0
-        record = setup.lines / setup.span
+        frequency, record = setup.frequency, setup.lines / setup.span
+        scale = 1 + (self._ac_corner / np.where(frequency > 0, frequency, np.inf)) ** 2 if ac else 1
 
         def read(averages: int, overloaded: bool) -> Spectrum:
-            first, *rest = (values * scale for values in self._densities(setup))
-            if not rest:
-                return Spectrum(frequency, first, averages, overloaded)
-            second, real, imaginary = rest
-            return Spectrum(frequency, first, averages, overloaded, second, real + 1j * imaginary)
+            traces = [values * scale for values in self._densities(setup)]
+            return spectrum_of(setup, traces, averages, overloaded)
 
         def show(elapsed: float) -> None:
-            done = self._drawn(int(1 + (elapsed - record) / interval))
+            done = self._drawn(int(1 + (elapsed - record) / setup.interval))
             if watch and elapsed >= record and 0 < done < setup.averages:
                 watch(read(done, False))
 
@@ -204,7 +169,7 @@ class FftAnalyzer(Remote, ABC):
                 f"Choose {self.spans(channels)[-1]:g} Hz divided by a power of two."
             )
         if ac and channels > self._ac_channels:
-            self._clock.sleep(_AC_SETTLING_CYCLES / self._coupling.corner)
+            self._clock.sleep(_AC_SETTLING_CYCLES / self._ac_corner)
         self._ac_channels = channels if ac else 0
 
     def _measure(
@@ -256,16 +221,10 @@ class FftAnalyzer(Remote, ABC):
         )
 
     @abstractmethod
-    def prepare(self) -> None: ...
-
-    @abstractmethod
-    def make_safe(self) -> None: ...
-
-    @abstractmethod
     def spans(self, channels: int = 1) -> Sequence[float]: ...
 
     @abstractmethod
-    def paced(self, setup: SpectrumSetup) -> PacedSetup:
+    def paced(self, setup: SpectrumSetup) -> SpectrumSetup:
         """As the analyzer will carry it out."""
 
     @abstractmethod
@@ -273,11 +232,11 @@ class FftAnalyzer(Remote, ABC):
         """With autoranging on. Returns the span as read back."""
 
     @abstractmethod
-    def _show_densities(self, setup: PacedSetup) -> None: ...
+    def _show_densities(self, setup: SpectrumSetup) -> None: ...
 
     @abstractmethod
     def _densities(self, setup: SpectrumSetup) -> list[Floats]:
-        """Channel 1; with two channels also channel 2, and the cross spectrum's two parts."""
+        """As `spectrum_of` takes them."""
 
     @abstractmethod
     def _show_time(self, channel: int) -> None: ...
@@ -312,6 +271,14 @@ class FftAnalyzer(Remote, ABC):
     @abstractmethod
     def _widen_ranges(self, channels: int) -> None:
         """By 6 dB, with autoranging off."""
+
+
+def spectrum_of(
+    setup: SpectrumSetup, traces: Sequence[Floats], averages: int, overloaded: bool
+) -> Spectrum:
+    """From channel 1; with two channels also channel 2, and the cross spectrum's two parts."""
+    second, cross = (traces[1], traces[2] + 1j * traces[3]) if traces[1:] else (None, None)
+    return Spectrum(setup.frequency, traces[0], averages, overloaded, second, cross)
 
 
 def halvings(top: float) -> list[float]:

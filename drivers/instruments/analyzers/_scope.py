@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.notices import Notice
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import Connection, DriverSpec, Ratings
+from noisebench.drivers.catalog import Connection, InstrumentConfig, Ratings
 from noisebench.drivers.facts import Trial
 from noisebench.drivers.instruments.analyzers import _scope_facts
 from noisebench.drivers.instruments.analyzers._decimation import (
@@ -29,6 +29,7 @@ from noisebench.drivers.records import RecordedSetup, Watch, averaged_down
 from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup, TimeRecord
 
 SPANS = (*(math.ldexp(100.0, n) for n in range(-4, 14)), 1e6)
+USUAL_ADDRESS = "TCPIP0::192.0.2.10::INSTR"
 _MOST_FOLDED = 0.1  # of a density; the survey gives it well enough to take that much out
 _SLIGHT_FLOOR = 0.02  # over this share, the own noise is measured at the very rate
 _SLIGHT_FLICKER = 0.03  # of the lowest lines; over it, the own 1/f noise is measured
@@ -38,22 +39,20 @@ _MOST_KEPT = 2_000_000  # samples
 _CAPTURE_OVERSAMPLING = 6
 
 
-class Scope:
+class Scope(Digitizer):
+    ROLE, RATINGS = "analyzer", Ratings(max_frequency=SPANS[-1], has_source=False)
+    OPTIONS: ClassVar = {"low_pass": "none", "low_pass_poles": 4}
     band_in_use = 0.0
 
-    def __init__(self, digitizer: Callable[[Connection], Digitizer], connection: Connection):
-        self._digitizer = digitizer(connection)
-        self._inputs = Inputs(self._digitizer)
-        self._clock, self._slot = connection.clock, connection.config.slot
-        self._ask = connection.ask
-        self._low_pass = LowPass.of(connection.config)
+    def __init__(self, connection: Connection):
+        super().__init__(connection)
+        self._inputs, self._ask = Inputs(self), connection.ask
+        self._low_pass = self.checked(self._config)
         self._last: dict[str, object] = {}
 
-    def identify(self) -> str:
-        return self._digitizer.identify()
-
-    def prepare(self) -> None:
-        self._digitizer.prepare()
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> LowPass:
+        return LowPass.of(config)
 
     def make_safe(self) -> None:
         """It sources nothing."""
@@ -69,7 +68,7 @@ class Scope:
         }
 
     def own_facts(self) -> Mapping[str, Trial]:
-        return _scope_facts.trials(self._digitizer, self._inputs)
+        return _scope_facts.trials(self, self._inputs)
 
     def spans(self, channels: int = 1) -> Sequence[float]:
         return _spans(self._low_pass)
@@ -96,7 +95,7 @@ class Scope:
         trace = self._inputs.level(channel, near)
         if trace.clipped:
             raise InstrumentError(
-                Notice("input-overloaded", instrument=self._digitizer.link.name, channel=channel)
+                Notice("input-overloaded", instrument=self.link.name, channel=channel)
             )
         return trace.mean
 
@@ -118,7 +117,7 @@ class Scope:
 
     def response(self, start: float, stop: float, amplitude: float) -> Response:
         """From 10 Hz, with a generator set by hand. The low-pass is on channel 2 alone."""
-        found = square_wave_response(self._inputs, self._ask, self._slot, stop, amplitude)
+        found = square_wave_response(self._inputs, self._ask, self._config.slot, stop, amplitude)
         return replace(found, ratio=found.ratio / self._low_pass.response(found.frequency))
 
     def _record(self, plan: Choice, channels: int, span: float) -> list[Trace]:
@@ -130,8 +129,8 @@ class Scope:
 
     def _planner(self, channels: int) -> Planner:
         self._inputs.range(channels)
-        digitizer, surveys = self._digitizer, self._inputs.surveys(channels)
-        return Planner(digitizer.depths(channels), digitizer.rate, digitizer.SETUP_SECONDS, surveys)
+        surveys = self._inputs.surveys(channels)
+        return Planner(self.depths(channels), self.rate, self.SETUP_SECONDS, surveys)
 
     def _measure(
         self, setups: Sequence[SpectrumSetup], watch: Watch | None, surplus: bool
@@ -139,7 +138,7 @@ class Scope:
         """With `surplus`, a span takes all that the records hold, beyond its count."""
         if (widest := max(setup.span for setup in setups)) > self.spans()[-1] * 1.001:
             raise InputError(
-                f"{self._digitizer.link.name} has no span of {format_quantity(widest, 'Hz')} "
+                f"{self.link.name} has no span of {format_quantity(widest, 'Hz')} "
                 f"behind its low-pass. Choose {format_quantity(self.spans()[-1], 'Hz')} at most."
             )
         averages = [Average(setup) for setup in setups]
@@ -199,12 +198,12 @@ class Scope:
             setup = average.setup
             if not (count := segments_in(seconds, setup)) or rate < 2.5 * setup.span:
                 raise InstrumentError(
-                    f"{self._digitizer.link.name} took {seconds:.3g} s at {rate:.3g} samples a "
+                    f"{self.link.name} took {seconds:.3g} s at {rate:.3g} samples a "
                     "second, which is not the record that was set. Run `noisebench selftest`."
                 )
             count = count if surplus else min(count, setup.averages - average.count)
             matrix = densities(stage, setup, count, check) * np.outer(steps, steps)[:, :, None]
-            frequency = average.frequency
+            frequency = setup.frequency
             coarse, levels, own = np.linspace(0, setup.span, 9), [], 0.0
             for n, (survey, floor) in enumerate(zip(planner.surveys, floors, strict=True)):
                 folded = np.interp(frequency, coarse, survey.folded(coarse, rate))
@@ -222,7 +221,7 @@ class Scope:
             return False
         for average, (matrix, count, own) in zip(group, parts, strict=True):
             average.total, average.count = average.total + count * matrix, average.count + count
-            f = np.maximum(average.frequency, average.frequency[1])
+            f = np.maximum(average.setup.frequency, average.setup.frequency[1])
             average.own_flicker += count * np.outer(flickers, self._low_pass.correction(f) / f)
             average.floor_share = max(average.floor_share, own)
             average.record = average.record or kept
@@ -238,9 +237,9 @@ class Scope:
         return True
 
     def _aliasing(self, group: Sequence[Average]) -> InstrumentError:
-        corner, name = self._low_pass.corner, self._digitizer.link.name
+        corner, name = self._low_pass.corner, self.link.name
         facts = {"span_Hz": group[0].setup.span, "corner_Hz": corner if corner < math.inf else None}
-        return InstrumentError(Notice("would-alias", name=name, slot=self._slot, **facts))
+        return InstrumentError(Notice("would-alias", name=name, slot=self._config.slot, **facts))
 
 
 def _volts(trace: Trace, stage: Stage) -> TimeRecord:
@@ -252,18 +251,5 @@ def _spans(low_pass: LowPass) -> list[float]:
     return [span for span in SPANS if span <= low_pass.flat_to]
 
 
-def scope_spec(
-    names: tuple[str, ...], model: str, digitizer: type[Digitizer], twin: str
-) -> DriverSpec:
-    return DriverSpec(
-        names,
-        model,
-        "analyzer",
-        partial(Scope, digitizer),
-        f"noisebench.drivers.sim.twins.analyzers.{twin}",
-        Ratings(max_frequency=SPANS[-1], has_source=False, gain_accuracy=digitizer.GAIN_ACCURACY),
-        options={"low_pass": "none", "low_pass_poles": 4},
-        resource="TCPIP0::192.0.2.10::INSTR",
-        check=LowPass.of,
-        top_span=lambda config: _spans(LowPass.of(config))[-1],
-    )
+def top_span(config: InstrumentConfig) -> float:
+    return _spans(LowPass.of(config))[-1]

@@ -23,17 +23,13 @@ class Average:
     floor_share: float = 0.0
     record: TimeRecord | None = None
 
-    @property
-    def frequency(self) -> Floats:
-        return np.linspace(0, self.setup.span, self.setup.lines + 1)
-
     def spectrum(self) -> RecordedSpectrum:
         matrix, own = np.asarray(self.total) / self.count, np.asarray(self.own_flicker) / self.count
         read = [matrix[n, n].real for n in range(len(matrix))]
         first, *others = (without(*pair, self.count) for pair in zip(read, own, strict=True))
         second, cross = (others[0], matrix[0, 1]) if others else (None, None)
         return RecordedSpectrum(
-            *(self.frequency, first, self.count, False, second, cross),
+            *(self.setup.frequency, first, self.count, False, second, cross),
             floor_share=self.floor_share,
             record=self.record,
             with_own_flicker=(read[-1], own[-1]),
@@ -41,7 +37,7 @@ class Average:
 
     def as_flicker(self, density: Floats) -> float:
         """At 1 Hz, the 1/f noise that would be all of the lowest lines."""
-        return float(np.median((density * self.frequency)[_LOW_LINES]))
+        return float(np.median((density * self.setup.frequency)[_LOW_LINES]))
 
 
 def still_due(group: Sequence[Average]) -> dict[SpectrumSetup, int]:
@@ -52,5 +48,4 @@ def overloaded(setup: SpectrumSetup) -> Spectrum:
     """A clipped record has no spectrum worth showing. This one is flat, at a volt rms."""
     flat = np.full(setup.lines + 1, 1 / setup.span)
     second, cross = (flat, flat.astype(complex)) if setup.channels == 2 else (None, None)
-    frequency = np.linspace(0, setup.span, setup.lines + 1)
-    return Spectrum(frequency, flat, setup.averages, True, second, cross)
+    return Spectrum(setup.frequency, flat, setup.averages, True, second, cross)

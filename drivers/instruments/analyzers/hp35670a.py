@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.core.errors import InstrumentError
-from noisebench.drivers.catalog import Connection
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments.analyzers._fft_analyzer import (
     TOP_SPAN,
@@ -17,7 +17,6 @@ from noisebench.drivers.instruments.analyzers._fft_analyzer import (
     FftAnalyzer,
     halvings,
 )
-from noisebench.drivers.instruments.analyzers._pace import PacedSetup, at_rate
 from noisebench.drivers.roles import Response, SpectrumSetup, TimeRecord
 
 _CALIBRATING = 1
@@ -45,13 +44,11 @@ _DENSITY_TRACES = (
 
 class HP35670A(FftAnalyzer):
     MODELS, ERROR_QUERY = "35670A", "SYST:ERR?"
+    OPTIONS: ClassVar = {"coupling": "auto", "ac_corner": "1 Hz"}
     _calibrated_at = -math.inf
     _calibrating = _capturing = _autoranging = _sweeping = _known_in_fft = False
     _channels, _record_time, _redraw_every = 1, 0.0, 1
-
-    def __init__(self, connection: Connection) -> None:
-        super().__init__(connection)
-        self._per_line: set[int] = set()  # traces that are a power, not a density
+    _per_line: frozenset[int] = frozenset()  # traces that are a power, not a density
 
     def prepare(self) -> None:
         self.link.write("ABOR", "*RST;*WAI", "*CLS", "OUTP OFF", "SYST:KLOC OFF", "FORM REAL,64")
@@ -73,8 +70,8 @@ class HP35670A(FftAnalyzer):
         # With four channels fitted, the top span has no anti-alias filter.
         return halvings(TOP_SPAN / (2 if "AY6" in self._options else channels))
 
-    def paced(self, setup: SpectrumSetup) -> PacedSetup:
-        paced = at_rate(setup, _FAST_RATES[setup.channels])
+    def paced(self, setup: SpectrumSetup) -> SpectrumSetup:
+        paced = setup.at_rate(_FAST_RATES[setup.channels])
         while _redraw_count(paced) * paced.interval > max(4 * _REDRAW_INTERVAL, paced.interval):
             paced = replace(paced, averages=paced.averages + 1)
         return paced
@@ -168,7 +165,7 @@ class HP35670A(FftAnalyzer):
         self._autoranging, self._sweeping, self._known_in_fft = True, False, True
         return self.link.query("FREQ:SPAN?", _replies.number)
 
-    def _show_densities(self, setup: PacedSetup) -> None:
+    def _show_densities(self, setup: SpectrumSetup) -> None:
         self._average("HANN", setup.averages, setup.overlap, _redraw_count(setup))
         for trace, (feed, form) in enumerate(_DENSITY_TRACES[: setup.channels**2], 1):
             self._feed(trace, feed, form)
@@ -184,7 +181,9 @@ class HP35670A(FftAnalyzer):
         name = unit.strip('"').upper()
         if not (name.startswith("V") and name.endswith(("2/HZ", "2") if cross else "2/HZ")):
             return unit
-        (self._per_line.add if name.endswith("2") else self._per_line.discard)(trace)
+        self._per_line = (
+            self._per_line | {trace} if name.endswith("2") else self._per_line - {trace}
+        )
         amplitude = self.link.query(f"CALC{trace}:UNIT:AMPL?", _replies.matching("RMS|PEAK|PP"))
         return "" if amplitude == "RMS" else amplitude
 
@@ -275,7 +274,7 @@ class HP35670A(FftAnalyzer):
         return self.link.query_block(f"CALC{trace}:DATA?", partial(_floats, points))
 
 
-def _redraw_count(setup: PacedSetup) -> int:
+def _redraw_count(setup: SpectrumSetup) -> int:
     """Averages to each redraw. It divides their count, for only multiples of it are drawn."""
     if setup.interval >= _DRAWS_EACH_FROM:
         return 1
@@ -296,4 +295,4 @@ def _floats(points: int, block: bytes) -> Floats:
     return _replies.trace(np.frombuffer(block, ">f8").astype(float), points)
 
 
-DRIVERS = (HP35670A.spec(("35670a", "hp35670a"), "HP 35670A", "hp35670a:HP35670ATwin", 11, "1 Hz"),)
+DRIVERS = (HP35670A.spec(("35670a", "hp35670a"), "HP 35670A", "GPIB0::11::INSTR"),)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.notices import Notice
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.catalog import Connection, InstrumentConfig, Ratings
 from noisebench.drivers.instruments._base import ByHand
+from noisebench.drivers.instruments.analyzers._fft_analyzer import halvings, spectrum_of
 from noisebench.drivers.questions import Answer, Field
 from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup, TimeRecord
 
@@ -25,14 +26,24 @@ _SPANS_1_2_5 = [step * 10.0**decade for decade in range(7) for step in (1, 2, 5)
 
 class ManualAnalyzer(ByHand):
     IDENTITY = "{model} (set by hand, traces from files)"
+    ROLE = "analyzer"
+    OPTIONS: ClassVar = {"top_span": "100 kHz", "span_steps": "1-2-5"}
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self._read_trace = connection.read_trace
         self._model = connection.config.spec.model
-        self._spans = _spans(connection.config)
+        self._spans = self.checked(self._config)
         self._used: set[int] = set()  # a hash of each trace taken so far
         self._source_may_be_on = False
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> list[float]:
+        """The spans."""
+        top = config.quantity("top_span", "Hz", low=1, high=_SPANS_1_2_5[-1])
+        if config.choice("span_steps", ("1-2-5", "halves")) == "halves":
+            return halvings(top)
+        return [*(span for span in _SPANS_1_2_5 if span < top), top]
 
     def settings(self) -> Mapping[str, object]:
         return {"window": "hann", "averaging": "rms"}
@@ -48,7 +59,6 @@ class ManualAnalyzer(ByHand):
     def spectrum(
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
     ) -> Spectrum:
-        frequency = np.linspace(0, setup.span, setup.lines + 1)
         files: dict[str, tuple[str, Sequence[str]]] = {"first": ("Channel 1 file", _DENSITY)}
         if setup.channels == 2:
             files |= {"second": ("Channel 2 file", _DENSITY), "cross": ("Cross file", _COMPLEX)}
@@ -59,15 +69,10 @@ class ManualAnalyzer(ByHand):
             "Inputs     auto range, free run; no weighting, user units or trace math\n"
             "Start, wait for the end, and save the trace."
         )
-        action = {"spectrum": asdict(setup)}
-        traces, overloaded = self._take("spectrum", text, action, files, partial(_on, frequency))
-        first, *rest = traces
-        if not rest:
-            return Spectrum(frequency, first[0], setup.averages, overloaded)
-        (second,), (real, imaginary) = rest
-        return Spectrum(
-            frequency, first[0], setup.averages, overloaded, second, real + 1j * imaginary
-        )
+        action, on_lines = {"spectrum": asdict(setup)}, partial(_on, setup.frequency)
+        traces, overloaded = self._take("spectrum", text, action, files, on_lines)
+        parts = [part for trace in traces for part in trace]
+        return spectrum_of(setup, parts, setup.averages, overloaded)
 
     def dc_voltage(self, channel: int = 1) -> float:
         title = f"Read the DC voltage at channel {channel}"
@@ -197,27 +202,7 @@ def _hertz(frequency: float) -> str:
     return format_quantity(frequency, "Hz", 4)
 
 
-def _spans(config: InstrumentConfig) -> list[float]:
-    top = config.quantity("top_span", "Hz", low=1, high=_SPANS_1_2_5[-1])
-    if config.choice("span_steps", ("1-2-5", "halves")) == "halves":
-        return [top / 2**n for n in reversed(range(20))]
-    return [*(span for span in _SPANS_1_2_5 if span < top), top]
-
-
-DRIVERS = tuple(
-    DriverSpec(
-        names,
-        model,
-        "analyzer",
-        ManualAnalyzer,
-        "noisebench.drivers.sim.twins.analyzers.manual_analyzer:ManualAnalyzerTwin",
-        ratings,
-        manual=True,
-        options={"top_span": "100 kHz", "span_steps": "1-2-5"},
-        check=_spans,
-    )
-    for names, model, ratings in (
-        (("cf-920", "cf920"), "CF-920", Ratings(max_frequency=100e3)),
-        (("manual",), "FFT analyzer", Ratings()),
-    )
+DRIVERS = (
+    ManualAnalyzer.spec(("cf-920", "cf920"), "CF-920", ratings=Ratings(max_frequency=100e3)),
+    ManualAnalyzer.spec(("manual",), "FFT analyzer"),
 )

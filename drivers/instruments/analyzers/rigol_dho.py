@@ -1,13 +1,14 @@
 """Rigol DHO800 and DHO900 oscilloscopes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from noisebench.drivers.instruments import _replies
-from noisebench.drivers.instruments.analyzers._digitizer import Codes, Digitizer, Preamble
-from noisebench.drivers.instruments.analyzers._scope import scope_spec
+from noisebench.drivers.instruments.analyzers._digitizer import Codes, Preamble
+from noisebench.drivers.instruments.analyzers._scope import USUAL_ADDRESS, Scope, top_span
 
 _DEPTHS = {10**4: "10k", 10**5: "100k", 10**6: "1M", 5 * 10**6: "5M", 10**7: "10M"}
 _DEPTHS |= {25 * 10**6: "25M"}
@@ -18,13 +19,14 @@ _WORD, _RAW = 1, 2
 _MIDDLE = 32768
 
 
-class RigolDho(Digitizer):
+class RigolDho(Scope):
     MODELS = r"DHO[89]\d\d"
     CHANNEL_SWITCH = "DISP"
     ARM, FORCE = ":SING", ":TFOR"
     STATES: ClassVar = {"stopped": ("STOP",), "ready": ("WAIT",), "busy": ("TD", "RUN", "AUTO")}
     SETUP_SECONDS = 0.4
-    GAIN_ACCURACY = 0.02  # DHO800 data sheet, up to 5 mV/div; 1 % above
+    # DHO800 data sheet, up to 5 mV/div; 1 % above.
+    RATINGS = replace(Scope.RATINGS, gain_accuracy=0.02)
     _depth = 0
 
     def depths(self, channels: int) -> Sequence[int]:
@@ -74,6 +76,6 @@ def _preamble(reply: str) -> Preamble:
 
 
 DRIVERS = tuple(
-    scope_spec((model.lower(),), model, RigolDho, "rigol_dho:RigolDhoTwin")
+    RigolDho.spec((model.lower(),), model, USUAL_ADDRESS, top_span=top_span)
     for model in ("DHO800", "DHO900")
 )

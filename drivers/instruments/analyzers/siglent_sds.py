@@ -2,17 +2,13 @@
 
 import struct
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from noisebench.core.errors import InstrumentError
-from noisebench.drivers.instruments.analyzers._digitizer import (
-    SCALES,
-    Codes,
-    Digitizer,
-    Preamble,
-    Vertical,
-)
-from noisebench.drivers.instruments.analyzers._scope import scope_spec
+from noisebench.drivers.instruments import _replies
+from noisebench.drivers.instruments.analyzers._digitizer import SCALES, Codes, Preamble, Vertical
+from noisebench.drivers.instruments.analyzers._scope import USUAL_ADDRESS, Scope, top_span
 
 _DEPTHS = {10**4: "10k", 10**5: "100k", 10**6: "1M", 10**7: "10M"}
 _RESET_TIME = 5.0
@@ -20,7 +16,7 @@ _TIMEBASE_TIME = 0.5
 _DESCRIPTOR_BYTES = 346
 
 
-class SiglentSds(Digitizer):
+class SiglentSds(Scope):
     """It has no documented error queue, so reading back is the only proof of a setting."""
 
     MODELS = r"SDS\d+X[ -]?HD"
@@ -32,7 +28,8 @@ class SiglentSds(Digitizer):
         "busy": ("ARM", "AUTO", "TRIG'D", "ROLL"),
     }
     SETUP_SECONDS = 0.8
-    GAIN_ACCURACY = 0.015  # SDS2000X HD data sheet, under 5 mV/div; 0.5 % above
+    # SDS2000X HD data sheet, under 5 mV/div; 0.5 % above.
+    RATINGS = replace(Scope.RATINGS, gain_accuracy=0.015)
     _modes = ("NORM", "AUTO")  # of the trigger. The sources differ on which takes a new depth
 
     def depths(self, channels: int) -> Sequence[int]:
@@ -49,7 +46,8 @@ class SiglentSds(Digitizer):
         self._set(":ACQ:TYPE", "NORM")
         self._set(":ACQ:MMAN", "FMDepth", "FMD")
         # An SDS2000X HD has our depths only while both channels of a pair are on.
-        self._keeps_second_channel = "SDS2" in self.identify().split(",")[1].upper()
+        model = _replies.identity(self.link, self.MODELS).split(",")[1]
+        self._keeps_second_channel = "SDS2" in model.upper()
         self._set(":CHAN2:SWIT", "OFF")
         if self._keeps_second_channel:
             self._set_channel(2, Vertical(SCALES[-1]), grounded=True)
@@ -103,9 +101,8 @@ def _preamble(block: bytes) -> Preamble:
     )
 
 
+_NAMES, _DEEPER = ("sds-hd", "sds800x-hd", "sds1000x-hd"), "siglent_sds:Sds2000xHdTwin"
 DRIVERS = (
-    scope_spec(
-        ("sds-hd", "sds800x-hd", "sds1000x-hd"), "SDS HD", SiglentSds, "siglent_sds:SiglentSdsTwin"
-    ),
-    scope_spec(("sds2000x-hd",), "SDS2000X HD", SiglentSds, "siglent_sds:Sds2000xHdTwin"),
+    SiglentSds.spec(_NAMES, "SDS HD", USUAL_ADDRESS, top_span=top_span),
+    SiglentSds.spec(("sds2000x-hd",), "SDS2000X HD", USUAL_ADDRESS, _DEEPER, top_span=top_span),
 )

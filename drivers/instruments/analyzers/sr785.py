@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from noisebench.drivers.instruments.analyzers._fft_analyzer import (
     FftAnalyzer,
     halvings,
 )
-from noisebench.drivers.instruments.analyzers._pace import PacedSetup, at_rate
 from noisebench.drivers.roles import Response, SpectrumSetup, TimeRecord
 
 _LINES = (100, 200, 400, 800)
@@ -37,6 +37,8 @@ _UNIFORM, _HANN = 0, 2
 
 
 class SR785(FftAnalyzer):
+    OPTIONS: ClassVar = {"coupling": "auto", "ac_corner": "0.16 Hz"}
+
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self._channels = 1
@@ -68,8 +70,8 @@ class SR785(FftAnalyzer):
     def spans(self, channels: int = 1) -> Sequence[float]:
         return halvings(TOP_SPAN)
 
-    def paced(self, setup: SpectrumSetup) -> PacedSetup:
-        return at_rate(replace(setup, averages=max(setup.averages, _FEWEST_AVERAGES)), _RATE)
+    def paced(self, setup: SpectrumSetup) -> SpectrumSetup:
+        return replace(setup, averages=max(setup.averages, _FEWEST_AVERAGES)).at_rate(_RATE)
 
     def response(self, start: float, stop: float, amplitude: float) -> Response:
         return self._chirp_response(*self._band(start, stop, amplitude), amplitude)
@@ -113,7 +115,7 @@ class SR785(FftAnalyzer):
         self.link.write(f"FLIN2,{_LINES.index(lines)}", f"FSPN2,{span:.9g}", "FSTR2,0")
         return self.link.query("FSPN?0", _replies.number)
 
-    def _show_densities(self, setup: PacedSetup) -> None:
+    def _show_densities(self, setup: SpectrumSetup) -> None:
         self._average(_HANN, setup.averages, setup.overlap)
         self._shown = None
         self._show_density(_FFT, _MAGNITUDE)
@@ -215,4 +217,4 @@ def _range_dbv(reply: str) -> int:
     return math.ceil(value)
 
 
-DRIVERS = (SR785.spec(("sr785",), "SR785", "sr785:SR785Twin", 10, "0.16 Hz"),)
+DRIVERS = (SR785.spec(("sr785",), "SR785", "GPIB0::10::INSTR"),)

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 
 from noisebench.core.errors import InputError, InstrumentError
-from noisebench.drivers.catalog import DriverSpec, Ratings
+from noisebench.drivers.catalog import Ratings
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments._base import Remote
 
-_RATINGS = Ratings(min_frequency=10e6, max_frequency=20e9)
 _POWERS_DBM = (-110, 20)
 _RESOLUTION = 4.0  # Hz, in the top band
 _SETTLING_TIME = 0.05
@@ -19,6 +18,7 @@ _TROUBLES = {  # by the bit of the extended status byte
 
 
 class HP8341(Remote):
+    ROLE, RATINGS = "oscillator", Ratings(min_frequency=10e6, max_frequency=20e9)
     _tuned: tuple[float, float] | None = None
 
     def identify(self) -> str:
@@ -41,7 +41,7 @@ class HP8341(Remote):
         self.link.query("OPPL", _replies.number)  # the RF switch cannot be read; the link can
 
     def tune(self, frequency: float, power_dbm: float) -> None:
-        if not _RATINGS.min_frequency <= frequency <= _RATINGS.max_frequency:
+        if not self.RATINGS.min_frequency <= frequency <= self.RATINGS.max_frequency:
             raise InputError(f"The 8341B covers 10 MHz to 20 GHz, not {frequency / 1e9:g} GHz.")
         if not _POWERS_DBM[0] <= power_dbm <= _POWERS_DBM[1]:
             raise InputError(f"The 8341B gives -110 to +20 dBm, not {power_dbm:+g} dBm.")
@@ -64,14 +64,4 @@ class HP8341(Remote):
                 raise InstrumentError(f"{self.link.name}, at {frequency / 1e9:g} GHz, {trouble}.")
 
 
-DRIVERS = (
-    DriverSpec(
-        ("8341b", "8341", "8340", "hp8341b"),
-        "HP 8341B",
-        "oscillator",
-        HP8341,
-        "noisebench.drivers.sim.twins.meters.hp8341:HP8341Twin",
-        _RATINGS,
-        resource="GPIB0::19::INSTR",
-    ),
-)
+DRIVERS = (HP8341.spec(("8341b", "8341", "8340", "hp8341b"), "HP 8341B", "GPIB0::19::INSTR"),)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from noisebench.core.errors import InputError, InstrumentError
-from noisebench.drivers.catalog import DriverSpec, Ratings
+from noisebench.drivers.catalog import Ratings
 from noisebench.drivers.instruments._base import Remote
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import MeterSetup, NoiseReading
@@ -22,7 +22,7 @@ _MOST_SMOOTHING = 8
 _READING_TIMES = (0.1, 0.5)  # the least and the most, for each step of smoothing
 _DATA_READY, _CALIBRATED, _INSTRUMENT_ERROR = 1, 2, 32  # of the status byte
 _POLLS = 10
-_HOLD = "W0H1T1N0F0Q0Q1Q2Q3Q6"  # one reading a trigger, in decibels, with those bits
+_TRIGGERED = "W0H1T1N0F0Q0Q1Q2Q3Q6"  # one reading a trigger, in decibels, with those bits
 _REFUSALS = (36, 40, 41)
 _ATTEMPTS = 3
 _OVERFLOW = 99
@@ -69,22 +69,22 @@ class _Display(NamedTuple):
 
 
 class HP8970(Remote):
-    LINK = LinkSettings(clear_resets=True)
+    ROLE, RATINGS = "noise_meter", Ratings(min_frequency=10e6, max_frequency=1600e6)
+    LINK, HOLD = LinkSettings(clear_resets=True), "T1Q0Q1Q2Q3Q6"
     ENR_POINTS, ENTER_ENR = 35, "NDEC0EM0NR"
     caution = "A run replaces the ENR table in the meter. Note yours first, if you need it."
     _smoothing = _repeats = 1
-    _runs_free = False
     _status: int | None = None  # the bits seen in a calibration; None without a poll
 
     def identify(self) -> str:
-        self._trigger(_HOLD)
+        self._trigger(_TRIGGERED)
         self.make_safe()
         return self._config.spec.model
 
     def prepare(self) -> None:
         # No preset: a calibration must survive.
         self._smoothing, self._runs_free = 1, False
-        self.link.write(_HOLD)
+        self.link.write(_TRIGGERED)
         self.link.write("P0", "X0", "Y0")  # special functions, which not every meter may have
         self._trigger("")
         self._set("D0L0R0I0V1")
@@ -95,12 +95,6 @@ class HP8970(Remote):
     def make_safe(self) -> None:
         self.link.write("W0T0Q0")  # in hold, its panel looks dead to the next user
         self._runs_free = True
-
-    def _hold(self) -> None:
-        """Again after `make_safe`, as on the next die."""
-        if self._runs_free:
-            self.link.write("T1Q0Q1Q2Q3Q6")
-            self._runs_free = False
 
     def configure(self, setup: MeterSetup) -> None:
         if len(setup.enr) > self.ENR_POINTS:
@@ -233,6 +227,7 @@ class HP8970(Remote):
 
 
 class HP8970A(HP8970):
+    RATINGS = Ratings(min_frequency=10e6, max_frequency=1500e6)
     ENR_POINTS, ENTER_ENR = 27, "NDNR"
 
 
@@ -264,18 +259,7 @@ def _mhz(frequency: float) -> int:
     return round(frequency / 1e6)
 
 
-DRIVERS = tuple(
-    DriverSpec(
-        names,
-        f"HP {names[0].upper()}",
-        "noise_meter",
-        build,
-        f"noisebench.drivers.sim.twins.meters.hp8970:{twin}",
-        Ratings(min_frequency=10e6, max_frequency=top),
-        resource="GPIB0::8::INSTR",
-    )
-    for names, build, twin, top in (
-        (("8970b", "8970", "hp8970b"), HP8970, "HP8970Twin", 1600e6),
-        (("8970a", "hp8970a"), HP8970A, "HP8970ATwin", 1500e6),
-    )
+DRIVERS = (
+    HP8970.spec(("8970b", "8970", "hp8970b"), "HP 8970B", "GPIB0::8::INSTR"),
+    HP8970A.spec(("8970a", "hp8970a"), "HP 8970A", "GPIB0::8::INSTR"),
 )

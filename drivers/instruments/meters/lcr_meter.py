@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.catalog import InstrumentConfig, Ratings
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments._base import EVENT_SUMMARY, ByHand, Remote
 from noisebench.drivers.questions import Answer, Field
@@ -26,9 +26,16 @@ _PROBLEMS = {
 
 
 class LcrMeter(Remote):
-    ERROR_QUERY = "SYST:ERR?"
+    ROLE = "impedance_meter"
+    OPTIONS: ClassVar = {"cable_length": 0}
+    ERROR_QUERY, HOLD = "SYST:ERR?", "TRIG:SOUR BUS"
     _level: float | None = None
-    _correcting = _runs_free = False
+    _correcting = False
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> str:
+        """The cable's length in metres, for which the meter corrects the phase."""
+        return config.choice("cable_length", ("0", "1", "2", "4"))
 
     def identify(self) -> str:
         return _replies.identity(self.link, self._config.spec.model)
@@ -46,7 +53,7 @@ class LcrMeter(Remote):
         self.link.write("TRIG:SOUR BUS", "INIT:CONT ON", "*ESE 1")
         # The preset leaves the last user's corrections on.
         self.link.write(*(f"CORR:{standard}:STAT OFF" for standard in ("OPEN", "SHOR", "LOAD")))
-        self._apply(f"CORR:LENG {_cable_length(self._config)}")
+        self._apply(f"CORR:LENG {self.checked(self._config)}")
         self._level = _LEVELS[0]
 
     def settings(self) -> Mapping[str, object]:
@@ -84,9 +91,7 @@ class LcrMeter(Remote):
             )
         if not _LEVELS[0] <= level <= _LEVELS[1]:
             raise InputError(f"The {model} takes a level from 5 mV to 2 V, not {level:g} V.")
-        if self._runs_free:  # since `make_safe`, as on the next die
-            self.link.write("TRIG:SOUR BUS")
-            self._runs_free = False
+        self._hold()
         if level != self._level:
             self.link.write(f"VOLT {level:g}")
             self._level = level
@@ -109,11 +114,6 @@ class LcrMeter(Remote):
         return complex(conductance, susceptance)
 
 
-def _cable_length(config: InstrumentConfig) -> str:
-    """In metres, for which the meter corrects the phase."""
-    return config.choice("cable_length", ("0", "1", "2", "4"))
-
-
 def _reading(reply: str) -> list[float]:
     """A fourth field, the bin, follows where the comparator is on."""
     return _replies.numbers(",".join(reply.split(",")[:3]), 3)
@@ -121,6 +121,7 @@ def _reading(reply: str) -> list[float]:
 
 class ManualImpedanceMeter(ByHand):
     IDENTITY = "Impedance meter (read by hand)"
+    ROLE = "impedance_meter"
 
     def settings(self) -> Mapping[str, object]:
         return {"function": "Cp-G"}
@@ -146,28 +147,9 @@ class ManualImpedanceMeter(ByHand):
         return complex(answer.number("conductance"), susceptance)
 
 
-_TWINS = "noisebench.drivers.sim.twins.meters.lcr_meter"
+_E4980A, _4284A = (Ratings(min_frequency=20.0, max_frequency=top) for top in (2e6, 1e6))
 DRIVERS = (
-    *(
-        DriverSpec(
-            (model.lower(),),
-            model,
-            "impedance_meter",
-            LcrMeter,
-            f"{_TWINS}:LcrMeterTwin",
-            Ratings(min_frequency=20.0, max_frequency=top),
-            options={"cable_length": 0},
-            resource="GPIB0::18::INSTR",
-            check=_cable_length,
-        )
-        for model, top in (("E4980A", 2e6), ("4284A", 1e6))
-    ),
-    DriverSpec(
-        ("manual",),
-        "impedance meter",
-        "impedance_meter",
-        ManualImpedanceMeter,
-        f"{_TWINS}:LcrMeterTwin",
-        manual=True,
-    ),
+    LcrMeter.spec(("e4980a",), "E4980A", "GPIB0::18::INSTR", ratings=_E4980A),
+    LcrMeter.spec(("4284a",), "4284A", "GPIB0::18::INSTR", ratings=_4284A),
+    ManualImpedanceMeter.spec(("manual",), "impedance meter", twin="lcr_meter:LcrMeterTwin"),
 )

@@ -10,7 +10,6 @@ from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.core.quantities import parse_quantity
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import DriverSpec
 from noisebench.drivers.instruments._base import ByHand
 from noisebench.drivers.questions import Answer, Field
 from noisebench.drivers.roles import MeterSetup, NoiseReading
@@ -21,6 +20,7 @@ _MOST_DECIBELS = 100
 
 class ManualNoiseMeter(ByHand):
     IDENTITY = "Noise figure meter (read by hand)"
+    ROLE = "noise_meter"
     _setup: MeterSetup | None = None
 
     def prepare(self) -> None:
@@ -101,6 +101,7 @@ def _hertz(frequency: float) -> str:
 
 class ManualOscillator(ByHand):
     IDENTITY = "Local oscillator (set by hand)"
+    ROLE = "oscillator"
     _tuned: tuple[float, float] | None = None
     _may_be_live = False
 
@@ -125,20 +126,8 @@ class ManualOscillator(ByHand):
 
 
 DRIVERS = (
-    DriverSpec(
-        ("manual",),
-        "noise figure meter",
-        "noise_meter",
-        ManualNoiseMeter,
-        "noisebench.drivers.sim.twins.meters.noise_meter:ManualNoiseMeterTwin",
-        manual=True,
+    ManualNoiseMeter.spec(
+        ("manual",), "noise figure meter", "", "noise_meter:ManualNoiseMeterTwin"
     ),
-    DriverSpec(
-        ("manual",),
-        "local oscillator",
-        "oscillator",
-        ManualOscillator,
-        "noisebench.drivers.sim.twins.meters.hp8341:HP8341Twin",
-        manual=True,
-    ),
+    ManualOscillator.spec(("manual",), "local oscillator", "", "hp8341:HP8341Twin"),
 )

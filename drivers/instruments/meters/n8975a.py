@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from noisebench.core.errors import InputError, InstrumentError
-from noisebench.drivers.catalog import DriverSpec, Ratings
+from noisebench.drivers.catalog import Ratings
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments._base import Remote
 from noisebench.drivers.link import LinkSettings
@@ -18,10 +18,11 @@ _ATTEMPTS = 3
 
 
 class N8975A(Remote):
+    ROLE, RATINGS = "noise_meter", Ratings(min_frequency=10e6, max_frequency=26.5e9)
     MODELS, LINK = "N897[2-5]A", LinkSettings(nul_ends_reply=True)
+    HOLD = ":INIT:CONT 0"
     caution = "A run replaces the ENR table in the meter. Save yours first, if you need it."
     _averages = 1
-    _runs_free = False
 
     def prepare(self) -> None:
         # No preset: a calibration must survive. The errors of these three are dropped, since
@@ -95,9 +96,7 @@ class N8975A(Remote):
         return value if abs(value) < _replies.NOT_DATA else math.nan
 
     def _run(self, command: str, points: int) -> None:
-        if self._runs_free:  # since `make_safe`, as on the next die
-            self.link.write(":INIT:CONT 0")
-            self._runs_free = False
+        self._hold()
         self.link.write(":ABOR", "*CLS", command, "*OPC")  # a skipped point may still be running
         seconds = 30 + _SLOWEST_READING * points * self._averages
         self._await(self._is_complete, seconds, _POLL_INTERVAL, f'"{command}"')
@@ -110,14 +109,4 @@ def _decibels(reply: str) -> float:
     return _replies.number(reply)
 
 
-DRIVERS = (
-    DriverSpec(
-        ("n8975a",),
-        "Agilent N8975A",
-        "noise_meter",
-        N8975A,
-        "noisebench.drivers.sim.twins.meters.n8975a:N8975ATwin",
-        Ratings(min_frequency=10e6, max_frequency=26.5e9),
-        resource="GPIB0::8::INSTR",
-    ),
-)
+DRIVERS = (N8975A.spec(("n8975a",), "Agilent N8975A", "GPIB0::8::INSTR"),)

@@ -1,7 +1,7 @@
 """Spectrum analyzers as noise receivers: zero span, rms detection, and one gain throughout."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -9,7 +9,7 @@ from noisebench.core.arrays import Floats
 from noisebench.core.errors import InstrumentError, OutputStaysOn
 from noisebench.core.notices import Notice
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.catalog import Connection, InstrumentConfig, Ratings
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments._base import Remote
 from noisebench.drivers.roles import NoisePower
@@ -23,7 +23,9 @@ _USUAL_ATTENUATION, _MOST_ATTENUATION = 10, 40
 _LEAST_CENTRE = 3  # in bandwidths: nearer to 0 Hz the local oscillator leaks in
 
 
-class SpectrumAnalyzer(Remote, ABC):
+class SpectrumAnalyzer(Remote):
+    ROLE, RATINGS = "noise_meter", Ratings(max_voltage=28, min_frequency=10e6, max_frequency=50e9)
+    OPTIONS: ClassVar = {"bandwidth": "3 MHz", "attenuation": "0 dB", "preamplifier": "on"}
     SELECT: ClassVar[tuple[str, ...]]  # the spectrum mode, which is then reset
     AVERAGING: ClassVar[tuple[str, ...]]  # the settings that make each point a mean power
     IF_FITTED: ClassVar[tuple[str, ...]]  # a model that refuses one has no need of it
@@ -34,9 +36,15 @@ class SpectrumAnalyzer(Remote, ABC):
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self._bandwidth, self._attenuation, self._amplified = _options(connection.config)
+        self._bandwidth, self._attenuation, self._amplified = self.checked(self._config)
         self._held: dict[str, float] = {}  # the settings that change between sweeps
         self._has_drive = self._is_sensitive = False
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> tuple[float, float, bool]:
+        attenuation = config.quantity("attenuation", "dB", 0, _MOST_ATTENUATION, may_be_zero=True)
+        amplified = config.choice("preamplifier", ("on", "off")) == "on"
+        return config.quantity("bandwidth", "Hz", 1e4, 1e7), attenuation, amplified
 
     def prepare(self) -> None:
         self.make_safe()
@@ -185,27 +193,9 @@ class RohdeSchwarz(SpectrumAnalyzer):
         return self.link.query(":TRAC? TRACE1", _replies.ascii_trace(_POINTS))
 
 
-def _options(config: InstrumentConfig) -> tuple[float, float, bool]:
-    """The bandwidth, the attenuation, and whether its own preamplifier is wanted."""
-    attenuation = config.quantity("attenuation", "dB", 0, _MOST_ATTENUATION, may_be_zero=True)
-    wanted = config.choice("preamplifier", ("on", "off")) == "on"
-    return config.quantity("bandwidth", "Hz", 1e4, 1e7), attenuation, wanted
-
-
-DRIVERS = tuple(
-    DriverSpec(
-        names,
-        model,
-        "noise_meter",
-        driver,
-        f"noisebench.drivers.sim.twins.meters.spectrum_analyzers:{driver.__name__}Twin",
-        Ratings(max_voltage=28, min_frequency=10e6, max_frequency=50e9),
-        options={"bandwidth": "3 MHz", "attenuation": "0 dB", "preamplifier": "on"},
-        resource=f"GPIB0::{address}::INSTR",
-        check=_options,
-    )
-    for names, model, driver, address in (
-        (("x-series", "n9000b", "n9010b", "n9020b", "n9030b"), "Keysight X-series", XSeries, 18),
-        (("fsv", "fsw", "fpl", "fsv3000", "fpl1000"), "R&S FSV/FSW/FPL", RohdeSchwarz, 20),
-    )
+_X_SERIES = ("x-series", "n9000b", "n9010b", "n9020b", "n9030b")
+_FS = ("fsv", "fsw", "fpl", "fsv3000", "fpl1000")
+DRIVERS = (
+    XSeries.spec(_X_SERIES, "Keysight X-series", "GPIB0::18::INSTR"),
+    RohdeSchwarz.spec(_FS, "R&S FSV/FSW/FPL", "GPIB0::20::INSTR"),
 )

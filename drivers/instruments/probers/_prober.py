@@ -1,12 +1,12 @@
 """The order of a prober's moves, whatever its command set."""
 
 import contextlib
-from abc import ABC, abstractmethod
+import re
+from abc import abstractmethod
 from collections.abc import Mapping
 
 from noisebench.core.errors import InstrumentError
-from noisebench.drivers.catalog import Connection
-from noisebench.drivers.link import LinkSettings
+from noisebench.drivers.instruments._base import Remote
 from noisebench.drivers.roles import Spot
 
 MOVE_TIMEOUT = 60.0
@@ -22,21 +22,20 @@ class Refused(ProberFailure):
     """The prober understood, and said no."""
 
 
-class RemoteProber(ABC):
-    def __init__(self, connection: Connection) -> None:
-        self._link = connection.open(LinkSettings())
-        self._greeted = False
-        self._spot: Spot | None = None
-        self._in_contact = False
-        self._may_be_quiet = True  # as a run that was killed leaves it
+class RemoteProber(Remote):
+    ROLE = "prober"
+    ERROR_BITS = -1  # of a reply's status
+    _spot: Spot | None = None
+    _greeted = _in_contact = False
+    _may_be_quiet = True  # as a run that was killed leaves it
 
     @abstractmethod
     def _greet(self) -> None:
         """What a new connection must send first."""
 
     @abstractmethod
-    def _exchange(self, command: str, pattern: str, once: bool, timeout: float | None) -> str:
-        """The reply's values, which must match `pattern`. Raises Refused for an error code."""
+    def _framed(self, command: str) -> tuple[str, str]:
+        """The message for it, and a pattern of the reply whose groups are status and values."""
 
     @abstractmethod
     def _separate(self) -> None: ...
@@ -100,7 +99,7 @@ class RemoteProber(ABC):
             trouble = f"{error} "
         if (reached := self.position()) != spot:
             raise ProberFailure(
-                f"{trouble}{self._link.name} is at {reached}, where {spot} was asked for. A step "
+                f"{trouble}{self.link.name} is at {reached}, where {spot} was asked for. A step "
                 "is never sent twice: look at the prober, then resume."
             )
         self._spot = spot
@@ -136,8 +135,22 @@ class RemoteProber(ABC):
         self._greeted = True
         return values
 
-    def _refusal(self, command: str, code: int, text: str) -> Refused:
-        return Refused(
-            f'{self._link.name} refused "{command}": {text.strip() or "no reason given"} '
-            f"(error {code}). See to that at the prober."
-        )
+    def _exchange(self, command: str, pattern: str, once: bool, timeout: float | None) -> str:
+        """The reply's values, which must match `pattern`. Raises Refused for an error code."""
+        message, frame = self._framed(command)
+
+        def parse(reply: str) -> str:
+            parts = re.fullmatch(frame, reply)
+            if parts and (code := int(parts[1]) & self.ERROR_BITS):
+                raise Refused(
+                    f'{self.link.name} refused "{command}": '
+                    f"{parts[2].strip() or 'no reason given'} (error {code}). "
+                    "See to that at the prober."
+                )
+            if not (parts and re.fullmatch(pattern, parts[2])):
+                raise ValueError(f"unexpected reply {reply[:40]!r}")
+            return parts[2]
+
+        if once:
+            return self.link.query_once(message, parse, timeout or MOVE_TIMEOUT)
+        return self.link.query(message, parse, timeout=timeout)

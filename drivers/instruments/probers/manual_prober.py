@@ -2,30 +2,19 @@
 
 from collections.abc import Mapping
 
-from noisebench.drivers.catalog import Connection, DriverSpec
+from noisebench.drivers.instruments._base import ByHand
 from noisebench.drivers.questions import Question
 from noisebench.drivers.roles import Spot
 
 
-class ManualProber:
+class ManualProber(ByHand):
     """It has no map and no thermal chuck of its own: those come from the profile and a prompt."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._ask = connection.ask
-        self._slot = connection.config.slot
-        self._target: Spot | str = ""
-
-    def identify(self) -> str:
-        return "Probe station (worked by hand)"
-
-    def prepare(self) -> None:
-        pass
+    ROLE, IDENTITY = "prober", "Probe station (worked by hand)"
+    _target: Spot | str = ""
 
     def settings(self) -> Mapping[str, object]:
         return {"at": str(self._target) or None}
-
-    def make_safe(self) -> None:
-        pass
 
     def separate(self) -> None:
         pass
@@ -40,7 +29,7 @@ class ManualProber:
         self._target = name or ""
 
     def contact(self) -> None:
-        self._ask(landing(self._slot, self._target))
+        self._ask(landing(self._config.slot, self._target))
 
 
 def landing(slot: str, target: Spot | str) -> Question:
@@ -55,13 +44,4 @@ def landing(slot: str, target: Spot | str) -> Question:
     )
 
 
-DRIVERS = (
-    DriverSpec(
-        ("manual",),
-        "manual prober",
-        "prober",
-        ManualProber,
-        "noisebench.drivers.sim.twins.probers.prober:ProberTwin",
-        manual=True,
-    ),
-)
+DRIVERS = (ManualProber.spec(("manual",), "manual prober", twin="prober:ProberTwin"),)

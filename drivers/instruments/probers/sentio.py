@@ -1,9 +1,6 @@
 """MPI probe stations under SENTIO, by its native remote commands."""
 
-import re
-
 from noisebench.core.units import ZERO_CELSIUS
-from noisebench.drivers.catalog import DriverSpec
 from noisebench.drivers.instruments.probers._prober import (
     MOVE_TIMEOUT,
     NO_CONTACT_HEIGHT,
@@ -13,7 +10,6 @@ from noisebench.drivers.instruments.probers._prober import (
 )
 from noisebench.drivers.roles import Spot, WaferMap
 
-_ERROR_BITS = 1023  # those above flag the last die and the last subsite
 # The last user may have left BackToContact, in which a step sets the probes down.
 _END_SEPARATED = "set_stepping_contact_mode StepToSeparation"
 _WHOLE = r" ?-?\d+"
@@ -21,6 +17,8 @@ _NUMBER = r" ?[-+]?\d+(\.\d*)?"
 
 
 class Sentio(RemoteProber):
+    ERROR_BITS = 1023  # those above flag the last die and the last subsite
+
     def identify(self) -> str:
         return "MPI SENTIO, " + self._ask("status:get_version", r".*\d.*")
 
@@ -62,9 +60,7 @@ class Sentio(RemoteProber):
     def _thermal_state(self) -> str:
         state = self._ask("status:get_chuck_thermo_state", "[A-Za-z]+").lower()
         if state == "error":
-            raise ProberFailure(
-                f"{self._link.name}: the thermal chuck reports an error. See to it."
-            )
+            raise ProberFailure(f"{self.link.name}: the thermal chuck reports an error. See to it.")
         return state
 
     def _kelvin(self, command: str) -> float:
@@ -93,30 +89,10 @@ class Sentio(RemoteProber):
         return [int(value) for value in values.split(",")]
 
     def _greet(self) -> None:
-        self._link.write("*RCS 1")
+        self.link.write("*RCS 1")
 
-    def _exchange(self, command: str, pattern: str, once: bool, timeout: float | None) -> str:
-        def parse(reply: str) -> str:
-            if not (parts := re.fullmatch(r"(\d+),\d+,(.*)", reply)):
-                raise ValueError(f"unexpected reply {reply[:40]!r}")
-            if code := int(parts[1]) & _ERROR_BITS:
-                raise self._refusal(command, code, parts[2])
-            if not re.fullmatch(pattern, parts[2]):
-                raise ValueError(f"unexpected reply {reply[:40]!r}")
-            return parts[2]
-
-        if once:
-            return self._link.query_once(command, parse, timeout or MOVE_TIMEOUT)
-        return self._link.query(command, parse, timeout=timeout)
+    def _framed(self, command: str) -> tuple[str, str]:
+        return command, r"(\d+),\d+,(.*)"
 
 
-DRIVERS = (
-    DriverSpec(
-        ("sentio", "mpi"),
-        "MPI SENTIO",
-        "prober",
-        Sentio,
-        "noisebench.drivers.sim.twins.probers.sentio:SentioTwin",
-        resource="TCPIP0::localhost::35555::SOCKET",
-    ),
-)
+DRIVERS = (Sentio.spec(("sentio", "mpi"), "MPI SENTIO", "TCPIP0::localhost::35555::SOCKET"),)

@@ -2,10 +2,9 @@
 
 import contextlib
 import itertools
-import re
 
 from noisebench.core.units import ZERO_CELSIUS
-from noisebench.drivers.catalog import Connection, DriverSpec
+from noisebench.drivers.catalog import Connection
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments.probers._prober import (
     MOVE_TIMEOUT,
@@ -14,6 +13,7 @@ from noisebench.drivers.instruments.probers._prober import (
     Refused,
     RemoteProber,
 )
+from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Spot, WaferMap
 
 _CONTACT_HEIGHT_SET = 16
@@ -25,9 +25,10 @@ _DIE = r"-?\d+ -?\d+"
 
 
 class Velox(RemoteProber):
+    LINK = LinkSettings(silence_ends_reply=True)
+
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self._link.silence_ends_reply = True
         self._ids = itertools.cycle(range(2, 1000))
 
     def identify(self) -> str:
@@ -96,35 +97,12 @@ class Velox(RemoteProber):
 
     def _greet(self) -> None:
         greeting = "FCN=1:RegisterProberApp:noisebench noisebench 0"
-        self._link.query(greeting, _replies.matching(r"Rsp=\d+:.*"))
+        self.link.query(greeting, _replies.matching(r"Rsp=\d+:.*"))
 
-    def _exchange(self, command: str, pattern: str, once: bool, timeout: float | None) -> str:
-        number = next(self._ids)
-        name, _, arguments = command.partition(" ")
-
-        def parse(reply: str) -> str:
-            if not (parts := re.fullmatch(rf"Rsp={number}:(-?\d+)(?::(.*))?", reply)):
-                raise ValueError(f"unexpected reply {reply[:40]!r}")
-            values = (parts[2] or "").strip()
-            if code := int(parts[1]):
-                raise self._refusal(command, code, values)
-            if not re.fullmatch(pattern, values):
-                raise ValueError(f"unexpected reply {reply[:40]!r}")
-            return values
-
-        message = f"Cmd={number}:{name}:{arguments}"
-        if once:
-            return self._link.query_once(message, parse, timeout or MOVE_TIMEOUT)
-        return self._link.query(message, parse, timeout=timeout)
+    def _framed(self, command: str) -> tuple[str, str]:
+        number, (name, _, arguments) = next(self._ids), command.partition(" ")
+        return f"Cmd={number}:{name}:{arguments}", rf"Rsp={number}:(-?\d+)(?::\s*|$)(.*?)\s*"
 
 
-DRIVERS = (
-    DriverSpec(
-        ("velox", "formfactor"),
-        "FormFactor Velox",
-        "prober",
-        Velox,
-        "noisebench.drivers.sim.twins.probers.velox:VeloxTwin",
-        resource="TCPIP0::localhost::1412::SOCKET",
-    ),
-)
+_NAMES = ("velox", "formfactor")
+DRIVERS = (Velox.spec(_NAMES, "FormFactor Velox", "TCPIP0::localhost::1412::SOCKET"),)

@@ -13,8 +13,8 @@ from noisebench.drivers.instruments.sources._source_unit import (
     INTERLOCKED_VOLTS,
     Output,
     SourceUnit,
-    integration,
 )
+from noisebench.drivers.link import Link
 from noisebench.drivers.roles import Terminal
 
 FUNCTION = {"V": "VOLT", "A": "CURR"}
@@ -93,8 +93,27 @@ class ScpiSource(SourceUnit):
 class SourceMeter(ScpiSource):
     """A Keithley with one channel, and jacks at its front and its rear."""
 
+    MODELS: ClassVar[str]
     ENVELOPE = ((21, 1.05), (210, 0.105))
     OPTIONS: ClassVar = {**ScpiSource.OPTIONS, "terminals": "front"}
+
+    @classmethod
+    def _check_channels(cls, config: InstrumentConfig) -> None:
+        _jacks(config)
+        channels = [str(channel) for channel in config.channels.values()]
+        if channels != ["1"] and not all("::" in channel for channel in channels):
+            raise BadKey(
+                f"instruments.{config.slot}.channels",
+                f"must give each terminal its own {config.spec.model}. "
+                'Write channels = {base = "GPIB0::24::INSTR", collector = "GPIB0::25::INSTR"}, '
+                "or for a diode channels = {anode = 1}.",
+            )
+
+    def identify(self) -> str:
+        return "; ".join(self._identity(self._link(terminal)) for terminal in self._terminals)
+
+    def _identity(self, link: Link) -> str:
+        return _replies.identity(link, self.MODELS)
 
     def _setup(self, c: str) -> Iterator[str]:
         yield f":ROUT:TERM {_jacks(self._config)}"
@@ -102,16 +121,3 @@ class SourceMeter(ScpiSource):
 
 def _jacks(config: InstrumentConfig) -> str:
     return config.choice("terminals", ("front", "rear"))[:4].upper()
-
-
-def check_one_each(config: InstrumentConfig) -> None:
-    integration(config)
-    _jacks(config)
-    channels = [str(channel) for channel in config.channels.values()]
-    if channels != ["1"] and not all("::" in channel for channel in channels):
-        raise BadKey(
-            f"instruments.{config.slot}.channels",
-            f"must give each terminal its own {config.spec.model}. "
-            'Write channels = {base = "GPIB0::24::INSTR", collector = "GPIB0::25::INSTR"}, '
-            "or for a diode channels = {anode = 1}.",
-        )

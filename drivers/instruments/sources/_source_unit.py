@@ -1,8 +1,8 @@
 """What the drivers of source units do alike: limits first, both quantities, and all off."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Literal, get_args
@@ -12,13 +12,13 @@ from noisebench.core.notices import Notice
 from noisebench.core.problems import BadKey
 from noisebench.core.units import format_quantity
 from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig, Ratings
+from noisebench.drivers.instruments._base import Driver
 from noisebench.drivers.instruments._replies import NOT_DATA
 from noisebench.drivers.link import Link, LinkSettings
 from noisebench.drivers.roles import Reading, Terminal
 
 INTEGRATIONS = ("short", "medium", "long")
 INTERLOCKED_VOLTS = 42.0
-Check = Callable[[InstrumentConfig], object]
 
 _ATTEMPTS = 3
 _AT_LIMIT = 0.995
@@ -60,33 +60,53 @@ class Output:
         return f"{level} with a limit of {format_quantity(self.limit, self.limit_unit)}"
 
 
-class SourceUnit(ABC):
+class SourceUnit(Driver):
+    ROLE = "bias"
     needs_ramp = True
     LINK: ClassVar[LinkSettings] = LinkSettings()
     NO_VALUE: ClassVar[str] = "overflowed"  # what an error code in place of a reading means
     OPTIONS: ClassVar[Mapping[str, object]] = {"integration": "medium"}
+    CHANNELS: ClassVar[Sequence[object]]
     # Corners of what a channel can give, as (volts, amps).
     ENVELOPE: ClassVar[Sequence[tuple[float, float]]] = ((20, 0.1), (40, 0.05), (100, 0.02))
 
     def __init__(self, connection: Connection) -> None:
-        self._config, self._clock, self._open = connection.config, connection.clock, connection.open
+        super().__init__(connection)
+        self._open = connection.open
         self._links: dict[str, Link] = {}
         wired = connection.config.channels
         self._terminals: list[Terminal] = [name for name in get_args(Terminal) if name in wired]
         self._held = [name for name in self._terminals if name in connection.config.held]
         self._first_off = [name for name in self._terminals if name not in self._held]
-        self._integration = INTEGRATIONS.index(integration(connection.config))
+        self._integration = INTEGRATIONS.index(self._config.choice("integration", INTEGRATIONS))
         self._line_cycles = (0.1, 1, 10)[self._integration]
         self._outputs: dict[Terminal, Output] = {}
 
     @classmethod
-    def spec(
-        cls, names: tuple[str, ...], model: str, twin: str, address: int, check: Check, **more: Any
-    ) -> DriverSpec:
+    def spec(cls, *given: Any, **more: Any) -> DriverSpec:
         volts, amps = map(max, zip(*cls.ENVELOPE, strict=True))
-        twin, resource = f"noisebench.drivers.sim.twins.sources.{twin}", f"GPIB0::{address}::INSTR"
-        more |= {"options": cls.OPTIONS, "resource": resource, "check": check}
-        return DriverSpec(names, model, "bias", cls, twin, Ratings(volts, amps), **more)
+        return super().spec(*given, ratings=Ratings(volts, amps), **more)
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> None:
+        config.choice("integration", INTEGRATIONS)
+        cls._check_channels(config)
+
+    @classmethod
+    def _check_channels(cls, config: InstrumentConfig) -> None:
+        key, names = f"instruments.{config.slot}.channels", list(map(str, cls.CHANNELS))
+        for terminal, channel in config.channels.items():
+            if str(channel).lower() not in names:
+                cause = f"is no channel of the {config.spec.model}. Choose from: {', '.join(names)}"
+                raise BadKey(f"{key}.{terminal}", f'= "{channel}" {cause}.')
+        used = [cls._name_of(channel) for channel in config.channels.values()]
+        if len(set(used)) < len(used):
+            raise BadKey(key, f"uses {used[0]} twice. Give each terminal its own.")
+
+    @staticmethod
+    def _name_of(channel: int | str) -> str:
+        """As its commands have it."""
+        return str(channel)
 
     def settings(self) -> Mapping[str, object]:
         return {
@@ -191,12 +211,6 @@ class SourceUnit(ABC):
         return self.LINK
 
     @abstractmethod
-    def identify(self) -> str: ...
-
-    @abstractmethod
-    def prepare(self) -> None: ...
-
-    @abstractmethod
     def _switch_on(self, terminal: Terminal, output: Output, was_on: bool) -> None:
         """At zero, with the limit proved. `was_on` means forcing the other quantity."""
 
@@ -225,23 +239,3 @@ class Mainframe(SourceUnit):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self.link = self._link(self._terminals[0])
-
-
-def integration(config: InstrumentConfig) -> str:
-    return config.choice("integration", INTEGRATIONS)
-
-
-def check_channels(offered: Sequence[object], config: InstrumentConfig) -> None:
-    integration(config)
-    names = [str(channel) for channel in offered]
-    for terminal, channel in config.channels.items():
-        if str(channel).lower() not in names:
-            cause = f"is no channel of the {config.spec.model}. Choose from: {', '.join(names)}."
-            raise BadKey(f"instruments.{config.slot}.channels.{terminal}", f'= "{channel}" {cause}')
-    require_distinct(config, [str(channel) for channel in config.channels.values()])
-
-
-def require_distinct(config: InstrumentConfig, channels: Sequence[str]) -> None:
-    if len(set(channels)) < len(channels):
-        cause = f"uses {channels[0]} twice. Give each terminal its own."
-        raise BadKey(f"instruments.{config.slot}.channels", cause)

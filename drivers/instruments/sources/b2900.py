@@ -7,7 +7,7 @@ from noisebench.core.notices import Notice
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.instruments import _replies
 from noisebench.drivers.instruments.sources._scpi_source import FUNCTION, ScpiSource
-from noisebench.drivers.instruments.sources._source_unit import Output, check_channels, integration
+from noisebench.drivers.instruments.sources._source_unit import Output
 from noisebench.drivers.roles import Reading, Terminal
 
 _COMPLIANCE = 6
@@ -20,8 +20,14 @@ _TROUBLES = {
 
 
 class B2900(ScpiSource):
+    CHANNELS = (1, 2)
     ENVELOPE = ((6, 3.03), (21, 1.515), (210, 0.105))
     NO_VALUE = "gave no value, as when its output has gone off"
+
+    @classmethod
+    def _check_channels(cls, config: InstrumentConfig) -> None:
+        if not all("::" in str(channel) for channel in config.channels.values()):
+            super()._check_channels(config)
 
     def identify(self) -> str:
         identities = {}
@@ -62,11 +68,5 @@ class B2900(ScpiSource):
         return Reading(volts, amps, bool(int(status) & _COMPLIANCE))
 
 
-def _check(config: InstrumentConfig) -> None:
-    integration(config)
-    if not all("::" in str(channel) for channel in config.channels.values()):
-        check_channels((1, 2), config)
-
-
 _NAMES = ("b2900", "b2901", "b2902", "b2911", "b2912", "b2901b", "b2902b", "b2911b", "b2912b")
-DRIVERS = (B2900.spec(_NAMES, "Keysight B2900", "b2900:B2900Twin", 23, _check),)
+DRIVERS = (B2900.spec(_NAMES, "Keysight B2900", "GPIB0::23::INSTR"),)

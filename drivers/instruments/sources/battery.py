@@ -1,15 +1,14 @@
 """A battery with a potentiometer: the quietest bias, and one that no command can switch off."""
 
-from dataclasses import replace
 from typing import Any
 
 from noisebench.core.units import format_quantity
-from noisebench.drivers.instruments.sources import manual_source
+from noisebench.drivers.instruments.sources.manual_source import ManualSource
 from noisebench.drivers.questions import Answer
 from noisebench.drivers.roles import Terminal
 
 
-class Battery(manual_source.ManualSource):
+class Battery(ManualSource):
     """A manual source, in the words of a battery box."""
 
     IDENTITY = "Battery (set by hand)"
@@ -40,4 +39,4 @@ class Battery(manual_source.ManualSource):
         return super()._prompt(title, text, *asked, **action)
 
 
-DRIVERS = (replace(manual_source.DRIVERS[0], names=("battery",), model="battery", build=Battery),)
+DRIVERS = (Battery.spec(("battery",), "battery", twin="source_unit:ManualSourceTwin"),)

@@ -7,12 +7,7 @@ from itertools import islice
 from noisebench.core.errors import InstrumentError
 from noisebench.core.notices import Notice
 from noisebench.drivers.instruments import _replies
-from noisebench.drivers.instruments.sources._source_unit import (
-    INTERLOCKED_VOLTS,
-    Mainframe,
-    Output,
-    check_channels,
-)
+from noisebench.drivers.instruments.sources._source_unit import INTERLOCKED_VOLTS, Mainframe, Output
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Reading, Terminal
 
@@ -29,6 +24,7 @@ def _error_codes(reply: str) -> list[int]:
 
 class HP4142(Mainframe):
     LINK, MODELS = LinkSettings(clear_resets=True), "4142"
+    CHANNELS = range(1, 9)
     ENTER_FLEX = LEAVE_FLEX = QUERY_MARK = ""
     INTEGRATIONS = ("AV 1", "AV -1", "AV -10")  # negative: line cycles
     _is_set_up = _lacks_flex = False
@@ -159,24 +155,20 @@ class HP4142(Mainframe):
 
 class HP4156(HP4142):
     MODELS, ENTER_FLEX, LEAVE_FLEX, QUERY_MARK = "415[56]", "US", ":PAGE", "?"
+    CHANNELS = range(1, 7)
     INTEGRATIONS = ("SLI 1", "SLI 2", "SLI 3")
 
 
 class B1500(HP4142):
-    MODELS = "B1500"
+    MODELS, CHANNELS = "B1500", range(1, 11)
 
     def _error(self) -> list[int]:
         error = self.link.query("ERRX?", _replies.queued_error)
         return [error.code] if error else []
 
 
-DRIVERS = tuple(
-    build.spec(
-        names, model, f"flex:{build.__name__}Twin", 17, partial(check_channels, range(1, slots + 1))
-    )
-    for names, model, build, slots in (
-        (("4156", "4155", "hp4156", "hp4155"), "HP 4155/4156", HP4156, 6),
-        (("4142b", "4142", "hp4142b"), "HP 4142B", HP4142, 8),
-        (("b1500", "b1500a"), "Keysight B1500", B1500, 10),
-    )
+DRIVERS = (
+    HP4156.spec(("4156", "4155", "hp4156", "hp4155"), "HP 4155/4156", "GPIB0::17::INSTR"),
+    HP4142.spec(("4142b", "4142", "hp4142b"), "HP 4142B", "GPIB0::17::INSTR"),
+    B1500.spec(("b1500", "b1500a"), "Keysight B1500", "GPIB0::17::INSTR"),
 )

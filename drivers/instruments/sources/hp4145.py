@@ -5,23 +5,22 @@ instrument's ranges before it is sent, and against a measurement after every ste
 """
 
 import re
-from functools import partial
 
 from noisebench.drivers.instruments import _replies
-from noisebench.drivers.instruments.sources._source_unit import Mainframe, Output, check_channels
+from noisebench.drivers.instruments.sources._source_unit import Mainframe, Output
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Reading, Terminal
 
 _REPLY = re.compile(r"([NCTXVL])([A-J])([IV])\s*([-+]?\d+\.\d+) ?(E[-+]\d{2,3})")
 _FAULTS = {"X": "oscillates", "V": "overflowed"}
 _COMMAND_GAP = 0.1
-_CHANNELS = range(1, 5)
 _DEAD_VOLTS = 0.05
 _DISCHARGE = Output("V", 0.0, 1e-3)
 _DISCHARGE_READINGS = 5
 
 
 class HP4145(Mainframe):
+    CHANNELS = range(1, 5)
     LINK = LinkSettings(clear_resets=True)
 
     def identify(self) -> str:
@@ -32,7 +31,7 @@ class HP4145(Mainframe):
     def prepare(self) -> None:
         self.make_safe()
         ours = {int(channel) for channel in self._config.channels.values()}
-        others = (f"DV{channel}" for channel in _CHANNELS if channel not in ours)
+        others = (f"DV{channel}" for channel in self.CHANNELS if channel not in ours)
         # Auto-calibration would interrupt the outputs.
         for command in (*others, "BC", f"IT{self._integration + 1}", "CA0"):
             self._send(command)
@@ -101,8 +100,7 @@ class HP4145B(HP4145):
         return self.link.query("ID", _replies.matching("[ -~]*4145B[ -~]*"))
 
 
-_TWIN, _CHECK = "hp4145:HP4145Twin", partial(check_channels, _CHANNELS)
 DRIVERS = (
-    HP4145.spec(("4145", "4145a", "hp4145"), "HP 4145", _TWIN, 17, _CHECK),
-    HP4145B.spec(("4145b", "hp4145b"), "HP 4145B", _TWIN, 17, _CHECK),
+    HP4145.spec(("4145", "4145a", "hp4145"), "HP 4145", "GPIB0::17::INSTR"),
+    HP4145B.spec(("4145b", "hp4145b"), "HP 4145B", "GPIB0::17::INSTR", "hp4145:HP4145Twin"),
 )

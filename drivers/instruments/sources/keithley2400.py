@@ -8,11 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from noisebench.drivers.instruments import _replies
-from noisebench.drivers.instruments.sources._scpi_source import (
-    FUNCTION,
-    SourceMeter,
-    check_one_each,
-)
+from noisebench.drivers.instruments.sources._scpi_source import FUNCTION, SourceMeter
 from noisebench.drivers.instruments.sources._source_unit import Output
 from noisebench.drivers.roles import Reading, Terminal
 
@@ -20,11 +16,8 @@ _COMPLIANCE = 1 << 3 | 1 << 16  # at the limit, or at the top of the range
 
 
 class Keithley2400(SourceMeter):
+    MODELS = r"MODEL 24[0-4]\d"
     INTERLOCKED_VOLTS = float("inf")
-
-    def identify(self) -> str:
-        links = (self._link(terminal) for terminal in self._terminals)
-        return "; ".join(_replies.identity(link, r"MODEL 24[0-4]\d") for link in links)
 
     def _setup(self, c: str) -> Iterator[str]:
         yield from super()._setup(c)
@@ -54,13 +47,5 @@ class Keithley2400(SourceMeter):
             self._send(terminal, f"{header} {output.limit:.6E}")
 
 
-DRIVERS = (
-    Keithley2400.spec(
-        ("2400", "keithley2400"),
-        "Keithley 2400",
-        "keithley2400:Keithley2400Twin",
-        24,
-        check_one_each,
-        one_resource_each=True,
-    ),
-)
+_NAMES = ("2400", "keithley2400")
+DRIVERS = (Keithley2400.spec(_NAMES, "Keithley 2400", "GPIB0::24::INSTR", one_resource_each=True),)

@@ -6,12 +6,9 @@ from typing import ClassVar
 from noisebench.core.errors import InstrumentError
 from noisebench.core.notices import Notice
 from noisebench.drivers.instruments import _replies
-from noisebench.drivers.instruments.sources._scpi_source import (
-    FUNCTION,
-    SourceMeter,
-    check_one_each,
-)
+from noisebench.drivers.instruments.sources._scpi_source import FUNCTION, SourceMeter
 from noisebench.drivers.instruments.sources._source_unit import Output
+from noisebench.drivers.link import Link
 from noisebench.drivers.roles import Reading, Terminal
 
 _INTERLOCK_EVENT = 5074
@@ -19,11 +16,9 @@ _MOST_UNLOCKED_VOLTS = 37.0
 
 
 class Keithley2450(SourceMeter):
+    MODELS = "MODEL 2450"
     INTERLOCKED_VOLTS = 20.0
     LIMITS: ClassVar = {"V": ":SOUR:VOLT:ILIM", "A": ":SOUR:CURR:VLIM"}
-
-    def identify(self) -> str:
-        return "; ".join(map(self._identify, self._terminals))
 
     def _setup(self, c: str) -> Iterator[str]:
         yield from super()._setup(c)
@@ -34,9 +29,8 @@ class Keithley2450(SourceMeter):
             yield f":SENS:{function}:RANG:AUTO 1"  # a fixed range raises a small limit
             yield f":SENS:{function}:NPLC {self._line_cycles}"
 
-    def _identify(self, terminal: Terminal) -> str:
-        link = self._link(terminal)
-        identity = _replies.identity(link, "MODEL 2450")
+    def _identity(self, link: Link) -> str:
+        identity = super()._identity(link)
         if (language := link.query("*LANG?", _replies.matching("SCPI|TSP|SCPI2400"))) != "SCPI":
             raise InstrumentError(Notice("command-set", name=link.name, language=language))
         return identity
@@ -68,13 +62,5 @@ class Keithley2450(SourceMeter):
         return Reading(volts, amps, tripped == "1")
 
 
-DRIVERS = (
-    Keithley2450.spec(
-        ("2450", "keithley2450"),
-        "Keithley 2450",
-        "keithley2450:Keithley2450Twin",
-        18,
-        check_one_each,
-        one_resource_each=True,
-    ),
-)
+_NAMES = ("2450", "keithley2450")
+DRIVERS = (Keithley2450.spec(_NAMES, "Keithley 2450", "GPIB0::18::INSTR", one_resource_each=True),)

@@ -4,14 +4,9 @@ import re
 
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.notices import Notice
-from noisebench.drivers.catalog import Connection, InstrumentConfig
+from noisebench.drivers.catalog import Connection
 from noisebench.drivers.instruments import _replies
-from noisebench.drivers.instruments.sources._source_unit import (
-    Mainframe,
-    Output,
-    check_channels,
-    require_distinct,
-)
+from noisebench.drivers.instruments.sources._source_unit import Mainframe, Output
 from noisebench.drivers.roles import Reading, Terminal
 
 _UNITS = {"a": "smua", "b": "smub", "1": "smua", "2": "smub"}
@@ -23,11 +18,16 @@ _PLAIN_REPLIES = ("localnode.prompts=0", "localnode.showerrors=0", "format.ascii
 
 
 class Keithley2600(Mainframe):
+    CHANNELS = tuple(_UNITS)
     ENVELOPE = ((20, 1.5), (40, 1.0), (200, 0.1))  # of the series; a model refuses what it lacks
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self._smu = _units(connection.config)
+        self._smu = {name: self._name_of(at) for name, at in self._config.channels.items()}
+
+    @staticmethod
+    def _name_of(channel: int | str) -> str:
+        return _UNITS[str(channel).lower()]
 
     def identify(self) -> str:
         identity = _replies.identity(self.link, r"Model 26\d\d")
@@ -108,12 +108,4 @@ class Keithley2600(Mainframe):
         return self.link.query(f'print("{tag}", {", ".join(expressions)})', parse)
 
 
-def _units(config: InstrumentConfig) -> dict[Terminal, str]:
-    check_channels(list(_UNITS), config)
-    units = {terminal: _UNITS[str(name).lower()] for terminal, name in config.channels.items()}
-    require_distinct(config, list(units.values()))
-    return units
-
-
-_TWIN = "keithley2600:Keithley2600Twin"
-DRIVERS = (Keithley2600.spec(("2600", "keithley2600"), "Keithley 2600", _TWIN, 26, _units),)
+DRIVERS = (Keithley2600.spec(("2600", "keithley2600"), "Keithley 2600", "GPIB0::26::INSTR"),)

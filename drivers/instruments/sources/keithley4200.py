@@ -6,30 +6,27 @@ On its socket a NUL ends each message, and a command that has no reply is acknow
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 from noisebench.core.errors import InstrumentError
-from noisebench.drivers.catalog import Connection
 from noisebench.drivers.facts import Seen, Trial
 from noisebench.drivers.instruments import _replies
-from noisebench.drivers.instruments.sources._source_unit import check_channels
 from noisebench.drivers.instruments.sources.hp4145 import HP4145
 from noisebench.drivers.link import LinkSettings
 from noisebench.drivers.roles import Terminal
 
-_CHANNELS = range(1, 9)
 _LOWEST_RANGE = 100e-9  # that which every unit has, with a preamplifier or without
 _SYNTAX_ERROR = 2  # of the status byte
 _MODULES = r"[A-Z]+\d+( ?, ?[A-Z]+\d+)*"
 
 
 class Keithley4200(HP4145):
+    CHANNELS = range(1, 9)
     ENVELOPE = ((20, 0.1), (200, 0.01))
     caution = "A run takes KXCI out of its 4145 emulation, until KXCI is started again."
 
-    def __init__(self, connection: Connection) -> None:
-        self._on_socket = connection.config.resource.upper().endswith("SOCKET")
-        super().__init__(connection)
+    @property
+    def _on_socket(self) -> bool:
+        return self._config.resource.upper().endswith("SOCKET")
 
     def _link_settings(self) -> LinkSettings:
         framed = replace(self.LINK, write_termination="\0", nul_ends_reply=True)
@@ -85,12 +82,5 @@ class Keithley4200(HP4145):
             super()._send(command)
 
 
-DRIVERS = (
-    Keithley4200.spec(
-        ("4200a", "4200", "4200a-scs"),
-        "Keithley 4200A-SCS",
-        "keithley4200:Keithley4200Twin",
-        17,
-        partial(check_channels, _CHANNELS),
-    ),
-)
+_NAMES = ("4200a", "4200", "4200a-scs")
+DRIVERS = (Keithley4200.spec(_NAMES, "Keithley 4200A-SCS", "GPIB0::17::INSTR"),)

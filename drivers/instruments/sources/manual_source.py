@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from noisebench.core.errors import InputError
 from noisebench.core.problems import BadKey
 from noisebench.core.units import format_quantity
-from noisebench.drivers.catalog import Connection, DriverSpec, InstrumentConfig
+from noisebench.drivers.catalog import Connection, InstrumentConfig
 from noisebench.drivers.instruments._base import ByHand
 from noisebench.drivers.instruments.sources._source_unit import Output
 from noisebench.drivers.questions import Answer, Field
@@ -19,6 +19,7 @@ _QUANTITY = {"V": "voltage", "A": "current"}
 
 class ManualSource(ByHand):
     IDENTITY = "Bias supply (set by hand)"
+    ROLE = "bias"
     needs_ramp = False
 
     def __init__(self, connection: Connection) -> None:
@@ -27,6 +28,12 @@ class ManualSource(ByHand):
         self._may_be_live: set[Terminal] = set()
         wired = [name for name in TERMINALS if name != "body" or name in self._config.channels]
         self._terminals = sorted(wired, key=self._config.held.__contains__)  # as they go off
+
+    @classmethod
+    def checked(cls, config: InstrumentConfig) -> None:
+        if config.resources:
+            cause = "holds a resource, which a supply that is set by hand does not have. Remove it."
+            raise BadKey(f"instruments.{config.slot}.channels", cause)
 
     def prepare(self) -> None:
         self._may_be_live = set(self._terminals)  # as a killed run or the last user left them
@@ -96,20 +103,4 @@ class ManualSource(ByHand):
         self._may_be_live -= set(terminals)
 
 
-def _check(config: InstrumentConfig) -> None:
-    if config.resources:
-        cause = "holds a resource, which a supply that is set by hand does not have. Remove it."
-        raise BadKey(f"instruments.{config.slot}.channels", cause)
-
-
-DRIVERS = (
-    DriverSpec(
-        ("manual",),
-        "bias supply",
-        "bias",
-        ManualSource,
-        "noisebench.drivers.sim.twins.sources.source_unit:ManualSourceTwin",
-        manual=True,
-        check=_check,
-    ),
-)
+DRIVERS = (ManualSource.spec(("manual",), "bias supply", twin="source_unit:ManualSourceTwin"),)

@@ -31,7 +31,7 @@ class _Preamplifier(Twin):
         return np.asarray(level * coupling / (1 + 1j * frequency / (bandwidth * unit)))
 
 
-class Twin5182(_Preamplifier):
+class Model5182Twin(_Preamplifier):
     kind: Literal["current", "voltage"] = "current"
     gate_capacitance = 12e-12
     _setting = 1e5
@@ -60,7 +60,7 @@ class Twin5182(_Preamplifier):
         return np.full(len(frequency), _RANGES[self._setting][1] ** 2)
 
 
-class Twin5184(_Preamplifier):
+class Model5184Twin(_Preamplifier):
     kind: Literal["current", "voltage"] = "voltage"
 
     def gain(self, frequency: Floats) -> Complexes:
