@@ -1,7 +1,7 @@
 """Where simulated instruments meet the simulated circuit."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal
 
 import numpy as np
 
@@ -63,31 +63,54 @@ class Signal:
         return matrix
 
 
-@runtime_checkable
-class AmplifierPort(Protocol):
+@dataclass(frozen=True)
+class Figures:
+    """Of an amplifier as it is set. Each noise is its white density, and its 1/f part at 1 Hz."""
+
+    gain: float
+    bandwidth: float
+    high_pass: float
+    input_resistance: float
+    input_capacitance: float
+    voltage_noise: tuple[float, float]
+    current_noise: tuple[float, float]
+
+
+class AmplifierPort:
     """A simulated amplifier as the circuit sees it. Noise is in V²/Hz and A²/Hz at the input."""
 
-    kind: Literal["current", "voltage"]
-    max_output: float
+    kind: Literal["current", "voltage"] = "voltage"
+    max_output = 5.0
+    gate_capacitance = 0.0
+
+    def figures(self) -> Figures:
+        raise NotImplementedError
 
     @property
-    def bias(self) -> float: ...
+    def bias(self) -> float:
+        return 0.0
 
     @property
-    def offset(self) -> float: ...
-
-    def gain(self, frequency: Floats) -> Complexes: ...
-
-    def input_impedance(self, frequency: Floats) -> Complexes: ...
-
-    def voltage_noise(self, frequency: Floats) -> Floats: ...
-
-    def current_noise(self, frequency: Floats) -> Floats: ...
-
-
-@runtime_checkable
-class SlowlyCoupled(Protocol):
-    """An amplifier whose AC coupling takes long to forget a step."""
+    def offset(self) -> float:
+        return 0.0
 
     def unsettled(self, volts: float) -> float:
         """The DC that is left at its output, its input having stood at `volts` since last asked."""
+        return 0.0
+
+    def gain(self, frequency: Floats) -> Complexes:
+        figures, s = self.figures(), 1j * frequency
+        coupling = s / (figures.high_pass + s) if figures.high_pass else 1
+        return np.asarray(figures.gain * coupling / (1 + s / figures.bandwidth))
+
+    def input_impedance(self, frequency: Floats) -> Complexes:
+        ohms = (figures := self.figures()).input_resistance
+        return np.asarray(ohms / (1 + 2j * np.pi * frequency * ohms * figures.input_capacitance))
+
+    def voltage_noise(self, frequency: Floats) -> Floats:
+        white, flicker = self.figures().voltage_noise
+        return white + flicker / np.maximum(frequency, 1e-3)
+
+    def current_noise(self, frequency: Floats) -> Floats:
+        white, flicker = self.figures().current_noise
+        return white + flicker / np.maximum(frequency, 1e-3)

@@ -124,7 +124,7 @@ class DiodeRig(Rig):
         sources = [(to_output @ ends, noise)]
         for k, amplifier in enumerate(amplifiers):
             # A current amplifier's e_n drives its input; a voltage amplifier's lies behind it.
-            drawn = 2j * np.pi * f * getattr(amplifier, "gate_capacitance", 0.0)
+            drawn = 2j * np.pi * f * amplifier.gate_capacitance
             if amplifier.kind == "current":
                 drawn = drawn - 1 / amplifier.input_impedance(f)
             path = to_output[:, :, k] * drawn[:, None]

@@ -16,7 +16,7 @@ from noisebench.core.problems import BadKey
 from noisebench.drivers.questions import ON_DEVICE
 from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.devices.bjt import OperatingPoint, Transistor
-from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Signal, SlowlyCoupled, Telegraph
+from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive, Signal, Telegraph
 from noisebench.drivers.sim.rigs import flicker_traps as traps
 from noisebench.drivers.sim.rigs import flicker_troubles as troubles
 from noisebench.drivers.sim.rigs.compliance import solve_with_compliance
@@ -208,7 +208,7 @@ class FlickerRig(Rig):
     def _unsettled(self) -> float:
         """What the amplifier's AC coupling still passes of the collector's voltage."""
         amplifier = self.bench.amplifiers.get("amplifier")
-        if not isinstance(amplifier, SlowlyCoupled):
+        if not amplifier or amplifier.kind == "current":
             return 0.0
         on_device = self.wiring["wiring"] == "noise"
         return amplifier.unsettled(self._noise_point()[0].output_voltage if on_device else 0.0)

@@ -7,18 +7,20 @@ from typing import Any, ClassVar
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
+from noisebench.drivers.sim.ports import AmplifierPort
 from noisebench.drivers.sim.twin import Twin
 
 _CORNERS = [(0.03, 0.1)[code % 2] * 10.0 ** (code // 2) for code in range(16)]
 
 
-class ListenerTwin(Twin):
+class ListenerTwin(Twin, AmplifierPort):
     FAULTS: ClassVar[tuple[str, ...]] = ("amplifier-gain", "amplifier-misses-gain", "cable-out")
     termination = b"\r\n"
     COMMANDS: ClassVar[Mapping[str, tuple[int, int, int]]]  # lowest, highest and reset value
     GAIN_COMMAND: ClassVar[str]
+    FILTER_COMMAND: ClassVar[str]
+    POLES: ClassVar[tuple[tuple[int, int], ...]]  # high-pass and low-pass, by that command's value
     ECHOES: ClassVar[bool] = False
-    max_output = 5.0
     settings: dict[str, int]
 
     def power_on(self) -> None:
@@ -57,10 +59,12 @@ class ListenerTwin(Twin):
         elif message != "ROLD":
             self.errors.append(message)
 
-    def _filter(self, frequency: Floats, high_poles: int, low_poles: int) -> Complexes:
+    def gain(self, frequency: Floats) -> Complexes:
+        high, low = self.POLES[self.settings[self.FILTER_COMMAND]]
         above = 1j * frequency / _CORNERS[self.settings["HFRQ"]]
         below = 1j * frequency / _CORNERS[self.settings["LFRQ"]]
-        return np.asarray((above / (1 + above)) ** high_poles / (1 + below) ** low_poles)
+        passed = (above / (1 + above)) ** high / (1 + below) ** low
+        return np.asarray(super().gain(frequency) * passed)
 
     def _gain_error(self) -> float:
         error = float(self._gain_errors[self.settings[self.GAIN_COMMAND]])

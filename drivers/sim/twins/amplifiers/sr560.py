@@ -1,12 +1,10 @@
 """A simulated SR560 voltage amplifier. Commands are those of its manual, appendix A."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
-from noisebench.core.arrays import Complexes, Floats
-from noisebench.drivers.sim.ports import BOLTZMANN
+from noisebench.drivers.sim.ports import BOLTZMANN, Figures
 from noisebench.drivers.sim.twins.amplifiers.listener import ListenerTwin
 
 _COMMANDS = {
@@ -14,7 +12,6 @@ _COMMANDS = {
     **{"FLTM": (0, 5, 0), "LFRQ": (0, 15, 15), "HFRQ": (0, 11, 0), "INVT": (0, 1, 0)},
     **{"UCAL": (0, 1, 0), "UCGN": (0, 100, 100)},
 }
-_POLES = ((0, 0), (0, 1), (0, 2), (1, 0), (2, 0), (1, 1))  # high-pass and low-pass, by FLTM
 _AC_CORNER = 0.03  # manual, p. 8
 _INPUT_RESISTANCE = 100e6
 _FLICKER_CORNER = 10.0
@@ -23,10 +20,8 @@ _FLICKER_CORNER = 10.0
 class SR560Twin(ListenerTwin):
     FAULTS = (*ListenerTwin.FAULTS, "sr560-echoes")
     COMMANDS = _COMMANDS
-    GAIN_COMMAND = "GAIN"
-    kind: Literal["current", "voltage"] = "voltage"
-    bias = 0.0
-    offset = 0.0
+    GAIN_COMMAND, FILTER_COMMAND = "GAIN", "FLTM"
+    POLES = ((0, 0), (0, 1), (0, 2), (1, 0), (2, 0), (1, 1))
     _listening = False
     _capacitor = (0.0, 0.0)  # a time, and the volts then across the AC coupling
 
@@ -46,29 +41,14 @@ class SR560Twin(ListenerTwin):
         since, held = self._capacitor
         left = (volts - held) * math.exp(2 * math.pi * _AC_CORNER * (since - self.bench.time))
         self._capacitor = (self.bench.time, volts - left)
-        return left * self._flat_gain() if self.settings["CPLG"] == 2 else 0.0
+        return left * self.figures().gain if self.settings["CPLG"] == 2 else 0.0
 
-    def gain(self, frequency: Floats) -> Complexes:
-        coupling = (0, 1, 1j * frequency / (_AC_CORNER + 1j * frequency))[self.settings["CPLG"]]
-        passed = coupling * self._filter(frequency, *_POLES[self.settings["FLTM"]])
-        return np.asarray(self._flat_gain() * passed / (1 + 1j * frequency / 1e6))
-
-    def _flat_gain(self) -> float:
+    def figures(self) -> Figures:
         state = self.settings
+        nominal = (1, 2, 5)[state["GAIN"] % 3] * 10.0 ** (state["GAIN"] // 3)
         vernier = state["UCGN"] / 100 if state["UCAL"] else 1
-        return (-1 if state["INVT"] else 1) * vernier * self._nominal_gain() * self._gain_error()
-
-    def input_impedance(self, frequency: Floats) -> Complexes:
-        return np.asarray(1 / (1 / _INPUT_RESISTANCE + 2j * np.pi * frequency * 25e-12))
-
-    def voltage_noise(self, frequency: Floats) -> Floats:
-        first_stage = 4e-9**2 * (1 + _FLICKER_CORNER / np.maximum(frequency, 1e-3))
-        return np.asarray(first_stage + (60e-9 / self._nominal_gain()) ** 2)
-
-    def current_noise(self, frequency: Floats) -> Floats:
+        gain = (-1 if state["INVT"] else 1) * vernier * nominal * self._gain_error()
+        passband = gain if state["CPLG"] else 0.0, 1e6, _AC_CORNER if state["CPLG"] == 2 else 0.0
+        volts = (4e-9**2 + (60e-9 / nominal) ** 2, 4e-9**2 * _FLICKER_CORNER)
         thermal = 4 * BOLTZMANN * self.bench.config.temperature / _INPUT_RESISTANCE
-        return np.full(len(frequency), thermal)
-
-    def _nominal_gain(self) -> float:
-        decade, step = divmod(self.settings["GAIN"], 3)
-        return (1, 2, 5)[step] * 10.0**decade
+        return Figures(*passband, _INPUT_RESISTANCE, 25e-12, volts, (thermal, 0.0))

@@ -1,10 +1,6 @@
 """A simulated SR570 current amplifier. Commands and ranges are those of SweepMe's driver."""
 
-from typing import Literal
-
-import numpy as np
-
-from noisebench.core.arrays import Complexes, Floats
+from noisebench.drivers.sim.ports import Figures
 from noisebench.drivers.sim.twins.amplifiers.listener import ListenerTwin
 
 _COMMANDS = {
@@ -13,7 +9,6 @@ _COMMANDS = {
     **{"BSON": (0, 1, 0), "BSLV": (-5000, 5000, 0), "IOON": (0, 1, 0), "IOLV": (0, 29, 0)},
     **{"IOSN": (0, 1, 1), "IOUC": (0, 1, 0), "IOUV": (-1000, 1000, 0), "SUCV": (0, 100, 100)},
 }
-_POLES = ((1, 0), (2, 0), (1, 1), (0, 1), (0, 2), (0, 0))  # high-pass and low-pass, by FLTT
 _BANDWIDTH = (10, 10, 10, 15, 200, 2e3, 20e3, 200e3, 500e3, 1e6)
 _NOISE = (5e-15, 5e-15, 5e-15, 1e-14, 6e-14, 1e-13, 6e-13, 2e-12, 6e-11, 1.5e-10)
 _WIDE_BAND_NOISE = (5e-15, 1e-14, 1e-14, 6e-14, 1e-13, 6e-13, 2e-12, 6e-11, 1e-10, 1.5e-10)
@@ -32,8 +27,9 @@ class SR570Twin(ListenerTwin):
         *("level-resets-vernier", "uncalibrated-at-zero"),
     )
     COMMANDS = _COMMANDS
-    GAIN_COMMAND = "SENS"
-    kind: Literal["current", "voltage"] = "current"
+    GAIN_COMMAND, FILTER_COMMAND = "SENS", "FLTT"
+    POLES = ((1, 0), (2, 0), (1, 1), (0, 1), (0, 2), (0, 0))
+    kind = "current"
     ECHOES = True  # pins 2 and 3 are joined (the manual, as SweepMe quotes it)
 
     def _act(self, message: str) -> None:
@@ -62,22 +58,14 @@ class SR570Twin(ListenerTwin):
         amps = state["IOON"] * fraction * _amps(state["IOLV"])
         return -amps if "offset-reversed" in faults else amps
 
-    def gain(self, frequency: Floats) -> Complexes:
+    def figures(self) -> Figures:
         state, faults = self.settings, self.bench.faults
         flat = self._gain_error() / _amps(state["SENS"]) * (1 - state["BLNK"])
         if state["INVT"] != ("output-inverts" in faults):
             flat = -flat
         if state["SUCM"] != ("uncalibrated-at-zero" in faults):
             flat *= state["SUCV"] / 100
-        passed = self._filter(frequency, *_POLES[state["FLTT"]])
-        return np.asarray(flat * passed / (1 + 1j * frequency / _BANDWIDTH[state["SENS"] // 3]))
-
-    def input_impedance(self, frequency: Floats) -> Complexes:
-        return np.full(len(frequency), _INPUT_RESISTANCE[self.settings["SENS"] // 3], complex)
-
-    def voltage_noise(self, frequency: Floats) -> Floats:
-        return np.full(len(frequency), 5e-9**2)
-
-    def current_noise(self, frequency: Floats) -> Floats:
-        by_decade = _WIDE_BAND_NOISE if self.settings["GNMD"] == 1 else _NOISE
-        return np.full(len(frequency), by_decade[self.settings["SENS"] // 3] ** 2)
+        decade = state["SENS"] // 3
+        amps = (_WIDE_BAND_NOISE if state["GNMD"] == 1 else _NOISE)[decade]
+        noise = (5e-9**2, 0.0), (amps**2, 0.0)
+        return Figures(flat, _BANDWIDTH[decade], 0.0, _INPUT_RESISTANCE[decade], 0.0, *noise)
