@@ -11,9 +11,9 @@ from scipy.special import stdtr
 
 from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.traps.fitting import CLEAR, Fit, quiet_sigma
-from noisebench.fit.traps.hum import mean_periodogram
 from noisebench.fit.traps.model import Indices, occupancy
 from noisebench.fit.traps.proposal import Step, steps_in
+from noisebench.fit.welch import mean_periodogram
 
 _SAMPLES = 2**16
 _SHAPE = np.arange(-3, 6)  # the samples about an edge that a filter bends

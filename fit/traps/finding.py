@@ -81,21 +81,6 @@ class Found:
     as_two_traps: tuple[tuple[float, bool], ...] = ()
     misses: Mapping[str, checks.Miss] = field(default_factory=dict)
 
-    def widened(self, share: float) -> "Found":
-        """With that share of each dwell time added to its σ."""
-        levels = (
-            replace(x, dwell_sigma=hypot(x.dwell_sigma, share * x.dwell)) for x in self.levels
-        )
-        traps = (
-            replace(
-                trap,
-                high_dwell_sigma=hypot(trap.high_dwell_sigma, share * trap.high_dwell),
-                low_dwell_sigma=hypot(trap.low_dwell_sigma, share * trap.low_dwell),
-            )
-            for trap in self.traps
-        )
-        return replace(self, levels=tuple(levels), traps=tuple(traps))
-
 
 def find_levels(
     values: Floats,

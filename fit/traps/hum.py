@@ -4,22 +4,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from noisebench.core.arrays import Floats
+from noisebench.fit.welch import mean_periodogram
 
 _MOST_LINES = 24
 _LINE_OVER_NOISE = 5.0
 _BLOCK = 64  # samples over which a line's amplitude and phase are held
 _LINE_MEMORY = (12, 2048)  # cycles and samples; short, since the mains wander
-
-
-def mean_periodogram(values: Floats, length: int) -> Floats:
-    """Welch's one-sided density at a rate of one, without holding all segments at once."""
-    window = np.hanning(length + 1)[:-1]
-    starts = range(0, len(values) - length + 1, length // 2)
-    total = np.zeros(length // 2 + 1)
-    for start in starts:
-        piece = values[start : start + length]
-        total += np.abs(np.fft.rfft((piece - piece.mean()) * window)) ** 2
-    return np.asarray(2 * total / (len(starts) * window @ window))
 
 
 def find_lines(values: Floats) -> Floats:

@@ -13,6 +13,7 @@ from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.core.options import required
 from noisebench.core.windows import effective_averages
+from noisebench.fit.welch import mean_periodogram
 from noisebench.formats.options import Scales
 from noisebench.formats.sampling import EvenSamples, evenly_sampled
 from noisebench.formats.signals import (
@@ -29,7 +30,6 @@ _SWEPT = ("vbe_V", "vce_V", "vgs_V", "vds_V", "vg_V", "vd_V", "vb_V", "vc_V")
 _OWN_BIAS = {f"s_{name}_A2_per_Hz": f"{name}_A" for name in ("i", "ib", "ic", "id")}
 _UNNAMED = "s_ic_A2_per_Hz"  # a current of which nothing more is said is a transistor's output
 _LONGEST_SEGMENT = 2**16
-_AT_ONCE = 2**17  # samples, to keep a long record within memory
 _MANY_REPEATED = 0.02
 _RECORD_BIASES = ("ib_A", "ic_A", "id_A", "vgs_V", "vds_V", "vbe_V", "vce_V")
 _SEGMENTS = 16  # end to end; half-overlapping ones are twice as many
@@ -150,16 +150,9 @@ def _welch(even: EvenSamples, segment: int | None, source: str) -> tuple[Floats,
     usual = int(np.clip(2 ** int(np.log2(samples / _SEGMENTS)), 32, _LONGEST_SEGMENT))
     if 2 * (hop := (segment or usual) // 2) > samples:
         raise InputError(f"{source}: segment must be from 16 to {samples} samples.")
-    count = samples // hop - 1
-    # scipy.signal.welch takes twice as long, and a second to import.
-    segments = np.lib.stride_tricks.sliding_window_view(even.values, 2 * hop)[::hop]
-    window, power = np.hanning(2 * hop + 1)[:-1], np.zeros(hop + 1)
-    for some in np.array_split(segments, min(count, 1 + samples // _AT_ONCE)):
-        lines = np.fft.rfft((some - some.mean(axis=1, keepdims=True)) * window)
-        power += (lines.real**2 + lines.imag**2).sum(axis=0)
-    density = 2 * even.interval * power / count / (window @ window)
+    density = mean_periodogram(even.values, 2 * hop, even.interval)
     frequency = np.arange(hop + 1.0) / (2 * hop * even.interval)
-    averages = effective_averages(count, overlap=0.5)
+    averages = effective_averages(samples // hop - 1, overlap=0.5)
     return frequency[_FIRST_LINE:-1], density[_FIRST_LINE:-1], averages
 
 

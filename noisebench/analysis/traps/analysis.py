@@ -8,7 +8,14 @@ from noisebench.analysis.traps.options import Options
 from noisebench.analysis.traps.over_bias import over_bias
 from noisebench.analysis.traps.plots import record_plots
 from noisebench.analysis.traps.records import Record, read_records
-from noisebench.analysis.traps.wording import levels_json, percent, trap_json, with_percent
+from noisebench.analysis.traps.wording import (
+    Point,
+    estimate,
+    levels_json,
+    percent,
+    traps_json,
+    with_percent,
+)
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
@@ -17,20 +24,20 @@ from noisebench.core.units import format_quantity
 from noisebench.core.view import Analysis, Estimate, Table
 
 _CLEAR_EDGE = 5  # σ
+_FIGURES = ("Step", "High dwell", "Low dwell")
 _RARE = 0.02  # of the ways out of a level
 
 
 def analyse(data: Data) -> Analysis:
     options = read_options(Options, data.header, data.source)
-    checked = [verified(record) for record in read_records(data, options)]
-    records = [record for record, _ in checked]
+    records = [verified(record) for record in read_records(data, options)]
     main, several = _chosen(records, options.shown_record), len(records) > 1
     notices = [
         Notice(notice.code, **notice.values, record=record.label or f"record {number}")
         if several
         else notice
-        for number, (record, told) in enumerate(checked, 1)
-        for notice in told
+        for number, record in enumerate(records, 1)
+        for notice in record.notices
     ]
     followed = over_bias(records, options)
     result = {
@@ -41,17 +48,14 @@ def analyse(data: Data) -> Analysis:
     where = f" at {main.label}" if several and main.label else ""
     plots = [replace(plot, title=plot.title + where) for plot in record_plots(main)]
     tables = (*_traps_table(main, where), *_levels_table(main, where), _records_table(records))
-    estimates = _estimates(main)
-    lines = [
-        (name.replace("_", " ").capitalize(), with_percent(found.value, found.scatter, found.unit))
-        for name, found in estimates.items()
-    ]
+    largest = _estimates(traps_json(main)[0], main.unit) if main.traps else {}
+    lines = zip(_FIGURES, map(with_percent, largest.values()), strict=False)
     return Analysis(
         result,
         (("Traps", _count(main)), *lines),
         (*plots, *followed.plots),
         (*tables, *followed.tables),
-        estimates=estimates,
+        estimates=largest,
         notices=(*notices, *followed.notices),
         withheld={
             **dict.fromkeys(("traps", "levels") if main.withheld else (), main.withheld),
@@ -72,7 +76,7 @@ def _count(record: Record) -> str:
 
 def _found_json(record: Record) -> dict[str, Any]:
     found = {
-        "traps": [trap_json(record, trap) for trap in record.traps],
+        "traps": traps_json(record),
         "levels": levels_json(record),
         "defect_levels": list(record.found.defects),
     }
@@ -107,42 +111,23 @@ def _record_json(record: Record) -> dict[str, Any]:
     }
 
 
-def _estimates(record: Record) -> dict[str, Estimate]:
-    """Of the largest trap."""
-    if not record.traps:
-        return {}
-    trap = record.traps[0]
-    return {
-        "step": Estimate(trap.step, trap.step_sigma, record.symbol),
-        "high_dwell": Estimate(trap.high_dwell, trap.high_dwell_sigma, "s"),
-        "low_dwell": Estimate(trap.low_dwell, trap.low_dwell_sigma, "s"),
-    }
+def _estimates(trap: Point, unit: str) -> dict[str, Estimate]:
+    units = {"step": unit, "high_dwell": "s", "low_dwell": "s"}
+    return {name: estimate(trap, name, own) for name, own in units.items()}
 
 
 def _traps_table(record: Record, where: str) -> list[Table]:
-    rows = tuple(
-        (
-            str(number),
-            with_percent(trap.step, trap.step_sigma, record.symbol),
-            with_percent(trap.high_dwell, trap.high_dwell_sigma, "s"),
-            with_percent(trap.low_dwell, trap.low_dwell_sigma, "s"),
-            f"{trap.transitions}{', in bursts' if trap.bursts else ''}",
-        )
-        for number, trap in enumerate(record.traps, 1)
-    )
-    noise = tuple(
-        (
-            str(number),
-            percent(record.relative_step(trap)),
-            format_quantity(trap.corner, "Hz"),
-            format_quantity(trap.plateau, f"{record.symbol}²/Hz"),
-        )
-        for number, trap in enumerate(record.traps, 1)
-    )
-    heads = ("Trap", "Step", "High dwell", "Low dwell", "Transitions")
+    rows, noise = [], []
+    for number, trap in enumerate(traps_json(record), 1):
+        figures = map(with_percent, _estimates(trap, record.unit).values())
+        edges = f"{trap['transitions']}{', in bursts' if trap['bursts'] else ''}"
+        rows.append((str(number), *figures, edges))
+        corner = format_quantity(trap["corner_Hz"], "Hz")
+        plateau = format_quantity(trap[f"plateau_{record.unit}2_per_Hz"], f"{record.symbol}²/Hz")
+        noise.append((str(number), percent(trap["relative_step"]), corner, plateau))
     tables = [
-        Table(f"Traps in the record{where}", heads, rows),
-        Table("The noise of each trap", ("Trap", "ΔI/I", "Corner", "Plateau"), noise),
+        Table(f"Traps in the record{where}", ("Trap", *_FIGURES, "Transitions"), tuple(rows)),
+        Table("The noise of each trap", ("Trap", "ΔI/I", "Corner", "Plateau"), tuple(noise)),
     ]
     return tables if rows else []
 
@@ -153,7 +138,7 @@ def _levels_table(record: Record, where: str) -> list[Table]:
         (
             str(number),
             format_quantity(level.value - levels[0].value, record.symbol),
-            with_percent(level.dwell, level.dwell_sigma, "s"),
+            with_percent(estimate(point, "dwell")),
             percent(level.share),
             ", ".join(
                 f"{to} ({100 * share:.0f} %)"
@@ -161,7 +146,7 @@ def _levels_table(record: Record, where: str) -> list[Table]:
                 if (share := rate * level.dwell) > _RARE
             ),
         )
-        for number, level in enumerate(levels, 1)
+        for number, (level, point) in enumerate(zip(levels, levels_json(record), strict=True), 1)
     )
     heads = ("Level", "Over the lowest", "Dwell", "Of the time", "Goes to")
     return [Table(f"Levels in the record{where}", heads, rows)] if len(rows) > 2 else []

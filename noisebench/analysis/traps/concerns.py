@@ -21,7 +21,7 @@ _PERIODIC = Notice("periodic-switching")
 _SLIPS = 0.05  # of the edges, which any fit may miss
 
 
-def verified(record: Record) -> tuple[Record, tuple[Notice, ...]]:
+def verified(record: Record) -> Record:
     """With the dwell times' σ widened for a misfit, or without the levels that it rules out.
 
     A record without levels has to pass for noise without steps.
@@ -57,14 +57,12 @@ def verified(record: Record) -> tuple[Record, tuple[Notice, ...]]:
     if code := outcome.withheld.get("dwells"):
         found = replace(found, levels=(), traps=(), defects=())
         notice = next(notice for notice in outcome.notices if notice.code == code)
-        return replace(record, found=found, withheld=code), (
-            *record.notices,
-            Notice("traps-withheld", cause=notice),
-        )
-    record = replace(record, found=found.widened(outcome.estimates["dwells"].sigma))
+        notices = (*record.notices, Notice("traps-withheld", cause=notice))
+        return replace(record, found=found, withheld=code, notices=notices)
     doubts = list(_doubts(record))[:1]
-    record = replace(record, uncounted="".join(notice.code for notice in doubts))
-    return record, (*record.notices, *doubts, *outcome.notices, *_concerns(record))
+    notices = (*record.notices, *doubts, *outcome.notices, *_concerns(record))
+    uncounted, misfit = doubts[0].code if doubts else "", outcome.estimates["dwells"].sigma
+    return replace(record, notices=notices, uncounted=uncounted, misfit=misfit)
 
 
 def _doubts(record: Record) -> Iterator[Notice]:

@@ -3,13 +3,12 @@
 import itertools
 from collections.abc import Sequence
 from string import ascii_uppercase
-from typing import Any
 
 import numpy as np
 
 from noisebench.analysis.traps.options import Options
 from noisebench.analysis.traps.records import SYMBOLS, Record
-from noisebench.analysis.traps.wording import percent, trap_json, with_percent
+from noisebench.analysis.traps.wording import Point, estimate, percent, traps_json, with_percent
 from noisebench.core.arrays import Floats
 from noisebench.core.devices import DEVICES
 from noisebench.core.notices import Notice
@@ -20,7 +19,7 @@ from noisebench.fit.traps.following import depth_in_oxide, follow
 
 _MISFIT = 3.0
 _USEFUL = 0.25  # of the oxide: the largest σ of a depth
-Point = dict[str, Any]  # a bias, and one trap's JSON there
+_TIMES = ("capture", "emission")
 
 
 def over_bias(records: Sequence[Record], options: Options) -> Analysis:
@@ -38,7 +37,7 @@ def over_bias(records: Sequence[Record], options: Options) -> Analysis:
     followed, notices, withheld = [], list[Notice](), {}
     for index, points in enumerate(track for sweep in sweeps for track in _tracks(sweep, swept)):
         name = ascii_uppercase[index % 26] * (1 + index // 26)
-        depth, concerns = _depth(name, points, options)
+        depth, concerns = _depth(name, points, records[0].unit, options)
         if concerns and depth["depth_over_tox"] is None:
             withheld[f"traps_over_bias.{index}.depth_over_tox"] = concerns[0].code
         followed.append({"name": name, **depth, "points": points})
@@ -57,9 +56,7 @@ def _varies(records: Sequence[Record], name: str) -> bool:
 
 
 def _tracks(records: Sequence[Record], swept: str) -> list[list[Point]]:
-    points = [
-        [{**record.bias, **trap_json(record, trap)} for trap in record.traps] for record in records
-    ]
+    points = [[{**record.bias, **trap} for trap in traps_json(record)] for record in records]
     # ΔI/I changes less with bias than ΔI does.
     size = "relative_step" if all(record.size for record in records) else f"step_{records[0].unit}"
     keys = (size, "capture_time_s", "emission_time_s")
@@ -78,7 +75,9 @@ def _times(points: Sequence[Point], kind: str) -> tuple[Floats, Floats]:
     return _column(points, f"{kind}_time_s"), _column(points, f"{kind}_time_sigma_s")
 
 
-def _depth(name: str, points: list[Point], options: Options) -> tuple[Point, list[Notice]]:
+def _depth(
+    name: str, points: list[Point], unit: str, options: Options
+) -> tuple[Point, list[Notice]]:
     """With V_gs counted towards inversion."""
     keys = ("depth_over_tox", "depth_over_tox_sigma", "depth_m", "depth_sigma_m")
     gate = _column(points, "vgs_V")
@@ -87,10 +86,7 @@ def _depth(name: str, points: list[Point], options: Options) -> tuple[Point, lis
     device = DEVICES.get((options.device or "").lower())
     if gate.mean() < 0 and not (device and device.field_effect and device.control.sign > 0):
         gate = -gate
-    (capture, of_capture), (emission, of_emission) = (
-        _times(points, k) for k in ("capture", "emission")
-    )
-    unit = next(key for key in points[0] if key.startswith("step_")).removeprefix("step_")
+    (capture, of_capture), (emission, of_emission) = (_times(points, kind) for kind in _TIMES)
     size = _column(points, f"step_{unit}") / _column(points, "relative_step")
     current = 1 / size if unit == "ohm" else size
     if not np.isfinite(current).all():
@@ -126,8 +122,7 @@ def _times_table(followed: list[Point], swept: str, held: str | None) -> Table:
             trap["name"],
             *(format_quantity(point[name], unit_of(name)) for name in names),
             percent(point["relative_step"]),
-            with_percent(point["capture_time_s"], point["capture_time_sigma_s"], "s"),
-            with_percent(point["emission_time_s"], point["emission_time_sigma_s"], "s"),
+            *(with_percent(estimate(point, f"{kind}_time")) for kind in _TIMES),
         )
         for trap in followed
         for point in trap["points"]
@@ -148,9 +143,8 @@ def _depth_table(followed: list[Point]) -> list[Table]:
         for trap in followed
         if trap["depth_over_tox"] is not None
     )
-    return (
-        [Table("Depth in the oxide", ("Trap", "x/t_ox", "From the channel"), rows)] if rows else []
-    )
+    columns = ("Trap", "x/t_ox", "From the channel")
+    return [Table("Depth in the oxide", columns, rows)] if rows else []
 
 
 def _plots(followed: list[Point], swept: str) -> list[Plot]:
@@ -158,7 +152,7 @@ def _plots(followed: list[Point], swept: str) -> list[Plot]:
     for colour, trap in enumerate(followed):
         points = trap["points"]
         x = np.abs(_column(points, swept))
-        for offset, kind in enumerate(("capture", "emission")):
+        for offset, kind in enumerate(_TIMES):
             y, sigma = _times(points, kind)
             label, shade = f"{trap['name']} {kind}", 2 * colour + offset
             times += [Series(label, x, y, "points", sigma, shade), Series("", x, y, colour=shade)]

@@ -8,8 +8,8 @@ from noisebench.analysis.traps.records import Record
 from noisebench.core.arrays import Floats
 from noisebench.core.view import Axis, Plot, Series
 from noisebench.fit.traps.decoding import States
-from noisebench.fit.traps.hum import mean_periodogram
 from noisebench.fit.traps.model import dwells_of, edges_of
+from noisebench.fit.welch import mean_periodogram
 
 _LETTERS = {"A": "i", "V": "v", "ohm": "R"}
 _SHOWN_SAMPLES = 4096
@@ -115,7 +115,7 @@ def _dwells(title: str, record: Record, path: States, means: Mapping[str, float]
 
 def _spectrum(record: Record) -> list[Plot]:
     length = min(2 ** int(np.log2(len(record.values) / 6)), 2**18)
-    density = mean_periodogram(record.values, length)[2:-1] * record.interval
+    density = mean_periodogram(record.values, length, record.interval)[2:-1]
     frequency = np.fft.rfftfreq(length, record.interval)[2:-1]
     if not density.min() > 0:
         return []

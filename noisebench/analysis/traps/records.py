@@ -1,9 +1,9 @@
 """The time records in a table, one for each bias, and the traps found in each."""
 
-import hashlib
+import functools
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,9 +22,7 @@ from noisebench.formats.signals import bias_steps
 SYMBOLS = {"vgs_V": "V_gs", "id_A": "I_d", "ib_A": "I_b", "ic_A": "I_c", "vbe_V": "V_be"}
 SYMBOLS |= {"vds_V": "V_ds", "vce_V": "V_ce"}
 _LEAST_SAMPLES = 100
-_LONG = 500_000  # samples, which take seconds
-_REMEMBERED = (2**20, 16)  # the longest record, and how many: a run is analysed again and again
-_remembered: dict[tuple[bytes, float, float | None], Found] = {}
+_LONG = 2**19  # samples, which take seconds
 
 
 @dataclass(frozen=True)
@@ -36,9 +34,10 @@ class Record:
     size: float | None  # of the device's current or resistance
     filled_is_high: bool  # the record is high while a trap holds a carrier
     found: Found
+    notices: tuple[Notice, ...]
     withheld: str = ""  # the code of the notice that says why it has no levels
     uncounted: str = ""  # the same, where it has levels but their traps cannot be counted
-    notices: tuple[Notice, ...] = ()  # of the meter's clock
+    misfit: float = 0.0  # the share of each dwell time that adds to its σ
 
     @property
     def traps(self) -> tuple[Trap, ...]:
@@ -54,14 +53,6 @@ class Record:
         return "".join(
             f"{SYMBOLS[name]} = {format_quantity(self.bias[name], unit_of(name))}" for name in names
         )
-
-    def relative_step(self, trap: Trap) -> float | None:
-        return trap.step / self.size if self.size else None
-
-    def capture_and_emission(self, trap: Trap) -> list[tuple[float, float]]:
-        """Each with its σ."""
-        times = [(trap.high_dwell, trap.high_dwell_sigma), (trap.low_dwell, trap.low_dwell_sigma)]
-        return times[::-1] if self.filled_is_high else times
 
 
 def read_records(data: Data, options: Options) -> list[Record]:
@@ -79,11 +70,11 @@ def read_records(data: Data, options: Options) -> list[Record]:
             )
         even = evenly_sampled(time[part], values[part], data.source)
         bias = _bias(data, options, part)
-        size, filled_is_high = _size_and_sign(even.values, unit, bias, options)
+        size, is_high = _size_and_sign(even.values, unit, bias, options)
         name = f"Record {number} of {len(changes) + 1}" if len(changes) else "Record"
         found = _find(even, options.rise_time_s, f"{name}, {stop - start:,} samples")
-        record = Record(even.values, even.interval, unit, bias, size, filled_is_high, found)
-        records.append(replace(record, notices=tuple(_of_the_clock(even))))
+        told = tuple(_of_the_clock(even))
+        records.append(Record(even.values, even.interval, unit, bias, size, is_high, found, told))
     return records
 
 
@@ -135,18 +126,12 @@ def _bias(data: Data, options: Options, part: slice) -> dict[str, float]:
 
 
 def _find(even: EvenSamples, rise_time: float | None, name: str) -> Found:
-    values, interval = even.values, even.interval
-    key = (hashlib.sha256(np.ascontiguousarray(values).data).digest(), interval, rise_time)
-    if found := _remembered.get(key):
-        return found
+    if len(even.values) < _LONG:
+        return _remembered(even.values.astype(float).tobytes(), even.interval, rise_time)
+    return find_levels(even.values, even.interval, rise_time, lambda at: announce(f"{name}: {at}"))
 
-    def progress(text: str) -> None:
-        if len(values) >= _LONG:
-            announce(f"{name}: {text}")
 
-    found = find_levels(values, interval, rise_time, progress)
-    if len(values) <= _REMEMBERED[0]:
-        if len(_remembered) >= _REMEMBERED[1]:
-            _remembered.clear()
-        _remembered[key] = found
-    return found
+@functools.lru_cache(16)
+def _remembered(samples: bytes, interval: float, rise_time: float | None) -> Found:
+    """A run is analysed again and again."""
+    return find_levels(np.frombuffer(samples), interval, rise_time)

@@ -4,20 +4,30 @@ import math
 from typing import Any
 
 from noisebench.analysis.traps.records import Record
-from noisebench.core.units import format_quantity
+from noisebench.core.units import format_quantity, unit_of
+from noisebench.core.view import Estimate
 from noisebench.fit.traps.finding import Trap
 
+Point = dict[str, Any]  # a trap's or a level's JSON
 
-def trap_json(record: Record, trap: Trap) -> dict[str, Any]:
-    unit, relative = record.unit, record.relative_step(trap)
-    capture, emission = record.capture_and_emission(trap)
+
+def traps_json(record: Record) -> list[Point]:
+    return [_trap_json(record, trap) for trap in record.traps]
+
+
+def _time(record: Record, name: str, mean: float, sigma: float) -> Point:
+    return {f"{name}_s": mean, f"{name}_sigma_s": math.hypot(sigma, record.misfit * mean)}
+
+
+def _trap_json(record: Record, trap: Trap) -> Point:
+    unit, relative = record.unit, trap.step / record.size if record.size else None
+    high, low = (trap.high_dwell, trap.high_dwell_sigma), (trap.low_dwell, trap.low_dwell_sigma)
+    capture, emission = (low, high) if record.filled_is_high else (high, low)
     return {
         f"step_{unit}": trap.step,
         f"step_sigma_{unit}": trap.step_sigma,
-        "high_dwell_s": trap.high_dwell,
-        "high_dwell_sigma_s": trap.high_dwell_sigma,
-        "low_dwell_s": trap.low_dwell,
-        "low_dwell_sigma_s": trap.low_dwell_sigma,
+        **_time(record, "high_dwell", *high),
+        **_time(record, "low_dwell", *low),
         f"step_range_{unit}": list(trap.step_range),
         "bursts": trap.bursts,
         "transitions": trap.transitions,
@@ -25,20 +35,17 @@ def trap_json(record: Record, trap: Trap) -> dict[str, Any]:
         f"plateau_{unit}2_per_Hz": trap.plateau,
         "relative_step": relative,
         "relative_step_sigma": relative and relative * trap.step_sigma / trap.step,
-        "capture_time_s": capture[0],
-        "capture_time_sigma_s": capture[1],
-        "emission_time_s": emission[0],
-        "emission_time_sigma_s": emission[1],
+        **_time(record, "capture_time", *capture),
+        **_time(record, "emission_time", *emission),
     }
 
 
-def levels_json(record: Record) -> list[dict[str, Any]]:
+def levels_json(record: Record) -> list[Point]:
     return [
         {
             f"level_{record.unit}": level.value,
             f"level_sigma_{record.unit}": level.sigma,
-            "dwell_s": level.dwell,
-            "dwell_sigma_s": level.dwell_sigma,
+            **_time(record, "dwell", level.dwell, level.dwell_sigma),
             "share": level.share,
             "visits": level.visits,
             "rates_Hz": list(level.rates),
@@ -47,8 +54,12 @@ def levels_json(record: Record) -> list[dict[str, Any]]:
     ]
 
 
-def with_percent(value: float, sigma: float, unit: str) -> str:
-    return f"{format_quantity(value, unit)} ± {math.ceil(100 * sigma / value)} %"
+def estimate(point: Point, name: str, unit: str = "s") -> Estimate:
+    return Estimate(point[f"{name}_{unit}"], point[f"{name}_sigma_{unit}"], unit_of(f"_{unit}"))
+
+
+def with_percent(own: Estimate) -> str:
+    return f"{format_quantity(own.value, own.unit)} ± {math.ceil(100 * own.sigma / own.value)} %"
 
 
 def percent(share: float | None) -> str:
