@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InputError
-from noisebench.core.notices import Notice
+from noisebench.core.notices import Notice, unique
 from noisebench.core.options import required, use
 from noisebench.core.quantities import parse_quantity
 from noisebench.core.units import unit_of
@@ -58,9 +58,6 @@ class Data:
             return self.columns[name]
         return np.full(len(self), self.number(name, default))
 
-    def optional_per_row(self, name: str) -> Floats | None:
-        return self.per_row(name) if name in self.columns or name in self.header else None
-
     def column_or(self, options: object, name: str) -> Floats | None:
         """A column, or else the option of that name for every row."""
         if name in self.columns:
@@ -87,6 +84,11 @@ class Data:
 
     def with_settings(self, settings: Mapping[str, str]) -> "Data":
         return replace(self.with_header(settings), given=self.given.union(settings))
+
+    def with_constants(self, values: Mapping[str, float]) -> "Data":
+        """A column for each name that has none, before its own."""
+        columns = {n: np.full(len(self), v) for n, v in values.items() if n not in self.columns}
+        return replace(self, columns={**columns, **self.columns})
 
     def with_origins(self, origins: Mapping[str, str]) -> "Data":
         return replace(self, origins={**self.origins, **origins})
@@ -125,6 +127,17 @@ def stacked(parts: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
     """The columns that all parts have, end to end."""
     shared = [name for name in parts[0] if all(name in part for part in parts)]
     return {name: np.concatenate([part[name] for part in parts]) for name in shared}
+
+
+def end_to_end(parts: Sequence[Data]) -> Data:
+    """Under the first one's header, with the notices of all and where each found its columns."""
+    origins = {}
+    for key in dict.fromkeys(key for part in parts for key in part.origins):
+        places = list(dict.fromkeys(part.origins.get(key, key) for part in parts))
+        origins[key] = " or ".join([*places[:2], "others"] if places[2:] else places)
+    columns = stacked([part.columns for part in parts]) if parts[1:] else parts[0].columns
+    notices = unique(notice for part in parts for notice in part.notices)
+    return replace(parts[0], columns=columns, origins=origins, notices=notices)
 
 
 def is_simulated(data: Data) -> bool:

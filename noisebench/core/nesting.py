@@ -1,6 +1,5 @@
-"""TOML and JSON whose nesting is bounded: the parsers, and all that walks their trees, recurse."""
+"""TOML whose nesting is bounded: the parser, and all that walks its trees, recurse."""
 
-import json
 import re
 import tomllib
 from typing import Any
@@ -33,11 +32,3 @@ def parse_toml(text: str) -> dict[str, Any]:
     if level:
         raise TooDeep
     return tables
-
-
-def parse_json(text: str | bytes) -> Any:
-    """Only what the parser cannot take is refused: a journal's lines are many, and long."""
-    try:
-        return json.loads(text)
-    except RecursionError:
-        raise TooDeep from None

@@ -11,7 +11,7 @@ from noisebench.core.errors import InputError
 from noisebench.formats.source import Source
 from noisebench.formats.tables.blocks import with_facts
 from noisebench.formats.tables.columns import resolve
-from noisebench.formats.tables.notes import read_notes
+from noisebench.formats.tables.notes import stated
 from noisebench.formats.tables.rows import Column
 from noisebench.formats.text import MAX_ARRAY_BYTES
 
@@ -28,15 +28,15 @@ def read_arrays(raw: bytes, source: Source) -> Data:
             f"{source.name} is a NumPy file that is cut short, damaged or holds Python objects "
             f"({error}). Save plain arrays of numbers."
         ) from None
-    notes, columns = [], []
+    facts, columns = [], []
     for name, array in arrays.items():
         if name and array.size == 1 and not array.dtype.names:
-            notes.append(f"# {name} = {array.item()}")
+            facts += stated(name, str(array.item()))
         else:
             columns += _columns(name, array, source.name)
     if len({len(column.values) for column in columns}) != 1:
         raise InputError(f"{source.name} holds no columns of equal length. Save an array for each.")
-    data = with_facts(resolve(columns, source), read_notes(enumerate(notes)), [len(notes)], source)
+    data = with_facts(resolve(columns, source), facts, [0], source)
     return data.with_origins(dict.fromkeys(data.header, "an array of one value"))
 
 

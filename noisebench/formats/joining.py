@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from noisebench.core.data import Data, stacked
+from noisebench.core.data import Data, end_to_end
 from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.formats.series import CAPTURE
@@ -32,34 +32,25 @@ def join(parts: Sequence[Data], source: str) -> Data:
     main = list(filter(is_result, parts)) or list(parts)
     used = {path.resolve() for part in main for path in part.links().values()}
     used |= {Path(part.source).resolve() for part in main}
-    notices = [notice for part in main for notice in part.notices]
     unused = [part.source for part in parts if Path(part.source).resolve() not in used]
-    notices += [Notice("file-left-out", source=name) for name in unused]
+    notices = [Notice("file-left-out", source=name) for name in unused]
     if len(main) == 1:
-        return replace(main[0], notices=tuple(notices))
+        return main[0].with_notices(*notices)
     common = common_header(main, source)
-    tables = [_with_own_numbers(part, common.header) for part in main]
+    tables = [part.with_constants(_own_numbers(part, common.header)) for part in main]
     for part in main:
         _require_alike(part, main[0])
-    columns = stacked(tables)
+    data = end_to_end(tables)
+    columns, rows = dict(data.columns), list(map(len, main))
     if "bias" in columns:  # each run numbers its own from the start
-        starts = np.cumsum([0, *(table["bias"].max() + 1 for table in tables[:-1])])
-        columns["bias"] = columns["bias"] + np.repeat(starts, list(map(len, main)))
-    if lost := [n for n in dict.fromkeys(n for table in tables for n in table) if n not in columns]:
-        notices.append(Notice("columns-not-shared", names=lost))
+        starts = np.cumsum([0, *(part.columns["bias"].max() + 1 for part in main[:-1])])
+        columns["bias"] = columns["bias"] + np.repeat(starts, rows)
+    if lost := {name: None for table in tables for name in table.columns if name not in columns}:
+        notices.append(Notice("columns-not-shared", names=list(lost)))
     if density_name(main[0]) and _spans_differ(main) and "span_Hz" not in columns:
-        spans = [np.full(len(part), np.nanmax(part.columns["f_Hz"])) for part in main]
-        columns["span_Hz"] = np.concatenate(spans)
-    data = replace(common, columns=columns, folder=main[0].folder, origins=_origins(main))
-    return data.with_notices(*notices)
-
-
-def _origins(parts: Sequence[Data]) -> dict[str, str]:
-    origins = {}
-    for key in dict.fromkeys(key for part in parts for key in part.origins):
-        first, *others = dict.fromkeys(part.origins.get(key, key) for part in parts)
-        origins[key] = f"{first} and others" if others else first
-    return origins
+        columns["span_Hz"] = np.repeat([np.nanmax(part.columns["f_Hz"]) for part in main], rows)
+    joined = replace(common, columns=columns, folder=data.folder, origins=data.origins)
+    return joined.with_notices(*data.notices, *notices)
 
 
 def _require_alike(part: Data, first: Data) -> None:
@@ -147,14 +138,13 @@ def _comparable(value: str) -> float | str:
         return value.lower()
 
 
-def _with_own_numbers(part: Data, common: Mapping[str, str]) -> dict[str, np.ndarray]:
-    """The part's columns, and one for each number in its header that the others do not share."""
-    own = {
-        key: np.full(len(part), part.number(key))
+def _own_numbers(part: Data, common: Mapping[str, str]) -> dict[str, float]:
+    """Those in its header that the others do not share."""
+    return {
+        key: part.number(key)
         for key in part.header
         if key not in common and (split_name(key)[1] or key in ("averages", "voltage_gain", *_SIZE))
     }
-    return own | dict(part.columns)
 
 
 def _spans_differ(parts: Sequence[Data]) -> bool:

@@ -102,6 +102,6 @@ def with_voltage_density(data: Data, level: str, scales: Scales) -> Data:
 def _bandwidth(data: Data) -> tuple[str, Floats]:
     """What the user set beats what the file says, under either name."""
     for name in sorted(("enbw_Hz", "rbw_Hz"), key=lambda name: name not in data.given):
-        if (bandwidth := data.optional_per_row(name)) is not None and (bandwidth > 0).all():
+        if ((bandwidth := data.per_row(name, 0.0)) > 0).all():
             return name, bandwidth
     raise InputError(Notice("bandwidth-unknown", source=data.source))

@@ -1,5 +1,6 @@
 """A file that is being read, with what the user has set for it."""
 
+import itertools
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -42,32 +43,34 @@ class Source:
     def refusal(self, code: str, **values: Any) -> InputError:
         return InputError(self.notice(code, **values))
 
-    def choose(self, key: str, names: Sequence[str], likely: Sequence[int] = ()) -> int:
-        """The place of the name that the setting `key` gives, or of the only `likely` one."""
+    def choose(
+        self, key: str, names: Sequence[str], likely: Sequence[int] = (), titles: Sequence[str] = ()
+    ) -> int:
+        """The place of what the setting `key` names, or of the only `likely` one."""
+        names = names or [str(place + 1) for place in range(len(titles))]
+        pairs = list(itertools.zip_longest(names, titles, fillvalue=""))
         wanted, likely = use(self.given.get(key, "")), likely or range(len(names))
         if not wanted and len(likely) == 1:
             return likely[0]
-        if wanted and (found := _find(wanted, names)) is not None:
-            return found
-        shown = [excerpt(names[place], 120) for place in (range(len(names)) if wanted else likely)]
-        first, code = shlex.quote(shown[0].partition(": ")[0]), "no-such" if wanted else "choose"
-        raise self.refusal(code, key=key, wanted=wanted, names=shown[:20], first=first)
+        tests = [_fits(wanted.strip().lower(), *map(str.lower, pair)) for pair in pairs]
+        for fits in zip(*tests, strict=True) if wanted else ():
+            if sum(fits) == 1:
+                return fits.index(True)
+        pairs = pairs if wanted else [pairs[place] for place in likely]
+        shown = [excerpt(": ".join(filter(None, pair)), 120) for pair in pairs[:20]]
+        first, code = shlex.quote(excerpt(pairs[0][0], 120)), "no-such" if wanted else "choose"
+        raise self.refusal(code, key=key, wanted=wanted, names=shown, first=first)
 
 
-def _find(wanted: str, names: Sequence[str]) -> int | None:
+def _fits(wanted: str, name: str, title: str) -> tuple[bool, ...]:
     """By the whole name, or by a word of it: `B` for Channel B, and `2` for CH2."""
-    wanted = wanted.strip().lower()
-    lower = [name.lower() for name in names]
-    for fits in (
-        [name.replace(" ", "") == wanted.replace(" ", "") for name in lower],
-        [wanted in name.split(": ") for name in lower],
-        [wanted == name.partition(":")[0].rpartition(" ")[2] for name in lower],
-        [wanted in re.split(r"[\s:/()]+", name) for name in lower],
-        [_numeral(name) == _numeral(wanted) != "" for name in lower],
-    ):
-        if sum(fits) == 1:
-            return fits.index(True)
-    return None
+    return (
+        wanted.replace(" ", "") in (own.replace(" ", "") for own in (name, f"{name}:{title}")),
+        wanted == title,
+        wanted == name.partition(":")[0].rpartition(" ")[2],
+        wanted in re.split(r"[\s:/()]+", f"{name} {title}".strip()),
+        _numeral(name) == _numeral(wanted) != "",
+    )
 
 
 def _numeral(name: str) -> str:

@@ -55,9 +55,7 @@ def _with_bias_in_name(
     if not noise or data.header.keys() & _CURRENTS:  # the name may give the other of a pair
         found = {k: found[k] for k in ("ib_A", "ic_A") if k in found and k not in data.header}
     if not noise:
-        columns = {key: np.full(len(data), value) for key, value in found.items()}
-        data = replace(data, columns={**columns, **data.columns})
-        return data.with_origins(dict.fromkeys(found, "the name"))
+        return data.with_constants(found).with_origins(dict.fromkeys(found, "the name"))
     if not (required or noise in IMPLIED or source.options.bias):
         found.pop("A", None)
     biases = name_biases(found, noise, name, source)

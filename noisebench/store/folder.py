@@ -1,6 +1,7 @@
 """The run folder. A point counts once its file is whole and the journal names it."""
 
 import contextlib
+import math
 import shlex
 import shutil
 import time
@@ -10,8 +11,6 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from noisebench.core.data import Data, concatenate
 from noisebench.core.errors import InputError, NoisebenchError
@@ -216,8 +215,7 @@ class RunFolder:
         for entry in self.of_kind("adjustment"):
             data = data.with_header(entry["header"])
         data = replace(data, source=str(self.path), folder=self.path, siblings=tables)
-        lost = (Notice("point-lost", file=file) for file in torn)
-        data = replace(data, notices=(*data.notices, *lost))
+        data = data.with_notices(*(Notice("point-lost", file=file) for file in torn))
         if live:
             return data
         data = data.with_header(self.labels)
@@ -260,11 +258,8 @@ class RunFolder:
     def _joined(self, files: dict[str, str]) -> Data:
         points = [self._point(file) for file in files.values()]
         # A run that an earlier release began may lack a column in its first points.
-        for index, point in enumerate(points):
-            if lacking := points[-1].columns.keys() - point.columns.keys():
-                unknown = dict.fromkeys(lacking, np.full(len(point), np.nan))
-                points[index] = replace(point, columns={**point.columns, **unknown})
-        return concatenate(points)
+        unknown = dict.fromkeys(points[-1].columns, math.nan)
+        return concatenate([point.with_constants(unknown) for point in points])
 
     def _point(self, file: str) -> Data:
         if file in self._cache:

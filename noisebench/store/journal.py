@@ -1,5 +1,6 @@
 """A run's journal: one JSON object a line, only ever added to, and read from disk when asked."""
 
+import json
 import os
 from collections.abc import Iterator
 from datetime import datetime
@@ -7,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from noisebench.core.files import to_json
-from noisebench.core.nesting import parse_json
 
 JOURNAL, RESULT, CARD = "journal.jsonl", "result.json", "model.lib"
 NOTIFY_LOG = "notify.log"  # what NOISEBENCH_NOTIFY said where it failed
@@ -28,8 +28,8 @@ class Journal:
                 if marks and not any(mark in line for mark in marks):
                     continue
                 try:
-                    entry = parse_json(line)
-                except ValueError:
+                    entry = json.loads(line)
+                except (ValueError, RecursionError):
                     continue
                 known = isinstance(entry, dict) and "kind" in entry
                 if known and (not kinds or entry["kind"] in kinds):

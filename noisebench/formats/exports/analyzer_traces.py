@@ -17,7 +17,7 @@ from noisebench.formats.tables.blocks import with_notes
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.headings import squeezed
 from noisebench.formats.tables.lines import Lines, is_comment, separator_in
-from noisebench.formats.tables.rows import read_numbers
+from noisebench.formats.tables.rows import Grid
 from noisebench.formats.text import excerpt
 
 _ROW = re.compile(r'\s*"?[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?"?\s*([;,|\t ]\s*"?[-+−.\d]|$)')
@@ -122,9 +122,10 @@ def _side_by_side(lines: Lines, settings: dict[str, list[str]], rows: list[int])
 
 def _choose(sections: list[_Section], lines: Lines) -> _Section:
     names = [section.text("tracename") or "Trace" for section in sections]
-    if len(set(names)) < len(names):
-        names = [f"{i + 1}: {own.text('window')} {names[i]}" for i, own in enumerate(sections)]
-    return sections[lines.choose("channel", names)]
+    if len(set(names)) == len(names):
+        return sections[lines.choose("channel", names)]
+    titles = [f"{own.text('window')} {name}" for own, name in zip(sections, names, strict=True)]
+    return sections[lines.choose("channel", (), titles=titles)]
 
 
 def _trace(lines: Lines, section: _Section) -> Trace:
@@ -134,7 +135,7 @@ def _trace(lines: Lines, section: _Section) -> Trace:
     if width > 1 + section.traces + ("autopeak" in section.word("detector")):
         raise lines.error(section.rows[0], f"{width} values in a row. Export one trace to a file.")
     headings = ["x", *["level"] * max(width - 1, 1)]
-    columns = read_numbers(lines, section.rows, separator, headings)
+    columns = Grid(lines, section.rows, separator, headings).numbers()
     x, y = columns[0], columns[section.column]
     header = _detection(section)
     if (rbw := section.quantity("rbw")) > 0:

@@ -8,12 +8,18 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.spellings import parse_unit
-from noisebench.formats.exports.curves import Reading, curves, end_to_end, reading_of, variable_of
+from noisebench.formats.exports.curves import (
+    Reading,
+    curves,
+    of_one_device,
+    reading_of,
+    variable_of,
+)
 from noisebench.formats.iccap.terminals import Variable
 from noisebench.formats.tables.blocks import with_notes
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.lines import CUT_SHORT, Lines, separator_in
-from noisebench.formats.tables.rows import read_numbers
+from noisebench.formats.tables.rows import Grid
 from noisebench.formats.text import excerpt
 
 
@@ -33,15 +39,13 @@ def read_b1500(lines: Lines) -> Data:
     opening = lines.require(r'\s*"?(DataName|DataValue|Setup title)', "DataName")
     separator = separator_in(lines.texts[opening])
     records = _records(lines, separator, {} if keyed else _keywords(lines, separator))
-    titles = [f"{i}: {own.text('SetupTitle')}".rstrip(": ") for i, own in enumerate(records, 1)]
     if lines.options.record or len({frozenset(own.settings["DataName"]) for own in records}) > 1:
-        records = [records[lines.choose("record", titles)]]
+        titles = [record.text("SetupTitle") for record in records]
+        records = [records[lines.choose("record", (), titles=titles)]]
     parts = [_read_record(record, lines, separator, keyed) for record in records]
-    for place, part in enumerate(parts if parts[1:] else ()):
-        parts[place] = replace(
-            part, columns={"record": np.full(len(part), place + 1.0), **part.columns}
-        )
-    return with_notes(end_to_end(parts), lines)
+    if len(parts) > 1:
+        parts = [part.with_constants({"record": n + 1.0}) for n, part in enumerate(parts)]
+    return with_notes(of_one_device(parts), lines)
 
 
 def _keywords(lines: Lines, separator: str) -> dict[int, str]:
@@ -90,7 +94,7 @@ def _records(lines: Lines, separator: str, keywords: dict[int, str]) -> list[_Re
 
 def _read_record(record: _Record, lines: Lines, separator: str, keyed: bool) -> Data:
     names = record.settings["DataName"]
-    columns = read_numbers(lines, record.rows, separator, ["DataName"] * keyed + names)[keyed:]
+    columns = Grid(lines, record.rows, separator, ["DataName"] * keyed + names).numbers()[keyed:]
     stated = number(record.text("Dimension1")) * number(record.text("Dimension2") or "1")
     notices, channels = lines.check_count(record.rows, stated), _channels(record)
     if lines.names and len(lines.names) != len(names):
@@ -102,11 +106,10 @@ def _read_record(record: _Record, lines: Lines, separator: str, keyed: bool) -> 
         if (unit := record.text("DataUnit", place)) and not lines.names:
             label = f"{label} ({unit})"
         reading = reading_of(label, values, lines)
-        if name in channels and (reading.variable.node or not lines.names):
-            variable = (
-                replace(reading.variable, reference="ground") if lines.names else channels[name]
-            )
-            reading = replace(reading, variable=variable)
+        if name in channels and not lines.names:
+            reading = replace(reading, variable=channels[name])
+        elif name in channels:
+            reading = replace(reading, variable=replace(reading.variable, reference="ground"))
         if label != "-":
             (readings if name in channels else derived).append(reading)
     readings += _forced(record, channels, lines) + derived

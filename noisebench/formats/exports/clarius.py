@@ -7,21 +7,24 @@ import numpy as np
 
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
-from noisebench.formats.exports.curves import Reading, curves, end_to_end, reading_of, variable_of
+from noisebench.formats.exports.curves import (
+    Reading,
+    curves,
+    of_one_device,
+    reading_of,
+    variable_of,
+)
 from noisebench.formats.tables.blocks import with_notes
 from noisebench.formats.tables.cells import number
-from noisebench.formats.tables.layout import find_layout
+from noisebench.formats.tables.layout import only_part
 from noisebench.formats.tables.lines import Lines
-from noisebench.formats.tables.rows import read_numbers
 
 
 def read_clarius(lines: Lines, settings: Sequence[Sequence[str]] = ()) -> Data:
     """`settings` are the rows of a workbook's Settings sheet that belong to this one."""
-    layout = find_layout(lines)
-    part = layout.only_part(lines)
-    columns = read_numbers(lines, part.rows, layout.separator, part.headings)
+    part = only_part(lines)
     groups: dict[str, dict[str, Floats]] = {}
-    for heading, values in zip(part.headings, columns, strict=True):
+    for heading, values in zip(part.headings, part.numbers(), strict=True):
         curve = re.search(r"\((\d+)\)", heading)
         label = heading.replace(curve[0], "") if curve else heading
         if label in (group := groups.setdefault(curve[1] if curve else "", {})) and label:
@@ -31,7 +34,7 @@ def read_clarius(lines: Lines, settings: Sequence[Sequence[str]] = ()) -> Data:
         group[label] = values
     shared = groups.pop("") if "" in groups and len(groups) > 1 else {}
     parts = [_curve(group | shared, settings, lines) for group in groups.values()]
-    return with_notes(end_to_end(parts), lines, layout.above)
+    return with_notes(of_one_device(parts), lines, part.above)
 
 
 def settings_of(sheet: str, texts: Sequence[str]) -> list[list[str]]:

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noisebench.core.arrays import Floats
-from noisebench.core.data import Data, stacked
+from noisebench.core.data import Data, end_to_end
 from noisebench.core.errors import InputError
-from noisebench.core.notices import unique
 from noisebench.core.spellings import parse_unit
 from noisebench.formats.exports.traces import gaps_in
-from noisebench.formats.iccap.terminals import TERMINALS, Variable, name_columns
+from noisebench.formats.iccap.terminals import TERMINALS, Variable, bias_columns
 from noisebench.formats.source import Source
 from noisebench.formats.tables.headings import parse_heading, split_unit
 
@@ -58,40 +57,29 @@ def reading_of(heading: str, values: Floats, source: Source) -> Reading:
 
 def curves(readings: Sequence[Reading], source: Source) -> Data:
     """Of two readings of one thing, the first counts."""
-    raw: dict[str, Floats] = {}
-    variables: dict[str, Variable] = {}
-    labels: dict[str, str] = {}
+    known: dict[tuple[str, str], Reading] = {}
     others: dict[str, Floats] = {}
-    for reading in readings:
-        variable = reading.variable
-        name = variable.mode.lower() + variable.node
-        if not variable.node:
-            others.setdefault(_other_name(reading), reading.values)
-        elif name not in raw and np.isfinite(reading.values).any():
-            raw[name], variables[name], labels[name] = (
-                reading.values,
-                variable,
-                f'"{reading.label}"',
-            )
-    columns, device = name_columns(raw, variables)
+    for reading in (own for own in readings if np.isfinite(own.values).any()):
+        if reading.variable.node:
+            known.setdefault((reading.variable.mode, reading.variable.node), reading)
+        elif name := _other_name(reading):
+            others.setdefault(name, reading.values)
+    columns, device = bias_columns([(own.variable, own.values) for own in known.values()])
+    labels = {mode.lower() + node: f'"{own.label}"' for (mode, node), own in known.items()}
     origins = {name: origin for name in columns if (origin := _origin(name, labels))}
     gaps = [
         n for own in readings if own.variable.node for n in gaps_in(own.label, own.values, source)
     ]
-    others = {name: own for name, own in others.items() if name and np.isfinite(own).any()}
     if not columns and not others:
         raise InputError(f"{source.name} has no column of numbers. Check that it was saved whole.")
     header = {"device": device} if device else {}
     return Data(source.name, header, columns | others | columns, origins=origins, notices=(*gaps,))
 
 
-def end_to_end(parts: Sequence[Data]) -> Data:
-    """Curves of one device, of which some may not show its type."""
+def of_one_device(parts: Sequence[Data]) -> Data:
+    """Some of its curves may not show its type."""
     types = {part.header["device"] for part in parts if part.header}
-    header = {"device": types.pop()} if len(types) == 1 else {}
-    notices = unique(notice for part in parts for notice in part.notices)
-    columns = stacked([part.columns for part in parts])
-    return replace(parts[0], header=header, columns=columns, notices=notices)
+    return replace(end_to_end(parts), header={"device": types.pop()} if len(types) == 1 else {})
 
 
 def _other_name(reading: Reading) -> str:

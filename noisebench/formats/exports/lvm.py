@@ -12,7 +12,7 @@ from noisebench.formats.tables.blocks import with_notes
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.headings import split_unit
 from noisebench.formats.tables.lines import Lines, separator_in
-from noisebench.formats.tables.rows import read_numbers
+from noisebench.formats.tables.rows import Grid
 
 _WORD = re.compile(r'"?(?!NaN|Inf)[A-Za-z*]')
 
@@ -43,8 +43,8 @@ def read_lvm(lines: Lines) -> Data:
     names = names[:-1] if names[-1] == "Comment" else names
     rows = [index for segment in segments for index in segment.rows]
     if separator == ",":  # a decimal comma would move the numbers after it
-        read_numbers(lines, rows[:1], ",", names + [""] * (names != first.settings["X_Value"]))
-    columns = read_numbers(lines, rows, separator, names, ragged=True)
+        Grid(lines, rows[:1], ",", names + [""] * (names != first.settings["X_Value"])).numbers()
+    columns = Grid(lines, rows, separator, names, ragged=True).numbers()
     traces = []
     for place, name in enumerate(names):
         if name == "X_Value":

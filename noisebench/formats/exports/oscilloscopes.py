@@ -18,7 +18,7 @@ from noisebench.formats.tables.cells import is_number, number, split_number
 from noisebench.formats.tables.headings import CHANNEL, parse_heading, split_unit, squeezed
 from noisebench.formats.tables.layout import MAX_PREAMBLE
 from noisebench.formats.tables.lines import Lines, separator_in, split_cells
-from noisebench.formats.tables.rows import check_last_number, read_columns
+from noisebench.formats.tables.rows import Grid
 
 _BESIDE = 40  # rows that may have a setting beside their samples
 _TIME = ("time", "times", "x", "xaxis", "second")
@@ -87,7 +87,7 @@ def read_oscilloscope(lines: Lines) -> Data:
         raise lines.refusal("peak-record", mode=mode)
     width = len(split_cells(lines.texts[rows[len(rows) // 2]], separator))
     headings = [head.heading(i)[0] or f"column {i + 1}" for i in range(width)]
-    columns = read_columns(lines, rows, separator, headings, only=head.places)
+    columns = (grid := Grid(lines, rows, separator, headings, only=head.places)).columns()
     traces, assumed = list[Trace](), list[str]()
     axis = Trace("", "", columns[0].values, "s", None)
     for place, column in zip(head.places, columns, strict=True):
@@ -104,7 +104,7 @@ def read_oscilloscope(lines: Lines) -> Data:
     if len(assumed) == len(traces) and not (lines.options.unit or lines.names):
         data = data.with_notices(lines.notice("volts-assumed"))
     stated = number(head.setting(("recordlength", "segmentsize"), head.places[0]))
-    notices = (*lines.check_count(rows, stated), *check_last_number(lines, rows, separator))
+    notices = (*lines.check_count(rows, stated), *grid.check_last_number())
     return with_notes(data.with_notices(*notices), lines, range(rows[0]))
 
 
@@ -139,8 +139,7 @@ def _axis(head: _Head, place: int, values: Floats, lines: Lines) -> Trace:
             raise lines.error(0, "the samples are numbered, but no increment is given. Add it.")
         values *= step
         unit = "s"
-    unit = unit or "s"
-    return Trace("", "", values, unit, values)
+    return Trace("", "", values, unit or "s", values)
 
 
 def _step(head: _Head, place: int) -> float:

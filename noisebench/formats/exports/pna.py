@@ -13,7 +13,7 @@ from noisebench.formats.tables.blocks import with_notes
 from noisebench.formats.tables.columns import resolve
 from noisebench.formats.tables.headings import split_unit, squeezed
 from noisebench.formats.tables.lines import Lines, separator_in
-from noisebench.formats.tables.rows import Column, read_numbers
+from noisebench.formats.tables.rows import Column, Grid
 
 _BEGIN = r'\s*"?BEGIN\b'
 _STANDARD_KELVIN = 290.0
@@ -88,7 +88,7 @@ def _blocks(lines: Lines) -> list[_Block]:
             raise lines.error(begin, "the block holds no numbers. Save the data again.")
         separator = separator_in(lines.texts[rows[1]])
         headings = lines.cells(rows[0], separator)
-        columns = read_numbers(lines, rows[1:], separator, headings)
+        columns = Grid(lines, rows[1:], separator, headings).numbers()
         name = " ".join(re.findall(r"[^\W_]+", lines.texts[begin])[1:2]) or str(len(blocks) + 1)
         blocks.append(_Block(name, rows[0], headings, columns))
     if not blocks:

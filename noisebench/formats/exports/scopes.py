@@ -12,9 +12,8 @@ from noisebench.formats.exports.traces import NOISE_LINES, Trace, read_traces, w
 from noisebench.formats.tables.blocks import with_notes
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.headings import VOLT_LEVEL, parse_heading, split_unit
-from noisebench.formats.tables.layout import find_layout
+from noisebench.formats.tables.layout import find_parts, only_part
 from noisebench.formats.tables.lines import Lines
-from noisebench.formats.tables.rows import read_numbers
 from noisebench.formats.tables.table import read_table
 
 _RBW = r"(?i)\b(?:RBW|resolution bandwidth)\b[^\d\n]{0,20}(\d[\d.]*(?:e[-+]?\d+)? ?[kM]?Hz)"
@@ -22,11 +21,11 @@ _RBW = r"(?i)\b(?:RBW|resolution bandwidth)\b[^\d\n]{0,20}(\d[\d.]*(?:e[-+]?\d+)
 
 def read_picoscope(lines: Lines) -> Data:
     """A row of names, in the language of the program, over a row of units."""
-    layout = find_layout(lines)
-    named = (parse_heading(split_unit(text)[0]) for text in layout.parts[0].headings)
+    part = find_parts(lines)[0]
+    named = (parse_heading(split_unit(text)[0]) for text in part.headings)
     if {own.name for own in named if own.known} - {"t_s", "f_Hz"}:
         return read_table(lines)  # other quantities have been put beside the channels
-    return with_notes(_read(lines, lambda *_: {}), lines, layout.above)
+    return with_notes(_read(lines, lambda *_: {}), lines, part.above)
 
 
 def read_moku(lines: Lines) -> Data:
@@ -42,11 +41,9 @@ def read_waveforms(lines: Lines) -> Data:
     data = with_notes(_read(lines, _waveforms_settings), lines)
     # Its sign for RMS is a tilde over the V.
     unmarked = lines.find(r".*Hz\).*\((dB|m|u)?V\)") is not None and VOLT_LEVEL in data.columns
-    return (
-        data.with_notices(lines.notice("rms-assumed"))
-        if unmarked and not lines.options.unit
-        else data
-    )
+    if unmarked and not lines.options.unit:
+        return data.with_notices(lines.notice("rms-assumed"))
+    return data
 
 
 def _waveforms_settings(trace: Trace, comments: str) -> dict[str, str]:
@@ -67,15 +64,14 @@ def _waveforms_settings(trace: Trace, comments: str) -> dict[str, str]:
 
 def _read(lines: Lines, settings: Callable[[Trace, str], dict[str, str]]) -> Data:
     """`settings` gives a spectrum's header, from the lines above the table."""
-    layout = find_layout(lines)
-    part = layout.only_part(lines)
+    part = only_part(lines)
     # The first Mokus give the time without its unit.
     headings = [(text, "s") if text == "Time" else split_unit(text) for text in part.headings]
     units = [parse_unit(unit) for _, unit in headings]
     axis = next((i for i, unit in enumerate(units) if unit and unit.suffix in ("s", "Hz")), None)
     if axis is None or lines.names:
         return read_table(lines)
-    columns = read_numbers(lines, part.rows, layout.separator, part.headings)
+    columns = part.numbers()
     comments = "\n".join(lines.texts[: part.index])
     traces = [
         Trace(name, unit, values, headings[axis][1], columns[axis])

@@ -10,10 +10,9 @@ from noisebench.formats.exports.traces import NOISE_LINES, Trace, read_traces, t
 from noisebench.formats.tables.blocks import with_notes
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.lines import Lines, separator_in
-from noisebench.formats.tables.rows import read_numbers
+from noisebench.formats.tables.rows import Grid
 
 _SPECTRUM = r"(?i)FFT \d|(Power|Linear) Spectrum|FFT User"
-_MAGNITUDE = r"(?i).*mag"
 
 
 def read_sr785(lines: Lines) -> Data:
@@ -26,21 +25,21 @@ def read_sr785(lines: Lines) -> Data:
     traces = _traces(lines, rows, units, settings)
     if lines.names:
         return with_notes(read_traces(traces, lines), lines)
-    shown = _quoted(settings, "measurements")[: len(traces)] + [""] * len(traces)
-    views = _quoted(settings, "view")[: len(traces)] + [""] * len(traces)
+    shown, views = (
+        (_quoted(settings, key) + [""] * len(traces))[: len(traces)]
+        for key in ("measurements", "view")
+    )
     spectra = [
         place
-        for place in range(len(traces))
-        if re.match(_SPECTRUM, shown[place] or "FFT 1")
-        and re.match(_MAGNITUDE, views[place] or "mag")
+        for place, (kind, view) in enumerate(zip(shown, views, strict=True))
+        if re.match(_SPECTRUM, kind or "FFT 1") and "mag" in (view or "mag").lower()
     ]
     same = len(spectra) == 2 and (
         (shown[0] == shown[1] != "" and np.array_equal(traces[0].x, traces[1].x))  # type: ignore[arg-type]
         or np.array_equal(traces[0].values, traces[1].values)
     )
-    names = [f"Display {i}: {shown[i]}".rstrip(": ") for i in range(len(traces))]
     likely = spectra[:1] if same else spectra or [0]
-    place = lines.choose("channel", names, likely)
+    place = lines.choose("channel", [trace.name for trace in traces], likely, shown)
     if place not in spectra:
         raise InputError(
             f"{lines.name}: display {place} shows {shown[place]} {views[place]}".rstrip()
@@ -64,7 +63,7 @@ def _traces(
     for block in blocks:
         separator = separator_in(lines.texts[block[0]]) if block else " "
         width = max(len(lines.cells(block[0], separator)) if block else 0, 2)
-        frequency, *displays = read_numbers(lines, block, separator, ["display"] * width)
+        frequency, *displays = Grid(lines, block, separator, ["display"] * width).numbers()
         for values in displays:
             place = len(traces)
             unit = units[place] if place < len(units) else ""

@@ -1,7 +1,6 @@
 """IC-CAP .mdm files: a header of inputs and outputs, then one block for each outer sweep step."""
 
-import math
-from dataclasses import dataclass, field
+import contextlib
 
 import numpy as np
 
@@ -12,50 +11,44 @@ from noisebench.formats.iccap.terminals import Variable, name_columns
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.columns import resolve
 from noisebench.formats.tables.lines import CUT_SHORT, Lines
-from noisebench.formats.tables.rows import Column, read_numbers
+from noisebench.formats.tables.rows import Column, Grid
 from noisebench.formats.text import excerpt
 
 _DESCRIPTIONS = {"DEV_NAME": "name", "LOT": "lot", "WAFER": "wafer", "CHIP": "chip"}
 _SECTIONS = ("ICCAP_INPUTS", "USER_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES")
 
 
-@dataclass
-class _Header:
-    variables: dict[str, Variable] = field(default_factory=dict)
-    values: dict[str, str] = field(default_factory=dict)
-    steps: list[int] = field(default_factory=list)  # of each sweep that states its length
-
-
 def read_mdm(lines: Lines) -> Data:
     end = lines.require(r"\s*END_HEADER", "END_HEADER")
-    header = _read_header([lines.texts[index].strip() for index in lines.filled(0, end)])
+    variables, values, stated = _read_header(lines, end)
     raw = _read_blocks(lines, end + 1)
-    rows, stated = len(next(iter(raw.values()))), math.prod(header.steps)
+    rows = len(next(iter(raw.values())))
     notices = (lines.notice("fewer-rows", rows=rows, stated=stated),) if rows < stated else ()
-    columns, device = name_columns(raw, header.variables)
+    columns, device = name_columns(raw, variables)
     if lines.names:
         columns = dict(resolve([Column(*pair) for pair in columns.items()], lines).columns)
-    facts = ({"device": device} if device else {}) | _facts(header.values, raw)
+    facts = ({"device": device} if device else {}) | _facts(values, raw)
     origins = {"format": f"IC-CAP, with {', '.join(list(raw)[:12])}"}
-    if "device" not in header.values:
+    if "device" not in values:
         origins["device"] = "by its currents and voltages"
-    if "temperature_K" not in header.values:
+    if "temperature_K" not in values:
         origins["temperature_K"] = "TEMP"
     return Data(lines.name, facts, columns, notices=notices, origins=origins)
 
 
-def _read_header(texts: list[str]) -> _Header:
-    header, section = _Header(), ""
-    for line in texts:
+def _read_header(lines: Lines, end: int) -> tuple[dict[str, Variable], dict[str, str], int]:
+    """The variables, the values, and the rows that the sweeps announce."""
+    variables, values, rows, section = {}, {}, 1, ""
+    for line in (lines.texts[index].strip() for index in lines.filled(0, end)):
         name, *words = line.split()
         if name in _SECTIONS:
             section = name
         elif section == "ICCAP_VALUES":
-            header.values[name] = line[len(name) :].strip().removeprefix('"').removesuffix('"')
+            values[name] = line[len(name) :].strip().removeprefix('"').removesuffix('"')
         elif section and words:
-            header.variables[name] = Variable(words[0].upper(), *words[1:3])
-            header.steps.append(_steps(words))
-    return header
+            variables[name] = Variable(words[0].upper(), *words[1:3])
+            rows *= _steps(words)
+    return variables, values, rows
 
 
 def _steps(words: list[str]) -> int:
@@ -88,17 +81,15 @@ def _read_block(lines: Lines, start: int, end: int) -> dict[str, Floats]:
         if len(words) != 3 or not words[0].endswith("_VAR") or np.isnan(number(words[2])):
             raise lines.error(index, f'"{excerpt(lines.texts[index])}" is no variable. Mend it.')
         columns[words[1]] = np.full(len(rows), number(words[2]))
-    return columns | dict(zip(names, read_numbers(lines, rows, " ", names), strict=True))
+    return columns | dict(zip(names, Grid(lines, rows, " ", names).numbers(), strict=True))
 
 
 def _facts(values: dict[str, str], raw: dict[str, Floats]) -> dict[str, str]:
     """TEMP is the chuck's temperature in °C; TNOM is the model's, and says nothing of the data."""
     facts = {key: values[name] for name, key in _DESCRIPTIONS.items() if values.get(name)}
     swept = next((raw[name] for name in raw if name.upper() == "TEMP"), None)
-    try:
+    with contextlib.suppress(KeyError, ValueError):
         celsius = float(values["TEMP"]) if swept is None else np.unique(swept).item()
         facts["temperature_K"] = f"{celsius + ZERO_CELSIUS:.10g}"
-    except (KeyError, ValueError):
-        pass
     # Keys in lower case are ours, from `convert --to mdm`.
     return facts | {key: value for key, value in values.items() if key[0].islower()}

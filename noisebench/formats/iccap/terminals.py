@@ -4,7 +4,7 @@ Signs stay as measured: a PNP has negative vbe_V, ib_A and ic_A.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,19 +34,17 @@ class Variable:
 
 def name_columns(raw: Columns, variables: Mapping[str, Variable]) -> tuple[Columns, str | None]:
     """The columns under our names, and the kind of device where the data shows it."""
-    voltages: dict[tuple[str, str], Floats] = {}
-    currents: Columns = {}
+    known: list[tuple[Variable, Floats]] = []
     others: Columns = {}
     for name, values in raw.items():
         variable = variables.get(name, Variable(""))
         terminal = _terminal(name, variable)
-        if terminal and variable.mode == "V":
-            voltages[terminal, _node(variable.reference)] = values
-        elif terminal and variable.mode == "I" and terminal not in currents:
-            currents[terminal] = values
+        is_second = any((own.mode, own.node) == ("I", terminal) for own, _ in known)
+        if terminal and (variable.mode == "V" or (variable.mode == "I" and not is_second)):
+            known.append((Variable(variable.mode, terminal, _node(variable.reference)), values))
         else:
             others[_other_name(name, variable)] = values
-    bias, device = _bias(_potentials(voltages), currents)
+    bias, device = bias_columns(known)
     swept = {name: others[name] for name in ("f_Hz", "t_s") if name in others}
     return bias | swept | others, device
 
@@ -92,7 +90,9 @@ def _potentials(voltages: Mapping[tuple[str, str], Floats]) -> Columns:
     return potentials
 
 
-def _bias(potentials: Columns, currents: Columns) -> tuple[Columns, str | None]:
+def bias_columns(known: Sequence[tuple[Variable, Floats]]) -> tuple[Columns, str | None]:
+    potentials = _potentials({(v.node, v.reference): own for v, own in known if v.mode == "V"})
+    currents = {variable.node: own for variable, own in known if variable.mode == "I"}
     terminals = potentials.keys() | currents.keys()
     if resistor := resistor_columns(potentials, currents):
         return resistor, "resistor"

@@ -17,7 +17,7 @@ from noisebench.formats.instruments.sdf import averaging
 from noisebench.formats.source import Source
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.lines import ONE_COLUMN, lines_of
-from noisebench.formats.tables.rows import read_numbers
+from noisebench.formats.tables.rows import Grid
 from noisebench.formats.text import read_text
 
 _MODES = (("OFF", 0), ("VEC|PEAK|TIME", 3), ("EXP", 2), ("RMS", 1))
@@ -72,4 +72,4 @@ def _numbers(source: Source, suffix: str) -> Floats:
             f"{suffix.upper()} is not beside it. Copy all the files of that name."
         )
     lines = lines_of(read_text(path, source.options.encoding), replace(source, name=str(path)))
-    return read_numbers(lines, lines.filled(0), ONE_COLUMN, [suffix])[0]
+    return Grid(lines, lines.filled(0), ONE_COLUMN, [suffix]).numbers()[0]

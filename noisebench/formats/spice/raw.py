@@ -30,9 +30,8 @@ def read_raw(raw: bytes, source: Source) -> Data:
             f"{source.name} holds {held}, and no noise spectrum, time record or DC sweep. "
             "After `noise` in ngspice, write the spectra with `write FILE noise1.all`."
         )
-    names = [f"{place}: {run.name}" for place, run in enumerate(runs, 1)]
     spectra = [place for place, run in enumerate(runs) if _kind(run) == "noise"]
-    plot = runs[source.choose("record", names, spectra)]
+    plot = runs[source.choose("record", (), spectra, [run.name for run in runs])]
     read = {"noise": _spectrum, "time": _time_record, "dc": _curves}[_kind(plot)]
     columns = [Column(own.name, own.values) for own in plot.vectors]
     data = resolve(columns, source) if source.names else read(plot, source)

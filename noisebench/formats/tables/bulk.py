@@ -46,25 +46,25 @@ class Bulk:
         return count
 
     def read(
-        self, ends: Sequence[Floats], at: int, places: Sequence[int], separator: str, mark: str
-    ) -> list[Floats]:
-        """The columns at `places`, whole: their `ends`, with these rows put in at row `at`."""
-        if self.rows * len(places) > MAX_NUMBERS:
+        self, ends: dict[int, Floats], at: int, separator: str, mark: str
+    ) -> dict[int, Floats]:
+        """Whole columns, by their places: their `ends`, with these rows put in at row `at`."""
+        if self.rows * len(ends) > MAX_NUMBERS:
             raise too_long(self.path, MAX_NUMBERS, "numbers")
-        columns = [np.empty(len(values) + self.rows) for values in ends]
+        columns = {place: np.empty(len(values) + self.rows) for place, values in ends.items()}
         done = 0
         for piece in self._pieces():
             try:
-                table = plain_rows(piece, separator, mark, places)
+                table = plain_rows(piece, separator, mark, list(ends))
             except ValueError:
                 raise NotPlain(self.index + done + 1) from None
-            for column, values in zip(columns, table.T, strict=True):
+            for column, values in zip(columns.values(), table.T, strict=True):
                 column[at + done : at + done + len(table)] = values
             done += len(table)
         if done != self.rows:  # it has blank lines
             raise NotPlain(self.index + 1)
-        for column, values in zip(columns, ends, strict=True):
-            column[:at], column[at + done :] = values[:at], values[at:]
+        for place, values in ends.items():
+            columns[place][:at], columns[place][at + done :] = values[:at], values[at:]
         return columns
 
     def _pieces(self) -> Iterator[bytes]:

@@ -1,12 +1,13 @@
 """Where the table is in a text: its headings, their units, its rows, and the notes among them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from noisebench.core.spellings import Unit, parse_unit, plain
 from noisebench.formats.tables.cells import is_missing, is_number
 from noisebench.formats.tables.headings import find_biases, parse_heading, split_name
 from noisebench.formats.tables.lines import ONE_COLUMN, Lines, is_comment, separator_in, split_cells
+from noisebench.formats.tables.rows import Grid
 from noisebench.formats.text import excerpt
 
 MAX_COLUMNS = 2000
@@ -19,29 +20,23 @@ _KEY_AND_VALUE = re.compile(r"\W*(?!(?i:columns?|fields)\s*:)[\w. ]+(=|:\s)").ma
 _WAYS = (r"\s*[,;\t]\s*", r"\s{2,}|\t", r"\s+(?![\s(\[/]|[A-H]\b)", r"(?<=[)\]])\s+|\s*\t\s*")
 
 
-@dataclass
-class Part:
+@dataclass(kw_only=True)
+class Part(Grid):
     """The rows under one line of headings. Where the file has none, they are empty."""
 
-    headings: list[str]
     index: int  # of the headings
-    rows: list[int] = field(default_factory=list)
+    above: range  # the lines before the table
     notes: list[int] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Layout:
-    separator: str
-    above: range  # the lines before the table
-    parts: list[Part]
-
-    def only_part(self, lines: Lines) -> Part:
-        if len(self.parts) > 1:
-            raise lines.refusal("headings-change", line=self.parts[1].index + 1)
-        return self.parts[0]
+def only_part(lines: Lines) -> Part:
+    part, *others = find_parts(lines)
+    if others:
+        raise lines.refusal("headings-change", line=others[0].index + 1)
+    return part
 
 
-def find_layout(lines: Lines) -> Layout:
+def find_parts(lines: Lines) -> list[Part]:
     texts = lines.texts
     start, separator = _first_row(lines)
     if (width := len(split_cells(texts[start], separator))) > MAX_COLUMNS:
@@ -54,11 +49,12 @@ def find_layout(lines: Lines) -> Layout:
     if len(headings) == 1 < width or not headings:  # a title at most
         while start and _is_row(texts[start - 1], separator):
             start -= 1
-        return _with_rows(lines, separator, start, Part([""] * width, start - 1))
-    top = index = texts.index(texts[index])  # files put end to end repeat their headings
-    if top and (groups := _with_biases(headings, split_cells(texts[top - 1], separator), True)):
-        top, headings = top - 1, groups
-    return _with_rows(lines, separator, top, Part(headings, index))
+        headings, index, top = [""] * width, start - 1, start
+    else:
+        top = index = texts.index(texts[index])  # files put end to end repeat their headings
+        if top and (groups := _with_biases(headings, split_cells(texts[top - 1], separator), True)):
+            top, headings = top - 1, groups
+    return _with_rows(Part(lines, [], separator, headings, index=index, above=range(top)))
 
 
 def _first_row(lines: Lines) -> tuple[int, str]:
@@ -139,8 +135,9 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str]:
     return next((own for own in named if len(own) == width), cells)
 
 
-def _with_rows(lines: Lines, separator: str, top: int, first: Part) -> Layout:
-    texts, parts = lines.texts, [part := first]
+def _with_rows(first: Part) -> list[Part]:
+    lines, texts, separator = first.lines, first.lines.texts, first.separator
+    parts, top = [part := first], len(first.above)
     repeated = {line.strip() for line in texts[top : first.index + 1]}
     titles = {line.strip() for line in texts[:top] if not _is_row(line, separator)}
     stray = None  # text that is harmless below the table, but not within it
@@ -156,9 +153,9 @@ def _with_rows(lines: Lines, separator: str, top: int, first: Part) -> Layout:
             continue
         elif line.strip() in titles:
             part.notes.append(index)
-        elif new := _new_headings(lines, index, separator, part):
+        elif new := _new_headings(lines, index, part):
             if part.rows and new != part.headings:
-                parts.append(part := Part(new, index))
+                parts.append(part := replace(first, index=index, rows=[], notes=[]))
             part.headings = new
             if not first.rows:
                 repeated.add(line.strip())
@@ -171,7 +168,7 @@ def _with_rows(lines: Lines, separator: str, top: int, first: Part) -> Layout:
             raise lines.error(stray, f"{cause} Keep one table in a file, or start the line with #.")
         else:
             part.rows.append(index)
-    return Layout(separator, range(top), [own for own in parts if own.rows] or parts)
+    return [own for own in parts if own.rows] or parts
 
 
 def _join_quoted(texts: list[str], start: int) -> None:
@@ -182,9 +179,9 @@ def _join_quoted(texts: list[str], start: int) -> None:
         texts[start:end] = [" ".join(texts[start:end]), *[""] * (end - start - 1)]
 
 
-def _new_headings(lines: Lines, index: int, separator: str, part: Part) -> list[str] | None:
+def _new_headings(lines: Lines, index: int, part: Part) -> list[str] | None:
     """Those for the rows below, if this line is a row of headings, of units or of biases."""
-    line, width = lines.texts[index], len(part.headings)
+    line, separator, width = lines.texts[index], part.separator, len(part.headings)
     if not re.search(r"[^\W\deE]", line):
         return None
     cells = _heading_cells(line, separator, width)

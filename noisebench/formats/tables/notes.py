@@ -72,8 +72,10 @@ def read_notes(
     facts, listed = [], -1
     for index, text in notes:
         text = _unquoted(text.strip()[:1000], separator)
-        found = _own(text, decimal_comma) or _clauses(text, separator, decimal_comma)
-        is_item = index == listed and len(found) == 1 and not OWN_KEY.match(text)
+        own = OWN_KEY.match(text)
+        found = stated(own[1], own[2], decimal_comma) if own else []
+        found = found or _clauses(text, separator, decimal_comma)
+        is_item = index == listed and len(found) == 1 and not own
         if is_item or re.fullmatch(_LIMITS, text[:200]):
             listed = index + 1
         for fact in found:
@@ -108,11 +110,9 @@ def suggestions(facts: Sequence[Fact], source: Source, known: Container[str]) ->
     ]
 
 
-def _own(line: str, decimal_comma: bool) -> list[Fact]:
-    """A line of the exchange format, which is taken at its word."""
-    if not (own := OWN_KEY.fullmatch(line)):
-        return []
-    key, value, heading = own[1], own[2], parse_heading(own[1])
+def stated(key: str, value: str, decimal_comma: bool = False) -> list[Fact]:
+    """A key of the exchange format, which is taken at its word."""
+    heading = parse_heading(key)
     if heading.known and re.search(_NEXT_CLAUSE, value):  # as in "# ib = 1 uA, ic = 0.1 mA"
         return []
     if split_name(key)[1] or key.endswith("_m") or key == "averages":
@@ -133,22 +133,22 @@ def _clauses(line: str, separator: str, decimal_comma: bool) -> list[Fact]:
         found = [Fact(key, f"{value:.12g}") for key, value in biases if key in BIASES]
         if len(found) < len(biases) or re.sub(_LABEL, "", rest):
             pair = re.fullmatch(rf"(.+?)\s*(?:[=:]|{cut})(?:\s|{cut})*(.+)", clause.strip("; "))
-            stated = []
+            named = []
             # After "Noise source: 346B", a temperature need not be the device's.
             if pair and (facts or not place):
                 value = re.sub(rf"(?:{cut})(?=\s*[^\d\s])", " ", pair[2])  # a unit in its own cell
-                stated = _pair(pair[1], _pointed(value, decimal_comma))
-            if found and not any(own.key in BIASES and not own.prose for own in stated):
+                named = _pair(pair[1], _pointed(value, decimal_comma))
+            if found and not any(own.key in BIASES and not own.prose for own in named):
                 in_prose = True
             else:
-                found = stated
+                found = named
                 in_prose |= not pair or bool(re.fullmatch(_LIMITS, clause))
         facts += [replace(own, prose=clause) if in_prose else own for own in found]
     if re.search(TWO_SIDED, text):
         facts.append(Fact("two_sided", "true", prose=text))
     if "temperature_K" not in (fact.key for fact in facts):
-        for named in re.finditer(_TEMPERATURE, text):
-            offered = _pair("temperature", f"{named['value']} {named['unit']}")
+        for told in re.finditer(_TEMPERATURE, text):
+            offered = _pair("temperature", f"{told['value']} {told['unit']}")
             facts += [replace(fact, prose=text) for fact in offered]
     return facts
 

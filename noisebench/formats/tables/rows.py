@@ -13,7 +13,7 @@ from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.formats.source import Source
 from noisebench.formats.tables import cells
-from noisebench.formats.tables.bulk import NotPlain, plain_rows
+from noisebench.formats.tables.bulk import Bulk, NotPlain, plain_rows
 from noisebench.formats.tables.cells import Cell
 from noisebench.formats.tables.lines import CUT_SHORT, Lines, split_cells
 from noisebench.formats.text import excerpt
@@ -51,138 +51,105 @@ class Column:
         return np.where(unread, np.nan, self.values) if unread.any() else self.values
 
 
-def read_columns(
-    lines: Lines,
-    rows: Sequence[int],
-    separator: str,
-    headings: Sequence[str],
-    ragged: bool = False,
-    only: Sequence[int] = (),
-) -> list[Column]:
-    """One for each heading, or `only` for some. `ragged` rows may end early, or in a remark."""
-    if not rows:
-        raise lines.ends_before("any row of numbers")
-    check_last_number(lines, rows, separator)
-    places = only or range(len(headings))
+@dataclass
+class Grid:
+    """Rows of a file, by the indices of their lines, with a heading for each column."""
 
-    def by_cell(rows: Sequence[int]) -> list[Column]:
-        table = [_row(lines, index, separator, headings, ragged, only) for index in rows]
-        return _cell_by_cell(lines, rows, separator, [headings[i] for i in places], table)
+    lines: Lines
+    rows: list[int]
+    separator: str
+    headings: list[str]
+    ragged: bool = False  # a row may end early, or in a remark
+    only: Sequence[int] = ()  # the columns to read, if not all
 
-    columns = None
-    if len(rows) > _SAMPLE and not lines.stored:
-        sample = by_cell([*rows[:: len(rows) // _SAMPLE + 1], rows[-1]])
-        with contextlib.suppress(ValueError):
-            columns = _at_once(lines, rows, separator, sample, places)
-    columns = columns or by_cell(rows)
-    return _with_bulk(lines, rows, separator, columns, places) if lines.bulk else columns
+    def numbers(self) -> list[Floats]:
+        return [column.readings(self.lines) for column in self.columns()]
 
+    def columns(self) -> list[Column]:
+        if not (rows := self.rows):
+            raise self.lines.ends_before("any row of numbers")
+        self.check_last_number()
+        columns = None
+        if len(rows) > _SAMPLE and not self.lines.stored:
+            sample = self._cell_by_cell([*rows[:: len(rows) // _SAMPLE + 1], rows[-1]])
+            with contextlib.suppress(ValueError):
+                columns = self._at_once(sample)
+        columns = columns or self._cell_by_cell(rows)
+        return self._with_bulk(columns, self.lines.bulk) if self.lines.bulk else columns
 
-def read_numbers(
-    lines: Lines, rows: Sequence[int], separator: str, headings: Sequence[str], ragged: bool = False
-) -> list[Floats]:
-    return [own.readings(lines) for own in read_columns(lines, rows, separator, headings, ragged)]
+    def check_last_number(self) -> list[Notice]:
+        """A file cut within its last number still parses: 1.5e-19 becomes 1.5e-1."""
+        lines, rows = self.lines, self.rows
+        if rows[-1] < len(lines.texts) - 1 or len(rows) < 4:
+            return []
+        *others, last = [split_cells(lines.texts[i], self.separator)[-1] for i in rows[-12:]]
+        if not all(map(cells.is_number, (*others, last))):
+            return []
+        *exponents, own = (len(re.sub(r"^[^eE]*", "", cell)) for cell in (*others, last))
+        notice = lines.notice("short-last-number", line=lines.number(rows[-1]), cell=last)
+        if own < min(exponents):
+            raise InputError(notice)
+        return [notice] if len(last) < min(len(cell.lstrip("-")) for cell in others) - 1 else []
 
+    @property
+    def _places(self) -> Sequence[int]:
+        return self.only or range(len(self.headings))
 
-def check_last_number(lines: Lines, rows: Sequence[int], separator: str) -> list[Notice]:
-    """A file cut within its last number still parses: 1.5e-19 becomes 1.5e-1."""
-    if rows[-1] < len(lines.texts) - 1 or len(rows) < 4:
-        return []
-    *others, last = [split_cells(lines.texts[index], separator)[-1] for index in rows[-12:]]
-    if not all(map(cells.is_number, (*others, last))):
-        return []
-    *exponents, own = (len(re.sub(r"^[^eE]*", "", cell)) for cell in (*others, last))
-    notice = lines.notice("short-last-number", line=lines.number(rows[-1]), cell=last)
-    if own < min(exponents):
-        raise InputError(notice)
-    return [notice] if len(last) < min(len(cell.lstrip("-")) for cell in others) - 1 else []
+    def _at_once(self, like: list[Column]) -> list[Column]:
+        """The quick way, for rows that hold nothing but plain numbers."""
+        if any(c.suffixes or c.gaps or c.words or c.doubtful for c in like):
+            raise ValueError("not all cells are plain numbers")
+        text = "".join(self.lines.texts[index] + "\n" for index in self.rows).encode()
+        table = plain_rows(text, self.separator, like[0].mark, self._places)
+        pairs = zip(like, np.ascontiguousarray(table.T), strict=True)
+        return [replace(column, values=values, lines=self.rows) for column, values in pairs]
 
+    def _with_bulk(self, ends: list[Column], bulk: Bulk) -> list[Column]:
+        """A column without a heading or a value at either end is only a separator too many."""
+        at, count = bisect.bisect_left(self.rows, bulk.index), len(self.rows)
+        if not 0 < at < count or any(c.suffixes or c.words or c.doubtful for c in ends):
+            raise NotPlain
+        columns, more = dict(zip(self._places, ends, strict=True)), bulk.rows
+        filled = {i: c.values for i, c in columns.items() if c.heading or len(c.gaps) < count}
+        whole = bulk.read(filled, at, self.separator, ends[0].mark)
+        lines = range(self.rows[0], self.rows[0] + count + more)
+        return [
+            replace(c, lines=lines, values=whole[i], gaps=[r + more * (r >= at) for r in c.gaps])
+            if i in whole
+            else Column(c.heading, np.broadcast_to(np.nan, len(lines)), gaps=range(len(lines)))
+            for i, c in columns.items()
+        ]
 
-def _at_once(
-    lines: Lines, rows: Sequence[int], separator: str, like: list[Column], places: Sequence[int]
-) -> list[Column]:
-    """The quick way, for rows that hold nothing but plain numbers."""
-    if any(column.suffixes or column.gaps or column.words or column.doubtful for column in like):
-        raise ValueError("not all cells are plain numbers")
-    text = "".join(lines.texts[index] + "\n" for index in rows).encode()
-    table = plain_rows(text, separator, mark := like[0].mark, places)
-    pairs = zip(like, np.ascontiguousarray(table.T), strict=True)
-    return [Column(column.heading, values, rows, mark=mark) for column, values in pairs]
+    def _cell_by_cell(self, rows: Sequence[int]) -> list[Column]:
+        table, decimal = list(map(self._row, rows)), self.lines.options.decimal
+        chosen = {"point": ".", "comma": ","}.get(decimal or "", decimal)
+        marks = {chosen} if chosen else cells.decimal_marks(c for row in table[:2000] for c in row)
+        mark, columns = "," if marks == {","} else ".", []
+        for place, own in zip(self._places, zip(*table, strict=True), strict=True):
+            column = Column(self.headings[place], np.full(len(rows), np.nan), rows, mark=mark)
+            _fill(column, own, marks, chosen)
+            if not (chosen or "," in (mark, self.separator) or cells.decimal_marks(own[:50])):
+                column.doubtful |= _grouped(own)
+            columns.append(column)
+        return columns
 
-
-def _with_bulk(
-    lines: Lines, rows: Sequence[int], separator: str, ends: list[Column], places: Sequence[int]
-) -> list[Column]:
-    """A column without a heading or a value at either end is only a separator too many."""
-    assert lines.bulk
-    at, more = bisect.bisect_left(rows, lines.bulk.index), lines.bulk.rows
-    filled = {
-        i: c for i, c in zip(places, ends, strict=True) if c.heading or len(c.gaps) < len(rows)
-    }
-    if not 0 < at < len(rows) or any(c.suffixes or c.words or c.doubtful for c in ends):
-        raise NotPlain
-    values = [column.values for column in filled.values()]
-    read = iter(lines.bulk.read(values, at, list(filled), separator, ends[0].mark))
-    numbers = range(rows[0], rows[0] + len(rows) + more)
-    return [
-        replace(c, lines=numbers, values=next(read), gaps=[r + more * (r >= at) for r in c.gaps])
-        if place in filled
-        else Column(c.heading, np.broadcast_to(np.nan, len(numbers)), gaps=range(len(numbers)))
-        for place, c in zip(places, ends, strict=True)
-    ]
-
-
-def _cell_by_cell(
-    lines: Lines,
-    rows: Sequence[int],
-    separator: str,
-    headings: Sequence[str],
-    table: Sequence[Sequence[Cell]],
-) -> list[Column]:
-    chosen = {"point": ".", "comma": ","}.get(lines.options.decimal or "", lines.options.decimal)
-    marks = {chosen} if chosen else cells.decimal_marks(c for row in table[:2000] for c in row)
-    columns = []
-    for heading, own in zip(headings, zip(*table, strict=True), strict=True):
-        column = Column(
-            heading, np.full(len(rows), np.nan), rows, mark="," if marks == {","} else "."
-        )
-        _fill(column, own, marks, chosen)
-        if not (chosen or marks == {","} or separator == ",") and not cells.decimal_marks(own[:50]):
-            column.doubtful |= _grouped(own)
-        columns.append(column)
-    return columns
-
-
-def _row(
-    lines: Lines,
-    index: int,
-    separator: str,
-    headings: Sequence[str],
-    ragged: bool,
-    only: Sequence[int],
-) -> Sequence[Cell]:
-    """A lost cell, or a decimal comma among commas, would move the numbers after it."""
-    row = lines.stored.get(index) or split_cells(lines.texts[index], separator)
-    width = len(headings)
-    if only and len(row) > only[-1] and all(cell == "" for cell in row[width:]):
-        return [row[place] for place in only]
-    if len(row) == width:
-        return row
-    named = max((place for place, text in enumerate(headings, 1) if text), default=width)
-    if ragged or (not only and len(row) >= named and all(cell == "" for cell in row[width:])):
-        return [*row, *[""] * width][:width]
-    spaced = lines.texts[index].split()
-    if (
-        separator == "\t"
-        and not only
-        and len(spaced) == width
-        and all(map(cells.is_number, spaced))
-    ):
-        return spaced
-    remedy = CUT_SHORT if len(row) < named else "Mend the line."
-    if len(row) > width and separator == ",":
-        remedy = "If its numbers hold commas, save it with semicolons between the values."
-    raise lines.error(index, f"{len(row)} values for {named} columns. {remedy}")
+    def _row(self, index: int) -> Sequence[Cell]:
+        """A lost cell, or a decimal comma among commas, would move the numbers after it."""
+        text, width, only = self.lines.texts[index], len(self.headings), self.only
+        row = self.lines.stored.get(index) or split_cells(text, self.separator)
+        if len(row) == width and not only:
+            return row
+        named = max((i for i, heading in enumerate(self.headings, 1) if heading), default=width)
+        needed = only[-1] + 1 if only else named
+        if self.ragged or (len(row) >= needed and all(cell == "" for cell in row[width:])):
+            return [row[place] if place < len(row) else "" for place in self._places]
+        spaced = text.split() if self.separator == "\t" and not only else []
+        if len(spaced) == width and all(map(cells.is_number, spaced)):
+            return spaced
+        remedy = CUT_SHORT if len(row) < named else "Mend the line."
+        if len(row) > width and self.separator == ",":
+            remedy = "If its numbers hold commas, save it with semicolons between the values."
+        raise self.lines.error(index, f"{len(row)} values for {named} columns. {remedy}")
 
 
 def _fill(column: Column, own: Sequence[Cell], marks: set[str], chosen: str | None) -> None:

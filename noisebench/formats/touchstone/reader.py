@@ -4,17 +4,17 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.core.data import Data, stacked
+from noisebench.core.data import Data, end_to_end
 from noisebench.core.errors import InputError
-from noisebench.core.notices import Notice, unique
+from noisebench.core.notices import Notice
 from noisebench.formats.joining import common_header
 from noisebench.formats.source import Source
 from noisebench.formats.tables.lines import lines_of
@@ -25,13 +25,6 @@ from noisebench.formats.touchstone.reference import reference_of, wave_definitio
 SUFFIXES = (".s2p", ".ts")
 Z0 = 50.0
 _PARAMETER = r"(?im)^([ \t]*#.*?\b)([yzgh])\b"
-
-
-@dataclass(frozen=True)
-class _File:
-    facts: Data
-    scattering: Mapping[str, Floats]
-    noise: Mapping[str, Floats]  # empty without a noise block
 
 
 def read_networks(source: Source) -> Data:
@@ -46,30 +39,21 @@ def read_networks(source: Source) -> Data:
         if not paths:
             raise InputError(f"{path} holds no Touchstone files (.s2p). Check the path.")
     files = [_read_one(Source(str(item), item, source.given)) for item in paths]
-    files.sort(key=lambda own: abs(own.facts.number("ic_A", own.facts.number("ib_A", 0.0))))
-    facts = [file.facts for file in files]
-    data = common_header(
-        [own.without((*source.given, *BIAS_COLUMNS)) for own in facts], source.name
-    )
-    data = replace(
-        data, columns=_join(files, [own.scattering for own in files]), folder=path.parent
-    )
-    if noisy := [file for file in files if file.noise]:
-        columns, name = _join(noisy, [file.noise for file in noisy]), str(path.resolve())
-        data = replace(data, columns=columns, siblings={name: data}).with_header(
-            {"s_parameters": name}
-        )
-        if silent := [file.facts.source for file in files if not file.noise]:
+    files.sort(key=lambda own: abs(own.number("ic_A", own.number("ib_A", 0.0))))
+    facts = [own.without((*source.given, *BIAS_COLUMNS)) for own in files]
+    common, every = common_header(facts, source.name), _join(files)
+    data = replace(common, columns=every.columns, folder=path.parent)
+    if noisy := [own.siblings["noise"] for own in files if own.siblings]:
+        name = str(path.resolve())
+        data = replace(data, columns=_join(noisy).columns, siblings={name: data})
+        data = data.with_header({"s_parameters": name})
+        if silent := [own.source for own in files if not own.siblings]:
             data = data.with_notices(Notice("no-noise-block", names=silent))
-    origins = {
-        key: " or ".join(dict.fromkeys(own.origins[key] for own in facts if key in own.origins))
-        for own in facts
-        for key in own.origins
-    }
-    return data.with_origins(origins).with_notices(*unique(n for own in facts for n in own.notices))
+    return data.with_origins(every.origins).with_notices(*every.notices)
 
 
-def _read_one(source: Source) -> _File:
+def _read_one(source: Source) -> Data:
+    """Its S-parameters, with any noise block as the sibling `noise`."""
     text = read_text(source.path, source.options.encoding)
     lines, parsed = lines_of(text, source), _parse(text, source.path)
     reference, described = reference_of(lines, np.asarray(parsed.z0, complex))
@@ -78,14 +62,13 @@ def _read_one(source: Source) -> _File:
     for row, column in np.ndindex(2, 2):
         scattering[f"s{row + 1}{column + 1}_re"] = s[:, row, column].real
         scattering[f"s{row + 1}{column + 1}_im"] = s[:, row, column].imag
-    noise = {}
-    if parsed.noise is not None:
-        noise = _noise_columns(
-            parsed, reference, source.options.source_resistor_ohm or Z0, source.path
-        )
-        gain_db = 20 * np.log10(np.maximum(np.abs(s[:, 1, 0]), 1e-12))
-        noise["gain_dB"] = np.interp(noise["f_Hz"], frequency, gain_db, math.nan, math.nan)
-    return _File(facts_of(lines).with_origins({"reference": described}), scattering, noise)
+    data = replace(facts_of(lines), columns=scattering).with_origins({"reference": described})
+    if parsed.noise is None:
+        return data
+    noise = _noise_columns(parsed, reference, source)
+    gain_db = 20 * np.log10(np.maximum(np.abs(s[:, 1, 0]), 1e-12))
+    noise["gain_dB"] = np.interp(noise["f_Hz"], frequency, gain_db, math.nan, math.nan)
+    return replace(data, siblings={"noise": replace(data, columns=noise)})
 
 
 def _parse(text: str, path: Path) -> Any:
@@ -141,10 +124,9 @@ def _at_50_ohm(parsed: Any, reference: Complexes, text: str) -> Complexes:
     return np.asarray(renormalize_s(parsed.s, reference, Z0, waves, waves), complex)
 
 
-def _noise_columns(
-    parsed: Any, ports: Complexes, source_resistance: float, path: Path
-) -> dict[str, Floats]:
+def _noise_columns(parsed: Any, ports: Complexes, source: Source) -> dict[str, Floats]:
     """F = F_min + (R_n/G_s)·|Y_s − Y_opt|²."""
+    path, source_resistance = source.path, source.options.source_resistor_ohm or Z0
     block, reference = np.asarray(parsed.noise, float), float(ports[0, 0].real)
     if not np.allclose(ports[:, 0], reference):
         raise InputError(
@@ -165,11 +147,6 @@ def _noise_columns(
     return {"f_Hz": frequency, "nf_dB": 10 * np.log10(factor), "nf_min_dB": minimum_db}
 
 
-def _join(files: Sequence[_File], tables: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
-    rows = [len(table["f_Hz"]) for table in tables]
-    bias = {
-        name: np.repeat([file.facts.number(name, math.nan) for file in files], rows)
-        for name in BIAS_COLUMNS
-        if any(name in file.facts.header for file in files)
-    }
-    return bias | stacked(tables)
+def _join(files: Sequence[Data]) -> Data:
+    names = [name for name in BIAS_COLUMNS if any(name in own.header for own in files)]
+    return end_to_end([f.with_constants({n: f.number(n, math.nan) for n in names}) for f in files])
