@@ -1,4 +1,4 @@
-"""The calibration check that follows a lot's sites."""
+"""The calibration checks before a device, and after a lot's sites."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,16 +7,20 @@ from noisebench.bench.running.run import Run
 from noisebench.core.view import Check
 
 
-def measure_and_close(
-    run: Run, measure: Callable[[], None], check: Callable[[], Check], seconds: float
+def between_checks(
+    run: Run, check: Callable[[str], Check], table: str, seconds: float, measure: Callable[[], None]
 ) -> None:
-    """A site that is resumed for the check alone is not connected again."""
+    """`check` stores in the table that it is given. A site that is resumed for the closing check
+    alone is not connected again.
+    """
+    if not run.inherit_checks():
+        run.require(lambda: check(table))
     if not run.policy.in_lot:
         measure()
         return
 
     def again() -> Check:
-        made = check()
+        made = check(f"{table}_after")
         return replace(made, name=f"{made.name} after", closing=True)
 
     run.plan({"Check again": seconds} if run.closes_lot else {})

@@ -11,7 +11,8 @@ from noisebench.drivers.roles import Reading, Terminal
 LOW_VOLTS = 0.05  # harmless to a short, and below any junction's knee
 SHORT_OHMS = 2e3
 _LEAST_JUNCTION_VOLTS = 0.1
-_MOST_READINGS = 40
+_STEADY = 2e-3  # of the current
+_LONGEST, _LONGEST_AT_LIMIT = 180.0, 12.0  # seconds; a filter charges at the source's limit
 
 
 def require_blocking(
@@ -64,19 +65,32 @@ def no_drain_current(volts: float) -> Unfit:
     return Unfit("open", f"The drain takes no current up to V_gs = {format_quantity(volts, 'V')}.")
 
 
+def settle(
+    run: Run, terminal: Terminal, tolerance: float, wait: float, timeout: float | None = None
+) -> tuple[Reading, bool, list[tuple[float, float]]]:
+    """The last reading, whether it is steady, and the times and currents before.
+
+    The waits grow with the time so far, so that a slow filter's creep is seen as well. Without a
+    `timeout` it is a rough test, which allows 0.2 % more and soon gives up at the source's limit.
+    """
+    started, now, history = run.clock.now(), run.bias.read(terminal), list[tuple[float, float]]()
+    while (elapsed := run.clock.now() - started) < (
+        timeout or (_LONGEST_AT_LIMIT if now.in_compliance else _LONGEST)
+    ):
+        run.clock.sleep(max(wait, elapsed / 4))
+        before, now = now, run.bias.read(terminal)
+        allowed = tolerance if timeout else tolerance + _STEADY * abs(now.current)
+        if not now.in_compliance and abs(now.current - before.current) < allowed:
+            return now, True, history
+        if not now.in_compliance:
+            history.append((run.clock.now(), now.current))
+    return now, False, history
+
+
 def steady_current(run: Run, terminal: Terminal, tolerance: float) -> float:
     """Its magnitude, once a filter has charged. Infinite at the source's limit."""
-    before = run.bias.read(terminal)
-    for count in range(_MOST_READINGS):
-        run.clock.sleep(0.1 * 1.15**count)
-        now = run.bias.read(terminal)
-        change = abs(now.current - before.current)
-        if now.in_compliance and count > _MOST_READINGS / 2:
-            break
-        if not now.in_compliance and change < tolerance + 2e-3 * abs(now.current):
-            break
-        before = now
-    return math.inf if now.in_compliance else abs(now.current)
+    last, *_ = settle(run, terminal, tolerance, 0.1)
+    return math.inf if last.in_compliance else abs(last.current)
 
 
 def _takes(amps: float, volts: float) -> str:

@@ -2,6 +2,7 @@
 
 import math
 
+from noisebench.bench import contact
 from noisebench.bench.running.run import Run
 from noisebench.core.errors import NoisebenchError
 from noisebench.core.units import format_quantity
@@ -12,7 +13,6 @@ _MOST_STEP = 4.0  # in ln I
 _LEAKAGE = 1e-12  # a reading below this says nothing
 _CLOSE = 0.01
 _BY_HAND = 0.3
-_SETTLED = 2e-3
 _LEAST_REVERSE, _AT_LIMIT = 5e-12, 0.9
 _TRIES = 30
 
@@ -60,13 +60,9 @@ def set_reverse(run: Run, volts: float) -> float:
 
 
 def _settled(run: Run) -> float:
-    before = math.inf
-    for _ in range(240):
-        run.clock.sleep(0.5)
-        reading = run.bias.read("base")
-        if abs(reading.current - before) < _SETTLED * abs(reading.current) + _LEAKAGE:
-            return reading.current
-        before = reading.current
+    last, steady, _ = contact.settle(run, "base", _LEAKAGE, 0.5)
+    if steady or last.in_compliance:
+        return last.current
     raise NoisebenchError("The junction's current did not settle. Check the probes and the shield.")
 
 

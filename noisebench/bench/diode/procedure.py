@@ -16,7 +16,7 @@ from noisebench.analysis.diode.inputs import Setup, options_in
 from noisebench.analysis.diode.options import Options
 from noisebench.analysis.diode.points import read_biases
 from noisebench.analysis.diode.spectroscopy import conductance_plot, read_sweeps
-from noisebench.bench.closing import measure_and_close
+from noisebench.bench.closing import between_checks
 from noisebench.bench.diode import prompts
 from noisebench.bench.diode.acquisition import Acquisition, Shot, with_columns
 from noisebench.bench.diode.biasing import NoCurrent, set_current, set_reverse
@@ -69,10 +69,8 @@ def _measure_junction(profile: DiodeProfile, run: Run) -> None:
     bench.warn()
 
     run.step("RC cell")
-    if not run.inherit_checks():
-        run.require(lambda: bench.check_cell("rc_cell"))
     device = partial(_measure_currents, plan, run, bench, currents)
-    measure_and_close(run, device, lambda: bench.check_cell("rc_cell_after"), each)
+    between_checks(run, bench.check_cell, "rc_cell", each, device)
 
 
 def _reverse_currents(plan: DiodePlan, run: Run, volts: list[float]) -> list[float]:

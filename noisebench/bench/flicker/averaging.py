@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.bench.flicker import budget
-from noisebench.bench.flicker.plan import FlickerPlan, FlickerProfile
+from noisebench.bench.flicker.plan import FlickerPlan
 from noisebench.bench.flicker.retakes import Retakes, fault_at
 from noisebench.bench.flicker.steps import BiasSteps
 from noisebench.bench.recording import seconds_for
@@ -20,52 +20,51 @@ from noisebench.drivers.roles import SpectrumSetup
 ROUNDS = tuple(f"round {count}" for count in range(1, 7))
 
 
-def measure_first_pass(
-    plan: FlickerPlan, run: Run, steps: BiasSteps, further: Mapping[str, Sequence[int]]
-) -> None:
+def measure_first_pass(steps: BiasSteps, further: Mapping[str, Sequence[int]]) -> None:
     """`further` are the averages, by bias and span, that the target took on a wafer's first die."""
-    first = budget.first_setups(plan, steps.spans, steps.paced)
+    first = budget.first_setups(steps.plan, steps.spans, steps.paced)
 
     def setups(more: Sequence[int]) -> list[SpectrumSetup]:
         pairs = zip(first, more, strict=False)
         return [steps.paced(replace(s, averages=s.averages + n)) for s, n in pairs] or first
 
-    Retakes(run, steps).measure_all([setups(further.get(p.label, ())) for p in steps.points])
+    Retakes(steps).measure_all([setups(further.get(p.label, ())) for p in steps.points])
 
 
-def average_to_target(profile: FlickerProfile, run: Run, steps: BiasSteps, deadline: float) -> None:
+def average_to_target(steps: BiasSteps, deadline: float) -> None:
     """`deadline` is a bench time. Each round is planned on the fit of all that came before."""
-    plan, retakes = profile.flicker, Retakes(run, steps)
+    run, retakes = steps.run, Retakes(steps)
     for name in ROUNDS:
-        decide = partial(_plan_round, plan, run, steps, deadline)
+        decide = partial(_plan_round, steps, deadline)
         rounds = {
             f"{point.label} (bias {number + 1}, {name})": (number, setups)
             for number, (point, extra) in enumerate(
                 zip(steps.points, run.remember(name, decide), strict=False)
             )
-            if (setups := _setups(plan, steps, extra))
+            if (setups := _setups(steps, extra))
         }
         if not rounds:
             break
         durations = (seconds_for(run.station.analyzer, setups) for _, setups in rounds.values())
         run.schedule.expect(sum(durations) + len(rounds) * steps.seconds)
         retakes.measure(rounds)
-    _report(plan, run, deadline - 6 * steps.seconds)
+    _report(steps.plan, run, deadline - 6 * steps.seconds)
 
 
-def _setups(plan: FlickerPlan, steps: BiasSteps, averages: list[int]) -> list[SpectrumSetup]:
+def _setups(steps: BiasSteps, averages: list[int]) -> list[SpectrumSetup]:
     return [
-        steps.paced(SpectrumSetup(span, count, plan.lines, plan.overlap))
+        steps.paced(SpectrumSetup(span, count, steps.plan.lines, steps.plan.overlap))
         for span, count in zip(steps.spans, averages, strict=True)
         if count
     ]
 
 
-def _plan_round(plan: FlickerPlan, run: Run, steps: BiasSteps, deadline: float) -> list[list[int]]:
+def _plan_round(steps: BiasSteps, deadline: float) -> list[list[int]]:
     """Further averages by bias and span. None where the model's misfit is what limits."""
+    plan, run = steps.plan, steps.run
     analysis, table = run.analyse(), run.folder.data(live=True)
     now = _precision(analysis.result) if analysis else None
-    if not (analysis and table and now) or _reached(plan, now) or _misfit(analysis.result):
+    if not (analysis and table and now) or _reached(plan, now) or analysis.result["misfit"] > 1:
         return []
     opens_block = np.diff(table.column("f_Hz"), prepend=np.inf) < 0
     known, skipped = [], []
@@ -111,10 +110,6 @@ def _reached(plan: FlickerPlan, now: budget.Precision) -> bool:
     return now.level_sigma <= plan.level_sigma and now.af_sigma <= plan.af_sigma
 
 
-def _misfit(result: Mapping[str, Any]) -> bool:
-    return bool(result["misfit"] > 1)
-
-
 def _report(plan: FlickerPlan, run: Run, late: float) -> None:
     analysis = run.analyse()
     if not (analysis and (now := _precision(analysis.result))):
@@ -125,6 +120,7 @@ def _report(plan: FlickerPlan, run: Run, late: float) -> None:
     if _reached(plan, now):
         run.note(Notice("target-reached", **figures))
         return
-    why = "misfit" if _misfit(analysis.result) else "time" if run.bench_time > late else "stalled"
+    misfit = analysis.result["misfit"] > 1
+    why = "misfit" if misfit else "time" if run.bench_time > late else "stalled"
     target = {"af_target": float(plan.af_sigma), "level_target": float(plan.level_sigma)}
     run.note(Notice("target-missed", why=why, **figures, **target), warning=True)

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from noisebench.bench.flicker.plan import FlickerProfile
+import numpy as np
+
+from noisebench.bench.profile.schema import Profile
 from noisebench.bench.running.run import Run
 from noisebench.core.devices import DEVICES
 from noisebench.core.errors import InputError, NoisebenchError
@@ -32,7 +34,7 @@ class BiasPoint:
     body: float = 0.0  # V_bs
 
 
-def wrong_polarity(profile: FlickerProfile, seen: str) -> NoisebenchError:
+def wrong_polarity(profile: Profile, seen: str) -> NoisebenchError:
     stated = profile.device.kind
     others = (
         f'"{d.type}"'
@@ -43,6 +45,16 @@ def wrong_polarity(profile: FlickerProfile, seen: str) -> NoisebenchError:
         f'{seen}. The polarity may be wrong: device.type is "{stated.type}". Is the device '
         f"{' or '.join(others) or 'of another type'}? If not, check the probes and the limits."
     )
+
+
+def choose_currents(
+    run: Run, terminal: str, least: float, most: float, count: int, window: tuple[float, float]
+) -> list[float]:
+    field, top = Field(f"i{terminal[0]}", f"I_{terminal[0]}", "A"), min(most, window[1])
+    if top < 0.95 * most:
+        run.note(Notice("biases-end-early", symbol=field.label, top_A=top), warning=True)
+    offered = np.geomspace(min(least, top), top, count).tolist()
+    return choose_biases(run, f"Choose the {terminal} currents", field, offered, window)
 
 
 def choose_biases(

@@ -16,29 +16,26 @@ FILTER_TIME = "time constant of the filter"
 
 
 def settled_current(profile: FlickerProfile, run: Run, tolerance: float) -> float:
-    """The waits grow with the time so far, so that a slow filter's creep is seen as well.
-
-    On a wafer they follow the filter's time constant, once that has been seen.
-    """
-    started, known = run.clock.now(), run.station.learnt.get(FILTER_TIME)
-    before, history = run.bias.read("base"), list[tuple[float, float]]()
-    while (elapsed := run.clock.now() - started) < profile.flicker.settle_timeout:
-        run.clock.sleep(max(2 * known, _LEAST_WAIT) if known else max(_SHORTEST_WAIT, elapsed / 4))
-        now = run.bias.read("base")
-        # After two time constants, a sixth of the last change is still to come.
-        allowed = tolerance * (3 if known else 1)
-        if not now.in_compliance and abs(now.current - before.current) < allowed:
-            if run.stage and not known:
-                _learn_filter(run, history, now.current, tolerance)
-            return profile.device.kind.control.sign * now.current
-        if run.stage and not (known or now.in_compliance):
-            history.append((run.clock.now(), now.current))
-        before = now
-    raise BadPoint(
-        f"The {profile.device.kind.control.name} current did not settle; it is "
-        f"{format_quantity(before.current, 'A')}{', at its limit' if before.in_compliance else ''}"
-        ". Check the probes and the filter, or raise flicker.settle_timeout."
-    )
+    """On a wafer the waits follow the filter's time constant, once that has been seen."""
+    wait, known = _SHORTEST_WAIT, run.station.learnt.get(FILTER_TIME)
+    if known:  # after two time constants, a sixth of the last change is still to come
+        wait, tolerance = max(2 * known, _LEAST_WAIT), 3 * tolerance
+    control, timeout = profile.device.kind.control, profile.flicker.settle_timeout
+    last, steady, history = contact.settle(run, "base", tolerance, wait, timeout)
+    if not steady:
+        raise BadPoint(
+            f"The {control.name} current did not settle; it is "
+            f"{format_quantity(last.current, 'A')}{', at its limit' if last.in_compliance else ''}"
+            ". Check the probes and the filter, or raise flicker.settle_timeout."
+        )
+    # The last of the decay that stands clear of the scatter is its slowest part.
+    left = [
+        (time, off) for time, amps in history if (off := abs(amps - last.current)) > 5 * tolerance
+    ]
+    if run.stage and not known and len(left) > 1 and left[-2][1] > left[-1][1]:
+        (earlier, more), (later, less) = left[-2:]
+        run.station.learnt[FILTER_TIME] = (later - earlier) / math.log(more / less)
+    return control.sign * last.current
 
 
 def set_body(run: Run, volts: float) -> None:
@@ -53,15 +50,3 @@ def set_body(run: Run, volts: float) -> None:
         if math.isinf(contact.steady_current(run, "body", _BODY_SETTLED)):
             at = format_quantity(body.sign * volts, "V")
             raise Unfit("short", f"The body conducts at {at}. Check device.type and the probes.")
-
-
-def _learn_filter(
-    run: Run, history: list[tuple[float, float]], final: float, tolerance: float
-) -> None:
-    """From the last of the decay that stands clear of the scatter, which is its slowest part."""
-    left = [
-        (time, abs(amps - final)) for time, amps in history if abs(amps - final) > 5 * tolerance
-    ]
-    if len(left) > 1 and left[-2][1] > left[-1][1]:
-        (earlier, more), (later, less) = left[-2:]
-        run.station.learnt[FILTER_TIME] = (later - earlier) / math.log(more / less)

@@ -1,29 +1,25 @@
 """A bipolar transistor on the 1/f bench: its base is fed through R_s."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from noisebench.bench import contact
-from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
+from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint, choose_currents
 from noisebench.bench.flicker.biasing import settled_current
-from noisebench.bench.flicker.bipolar_dc import find_biases, record_gummel
+from noisebench.bench.flicker.bipolar_dc import Row, measure_curves, record_gummel
 from noisebench.bench.flicker.family import Family, Supply
-from noisebench.bench.flicker.front_end import FrontEnd
 from noisebench.bench.flicker.in_place import MOST_STEP, MOST_TRIES, InPlace
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.profile.instruments import require_ordered, require_within
 from noisebench.bench.running.run import Run
-from noisebench.core.notices import Notice
 from noisebench.core.problems import BadKey
 from noisebench.core.units import format_quantity
 from noisebench.fit.constants import thermal_voltage
 from noisebench.fit.flicker.referral import Gummel
 
-_AMPLE_SOURCE = 20e3  # ohms
 _SETTLED = 1e-3
 _TRIMMED = 0.02
 _BEYOND = 1.5  # how far a later die's Gummel plot reaches past the biases
@@ -52,25 +48,20 @@ class Bipolar(Family):
             cause = "is for a MOSFET. Remove it, or change device.type."
             raise BadKey(f"flicker.{key}", cause, "device.type")
 
-    def notices(self, model: str) -> list[Notice]:
-        if self.plan.base_resistance or self.series >= _AMPLE_SOURCE:
-            return []
-        rise = (1 + 100 / self.series) ** 2 - 1
-        return [Notice("small-source-resistor", resistor_ohm=self.series, rise=rise)]
-
     def test_die(self, run: Run, leakage: float) -> None:
         contact.require_transistor(run, math.sqrt(self.plan.ib_min * self.plan.ib_max))
 
     def find_biases(self, run: Run, most_current: Supply) -> list[BiasPoint]:
-        return find_biases(self.profile, run, most_current)
+        plan, profile = self.plan, self.profile
+        curves = [measure_curves(profile, run, vce, most_current(vce)) for vce in plan.vce.each]
+        window = max(c.window[0] for c in curves), min(c.window[1] for c in curves)
+        chosen = choose_currents(run, "base", plan.ib_min, plan.ib_max, plan.points, window)
+        return [each.point(profile, ib) for each in curves for ib in chosen]
 
-    def compare_wirings(
-        self, run: Run, front_end: FrontEnd, points: Sequence[BiasPoint]
-    ) -> dict[str, float]:
+    def compare_wirings(self, device: InPlace, points: Sequence[BiasPoint]) -> dict[str, float]:
         """The highest bias, known from the source units, is measured once more in place."""
+        run, top = device.run, max(points, key=lambda point: point.current)
         run.progress("Comparing the two wirings")
-        top = max(points, key=lambda point: point.current)
-        device = InPlace(self.profile, run, front_end, self.series)
         device.range_for(_BEYOND * top.output_current)
         device.take_zero(top.output_voltage)
         self.set_input(run, top)
@@ -86,19 +77,12 @@ class Bipolar(Family):
             )
         return {"series": series, "scale": due / read}
 
-    def later_biases(
-        self,
-        run: Run,
-        device: InPlace,
-        first: Sequence[BiasPoint],
-        fall: float,
-        wiring: Mapping[str, Any],
-    ) -> list[BiasPoint]:
-        rows, early = _gummel_rows(self.profile, run, device, first, fall, wiring)
+    def later_biases(self, device: InPlace, first: Sequence[BiasPoint]) -> list[BiasPoint]:
+        rows, early = _gummel_rows(device, first)
         gummel = Gummel(*np.array(rows).reshape(-1, 3).T)
         if len(gummel.ib) < _LEAST_POINTS - 1:
             raise BadPoint("The Gummel plot is too short or does not rise. Check the probes.")
-        record_gummel(self.profile, run, first[0].output_voltage, rows)
+        record_gummel(self.profile, device.run, first[0].output_voltage, rows)
 
         def on_this_die(point: BiasPoint) -> BiasPoint:
             ic = gummel.collector_current_at(point.current)
@@ -148,22 +132,16 @@ class Bipolar(Family):
         return {"ib_A": point.current, "ic_A": point.output_current}
 
 
-def _gummel_rows(
-    profile: FlickerProfile,
-    run: Run,
-    device: InPlace,
-    points: Sequence[BiasPoint],
-    fall: float,
-    wiring: Mapping[str, Any],
-) -> tuple[list[tuple[float, float, float]], float]:
+def _gummel_rows(device: InPlace, points: Sequence[BiasPoint]) -> tuple[list[Row], float]:
     """V_be, I_b and I_c, up to where the front end can read no more; and g_o/I_c."""
-    first, top, series, limits = points[0], points[-1], wiring["series"], profile.limits
+    run, series, scale = device.run, device.first_die["series"], device.first_die["scale"]
+    first, top, limits = points[0], points[-1], run.profile.limits
     low, high = first.current / _BEYOND, min(top.current * _BEYOND, limits.base_current / _BEYOND)
     count = max(1 + math.ceil(_POINTS_A_DECADE * math.log10(high / low)), _LEAST_POINTS)
     device.range_for(_BEYOND * top.output_current)
     device.take_zero(first.output_voltage)
     slope = thermal_voltage(run.temperature)
-    vbe, ib, rows = first.input_voltage - fall, first.current, list[tuple[float, float, float]]()
+    vbe, ib, rows = first.input_voltage - device.fall, first.current, list[Row]()
     early = 0.0
     for done, target in enumerate(np.geomspace(low, max(high, _BEYOND * low), count).tolist()):
         run.progress("Gummel plot", done, count)
@@ -177,13 +155,13 @@ def _gummel_rows(
                 contact.require_junction(vbe, ib)
             if rows or 1 / _FIRST_WITHIN < ib / target < _FIRST_WITHIN:
                 break
-        if math.isinf(ic := wiring["scale"] * device.output(first.output_voltage)):
+        if math.isinf(ic := scale * device.output(first.output_voltage)):
             break
         vbe = volts - (ib := device.input_current()) * series
         if done > count / 2:
             contact.require_gain(ib, ic)
         rows.append((vbe, ib, ic))
         if len(rows) == _LEAST_POINTS - 1:
-            lower = wiring["scale"] * device.output(first.output_voltage * (1 - _OUTPUT_STEP))
+            lower = scale * device.output(first.output_voltage * (1 - _OUTPUT_STEP))
             early = max(1 - lower / ic, 0.0) / (_OUTPUT_STEP * first.output_voltage)
     return rows, early

@@ -1,20 +1,18 @@
-"""A BJT's DC curves, and the biases chosen on them."""
+"""A BJT's DC curves on the source units."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases, wrong_polarity
+from noisebench.bench.flicker.bias_point import BiasPoint, wrong_polarity
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, make_data
 from noisebench.core.errors import NoisebenchError
-from noisebench.core.notices import Notice
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Axis, Plot, Series
-from noisebench.drivers.questions import Field
 from noisebench.fit.flicker.referral import Gummel
 
 _POINTS_A_DECADE = 6
@@ -48,22 +46,6 @@ class Curves:
         )
 
 
-def find_biases(
-    profile: FlickerProfile, run: Run, most_current: Callable[[float], float]
-) -> list[BiasPoint]:
-    """`most_current` is what the front end can supply at a collector voltage."""
-    plan = profile.flicker
-    curves = [measure_curves(profile, run, vce, most_current(vce)) for vce in plan.vce.each]
-    low, high = max(c.window[0] for c in curves), min(c.window[1] for c in curves)
-    top = min(plan.ib_max, high)
-    offered = np.geomspace(min(plan.ib_min, top), top, plan.points).tolist()
-    if top < 0.95 * plan.ib_max:
-        run.note(Notice("biases-end-early", symbol="I_b", top_A=top), warning=True)
-    field = Field("ib", "I_b", "A")
-    chosen = choose_biases(run, "Choose the base currents", field, offered, (low, high))
-    return [each.point(profile, ib) for each in curves for ib in chosen]
-
-
 def measure_curves(profile: FlickerProfile, run: Run, vce: float, most_ic: float) -> Curves:
     key, at = (f"{vce:g} V", _at(vce)) if len(profile.flicker.vce.each) > 1 else ("all", "")
     record_gummel(profile, run, vce, rows := _measure_gummel(profile, run, vce))
@@ -83,7 +65,7 @@ def measure_curves(profile: FlickerProfile, run: Run, vce: float, most_ic: float
             f"{format_quantity(gummel.ic[0], 'A')} or more. Lower flicker.ib_min."
         )
     currents = np.geomspace(gummel.ib[0], gummel.ib[-1], _OUTPUT_CURVES)
-    output = _measure_output_curves(profile, run, currents.tolist(), vce)
+    output = _measure_output_curves(run, currents.tolist(), vce)
     run.record(key, output, "output")
     run.bias.off()
     high = 0.97 * float(np.interp(most_ic, gummel.ic, gummel.ib))
@@ -97,10 +79,9 @@ def _at(vce: float) -> str:
 def record_gummel(profile: FlickerProfile, run: Run, vce: float, rows: Sequence[Row]) -> None:
     sign = profile.device.kind.control.sign
     vbe, ib, ic = sign * np.array(rows).T
+    key, table = "all", make_data({"vce_V": sign * vce}, vbe_V=vbe, ib_A=ib, ic_A=ic)
     if len(profile.flicker.vce.each) > 1:
-        key, table = f"{vce:g} V", make_data({}, vce_V=sign * vce, vbe_V=vbe, ib_A=ib, ic_A=ic)
-    else:
-        key, table = "all", make_data({"vce_V": sign * vce}, vbe_V=vbe, ib_A=ib, ic_A=ic)
+        key, table = f"{vce:g} V", make_data({}, vce_V=sign * vce, **table.columns)
     run.record(key, table, "gummel")
 
 
@@ -133,10 +114,8 @@ def _measure_gummel(profile: FlickerProfile, run: Run, vce: float) -> list[Row]:
     return rows
 
 
-def _measure_output_curves(
-    profile: FlickerProfile, run: Run, currents: list[float], top: float
-) -> Data:
-    sign = profile.device.kind.control.sign
+def _measure_output_curves(run: Run, currents: list[float], top: float) -> Data:
+    sign = run.profile.device.kind.control.sign
     voltages = top * np.array([0.8, 0.9, 1.0])
     rows = []
     for done, current in enumerate(currents):

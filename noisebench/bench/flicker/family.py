@@ -1,15 +1,12 @@
 """What the 1/f procedure leaves to a family of devices. `Device.biasing` names the subclass."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from noisebench.bench.flicker.bias_point import BiasPoint
-from noisebench.bench.flicker.front_end import FrontEnd
 from noisebench.bench.flicker.in_place import InPlace
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
-from noisebench.core.notices import Notice
 
 Supply = Callable[[float], float]  # the most current that the front end gives at a voltage
 
@@ -35,10 +32,6 @@ class Family(ABC):
     def check(self) -> None:
         """Raises BadKey for a plan that does not suit the device, or its limits."""
 
-    @abstractmethod
-    def notices(self, model: str) -> list[Notice]:
-        """Where the plan may not determine this model."""
-
     @property
     def bias_count(self) -> int:
         return self.plan.points * len(self.output_voltages)
@@ -55,22 +48,13 @@ class Family(ABC):
     def find_biases(self, run: Run, most_current: Supply) -> list[BiasPoint]:
         """From DC curves on the source units."""
 
-    def compare_wirings(
-        self, run: Run, front_end: FrontEnd, points: Sequence[BiasPoint]
-    ) -> dict[str, float]:
+    def compare_wirings(self, device: InPlace, points: Sequence[BiasPoint]) -> dict[str, float]:
         """What `later_biases` needs to know of the wiring, as measured on the first die."""
         return {}
 
     @abstractmethod
-    def later_biases(
-        self,
-        run: Run,
-        device: InPlace,
-        first: Sequence[BiasPoint],
-        fall: float,
-        wiring: Mapping[str, Any],
-    ) -> list[BiasPoint]:
-        """The first die's biases at one output voltage, on a die that is `fall` volts sooner on."""
+    def later_biases(self, device: InPlace, first: Sequence[BiasPoint]) -> list[BiasPoint]:
+        """The first die's biases at one output voltage, on a later die."""
 
     @abstractmethod
     def set_input(self, run: Run, point: BiasPoint) -> float:

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisebench.bench.flicker.budget import first_setups
-from noisebench.bench.flicker.current_front_end import CurrentFrontEnd, WholeCurrentFrontEnd
-from noisebench.bench.flicker.front_end import HEADROOM, FrontEnd
+from noisebench.bench.flicker.front_end import FrontEnd
 from noisebench.bench.flicker.mosfet_dc import turn_off
-from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.flicker.wiring import connect_resistor
-from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
-from noisebench.core.data import Data, concatenate, make_data
+from noisebench.core.data import concatenate, make_data
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Axis, Check, Plot, Series
 from noisebench.core.windows import FIRST_BIN, effective_averages
@@ -28,8 +25,6 @@ _SPAN = 1600.0  # low enough that the cable's capacitance does not shunt the res
 _LOWEST = 200.0  # Hz; above the amplifier's 1/f noise and the strongest mains lines
 _SECONDS = {"voltage": 4.0, "current": 1.5}  # a current amplifier's gain has its own test
 _NOMINAL_NOISE_MARGIN = 4.0  # the amplifier's noise is known from its data sheet only
-_TEST_VOLTS = 1.0
-_TEST_BIASES = (2.0, 1.0, 0.5, 0.2)  # V; less is hard to set by hand
 _OVERLOADED_DB = 99.0  # stands for the reading, so that the check fails
 _REMEDY = (
     "Check the resistor against flicker.floor_resistor, the shield and the cables, and that the "
@@ -50,24 +45,28 @@ class _Finding:
         return abs(self.deviation_db) / self.limit_db
 
 
-def floor_check(profile: FlickerProfile, run: Run, front_end: FrontEnd, table: str) -> Check:
+def floor_check(front_end: FrontEnd, table: str) -> Check:
     """At each gain in use, a resistor must read 4kT/R and the amplifier's noise.
 
     On a current amplifier's lower gains its own noise hides that of any resistor. So its gain is
     also tested with a direct current from its offset source, or from its bias.
     """
+    profile, run = front_end.profile, front_end.run
     run.ask(connect_resistor(profile))
     if run.folder.keys(MAIN_TABLE):  # the device's bias has just gone
         front_end.await_coupling("Floor check", profile.limits.collector_voltage)
     findings, shown = [], list[Series]()
     for done, setting in enumerate(front_end.ranges):
-        run.progress(f"Floor at {_name(front_end, setting)}", done, len(front_end.ranges))
+        name = (
+            f"×{setting.gain:g}" if front_end.on_load else format_quantity(1 / setting.gain, "A/V")
+        )
+        run.progress(f"Floor at {name}", done, len(front_end.ranges))
         front_end.amplifier.select(setting)
-        findings.append(_test_noise(profile, run, front_end, setting, shown, table))
-        if isinstance(front_end, WholeCurrentFrontEnd):
-            findings += _test_gain_by_bias(profile, run, front_end, setting)
-        elif isinstance(front_end, CurrentFrontEnd):
-            findings.append(_test_gain(profile, run, front_end, setting))
+        findings.append(_test_noise(front_end, setting, name, shown, table))
+        if (ratio := front_end.gain_on_resistor(setting)) is not None:
+            findings.append(
+                _Finding(f"gain at {name}", _decibels(ratio**2), profile.flicker.floor_limit)
+            )
     run.bias.off()
     worst = max(findings, key=lambda finding: finding.severity)
     passed, summary = worst.severity <= 1, f"{worst.deviation_db:+.2f} dB"
@@ -84,55 +83,43 @@ def floor_check(profile: FlickerProfile, run: Run, front_end: FrontEnd, table: s
     return Check("floor", passed, worst.deviation_db, worst.limit_db, summary, remedy, hum)
 
 
-def resistor_gain(profile: FlickerProfile, front_end: FrontEnd, setting: AmplifierRange) -> float:
+def resistor_gain(front_end: FrontEnd, setting: AmplifierRange) -> float:
     """Output volts in mid-band for an ampere of the floor resistor's noise."""
-    divider = 1 + setting.input_resistance / profile.flicker.floor_resistor
+    divider = 1 + setting.input_resistance / front_end.profile.flicker.floor_resistor
     return float(setting.gain / divider * (setting.input_resistance if front_end.on_load else 1))
 
 
-def measure_background(profile: FlickerProfile, run: Run, front_end: FrontEnd) -> None:
-    """The noise of the amplifier and of any load, with the device off. It has a 1/f part."""
+def measure_background(front_end: FrontEnd) -> None:
+    """Once: the noise of the amplifier and any load, with the device off. It has a 1/f part."""
+    profile, run = front_end.profile, front_end.run
+    if not front_end.background_ranges or run.folder.table("background"):
+        return
     run.bias.off()
     if profile.device.kind.depletion:  # or its channel would shunt the amplifier
         turn_off(profile, run)
-    parts, setups = [], first_setups(profile.flicker, front_end.spans, front_end.paced, alone=True)
+    parts = []
     for setting in front_end.background_ranges:
         front_end.amplifier.select(setting)
-        parts += [_background(run, front_end, setting, setup) for setup in setups]
+        for setup in first_setups(profile.flicker, front_end.spans, front_end.paced, alone=True):
+            run.progress(f"Noise with the device off, {format_quantity(setup.span, 'Hz')} span")
+            spectrum = front_end.spectrum(setup)
+            f, density = spectrum.frequency[FIRST_BIN:], spectrum.density[FIRST_BIN:]
+            at_input = density / (front_end.shape(setting, f) * setting.gain) ** 2
+            facts = {"gain": setting.gain, "span_Hz": setup.span, "averages": spectrum.averages}
+            parts.append(make_data({}, **facts, f_Hz=f, s_in_V2_per_Hz=at_input))
     run.record("all", concatenate(parts), "background")
 
 
-def _background(
-    run: Run, front_end: FrontEnd, setting: AmplifierRange, setup: SpectrumSetup
-) -> Data:
-    run.progress(f"Noise with the device off, {format_quantity(setup.span, 'Hz')} span")
-    spectrum = front_end.spectrum(setup)
-    frequency, density = spectrum.frequency[FIRST_BIN:], spectrum.density[FIRST_BIN:]
-    gain = front_end.transimpedance(setting, 0.0, frequency) / front_end.resistance(setting, 0)
-    return make_data(
-        {},
-        gain=setting.gain,
-        span_Hz=setup.span,
-        averages=spectrum.averages,
-        f_Hz=frequency,
-        s_in_V2_per_Hz=density / (gain * setting.gain) ** 2,
-    )
-
-
-def own_noise(run: Run, front_end: FrontEnd, setting: AmplifierRange) -> tuple[float, float]:
+def own_noise(front_end: FrontEnd, setting: AmplifierRange) -> tuple[float, float]:
     """The front end's white noise and its 1/f noise at 1 Hz, in V²/Hz at the amplifier's output."""
-    if background := run.folder.table("background"):
+    if background := front_end.run.folder.table("background"):
         columns = (background.column(name) for name in ("f_Hz", "s_in_V2_per_Hz", "averages"))
         # A voltage amplifier's noise at its input is the same on each gain.
-        rows = (
-            slice(None)
-            if front_end.on_load
-            else np.isclose(background.column("gain"), setting.gain)
-        )
+        rows = np.isclose(background.column("gain"), setting.gain) | front_end.on_load
         white, flicker = fit_white_and_flicker(*(column[rows] for column in columns))
         return white * setting.gain**2, flicker * setting.gain**2
     white = (setting.current_noise * setting.gain) ** 2
-    if (floor := run.folder.table("floor")) and not front_end.on_load:
+    if (floor := front_end.run.folder.table("floor")) and not front_end.on_load:
         rows = np.isclose(floor.column("gain"), setting.gain)
         thermal = floor.column("thermal_V2_per_Hz")[rows]
         if len(thermal) and thermal[0] < white:  # else the difference is mostly scatter
@@ -141,18 +128,14 @@ def own_noise(run: Run, front_end: FrontEnd, setting: AmplifierRange) -> tuple[f
 
 
 def _test_noise(
-    profile: FlickerProfile,
-    run: Run,
-    front_end: FrontEnd,
-    setting: AmplifierRange,
-    shown: list[Series],
-    table: str,
+    front_end: FrontEnd, setting: AmplifierRange, name: str, shown: list[Series], table: str
 ) -> _Finding:
+    profile, run = front_end.profile, front_end.run
     ohms, limit = profile.flicker.floor_resistor, profile.flicker.floor_limit
-    per_amp = resistor_gain(profile, front_end, setting)
+    per_amp = resistor_gain(front_end, setting)
     thermal = 4 * BOLTZMANN * run.standard_temperature / ohms * per_amp**2
     amplifier = (setting.current_noise**2 + (setting.voltage_noise / ohms) ** 2) * per_amp**2
-    expected, name = thermal + amplifier, _name(front_end, setting)
+    expected = thermal + amplifier
 
     offered = run.station.analyzer.spans(front_end.channel)
     span = min(offered, key=lambda span: abs(math.log(span / _SPAN)))
@@ -193,42 +176,6 @@ def _test_noise(
     hum = max((line.over_floor_db for line in lines if line.mains), default=None)
     deviation, most = _decibels(level / expected), abs(_decibels(bound / expected))
     return _Finding(f"noise at {name}", deviation, most, hum_db=hum)
-
-
-def _test_gain(
-    profile: FlickerProfile, run: Run, front_end: CurrentFrontEnd, setting: AmplifierRange
-) -> _Finding:
-    amplifier, ohms = front_end.supplier, profile.flicker.floor_resistor
-    run.bias.supply(amplifier, 0.0)  # so that the offset counts as bias, and goes off with it
-    applied = amplifier.set_offset(min(_TEST_VOLTS / setting.gain, 1e-3))
-    driven = front_end.direct(-applied * setting.gain)
-    run.bias.off()
-    volts = front_end.direct(0.0) - driven  # last, so that the next gain's noise is in range
-    # The size only: the signs are measured on the device, whose polarity is known.
-    ratio = volts / (applied * front_end.resistance(setting, 1 / ohms))
-    what = f"gain at {_name(front_end, setting)}"
-    return _Finding(what, _decibels(ratio**2), profile.flicker.floor_limit)
-
-
-def _test_gain_by_bias(
-    profile: FlickerProfile, run: Run, front_end: CurrentFrontEnd, setting: AmplifierRange
-) -> list[_Finding]:
-    """None on a gain that the least bias overloads: there the resistor's noise shows it."""
-    ohms = profile.flicker.floor_resistor
-    per_volt = front_end.resistance(setting, 1 / ohms) / ohms
-    most = min(HEADROOM * setting.max_output / per_volt, profile.limits.collector_voltage)
-    if (bias := next((volts for volts in _TEST_BIASES if volts <= most), None)) is None:
-        return []
-    run.bias.supply(front_end.supplier, bias)
-    driven = front_end.direct(bias * per_volt)
-    run.bias.off()
-    ratio = (driven - front_end.direct(0.0)) / (bias * per_volt)
-    what = f"gain at {_name(front_end, setting)}"
-    return [_Finding(what, _decibels(ratio**2), profile.flicker.floor_limit)]
-
-
-def _name(front_end: FrontEnd, setting: AmplifierRange) -> str:
-    return f"×{setting.gain:g}" if front_end.on_load else format_quantity(1 / setting.gain, "A/V")
 
 
 def _decibels(ratio: float) -> float:

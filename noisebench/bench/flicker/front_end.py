@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +17,7 @@ from noisebench.core.errors import NoisebenchError
 from noisebench.core.notices import Notice
 from noisebench.drivers.capabilities import capabilities
 from noisebench.drivers.records import Recorder, Watch
-from noisebench.drivers.roles import (
-    AmplifierRange,
-    Spectrum,
-    SpectrumSetup,
-    covering_spans,
-)
+from noisebench.drivers.roles import AmplifierRange, Spectrum, SpectrumSetup, covering_spans
 
 HEADROOM = 0.5  # the share of the amplifier's output range that a chosen gain may fill
 CLIPPING = 0.95
@@ -39,7 +34,7 @@ class FrontEnd(ABC):
     polarity = 1  # of its output, as the device takes more current
 
     def __init__(self, profile: FlickerProfile, run: Run) -> None:
-        self._profile, self._run, self._sign = profile, run, profile.device.kind.sign("collector")
+        self.profile, self.run, self._sign = profile, run, profile.device.kind.sign("collector")
         self.amplifier, self.channel = run.station.amplifier, profile.flicker.channel
         self.spans = covering_spans(run.station.analyzer.spans(self.channel), profile.flicker.spans)
         self._can = capabilities(self.amplifier)
@@ -74,12 +69,12 @@ class FrontEnd(ABC):
         """The collector current's magnitude now. `direct` is the amplifier's DC output."""
 
     @abstractmethod
-    def _loading(self, setting: AmplifierRange) -> tuple[str, float, float]:
-        """A notice's code, the ohms that shunt the device, and their notable share of its own."""
-
-    @abstractmethod
     def resistance(self, setting: AmplifierRange, conductance: float) -> float:
         """Output volts in mid-band for an ampere from a source of this conductance."""
+
+    def gain_on_resistor(self, setting: AmplifierRange) -> float | None:
+        """Found over nominal, by a direct current. None where the resistor's noise shows it."""
+        return None
 
     def find_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange]]:
         """The collector current, and the settings that should not clip, the last one selected.
@@ -104,16 +99,16 @@ class FrontEnd(ABC):
         """What is left of a step would overload the amplifier, and then pass for 1/f noise."""
         if seconds := coupling_seconds(self.lowest, step):
             self._can.clear_overload()
-            self._run.progress(f"{label}: {seconds:.0f} s for the amplifier's AC coupling")
-            self._run.clock.sleep(seconds)
+            self.run.progress(f"{label}: {seconds:.0f} s for the amplifier's AC coupling")
+            self.run.clock.sleep(seconds)
 
-    def transimpedance(
-        self, setting: AmplifierRange, conductance: float, frequency: Floats
-    ) -> Floats:
-        """`resistance`, with the amplifier's nominal roll-off and coupling."""
+    def shape(self, setting: AmplifierRange, frequency: Floats) -> Floats:
+        """The amplifier's nominal roll-off and coupling, as a factor on `resistance`."""
         low = setting.high_pass / np.where(frequency > 0, frequency, np.inf)
-        shape = (1 + (frequency / setting.bandwidth) ** 2) * (1 + low**2)
-        return np.asarray(self.resistance(setting, conductance) / np.sqrt(shape))
+        return np.asarray(1 / np.sqrt((1 + (frequency / setting.bandwidth) ** 2) * (1 + low**2)))
+
+    def transimpedance(self, setting: AmplifierRange, point: BiasPoint, f: Floats) -> Floats:
+        return self.resistance(setting, point.output_conductance) * self.shape(setting, f)
 
     def paced(self, setup: SpectrumSetup) -> SpectrumSetup:
         return self._paced(replace(setup, channels=self.channel))
@@ -122,33 +117,32 @@ class FrontEnd(ABC):
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
     ) -> Spectrum:
         """Of the amplifier's output, on whichever channel that is."""
-        both = replace(setup, channels=self.channel)
-        return _last_channel(
-            self._run.station.analyzer.spectrum(both, watch and (lambda s: watch(_last_channel(s))))
+        both, shown = (
+            replace(setup, channels=self.channel),
+            watch and (lambda s: watch(_last_channel(s))),
         )
+        return _last_channel(self.run.station.analyzer.spectrum(both, shown))
 
     def spectra(self, label: str, setups: Sequence[SpectrumSetup], watch: Watch) -> list[Spectrum]:
         """The same for spans that are measured together. `watch` is shown the results too."""
         both = [replace(setup, channels=self.channel) for setup in setups]
-        taken = take_spectra(
-            self._run, label, both, lambda setup, s: watch(setup, _last_channel(s))
-        )
+        taken = take_spectra(self.run, label, both, lambda setup, s: watch(setup, _last_channel(s)))
         for setup, spectrum in zip(setups, taken, strict=True):
             watch(setup, _last_channel(spectrum))
         return [_last_channel(spectrum) for spectrum in taken]
 
     def quick_spectrum(self) -> Spectrum:
         """A moment on the widest span: noise above the band fills the output range too."""
-        return self.spectrum(SpectrumSetup(self._run.station.analyzer.spans(self.channel)[-1], 4))
+        return self.spectrum(SpectrumSetup(self.run.station.analyzer.spans(self.channel)[-1], 4))
 
     def shows_whole_band(self, setup: SpectrumSetup) -> bool:
         """Whether its record, taken with all other spans, shows as much as a quick spectrum."""
-        analyzer = self._run.station.analyzer
+        analyzer = self.run.station.analyzer
         return isinstance(analyzer, Recorder) and setup.span >= analyzer.spans(self.channel)[-1]
 
     def direct(self, expected: float | None = None) -> float:
         """The amplifier's DC output. An oscilloscope finds it sooner where it is `expected`."""
-        if isinstance(analyzer := self._run.station.analyzer, Recorder):
+        if isinstance(analyzer := self.run.station.analyzer, Recorder):
             return analyzer.dc_voltage(self.channel, expected)
         return analyzer.dc_voltage(self.channel)
 
@@ -163,22 +157,6 @@ class FrontEnd(ABC):
             if not chosen or item.gain * _GAIN_STEP <= chosen[0].gain:
                 chosen.insert(0, item)
         return chosen
-
-    def notices(self, point: BiasPoint, setting: AmplifierRange) -> Iterator[Notice]:
-        """Of the corrections at this bias that rest on nominal values."""
-        top, bottom = self.spans[0], 4 * self.spans[-1] / self._profile.flicker.lines
-        for frequency, ratio, code, corner in (
-            (top, top / setting.bandwidth, "nominal-bandwidth", setting.bandwidth),
-            (bottom, setting.high_pass / bottom, "nominal-coupling", setting.high_pass),
-        ):
-            if ratio**2 > 0.1:
-                yield Notice(code, f_Hz=frequency, rise=ratio**2, corner_Hz=corner)
-        code, ohms, notable = self._loading(setting)
-        if (share := ohms * point.output_conductance) > notable:
-            rise = (1 + share) ** 2 - 1
-            yield Notice(
-                code, point=point.label, shunt_ohm=ohms, device_ohm=ohms / share, rise=rise
-            )
 
 
 def _last_channel(spectrum: Spectrum) -> Spectrum:

@@ -1,18 +1,19 @@
 """A transistor's DC curves through the wiring for noise, so that no cable has to move."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from noisebench.bench import contact
 from noisebench.bench.flicker.biasing import settled_current
-from noisebench.bench.flicker.current_front_end import CurrentFrontEnd
 from noisebench.bench.flicker.front_end import CLIPPING, FrontEnd
-from noisebench.bench.flicker.plan import FlickerProfile
-from noisebench.bench.running.run import Run
+from noisebench.bench.flicker.front_ends import CurrentFrontEnd
 from noisebench.drivers.roles import AmplifierRange
 
 _HEADROOM = 2.5  # a die may take this much more than the one that the gain was chosen on
 _HELD = 0.01  # of the collector's voltage, behind a load
 _TRIMS = 5
+_VOLTS_A_KELVIN = 2.2e-3  # by which V_be and V_th fall
 MOST_STEP = 0.1  # V, in the search for a current
 MOST_TRIES = 30
 
@@ -21,11 +22,14 @@ class InPlace:
     """All values are as for an n-type device. An output current too large to read is infinite."""
 
     def __init__(
-        self, profile: FlickerProfile, run: Run, front_end: FrontEnd, series: float
+        self, front_end: FrontEnd, series: float, first_die: Mapping[str, Any] = {}
     ) -> None:
-        self._profile, self._run, self._front_end = profile, run, front_end
-        self._series = series
-        self._input_sign, self._sign = map(profile.device.kind.sign, ("base", "collector"))
+        self._profile, self.run, self._front_end = front_end.profile, front_end.run, front_end
+        self._series, self.first_die = series, first_die
+        # A hotter device is approached from below; a colder one is there already.
+        warmer = self.run.temperature - first_die.get("kelvin", math.inf)
+        self.fall = _VOLTS_A_KELVIN * max(warmer, 0.0)
+        self._input_sign, self._sign = map(self._profile.device.kind.sign, ("base", "collector"))
         self._supplier = front_end.supplier if isinstance(front_end, CurrentFrontEnd) else None
         self._setting: AmplifierRange | None = None
         self._volts = math.nan
@@ -37,8 +41,8 @@ class InPlace:
 
         def draws(volts: float) -> float:
             if not self._supplier:
-                self._run.bias.voltage("collector", self._sign * volts)
-                return contact.steady_current(self._run, "collector", leakage / 100)
+                self.run.bias.voltage("collector", self._sign * volts)
+                return contact.steady_current(self.run, "collector", leakage / 100)
             low.append(self._signed(volts))  # the first holds the amplifier's own offset
             return abs(low[-1] - (low[0] if low[1:] else 0.0))
 
@@ -62,12 +66,12 @@ class InPlace:
 
     def drive(self, volts: float, tolerance: float) -> float:
         """Set the source ahead of the filter. Returns the current into the base or the gate."""
-        self._run.bias.voltage("base", self._input_sign * volts, self._series)
-        return settled_current(self._profile, self._run, tolerance)
+        self.run.bias.voltage("base", self._input_sign * volts, self._series)
+        return settled_current(self._profile, self.run, tolerance)
 
     def input_current(self) -> float:
         """After `output`: behind a load, the collector may have been saturated until then."""
-        return self._input_sign * self._run.bias.read("base").current
+        return self._input_sign * self.run.bias.read("base").current
 
     def output(self, volts: float) -> float:
         """The current, with this voltage on the collector or the drain."""
@@ -76,8 +80,8 @@ class InPlace:
         load, most = self._profile.flicker.load_resistor, self._profile.limits.collector_voltage
         for _ in range(_TRIMS):
             supply = min(volts + self._last * load, most)
-            self._run.bias.voltage("collector", self._sign * supply)
-            amps = contact.steady_current(self._run, "collector", 1e-10)
+            self.run.bias.voltage("collector", self._sign * supply)
+            amps = contact.steady_current(self.run, "collector", 1e-10)
             if math.isinf(amps):
                 break
             self._last = amps
@@ -88,7 +92,7 @@ class InPlace:
     def _signed(self, volts: float) -> float:
         assert self._supplier and self._setting
         if volts != self._volts:
-            self._run.bias.supply(self._supplier, self._sign * volts)
+            self.run.bias.supply(self._supplier, self._sign * volts)
             self._volts = volts
         direct = self._front_end.direct()
         if abs(direct) > CLIPPING * self._setting.max_output:

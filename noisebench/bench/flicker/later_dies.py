@@ -4,7 +4,7 @@ The first is measured on the source units directly. That gives the biases, and t
 the gain through which the later ones are measured in place.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -18,18 +18,6 @@ from noisebench.bench.flicker.in_place import InPlace
 from noisebench.bench.running.run import Run
 from noisebench.core.notices import Notice
 
-_VOLTS_A_KELVIN = 2.2e-3  # by which V_be and V_th fall
-
-
-def of_first_die(run: Run, key: str) -> dict[str, Any]:
-    """Empty on that die itself, and without a prober."""
-    return dict(run.stage.first_die.get(_by_size(run, key), {})) if run.stage else {}
-
-
-def _by_size(run: Run, key: str) -> str:
-    """Each size has biases of its own, and so a first die of its own."""
-    return f"{key} {size}" if run.stage and (size := run.stage.size) else key
-
 
 def share_floor(run: Run) -> None:
     """Every die's own noise is taken from the same floor check."""
@@ -39,30 +27,30 @@ def share_floor(run: Run) -> None:
         run.record("all", floor, "floor")
 
 
-def keep_biases(family: Family, run: Run, front_end: FrontEnd, points: Sequence[BiasPoint]) -> None:
-    if stage := run.stage:
-        wiring = stage.with_second_contact(lambda: family.compare_wirings(run, front_end, points))
-        kept = {"points": [asdict(point) for point in points], "kelvin": run.temperature}
-        stage.keep(_by_size(run, "dc"), kept | wiring)
+def keep_biases(family: Family, front_end: FrontEnd, points: Sequence[BiasPoint]) -> None:
+    if stage := front_end.run.stage:
+        wiring = stage.with_second_contact(
+            lambda: family.compare_wirings(InPlace(front_end, family.series), points)
+        )
+        kept = {"points": [asdict(point) for point in points], "kelvin": front_end.run.temperature}
+        stage.keep("dc", kept | wiring)
 
 
-def find_biases(family: Family, run: Run, front_end: FrontEnd) -> list[BiasPoint]:
+def find_biases(family: Family, front_end: FrontEnd, kept: Mapping[str, Any]) -> list[BiasPoint]:
     """The first die's biases, on this one. Raises Unfit."""
-    kept, leakage = of_first_die(run, "dc"), run.profile.lot.leakage
+    run, leakage = front_end.run, family.profile.lot.leakage
     first = [BiasPoint(**point) for point in kept["points"]]
-    device = InPlace(family.profile, run, front_end, family.series)
+    device = InPlace(front_end, family.series, kept)
     run.progress("Testing the contact")
     if family.blocks:
         family.turn_off(run)
         device.require_blocking(max(point.output_voltage for point in first), leakage)
-    # A hotter device is approached from below; a colder one is there already.
-    fall = _VOLTS_A_KELVIN * max(run.temperature - kept["kelvin"], 0.0)
     points: list[BiasPoint] = []
     for at in dict.fromkeys((point.output_voltage, point.body) for point in first):
         if points and family.blocks:  # the next curve begins with the device off
             device.drive(family.profile.gate_limits()[0], leakage)
         curve = [point for point in first if (point.output_voltage, point.body) == at]
-        points += family.later_biases(run, device, curve, fall, kept)
+        points += family.later_biases(device, curve)
     points = [p for p in points if p.output_current <= front_end.most_current(p.output_voltage)]
     if not points:
         raise BadPoint("No bias of the first die is within the limits on this one.")
@@ -72,9 +60,9 @@ def find_biases(family: Family, run: Run, front_end: FrontEnd) -> list[BiasPoint
 
 
 def keep_averages(run: Run, points: Sequence[BiasPoint]) -> None:
-    """The further averages that this die needed for the target, by bias and span."""
-    if run.stage and _by_size(run, "averages") not in run.stage.first_die:
+    """The further averages that the first die needed for the target, by bias and span."""
+    if run.stage and run.stage.of_first_die("averages") is None:
         rounds = (e["value"] for e in run.folder.of_kind("decision") if e["key"] in ROUNDS)
         further = np.sum([extra for extra in rounds if extra], axis=0).tolist()
         labels = (point.label for point in points)
-        run.stage.keep(_by_size(run, "averages"), dict(zip(labels, further or [], strict=False)))
+        run.stage.keep("averages", dict(zip(labels, further or [], strict=False)))

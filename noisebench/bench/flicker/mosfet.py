@@ -1,8 +1,8 @@
 """A MOSFET or a JFET on the 1/f bench: its gate is held at a voltage."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +12,11 @@ from noisebench.bench.flicker.biasing import set_body, settled_current
 from noisebench.bench.flicker.family import Family, Supply
 from noisebench.bench.flicker.in_place import MOST_STEP, MOST_TRIES, InPlace
 from noisebench.bench.flicker.mosfet_dc import body_voltages, find_biases, turn_off
-from noisebench.bench.flicker.plan import is_unified, require_reverse
+from noisebench.bench.flicker.plan import require_reverse
 from noisebench.bench.profile.instruments import require_ordered, require_within
 from noisebench.bench.running.run import Run
-from noisebench.core.notices import Notice
 from noisebench.core.problems import BadKey
 
-_MOST_LINEAR = 0.3  # V_ds
 _SETTLED, _SETTLED_IN_SEARCH = 1e-9, 1e-8  # amperes into the filter
 _TEST_STEPS = 16
 _CONDUCTS = 0.1  # of the least drain current that is asked for
@@ -43,12 +41,6 @@ class Mosfet(Family):
 
     def check(self) -> None:
         plan, limits = self.plan, self.profile.limits
-        if plan.front_end == "transfer":
-            raise BadKey(
-                "flicker.front_end",
-                '= "transfer" refers noise to a base. '
-                "A FET's drain noise is measured directly: remove the key.",
-            )
         if plan.vgs:
             require_within("flicker.vgs", max(plan.vgs, key=abs), limits, "base_voltage")
             if self.device.control.reverse_biased:
@@ -62,14 +54,6 @@ class Mosfet(Family):
         elif not plan.over_overdrive:
             require_ordered("flicker.id_min", plan.id_min, "flicker.id_max", plan.id_max)
             require_within("flicker.id_max", plan.id_max, limits, "collector_current")
-
-    def notices(self, model: str) -> list[Notice]:
-        plan = self.plan
-        if not is_unified(model):
-            return []
-        if not (plan.vgs or plan.over_overdrive or plan.sweep):
-            return [Notice("currents-for-unified-model", model=model)]
-        return [Notice("no-linear-vds")] if min(plan.vds) > _MOST_LINEAR else []
 
     def turn_off(self, run: Run) -> None:
         turn_off(self.profile, run)
@@ -91,16 +75,9 @@ class Mosfet(Family):
     def find_biases(self, run: Run, most_current: Supply) -> list[BiasPoint]:
         return find_biases(self.profile, run, most_current)
 
-    def later_biases(
-        self,
-        run: Run,
-        device: InPlace,
-        first: Sequence[BiasPoint],
-        fall: float,
-        wiring: Mapping[str, Any],
-    ) -> list[BiasPoint]:
+    def later_biases(self, device: InPlace, first: Sequence[BiasPoint]) -> list[BiasPoint]:
         """Each is sought from the first die's V_gs, less the shift found at the one before."""
-        shift, leakage = fall, self.profile.lot.leakage
+        run, shift, leakage = device.run, device.fall, self.profile.lot.leakage
         vds, fixed = first[0].output_voltage, bool(self.plan.vgs)
         (off, most), body = self.profile.gate_limits(), first[0].body
         limit = most if fixed else self.profile.gate_reach()
@@ -128,10 +105,8 @@ class Mosfet(Family):
                 slope = 0.0
                 if due / _READABLE < above < math.inf:
                     below = draws(vgs - _GATE_STEP)
-                    amps, slope = (
-                        math.sqrt(below * above),
-                        math.log(above / below) / (2 * _GATE_STEP),
-                    )
+                    amps = math.sqrt(below * above)
+                    slope = math.log(above / below) / (2 * _GATE_STEP)
                 if fixed or abs(amps / due - 1) < _NEAR or (vgs == top and amps < due):
                     break
                 step = math.log(due / amps) / slope if slope > 0 else math.copysign(1, due - amps)
@@ -142,11 +117,8 @@ class Mosfet(Family):
                 lower = device.output(vds * (1 - _DRAIN_STEP))
                 gds = max(1 - lower / below, 0.0) * amps / (_DRAIN_STEP * vds)
                 gm, shift = slope * amps, point.input_voltage - vgs
-                points.append(
-                    BiasPoint(
-                        point.label, amps, vgs, vds, amps, gds, transconductance=gm, body=body
-                    )
-                )
+                found = BiasPoint(point.label, amps, vgs, vds, amps, gds, body=body)
+                points.append(replace(found, transconductance=gm))
             elif not points and amps < due / _READABLE and (point is first[-1] or not fixed):
                 raise contact.no_drain_current(vgs + _GATE_STEP)
         return points
@@ -171,9 +143,5 @@ class Mosfet(Family):
         return {body.voltage: body.sign * point.body} if self.plan.vbs else {}
 
     def record_bias(self, point: BiasPoint) -> dict[str, float]:
-        gate = self.sign * point.input_voltage
-        return {
-            self.device.control.voltage: gate,
-            self.device.current: point.current,
-            **self._body(point),
-        }
+        gate = {self.device.control.voltage: self.sign * point.input_voltage}
+        return {**gate, self.device.current: point.current, **self._body(point)}

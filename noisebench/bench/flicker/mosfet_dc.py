@@ -6,7 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from noisebench.bench import contact
-from noisebench.bench.flicker.bias_point import BiasPoint, choose_biases, wrong_polarity
+from noisebench.bench.flicker.bias_point import (
+    BiasPoint,
+    choose_biases,
+    choose_currents,
+    wrong_polarity,
+)
 from noisebench.bench.flicker.biasing import set_body
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
@@ -39,9 +44,8 @@ def body_voltages(profile: FlickerProfile) -> list[float]:
 def turn_off(profile: FlickerProfile, run: Run) -> None:
     """A depletion device is pinched off, and its gate seen to hold, before the drain is biased."""
     set_body(run, body_voltages(profile)[0])
-    run.bias.voltage(
-        "base", volts := profile.device.kind.control.sign * profile.gate_limits()[0] + 0.0
-    )
+    volts = profile.device.kind.control.sign * profile.gate_limits()[0] + 0.0
+    run.bias.voltage("base", volts)
     if volts and math.isinf(contact.steady_current(run, "base", profile.lot.leakage / 100)):
         seen = f"The gate conducts at {format_quantity(volts, 'V')}"
         raise Unfit("short", wrong_polarity(profile, seen).notice)
@@ -79,13 +83,8 @@ def find_biases(
             chosen = choose_biases(run, title, Field("vgs", "V_gs", "V"), offered, window)
             wanted += [(at, vgs, 0.0) for vgs in chosen]
     else:
-        high = 0.99 * min(tops.values())
-        top = min(plan.id_max, high)
-        if top < 0.95 * plan.id_max:
-            run.note(Notice("biases-end-early", symbol="I_d", top_A=top), warning=True)
-        offered = np.geomspace(min(plan.id_min, top), top, plan.points).tolist()
-        field = Field("id", "I_d", "A")
-        chosen = choose_biases(run, "Choose the drain currents", field, offered, (low, high))
+        window = low, 0.99 * min(tops.values())
+        chosen = choose_currents(run, "drain", plan.id_min, plan.id_max, plan.points, window)
         wanted = [(at, _gate_voltage(curves[at], i), i) for at in curves for i in chosen]
 
     points = []

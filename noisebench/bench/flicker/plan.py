@@ -55,10 +55,6 @@ _USUAL_VDS = Volts(1.5)
 _LINEAR_VDS = Volts(0.1)
 
 
-def is_unified(model: str | None) -> bool:
-    return model is not None and FAMILIES[model].unified
-
-
 class FlickerPlan(option_keys(Options, resistor_tolerance=0.01), frozen=True):  # type: ignore[misc, call-arg]
     # Unset: "current" or "voltage", as the amplifier is.
     front_end: Literal["current", "voltage", "transfer"] | None = None
@@ -104,9 +100,8 @@ class FlickerPlan(option_keys(Options, resistor_tolerance=0.01), frozen=True):  
 
     @property
     def over_overdrive(self) -> bool:
-        return not self.vgs and (
-            self.sweep == "overdrive" if self.sweep else is_unified(self.model)
-        )
+        unified = self.model is not None and FAMILIES[self.model].unified
+        return not self.vgs and (self.sweep == "overdrive" if self.sweep else unified)
 
 
 class FlickerProfile(Profile, frozen=True, kw_only=True):
@@ -160,10 +155,10 @@ def analysis_options(profile: FlickerProfile, instruments: Instruments) -> dict[
     return {"gain_tolerance": round(gain, 4), **passed_on(profile.flicker, Options)}
 
 
-def tried_options(profile: FlickerProfile) -> tuple[str, list[Notice]]:
-    """The model, and notices. No bench time is to be spent before the options are refused."""
+def tried_options(profile: FlickerProfile) -> list[Notice]:
+    """No bench time is to be spent before the options are refused."""
     header = {"device": profile.device.type, **passed_on(profile.flicker, Options)}
-    return try_options(replace(make_data(header), source="[flicker]"))
+    return try_options(replace(make_data(header), source="[flicker]"))[1]
 
 
 def _check_device(profile: FlickerProfile, instruments: Instruments) -> None:
@@ -172,6 +167,9 @@ def _check_device(profile: FlickerProfile, instruments: Instruments) -> None:
         remedy = suggest("", (other.type for other in profile.devices(device)))
         raise BadKey("device.type", f'= "{device.type}" is no transistor. {remedy}')
     family = device.load("biasing")(profile)
+    if profile.flicker.front_end == "transfer" and not family.series:
+        cause = f"refers noise to a base. A {device.title}'s is measured directly: remove the key."
+        raise BadKey("flicker.front_end", f'= "transfer" {cause}')
     family.check()
     key, volts = family.output_key, Volts(max(family.output_voltages))
     require_within(key, volts, profile.limits, "collector_voltage")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from noisebench.analysis.cards import compiled
-from noisebench.bench.closing import measure_and_close
+from noisebench.bench.closing import between_checks
 from noisebench.bench.flicker import later_dies, wiring
 from noisebench.bench.flicker.averaging import average_to_target, measure_first_pass
 from noisebench.bench.flicker.bias_point import BiasPoint
@@ -33,41 +33,48 @@ def measure(profile: FlickerProfile, run: Run) -> None:
     _plan_steps(family, run, front_end)
     if profile.flicker.card_osdi:
         compiled.allow(Path(profile.flicker.card_osdi))
-    model, notices = tried_options(profile)
-    for notice in (*notices, *family.notices(model)):
+    for notice in tried_options(profile):
         run.note(notice, warning=True)
-
     run.step("Floor check")
-    if not run.inherit_checks():
-        run.require(lambda: floor_check(profile, run, front_end, "floor"))
-    if run.stage:
+    seconds, device = (
+        _FLOOR_SECONDS * len(front_end.ranges),
+        partial(_measure_device, family, front_end),
+    )
+    between_checks(run, partial(floor_check, front_end), "floor", seconds, device)
+
+
+def _measure_device(family: Family, front_end: FrontEnd) -> None:
+    profile, plan, run = family.profile, family.plan, front_end.run
+    if stage := run.stage:
         later_dies.share_floor(run)
-    again = partial(floor_check, profile, run, front_end, "floor_after")
-    device = partial(_measure_device, family, run, front_end)
-    measure_and_close(run, device, again, _FLOOR_SECONDS * len(front_end.ranges))
+    first_die = stage.of_first_die("dc") if stage else None
+    for_noise = wiring.connect_noise(profile, front_end.on_load)
 
+    def find() -> list[BiasPoint]:
+        if first_die:
+            return later_dies.find_biases(family, front_end, first_die)
+        return family.find_biases(run, front_end.most_current)
 
-def _measure_device(family: Family, run: Run, front_end: FrontEnd) -> None:
-    profile, plan = family.profile, family.plan
+    def dc_curves() -> list[dict[str, Any]]:
+        run.ask(for_noise if first_die else wiring.connect_dc(profile))
+        return [asdict(point) for point in (stage.with_second_contact(find) if stage else find())]
+
     run.step("DC curves")
-    later = bool(later_dies.of_first_die(run, "dc"))
-    stored = run.remember("biases", lambda: _find_biases(family, run, front_end, later))
-    points = [BiasPoint(**point) for point in stored]
+    points = [BiasPoint(**point) for point in run.remember("biases", dc_curves)]
 
     run.step("Spectra")
-    if not later:
-        run.ask(wiring.connect_noise(profile, front_end.on_load))
-        later_dies.keep_biases(family, run, front_end, points)
+    if not first_die:
+        run.ask(for_noise)
+        later_dies.keep_biases(family, front_end, points)
     started = run.remember("spectra started", lambda: run.bench_time)
-    if front_end.background_ranges and not run.folder.table("background"):
-        measure_background(profile, run, front_end)
-    steps = BiasSteps(profile, run, front_end, points)
-    measure_first_pass(plan, run, steps, later_dies.of_first_die(run, "averages"))
+    measure_background(front_end)
+    steps = BiasSteps(family, front_end, points)
+    measure_first_pass(steps, (stage and stage.of_first_die("averages")) or {})
     if not plan.averages:
         run.step("To the target")
-        average_to_target(profile, run, steps, started + plan.time_limit)
+        average_to_target(steps, started + plan.time_limit)
         later_dies.keep_averages(run, points)
-    capture_bursts(profile, run, steps)
+    capture_bursts(steps)
     run.bias.off()
 
     run.step("Verification")
@@ -89,16 +96,3 @@ def _plan_steps(family: Family, run: Run, front_end: FrontEnd) -> None:
         "Verification": 0,
     }
     run.plan(steps)
-
-
-def _find_biases(
-    family: Family, run: Run, front_end: FrontEnd, later: bool
-) -> list[dict[str, Any]]:
-    if later:
-        run.ask(wiring.connect_noise(family.profile, front_end.on_load))
-        find = partial(later_dies.find_biases, family, run, front_end)
-    else:
-        run.ask(wiring.connect_dc(family.profile))
-        find = partial(family.find_biases, run, front_end.most_current)
-    points = run.stage.with_second_contact(find) if run.stage else find()
-    return [asdict(point) for point in points]

@@ -1,9 +1,8 @@
 """A resistor on the 1/f bench: it takes the place of a drain, and is held at a voltage."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from noisebench.bench.running.run import Run
 from noisebench.bench.running.stage import Unfit
 from noisebench.core.data import make_data
 from noisebench.core.notices import Notice
-from noisebench.core.problems import BadKey
 from noisebench.core.units import format_quantity
 from noisebench.drivers.questions import Field
 
@@ -34,12 +32,7 @@ class Resistor(Family):
         return [self.plan.v_max]
 
     def check(self) -> None:
-        if self.plan.front_end == "transfer":
-            raise BadKey("flicker.front_end", '= "transfer" refers noise to a base. Remove it.')
         require_ordered("flicker.v_min", self.plan.v_min, "flicker.v_max", self.plan.v_max)
-
-    def notices(self, model: str) -> list[Notice]:
-        return []
 
     def test_die(self, run: Run, leakage: float) -> None:
         self._resistance(run)
@@ -67,24 +60,14 @@ class Resistor(Family):
         run.bias.off()
         return points
 
-    def later_biases(
-        self,
-        run: Run,
-        device: InPlace,
-        first: Sequence[BiasPoint],
-        fall: float,
-        wiring: Mapping[str, Any],
-    ) -> list[BiasPoint]:
+    def later_biases(self, device: InPlace, first: Sequence[BiasPoint]) -> list[BiasPoint]:
         """At the first die's voltage, approached from one that is harmless to a short."""
         (point,) = first
         for volts in (min(contact.LOW_VOLTS, point.output_voltage), point.output_voltage):
             due = point.current * volts / point.output_voltage
             device.range_for(due * _MOST_SPREAD / 2)
-            if (
-                not 1 / _MOST_SPREAD
-                < (ratio := (amps := device.output(volts)) / due)
-                < _MOST_SPREAD
-            ):
+            amps = device.output(volts)
+            if not 1 / _MOST_SPREAD < (ratio := amps / due) < _MOST_SPREAD:
                 seen = f"It takes over {_MOST_SPREAD} times {'more' if ratio > 1 else 'less'}"
                 raise Unfit("short" if ratio > 1 else "open", f"{seen} than the first die.")
         conductance = ratio * point.output_conductance

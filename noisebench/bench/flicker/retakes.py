@@ -1,13 +1,12 @@
 """A bias that went wrong is found at once, and measured a second time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from noisebench.analysis.analyse import analyse
 from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.steps import BiasSteps
-from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, concatenate
 from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
@@ -25,14 +24,14 @@ Orders = Mapping[str, tuple[int, Sequence[SpectrumSetup]]]  # by key: a bias's n
 
 
 class Retakes:
-    def __init__(self, run: Run, steps: BiasSteps) -> None:
-        self._run, self._steps = run, steps
+    def __init__(self, steps: BiasSteps) -> None:
+        self._run, self._steps = steps.run, steps
         self._retaken: set[str] = set()
         self._lost: set[int] = set()  # biases that are not tried again
 
     def measure(self, orders: Orders) -> None:
         """Record each step under its key. A second one replaces it, and the first's file stays."""
-        self._each({key: key for key in orders}, lambda k: self._first(k, *orders[k]))
+        self._run.measure_each({key: key for key in orders}, lambda k: self._first(k, *orders[k]))
 
     def measure_all(self, setups: Sequence[Sequence[SpectrumSetup]]) -> None:
         """Every bias, with its setups. An early one may show as bad only beside the later ones."""
@@ -47,11 +46,7 @@ class Retakes:
             for key, (number, spans) in orders.items()
             if key not in self._retaken and (seen := fault_at(result, self._steps.points[number]))
         }
-        self._each(suspects, lambda suspect: self._second(*suspect))
-
-    def _each(self, items: Mapping[str, Any], step: Callable[[Any], Any]) -> None:
-        """With pause, skip and redo. A step records its own rows, and so returns none."""
-        self._run.measure_each(items, step)
+        self._run.measure_each(suspects, lambda suspect: self._second(*suspect))
 
     def _first(self, key: str, number: int, setups: Sequence[SpectrumSetup]) -> None:
         if number in self._lost:
@@ -66,15 +61,13 @@ class Retakes:
     def _second(self, key: str, number: int, setups: Sequence[SpectrumSetup], seen: Notice) -> None:
         self._retaken.add(key)
         self._run.bias.off()
-        title = f"The bias {self._steps.points[number].label} went wrong"
+        point = self._steps.points[number]
+        title = f"The bias {point.label} went wrong"
         text = f"{say(seen)} The bias is off, so the probes can be set down again."
         if self._run.ask(Question(title, text, choices=_CHOICES)).choice != "again":
             self._give_up(number, seen)
             return
-        self._run.note(
-            Notice("measured-again", cause=seen, bias_A=self._steps.points[number].current),
-            warning=True,
-        )
+        self._run.note(Notice("measured-again", cause=seen, bias_A=point.current), warning=True)
         try:
             again = self._measure(key, number, setups)
         except BadPoint as error:

@@ -8,13 +8,12 @@ import numpy as np
 
 from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.biasing import set_body
-from noisebench.bench.flicker.family import family_of
+from noisebench.bench.flicker.family import Family
 from noisebench.bench.flicker.floor_check import own_noise
 from noisebench.bench.flicker.front_end import CLIPPING, FrontEnd, noise_peak
-from noisebench.bench.flicker.plan import FlickerProfile, analysis_options
+from noisebench.bench.flicker.plan import analysis_options
 from noisebench.bench.flicker.transfer import measure_transfer, takes_drive
 from noisebench.bench.recording import kept_record, together, with_own_flicker
-from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data, concatenate, make_data
 from noisebench.core.notices import Notice
@@ -40,25 +39,27 @@ class _Chain:
 
 
 class BiasSteps:
-    def __init__(
-        self, profile: FlickerProfile, run: Run, front_end: FrontEnd, points: Sequence[BiasPoint]
-    ) -> None:
-        self._profile, self._run, self._front_end = profile, run, front_end
-        self.family = family_of(profile)
+    def __init__(self, family: Family, front_end: FrontEnd, points: Sequence[BiasPoint]) -> None:
+        self.family, self.plan, self.run, self._front_end = (
+            family,
+            family.plan,
+            front_end.run,
+            front_end,
+        )
         self.points, self.spans = points, front_end.spans
         self.paced, self.seconds = front_end.paced, front_end.step_seconds
-        self._by_transfer = profile.flicker.front_end == "transfer"
+        self._by_transfer = self.plan.front_end == "transfer"
         self._traces: dict[int, dict[float, Series]] = {}  # by bias and span
         self._last_seen: dict[int, tuple[_Chain, Spectrum]] = {}  # by bias, the widest span
         self._noted: set[object] = set()
-        self._own_noise = cache(partial(own_noise, run, front_end))
+        self._own_noise = cache(partial(own_noise, front_end))
 
     def spectra(self, number: int, setups: Sequence[SpectrumSetup]) -> Data:
         """Rows for the main table. An overload sends it back to a lower gain."""
         for chain in self._chains(number):
             whole = any(map(self._front_end.shows_whole_band, setups))
             seen = [] if whole else [self._front_end.quick_spectrum()]
-            for group in together(self._run.station.analyzer, setups):
+            for group in together(self.run.station.analyzer, setups):
                 if seen and self._clipped(chain, seen, 0.0):
                     break
                 watch = partial(self._show, number, chain)
@@ -68,8 +69,7 @@ class BiasSteps:
                     spectra = seen[-len(setups) :]
                     self._check_floor(chain, spectra[0])
                     self._last_seen[number] = chain, spectra[0]
-                    pairs = zip(setups, spectra, strict=True)
-                    return concatenate([self._rows(number, chain, *pair) for pair in pairs])
+                    return concatenate([*map(partial(self._rows, number, chain), setups, spectra)])
         raise self._overload(number)
 
     def held(self, number: int) -> Callable[[Sequence[SpectrumSetup]], Data]:
@@ -85,8 +85,7 @@ class BiasSteps:
                 self._front_end.check_current(chain.setting)
             else:
                 clipped = self._clipped(chain, spectra, self._check_bias(chain))
-            pairs = zip(setups, spectra, strict=True)
-            rows = concatenate([self._rows(number, chain, *pair) for pair in pairs])
+            rows = concatenate([*map(partial(self._rows, number, chain), setups, spectra)])
             chain = next(chains, chain) if clipped else chain
             flag = {"overloaded": np.full(len(rows), float(clipped))}
             return replace(rows, columns={**rows.columns, **flag})
@@ -118,15 +117,14 @@ class BiasSteps:
         if (seen := self._last_seen.get(number)) and (kept := kept_record(seen[1], span, duration)):
             yield seen[0], kept
         for chain in self._chains(number):
-            self._run.progress(f"{chain.point.label}: capturing {format_quantity(duration, 's')}")
-            record = self._run.station.analyzer.capture(span, duration, self._front_end.channel)
+            self.run.progress(f"{chain.point.label}: capturing {format_quantity(duration, 's')}")
+            record = self.run.station.analyzer.capture(span, duration, self._front_end.channel)
             self._check_bias(chain)
             yield chain, record
 
     def _chains(self, number: int) -> Iterator[_Chain]:
         """Set the bias, then offer the gains that should do, the highest first."""
-        profile, run, front_end = self._profile, self._run, self._front_end
-        point = self.points[number]
+        run, front_end, point = self.run, self._front_end, self.points[number]
         run.progress(f"{point.label}: settling")
         input_current = 0.0
         if self.family.device.held:  # its gate moves first, and the current with it
@@ -143,17 +141,19 @@ class BiasSteps:
         self._compare_with_dc(point, current)
         selected = settings[-1]
         if self._by_transfer:
-            driven = [item for item in settings if takes_drive(profile, front_end, point, item)]
+            driven = [item for item in settings if takes_drive(front_end, point, item)]
             settings = driven or settings[:1]
         for setting in reversed(settings):
             if setting != selected:
                 front_end.amplifier.select(selected := setting)
             chain: Callable[[Floats], Floats]
             if self._by_transfer:
-                chain, notices = measure_transfer(profile, run, front_end, point, setting)
+                chain, notices = measure_transfer(front_end, point, setting)
             else:
-                chain = partial(front_end.transimpedance, setting, point.output_conductance)
-                notices = list(front_end.notices(point, setting))
+                chain, notices = (
+                    partial(front_end.transimpedance, setting, point),
+                    _loading(front_end, point, setting),
+                )
             self._warn(*notices)
             yield _Chain(point, input_current, current, setting, chain)
             run.note(Notice("gain-overloaded", point=point.label, gain=setting.gain))
@@ -169,7 +169,7 @@ class BiasSteps:
     def _check_bias(self, chain: _Chain) -> float:
         """After a measurement: no source may be at its limit. Returns the amplifier's DC output."""
         label = chain.point.label
-        if self._run.bias.read("base").in_compliance:
+        if self.run.bias.read("base").in_compliance:
             raise BadPoint(f"The source reached its limit at {label}. Check the device.")
         direct = self._front_end.direct()
         drift = self._front_end.output_current(chain.setting, direct) / chain.output_current - 1
@@ -194,7 +194,7 @@ class BiasSteps:
         conductance = chain.point.output_conductance
         power_gain = self._front_end.resistance(setting, conductance) ** 2
         if self._front_end.background_ranges:  # which was measured with its thermal noise
-            thermal = 4 * BOLTZMANN * self._run.temperature * conductance
+            thermal = 4 * BOLTZMANN * self.run.temperature * conductance
             return max(white - thermal * power_gain, 0.0), flicker
         # The amplifier's voltage noise drives a current through it.
         return white + (setting.voltage_noise * conductance) ** 2 * power_gain, flicker
@@ -203,7 +203,7 @@ class BiasSteps:
         white, _ = self._floor(chain)
         share = white / np.median(spectrum.density[-len(spectrum.density) // 4 :])
         if share > 0.8 and self._front_end.on_load:
-            load, point = float(self._profile.flicker.load_resistor), chain.point.label
+            load, point = float(self.plan.load_resistor), chain.point.label
             self._warn(Notice("noisy-load", point=point, load_ohm=load, share=min(share, 1.0)))
 
     def _overload(self, number: int) -> BadPoint:
@@ -217,32 +217,29 @@ class BiasSteps:
         for notice in notices:
             if (key := (notice.code, notice.values.get("point", notice))) not in self._noted:
                 self._noted.add(key)
-                self._run.note(notice, warning=True)
+                self.run.note(notice, warning=True)
 
     def _show(self, number: int, chain: _Chain, setup: SpectrumSetup, spectrum: Spectrum) -> None:
         point, span = chain.point, format_quantity(setup.span, "Hz")
         text = f"{point.label}: averaging, {span} span"
-        self._run.progress(text, min(spectrum.averages, setup.averages), setup.averages)
+        self.run.progress(text, min(spectrum.averages, setup.averages), setup.averages)
         f = spectrum.frequency[FIRST_BIN:]
         gain = chain.volts_per_amp(f) * (1 if self._by_transfer else point.transfer)
         density = spectrum.density[FIRST_BIN:] / gain**2
         self._traces.setdefault(number, {})[setup.span] = Series(
             point.label, f, density, colour=number
         )
-        name, symbol = (
-            f"{self.family.device.noisy.capitalize()} noise",
-            self.family.device.symbols[1],
-        )
+        device = self.family.device
+        name, symbol = f"{device.noisy.capitalize()} noise", device.symbols[1]
         series = tuple(_joined(spans) for spans in self._traces.values())
-        self._run.show(Plot(name, Axis("f", "Hz", True), Axis(symbol, "A²/Hz", True), series))
+        self.run.show(Plot(name, Axis("f", "Hz", True), Axis(symbol, "A²/Hz", True), series))
 
     def _rows(self, number: int, chain: _Chain, setup: SpectrumSetup, spectrum: Spectrum) -> Data:
         point, frequency = chain.point, spectrum.frequency
         front_end, power_gain = self._front_end, chain.volts_per_amp(frequency) ** 2
         white, flicker = self._floor(chain)
-        shape = front_end.transimpedance(chain.setting, 0.0, frequency) ** 2
         floor = white + flicker / np.where(frequency > 0, frequency, np.inf)
-        floor *= shape / front_end.resistance(chain.setting, 0.0) ** 2
+        floor *= front_end.shape(chain.setting, frequency) ** 2
         density, of_analyzer = with_own_flicker(spectrum)
         return make_data(
             self._header(),
@@ -258,15 +255,26 @@ class BiasSteps:
         )
 
     def _header(self) -> dict[str, object]:
-        profile, plan = self._profile, self._profile.flicker
+        profile, plan = self.family.profile, self.plan
         return {
-            **analysis_options(profile, self._run.station.job.instruments),
-            "card": plan.card and self._run.folder.keep_copy(plan.card),
+            **analysis_options(profile, self.run.station.job.instruments),
+            "card": plan.card and self.run.folder.keep_copy(plan.card),
             "window": "hann",
             "front_end": plan.front_end or self._front_end.amplifier.kind,
             "load_resistor_ohm": plan.load_resistor if self._front_end.on_load else None,
             **self.family.header(),
         }
+
+
+def _loading(front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange) -> list[Notice]:
+    """A load is known better than an amplifier's input, and so may shunt the device more."""
+    code, ohms, notable = "large-input-resistance", setting.input_resistance, 0.05
+    if front_end.on_load:
+        code, ohms, notable = "large-load", float(front_end.profile.flicker.load_resistor), 0.2
+    if (share := ohms * point.output_conductance) <= notable:
+        return []
+    rise = (1 + share) ** 2 - 1
+    return [Notice(code, point=point.label, shunt_ohm=ohms, device_ohm=ohms / share, rise=rise)]
 
 
 def _joined(spans: dict[float, Series]) -> Series:

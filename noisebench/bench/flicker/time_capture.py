@@ -7,7 +7,6 @@ import numpy as np
 
 from noisebench.analysis.flicker.fitting import NoFlicker
 from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
-from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.flicker.steps import BiasSteps
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data
@@ -23,8 +22,8 @@ _SAMPLES_PER_HERTZ = 2.56
 _ASSUMED_CORNER = 50.0
 
 
-def capture_bursts(profile: FlickerProfile, run: Run, steps: BiasSteps) -> None:
-    mode = profile.flicker.capture
+def capture_bursts(steps: BiasSteps) -> None:
+    run, mode = steps.run, steps.plan.capture
     if mode == "never":
         return
     corners, strongest = _corners(run, steps.points)
@@ -41,16 +40,14 @@ def capture_bursts(profile: FlickerProfile, run: Run, steps: BiasSteps) -> None:
 
     run.step("Time capture")
     if mode == "each" or not run.folder.keys("capture"):
-        for key, number in run.remaining(
-            {steps.points[n].label: n for n in numbers}, "capture"
-        ).items():
+        by_label = {steps.points[n].label: n for n in numbers}
+        for key, number in run.remaining(by_label, "capture").items():
             try:
                 run.measure_one(key, number, capture, "capture")
-            except BadPoint as error:
+            except (BadPoint, InputError) as error:
                 run.note(Notice("no-time-record", point=key, cause=error.notice), warning=True)
-            except InputError as error:  # such as an analyzer without time capture
-                run.note(Notice("no-time-record", point=key, cause=error.notice), warning=True)
-                break
+                if isinstance(error, InputError):  # such as an analyzer without time capture
+                    break
     if run.folder.keys("capture"):
         run.bias.off()  # the fit takes a while
         run.progress("Looking for traps")

@@ -6,8 +6,6 @@ import numpy as np
 
 from noisebench.bench.flicker.bias_point import BiasPoint
 from noisebench.bench.flicker.front_end import HEADROOM, FrontEnd
-from noisebench.bench.flicker.plan import FlickerProfile
-from noisebench.bench.running.run import Run
 from noisebench.core.arrays import Floats
 from noisebench.core.data import make_data
 from noisebench.core.errors import NoisebenchError
@@ -21,23 +19,18 @@ _SWING = 0.05  # of the base current
 _SMOOTHING = 5  # points of a running median, which drops one that fell on a mains line
 
 
-def takes_drive(
-    profile: FlickerProfile, front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange
-) -> bool:
-    return _most_drive(profile, front_end, point, setting) >= _LEAST_DRIVE
+def takes_drive(front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange) -> bool:
+    return _most_drive(front_end, point, setting) >= _LEAST_DRIVE
 
 
 def measure_transfer(
-    profile: FlickerProfile,
-    run: Run,
-    front_end: FrontEnd,
-    point: BiasPoint,
-    setting: AmplifierRange,
+    front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange
 ) -> tuple[Callable[[Floats], Floats], list[Notice]]:
     """K·R_s, which is output volts for an ampere into the base, and notices of it."""
+    profile, run = front_end.profile, front_end.run
     resistor, top = profile.flicker.source_resistor, front_end.spans[0]
     whole = point.current * (resistor + point.input_resistance)
-    drive = min(max(_SWING * whole, _LEAST_DRIVE), _most_drive(profile, front_end, point, setting))
+    drive = min(max(_SWING * whole, _LEAST_DRIVE), _most_drive(front_end, point, setting))
     run.progress(f"{point.label}: measuring the transfer function")
     response = run.station.analyzer.response(min(_START, top / 10), top, drive)
     if response.overloaded:
@@ -53,8 +46,7 @@ def measure_transfer(
     run.record(point.label, table, "response")
 
     def nominal(frequency: Floats) -> Floats:
-        chain = front_end.transimpedance(setting, point.output_conductance, frequency)
-        return chain * point.transfer
+        return front_end.transimpedance(setting, point, frequency) * point.transfer
 
     # Only the departure from the nominal shape is smoothed, and held below the sweep.
     padded = np.pad(k * resistor / nominal(swept), _SMOOTHING // 2, mode="reflect")
@@ -83,8 +75,12 @@ def measure_transfer(
     return measured, notices
 
 
-def _most_drive(
-    profile: FlickerProfile, front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange
-) -> float:
+def _most_drive(front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange) -> float:
     volts_per_amp = front_end.resistance(setting, point.output_conductance) * point.transfer
-    return 0.8 * HEADROOM * setting.max_output * profile.flicker.source_resistor / volts_per_amp
+    return (
+        0.8
+        * HEADROOM
+        * setting.max_output
+        * front_end.profile.flicker.source_resistor
+        / volts_per_amp
+    )

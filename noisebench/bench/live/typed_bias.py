@@ -124,13 +124,10 @@ class Curves:
         self._require(vgs, gate[0], float(np.interp(most, np.log(amps), gate)))
         due = math.exp(np.interp(vgs, gate, np.log(amps)))
         label = f"{format_quantity(vgs, 'V')}, {format_quantity(vds, 'V')}"
-        family, first = (
-            family_of(self._planning(vgs=[vgs])),
-            BiasPoint(label, due, vgs, vds, due, 0, body=self._body),
-        )
+        family = family_of(self._planning(vgs=[vgs]))
+        first = BiasPoint(label, due, vgs, vds, due, 0, body=self._body)
         self._run.bias.off()
-        device = InPlace(family.profile, self._run, self._front_end, family.series)
-        if not (found := family.later_biases(self._run, device, [first], 0.0, {})):
+        if not (found := family.later_biases(InPlace(self._front_end, family.series), [first])):
             raise BadPoint(f"At {label} the drain current is not as its curve. Check the probes.")
         return found[0]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from noisebench.analysis.lines.options import SEEN
 from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.family import family_of
 from noisebench.bench.flicker.floor_check import floor_check, measure_background, resistor_gain
 from noisebench.bench.flicker.front_end import CLIPPING, noise_peak
 from noisebench.bench.flicker.front_ends import make_front_end
@@ -35,13 +36,13 @@ class SpectrumBench:
         self.front_end = make_front_end(profile, run)
         self._curves = Curves(profile, run, self.front_end)
         self._points: list[BiasPoint] = []
-        self._steps = BiasSteps(self._curves.profile, run, self.front_end, self._points)
+        self._steps = BiasSteps(family_of(self._curves.profile), self.front_end, self._points)
         self._take: Take | None = None
         self._number = 0
         self._gains = list(self.front_end.ranges)
 
     def check(self) -> None:
-        self._run.require(lambda: floor_check(self._profile, self._run, self.front_end, "floor"))
+        self._run.require(lambda: floor_check(self.front_end, "floor"))
 
     def resistor(self) -> None:
         self._run.ask(connect_resistor(self._profile))
@@ -51,8 +52,7 @@ class SpectrumBench:
     def bias(self, bias: Typed) -> None:
         self._take = None
         point = self._curves.point(bias)
-        if self.front_end.background_ranges and not self._run.folder.table("background"):
-            measure_background(self._profile, self._run, self.front_end)
+        measure_background(self.front_end)
         labels = [known.label for known in self._points]
         self._number = labels.index(point.label) if point.label in labels else len(labels)
         self._points[self._number : self._number + 1] = [point]
@@ -92,12 +92,9 @@ class SpectrumBench:
         if overloaded and len(front_end.ranges) > 1:
             front_end.ranges.pop()
             front_end.amplifier.select(front_end.ranges[-1])
-        mid_band = resistor_gain(self._profile, front_end, setting) / front_end.resistance(
-            setting, 0
-        )
         parts = []
         for setup, spectrum in zip(setups, spectra, strict=True):
-            gain = mid_band * front_end.transimpedance(setting, 0.0, spectrum.frequency)
+            gain = resistor_gain(front_end, setting) * front_end.shape(setting, spectrum.frequency)
             parts.append(
                 make_data(
                     {"floor_resistor_ohm": float(self._profile.flicker.floor_resistor)},

@@ -28,7 +28,6 @@ from noisebench.store.folder import RunFolder
 
 T = TypeVar("T")
 
-NOT_THE_DEVICE = (InstrumentError, InputError, Stopped, CheckFailed)
 _LEAST_REST = 0.5  # seconds, for a filter's capacitor to empty before the probes lift
 _REST_TIME_CONSTANTS = 5
 _UNKNOWN_CHUCK = "?"
@@ -60,13 +59,8 @@ class Probing:
         self._standard = standard_near(read_standard(wafer.plan), spot)
         self._down_on: Spot | str | None = None
         self._screened = False
-        self.leakage = float(wafer.plan.leakage)
-        size = size_of(wafer.plan, str(spot))
-        self.size = f"{size.width:g}/{size.length:g}" if size else ""
-
-    @property
-    def first_die(self) -> Mapping[str, Any]:
-        return self._wafer.first_die
+        size = size_of(wafer.plan, str(spot))  # each has biases, and so a first die, of its own
+        self._size = f" {size.width:g}/{size.length:g}" if size else ""
 
     @property
     def at_standard(self) -> bool:
@@ -76,9 +70,12 @@ class Probing:
     def standard_on_chuck(self) -> bool:
         return isinstance(self._standard, Spot)
 
-    def keep(self, key: str, value: Any) -> None:
-        self._wafer.folder.log("lesson", key=key, value=value)
-        self._wafer.first_die[key] = value
+    def of_first_die(self, key: str) -> Mapping[str, Any] | None:
+        return self._wafer.first_die.get(key + self._size)
+
+    def keep(self, key: str, value: Mapping[str, Any]) -> None:
+        self._wafer.folder.log("lesson", key=key + self._size, value=value)
+        self._wafer.first_die[key + self._size] = value
 
     def arrange(self, question: Question, ask: Ask) -> Answer:
         action, wafer = question.action or {}, self._wafer
@@ -113,7 +110,7 @@ class Probing:
     def with_second_contact(self, attempt: Callable[[], T]) -> T:
         try:
             return attempt()
-        except NOT_THE_DEVICE:
+        except (InstrumentError, InputError, Stopped, CheckFailed):  # not of the device
             raise
         except NoisebenchError as error:
             self._run.note(Notice("second-contact", cause=error.notice))

@@ -205,14 +205,14 @@ class Run:
     def measure_each(
         self,
         items: Mapping[str, T],
-        measure: Callable[[T], Data],
+        measure: Callable[[T], Data | None],
         table: str = MAIN_TABLE,
         review: Callable[[Analysis], None] | None = None,
     ) -> None:
         """Measure and record each item that is not stored yet, under its key.
 
         The operator may pause, skip or redo, so `measure` must set its whole bias itself.
-        `review` is shown the analysis after each point.
+        It gives None if it records by itself. `review` is shown the analysis after each point.
         """
         remaining = self.remaining(items, table)
         started = self.clock.now()
@@ -223,7 +223,7 @@ class Run:
             self.schedule.expect((self.clock.now() - started) / count * (len(remaining) - count))
 
     def measure_one(
-        self, key: str, item: T, measure: Callable[[T], Data], table: str = MAIN_TABLE
+        self, key: str, item: T, measure: Callable[[T], Data | None], table: str = MAIN_TABLE
     ) -> Analysis | None:
         """It takes the place of a point stored under the same key."""
         rows = self._attempt(key, item, measure)
@@ -287,7 +287,7 @@ class Run:
             analyse(self.folder.start["measurement"], data.with_settings(header)) if data else None
         )
 
-    def _attempt(self, key: str, item: T, measure: Callable[[T], Data]) -> Data | None:
+    def _attempt(self, key: str, item: T, measure: Callable[[T], Data | None]) -> Data | None:
         while True:
             self._wait_while_paused()
             self._controls.point_under_way = True

@@ -24,14 +24,11 @@ class Stage(Protocol):
     """A prober, which stands in for the hands that change the device."""
 
     automatic: bool  # nobody need be there
-    leakage: float  # the most that a device takes while it is off
-    size: str  # of this device, where the lot has several; else empty
 
-    @property
-    def first_die(self) -> Mapping[str, Any]:
-        """The settings that the first working die found for the later ones, as JSON."""
+    def of_first_die(self, key: str) -> Mapping[str, Any] | None:
+        """What the first working die of this size found for the later ones, as JSON."""
 
-    def keep(self, key: str, value: Any) -> None: ...
+    def keep(self, key: str, value: Mapping[str, Any]) -> None: ...
 
     def arrange(self, question: Question, ask: Ask) -> Answer:
         """Carry out a rewiring. The operator is asked only where cables must change."""

@@ -3,8 +3,6 @@
 from noisebench.core.notices import Notice
 from noisebench.core.words import Words
 
-_RAISED = "The density at {f_Hz} is raised by {rise:.0%} for the amplifier's nominal "
-_MEASURE = ' Change flicker.spans, or measure the response with front_end = "transfer".'
 _SHUNTS = (
     "is not small beside the device's {device_ohm}: the density is raised by {rise:.0%} for it."
 )
@@ -26,18 +24,6 @@ WORDS: Words = {
         "The drain takes {current_A} with the gate at 0 V. If this is a depletion device, give "
         "{set:device.depletion}=true: its gate then goes on first and off last. {other}"
     ),
-    "small-source-resistor": (
-        "With R_s = {resistor_ohm}, 100 Ω of base resistance raise the level by {rise:.1%}. "
-        "Give flicker.base_resistance, or take a larger R_s."
-    ),
-    "currents-for-unified-model": (
-        "The kit is fitted in {model}, and id_min to id_max may not determine its NOIB and NOIC. "
-        'Set flicker.sweep = "overdrive" for biases that do.'
-    ),
-    "no-linear-vds": (
-        "No V_ds is in the linear region, where NOIB and NOIC show best, so they may not be "
-        'determined. Add "0.1 V" to flicker.vds.'
-    ),
     "biases-end-early": "{symbol} ends at {top_A}: the limits allow no more.",
     "currents-cut": "The profile's {symbol} was cut to what is possible: between {window_A}.",
     "voltages-cut": "The profile's {symbol} was cut to what is possible: between {window_V}.",
@@ -46,8 +32,6 @@ WORDS: Words = {
         "is common, lower the top bias."
     ),
     "amplifier-sign": 'The amplifier\'s {part} was measured to need "{setting}".',
-    "nominal-bandwidth": _RAISED + "bandwidth of {corner_Hz}." + _MEASURE,
-    "nominal-coupling": _RAISED + "coupling corner of {corner_Hz}." + _MEASURE,
     "large-input-resistance": "At {point} the amplifier's input, nominally {shunt_ohm}, " + _SHUNTS,
     "large-load": "At {point} the load of {shunt_ohm} " + _SHUNTS + " Take a smaller load.",
     "noisy-load": (
