@@ -1,6 +1,6 @@
 """MOSFET noise into the three open design kits, against ngspice. The data is simulated.
 
-python -m benchmarks.mos_unified [applied|threshold|coverage|speed [FIRST_SEED]]
+python -m benchmarks.mos_unified [applied|least|threshold|coverage|speed [FIRST_SEED]]
 
 IHP's kit needs the newer ngspice first in PATH, and the compiled models: see .ci/run.
 """
@@ -10,11 +10,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linprog
 
 from benchmarks.terminal import ENVIRONMENT
 from noisebench.analysis.analyse import analyse
@@ -52,6 +54,43 @@ def applied(folder: Path, first: int) -> None:
             shape = f"{1e6 * size[0]:g}/{1e6 * size[1]:g} µm, {1e3 * shift:+.0f} mV, × {mobility}"
             told = {own["code"] for called, _ in found.values() for own in called.json["notices"]}
             print(f"  {kit.package}, {shape}: {errors}", *sorted(told), flush=True)
+
+
+def least_miss(kit: OpenKit, folder: Path, seed: int, size: tuple[float, float]) -> list[float]:
+    """In dB, of an n device: at the measured and the other biases, and at the others alone."""
+    noise = random_noise(kit, np.random.default_rng(seed))
+    (shift, mobility), names = OFFSETS[seed % 4], list(noise)[:3]
+    measured, others = kits.plan(kit, "nmos", shift=shift, size=size, mobility=mobility)
+    biases, lines = [*measured, *others], kit.with_noise(folder, **noise)
+    true = kits.drain_noise(lines, biases)
+    biases = [
+        replace(bias, vgs=columns["vgs_V"], shift=0.0, mobility=1.0)
+        for bias, (columns, _) in zip(
+            biases, kits.at_equal_currents(lines, biases, true), strict=True
+        )
+    ]
+    units = noise[names[0]] * np.array([1, 1e-17, 1e-33])
+
+    def misses(x: Any) -> Any:
+        lines = kit.with_noise(folder, **noise | dict(zip(names, x * units, strict=True)))
+        return kits.errors_db(kits.drain_noise(lines, biases), true)[:, 0]
+
+    found, x = [], np.array([noise[name] for name in names]) / units
+    for rows in (slice(None), slice(len(measured), None)):
+        for _ in range(2):  # a linear programme on ngspice's slopes
+            here = misses(x)[rows]
+            slopes = np.array([misses(x + step)[rows] - here for step in 0.02 * np.eye(3)]).T / 0.02
+            limits = np.column_stack([np.vstack([slopes, -slopes]), -np.ones(2 * len(here))])
+            x = x + linprog([0, 0, 0, 1], limits, np.append(-here, here), bounds=(None, None)).x[:3]
+        found.append(float(np.abs(misses(x)[rows]).max()))
+    return found
+
+
+def least(folder: Path, first: int) -> None:
+    print("The least worst miss that any amplitudes give in GF180MCU's n device, with no scatter")
+    for seed, size in enumerate(SIZES[GF180.package], first):
+        every, others = least_miss(GF180, folder, seed, size)
+        print(f"  {size[0]:g}/{size[1]:g}: {every:.3f} dB; at the unmeasured alone {others:.3f} dB")
 
 
 def ten_devices(
@@ -137,7 +176,7 @@ def speed(folder: Path, first: int) -> None:
 
 
 def main(part: str = "", first: str = "9000") -> None:
-    parts = {own.__name__: own for own in (applied, threshold, coverage, speed)}
+    parts = {own.__name__: own for own in (applied, least, threshold, coverage, speed)}
     with tempfile.TemporaryDirectory() as folder:
         for own in [parts[part]] if part else parts.values():
             own(Path(folder), int(first))

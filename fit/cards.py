@@ -4,12 +4,14 @@ Parameters are the amplitudes, the exponent of the current, and EF. Three amplit
 a unified model, whose terms go as the powers of the carriers' density.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from noisebench.core.arrays import Floats, Mask
-from noisebench.fit.least_squares import covariance_of
+from noisebench.fit.least_squares import covariance_of, linear_fit
 from noisebench.fit.significance import error_scale
 
 # Carriers a square metre at full overdrive, which is about 3.5 MV/cm in any process.
@@ -21,7 +23,7 @@ _DC_SIGMA = 0.05  # of a level near threshold, where a small error of the kit's 
 _LOOSEST = 0.25  # σ of a term, over all three at full overdrive
 _NEEDED = (4.0, 16.0)  # Δχ² that frees a loose parameter; near threshold, the second
 _WIDEST = np.array([1e4, 1e3, 3e4])  # of ln of the first term, and of the others over it
-_POWER = 4  # of a miss, before it is squared: near the worst alone, and still with one answer
+_POWER = 8  # of a miss, before it is squared: near the worst alone, and still with one answer
 _EVEN = 0.005  # of ln density
 
 
@@ -40,9 +42,21 @@ class Slopes:
         turned = self.by_exponent * (parameters - self.at)[-2]
         return np.asarray(np.log(np.maximum(linear, least)) + turned)
 
-    def scaled(self, factors: Floats) -> "Slopes":
-        by_amplitude = self.by_amplitude * factors[:, None]
-        return replace(self, levels=self.levels * factors, by_amplitude=by_amplitude)
+    def evened(self, wanted: Floats, free: Mask, clipped: bool) -> Floats:
+        """The amplitudes whose worst miss of these logs, which have no scatter, is least."""
+        from scipy.optimize import least_squares
+
+        free = free & (np.arange(len(free)) < 3)
+        steps = np.diag(np.append(self.at[0] / POWERS, [0, 0]))[:, free]
+        if (worst := np.abs(self.logs(self.at) - wanted).max()) < _EVEN:
+            return self.at
+
+        def powers(x: Floats) -> Floats:
+            return np.asarray(((self.logs(self.at + steps @ x) - wanted) / worst) ** _POWER)
+
+        least = -self.at[free] / steps.sum(axis=0) if clipped else -np.inf
+        found = least_squares(powers, np.zeros(free.sum()), bounds=(least, np.inf), gtol=None)
+        return np.asarray(self.at + steps @ found.x)
 
 
 @dataclass(frozen=True)
@@ -90,23 +104,6 @@ class Problem:
         known = replace(best, covariance=self.solve(free, seen).covariance, error_scale=scale)
         return known.covering(self.solve(free, scatter))
 
-    def evened(self, solution: Solution, wanted: Floats) -> Solution:
-        """With the amplitudes whose worst miss of these logs, which have no scatter, is least."""
-        from scipy.optimize import least_squares
-
-        free, start = solution.free & (np.arange(len(solution.free)) < 3), solution.parameters
-        steps = np.diag(np.append(start[0] / POWERS, [0, 0]))[:, free]
-        if (worst := np.abs(self.slopes.logs(start) - wanted)[self.used].max()) < _EVEN:
-            return solution
-
-        def powers(x: Floats) -> Floats:
-            logs = self.slopes.logs(start + steps @ x)
-            return np.asarray(((logs - wanted)[self.used] / worst) ** _POWER)
-
-        least = -start[free] / steps.sum(axis=0) if self.clipped else -np.inf
-        found = least_squares(powers, np.zeros(free.sum()), bounds=(least, np.inf))
-        return replace(solution, parameters=start + steps @ found.x)
-
     def _determined(self, free: Mask, scatter: float) -> Mask:
         _, second, third = self.slopes.by_amplitude[self.used].T
         low = bool(np.max(third / np.maximum(second, 1e-300)) < _NEAR_THRESHOLD)
@@ -126,8 +123,6 @@ class Problem:
 
     def solve(self, free: Mask, scatter: float) -> Solution:
         """The first amplitude is fitted in its logarithm. The others may be zero or negative."""
-        from scipy.optimize import least_squares
-
         rows, at, count = np.append(self.used, True), self.slopes.at, len(free) - 2
         covariance = self.covariance + np.diag(np.append(np.full(len(self.used), scatter), 0))
         whiten = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(rows, rows)]))
@@ -149,18 +144,30 @@ class Problem:
 
         least = np.full(len(free), -np.inf)
         least[1:count] = 0 if self.clipped else -np.inf
-        found = least_squares(
-            residuals,
-            np.maximum(start, least + 1e-3)[free],
-            bounds=(least[free], np.inf),
-            method="trf" if self.clipped else "lm",
-            x_scale="jac",
-        )
-        values, known = parameters(found.x), np.zeros((len(free), len(free)))
-        known[np.ix_(free, free)] = covariance_of(np.asarray(found.jac))
-        scales, chi_square = np.append(values[0], units[1:]), 2 * float(found.cost)
+        x, jacobian = _least(residuals, np.maximum(start, least + 1e-3)[free], least[free], count)
+        values, known = parameters(x), np.zeros((len(free), len(free)))
+        known[np.ix_(free, free)] = covariance_of(jacobian)
+        scales, chi_square = np.append(values[0], units[1:]), float(np.sum(residuals(x) ** 2))
         known *= np.outer(scales, scales)
-        return Solution(values, free, known, chi_square, differences(found.x)[:-1])
+        return Solution(values, free, known, chi_square, differences(x)[:-1])
+
+
+def _least(
+    residuals: Callable[[Floats], Floats], x: Floats, least: Floats, amplitudes: int
+) -> tuple[Floats, Floats]:
+    """Where the sum of squares is least, and the slopes there."""
+    if amplitudes > 1:
+        from scipy.optimize import least_squares
+
+        method: Literal["trf", "lm"] = "trf" if np.isfinite(least).any() else "lm"
+        found = least_squares(residuals, x, bounds=(least, np.inf), method=method, x_scale="jac")
+        return found.x, np.asarray(found.jac)
+    # A power law is linear in its logarithm, and SciPy takes longer to load than the whole fit.
+    for _ in range(3):
+        here = residuals(x)
+        jacobian = np.array([residuals(x + step) - here for step in 1e-4 * np.eye(len(x))]).T / 1e-4
+        x = x - linear_fit(jacobian, here).values
+    return x, jacobian
 
 
 def misses(measured: Floats, covariance: Floats, logs: Floats, ef: Floats | float) -> Floats:

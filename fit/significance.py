@@ -10,9 +10,15 @@ RISK_OF_A_TERM = 0.04  # the share of a result's false alarms that one extra ter
 @functools.cache
 def threshold(dof: int, false_alarm: float = FALSE_ALARM) -> float:
     """The χ² that chance exceeds at that rate: 12.5, 15.6, 18.2, …"""
-    from scipy.special import chdtri
-
-    return float(chdtri(dof, false_alarm))
+    # By the tail's finite sum, as SciPy takes longer to load than a 1/f fit to run.
+    powers = [twice / 2 for twice in range(dof % 2, dof, 2)]
+    low, high = 0.0, 2 * dof - 5 * math.log(false_alarm)
+    for _ in range(45):
+        x = (low + high) / 4
+        tail = sum(math.exp(n * math.log(x) - x - math.lgamma(n + 1)) for n in powers)
+        tail += dof % 2 * math.erfc(math.sqrt(x))
+        low, high = (2 * x, high) if tail > false_alarm else (low, 2 * x)
+    return high
 
 
 def normal_tails(sigmas: float) -> float:

@@ -52,3 +52,9 @@ def test_thresholds_are_the_closed_forms():
     assert threshold(1) == pytest.approx(stats.norm.isf(FALSE_ALARM / 2) ** 2)
     assert threshold(2) == pytest.approx(-2 * np.log(FALSE_ALARM))
     assert (error_scale(30, 20), error_scale(80, 20), error_scale(80, 0)) == (1, 2, 1)
+
+
+@pytest.mark.parametrize("dof", [1, 2, 3, 8, 51, 3000])
+def test_thresholds_are_scipys(dof):
+    for chance in (0.9, FALSE_ALARM, 1e-12):
+        assert threshold(dof, chance) == pytest.approx(stats.chi2.isf(chance, dof), rel=1e-8)

@@ -27,6 +27,7 @@ _MOST_PROBE = 30.0  # ohms; more is the device's own
 _LEAST_DROP = 0.05  # of the current, for a probe to be told from the kit's errors
 
 Circuits = Mapping[Size | None, Circuit]
+Texts = Mapping[Size | None, Mapping[str, str]]  # new values in each size's model
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def _transfer(circuit: Circuit, biases: Sequence[Bias]) -> list[Floats]:
     return found
 
 
-def moved(target: Target, shift: float, mobility: float) -> dict[Size | None, dict[str, str]]:
+def moved(target: Target, shift: float, mobility: float) -> Texts:
     """The values that give the card another threshold and mobility."""
     family, found = target.family, {}
     for size, placed in target.placed.items():
@@ -91,12 +92,10 @@ def moved(target: Target, shift: float, mobility: float) -> dict[Size | None, di
     return found
 
 
-def circuits_of(
-    target: Target, probe: float, *changed: Mapping[Size | None, Mapping[str, str]]
-) -> dict[Size | None, Circuit]:
+def circuits_of(target: Target, probe: float, *changed: Texts) -> Circuits:
     found = {}
     for size, placed in target.placed.items():
-        values = {name: text for own in changed for name, text in own[size].items()}
+        values = {name: text for own in changed for name, text in own.get(size, {}).items()}
         found[size] = replace(placed.circuit({placed.model.place: values}), probe=probe)
     return found
 

@@ -1,9 +1,11 @@
 """The one fit: set the parameters, take the slopes of the density from the model, and step."""
 
 import contextlib
+import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -12,11 +14,13 @@ from noisebench.analysis.cards.changing import changes
 from noisebench.analysis.cards.dc import (
     Circuits,
     Dc,
+    Texts,
     at_equal_currents,
     circuits_of,
     moved,
     over_sizes,
 )
+from noisebench.analysis.cards.families import Family
 from noisebench.analysis.cards.measured import Bias, Measured, Size
 from noisebench.analysis.cards.ngspice import NoCard
 from noisebench.analysis.cards.target import Target
@@ -38,27 +42,33 @@ Model = Callable[[Floats], Floats]  # from the parameters to each bias's density
 
 @dataclass(frozen=True)
 class Fitted:
+    target: Target
     solution: Solution
-    names: Callable[[Floats], dict[str, float]]
     biases: Sequence[Bias | None]  # as the card runs them; None for one that is left out
     levels: Floats  # the model's at 1 Hz
     left_out: Sequence[tuple[int, str, Notice]]  # each one's place, cause, and what was seen
 
     @property
+    def kept(self) -> list[str]:
+        """The amplitudes that stay the card's own."""
+        return list(compress(self.target.family.amplitudes, ~self.solution.free))
+
+    @property
     def values(self) -> dict[str, float]:
-        """By the model's own names, with those that were kept."""
-        return self.names(self.solution.parameters)
+        """By the model's own names."""
+        kept = {name: self.target.own.get(name, 0.0) for name in self.kept}
+        return _named(self.target.family, self.solution.parameters) | kept
 
     @property
     def used(self) -> Mask:
-        return np.array([bias is not None for bias in self.biases])
+        return _reached(self.biases)
 
 
 def flicker_at(circuits: Circuits, biases: Sequence[Bias | None]) -> Floats:
     """See ngspice.flicker. It is 1 for a bias that is None."""
     found, run = np.ones((2, len(biases))), [bias for bias in biases if bias]
     rows = over_sizes(lambda *both: ngspice.flicker(*both).T, circuits, run)
-    found[:, [bias is not None for bias in biases]] = np.array(rows).T
+    found[:, _reached(biases)] = np.array(rows).T
     return found
 
 
@@ -75,68 +85,89 @@ def by_formula(target: Target, measured: Measured) -> Fitted:
     def model(parameters: Floats) -> Floats:
         return np.asarray(parameters[0] * drives * measured.currents ** parameters[1] / under)
 
-    return _fit(target, replace(measured, by_law=not family.by_gm), biases, model)[0]
+    return _fit(target, replace(measured, by_law=not family.by_gm), model, biases)
 
 
 def through_ngspice(target: Target, measured: Measured, dc: Dc) -> Fitted:
     """The card is compared at the measured current, since its threshold is not this device's."""
-    family, unmoved = target.family, {size: dict[str, str]() for size in target.placed}
-    supplies = TRIED_SUPPLIES.get(family.element, (0.0,))
-
-    def at(
-        supply: float, of_dc: Mapping[Size | None, Mapping[str, str]]
-    ) -> tuple[list[Bias | None], Model]:
-        plain = circuits_of(target, dc.probe, of_dc)
-        biases = at_equal_currents(plain, with_supply(measured.biases, supply))
-
-        def model(parameters: Floats) -> Floats:
-            models = [placed.model for placed in target.placed.values()]
-            values = _named(target, parameters)
-            values |= {family.frequency: 1.0} if family.frequency else {}  # it is nothing at 1 Hz
-            made = changes(target.first, models, values, target.switches, family.amplitudes)
-            texts = {size: made[placed.model.place] for size, placed in target.placed.items()}
-            return np.asarray(flicker_at(circuits_of(target, dc.probe, of_dc, texts), biases)[0])
-
-        return biases, model
-
-    biases, model = at(supplies[0], unmoved)
-    if not any(biases):
+    family = target.family
+    usual, *others = TRIED_SUPPLIES.get(family.element, (0.0,))
+    card = _Simulated(target, dc.probe, with_supply(measured.biases, usual))
+    if not any(card.biases):
         raise NoCard(Notice("kit-draws-no-current"))
     announce(f"Fitting {', '.join(family.names)} through ngspice")
-    fitted, problem = _fit(target, measured, biases, model)
-    solution = fitted.solution
-
-    def ratios(others: Sequence[Bias | None], other: Model) -> Floats:
-        reached = np.array([bias is not None for bias in others]) & fitted.used
-        return np.where(
-            reached, other(solution.parameters) / fitted.levels if any(others) else 1, 1
-        )
-
+    # Equal currents are not equal charges where the threshold or the mobility differs.
+    wafer, own = replace(card, of_dc=moved(target, dc.shift, dc.mobility)), None
+    if family.unified:
+        with contextlib.suppress(NoCard):  # the fit stands without this part of its error
+            both = [other and bias for bias, other in zip(card.biases, wafer.biases, strict=True)]
+            own = _fit(target, measured, wafer, both) if any(both) else None
+    if own and dc.is_measured:
+        fitted = _evened(own, card, wafer)
+    else:
+        fitted = _fit(target, measured, card, card.biases)
     if not all(bias.supply for bias in measured.biases):
-        for supply in supplies[1:]:
-            if np.abs(np.log(ratios(*at(supply, unmoved)))).max() > _INDEPENDENT:
+        for supply in others:
+            other = replace(card, asked=with_supply(measured.biases, supply))
+            gaps = np.log(other(fitted.solution.parameters) / fitted.levels)
+            if np.any(abs(gaps[fitted.used & _reached(other.biases)]) > _INDEPENDENT):
                 key = "vce_V" if family.element == "Q" else "vds_V"
                 raise NoCard(Notice("card-needs-bias", key=key))
-    if family.unified:
-        # Equal currents are not equal charges where the threshold or the mobility differs.
-        with contextlib.suppress(NoCard):  # the fit stands without this part of its error
-            factors = ratios(*at(supplies[0], moved(target, dc.shift, dc.mobility)))
-            other = replace(problem, slopes=problem.slopes.scaled(factors))
-            own = other.fit()
-            if dc.is_measured:
-                # That fit is the device without its scatter. What the kit's DC cannot give of it
-                # lies in a few biases, and least squares would leave it there.
-                solution = problem.evened(solution, other.slopes.logs(own.parameters))
-            levels = model(solution.parameters)
-            return replace(fitted, solution=solution.covering(own), levels=levels)
-    return fitted
+    return replace(fitted, solution=fitted.solution.covering(own.solution)) if own else fitted
 
 
-def _fit(
-    target: Target, measured: Measured, biases: Sequence[Bias | None], model: Model
-) -> tuple[Fitted, Problem]:
+@dataclass(frozen=True)
+class _Simulated:
+    """The user's card as a Model, at the currents that are asked."""
+
+    target: Target
+    probe: float
+    asked: Sequence[Bias]
+    of_dc: Texts = field(default_factory=dict)
+
+    @functools.cached_property
+    def biases(self) -> list[Bias | None]:
+        return at_equal_currents(circuits_of(self.target, self.probe, self.of_dc), self.asked)
+
+    def __call__(self, parameters: Floats) -> Floats:
+        target, family = self.target, self.target.family
+        values = _named(family, np.append(parameters[:-1], 1.0))  # EF is nothing at 1 Hz
+        models = [placed.model for placed in target.placed.values()]
+        made = changes(target.first, models, values, target.switches, family.amplitudes)
+        texts = {size: made[placed.model.place] for size, placed in target.placed.items()}
+        circuits = circuits_of(target, self.probe, self.of_dc, texts)
+        return np.asarray(flicker_at(circuits, self.biases)[0])
+
+
+def _evened(own: Fitted, card: _Simulated, wafer: _Simulated) -> Fitted:
+    """The fit at the wafer's DC is the device without its scatter. What the card's DC cannot give
+    of it lies in a narrow range of currents, and least squares would leave it there."""
+    seen = sorted(compress(card.asked, own.used), key=lambda bias: (_curve(bias), bias.current))
+    seen += [
+        replace(low, current=math.sqrt(low.current * high.current))
+        for low, high in pairwise(seen)
+        if _curve(low) == _curve(high)
+    ]
+    model, parameters = replace(card, asked=seen), own.solution.parameters
+    wanted = np.log(replace(wafer, asked=seen)(parameters))
+    for _ in range(2):
+        slopes = _slopes(model, parameters, model(parameters))
+        parameters = slopes.evened(wanted, own.solution.free, card.target.family.clipped)
+    solution = replace(own.solution, parameters=parameters)
+    return replace(own, solution=solution, levels=card(parameters))
+
+
+def _curve(bias: Bias) -> tuple[Size, float, float]:
+    return bias.size or (0, 0), round(bias.body, 1), round(math.log(bias.supply or 1) * 3)
+
+
+def _reached(biases: Sequence[Bias | None]) -> Mask:
+    return np.array([bias is not None for bias in biases])
+
+
+def _fit(target: Target, measured: Measured, model: Model, biases: Sequence[Bias | None]) -> Fitted:
     family, options, law = target.family, target.options, measured.law
-    count, used = len(family.amplitudes), np.array([bias is not None for bias in biases])
+    count, used = len(family.amplitudes), _reached(biases)
     left_out = [(int(n), "unreached", Notice("seen-unreached")) for n in np.flatnonzero(~used)]
     own = np.array([target.own.get(name, 0.0) for name in family.amplitudes])
     af, ef = (None, options.af) if family.by_gm else (options.af, None)
@@ -157,7 +188,7 @@ def _fit(
     start[0] *= np.exp(np.median((wanted[:-1] - np.log(model(start)))[used]))
     levels = model(start)
     for _ in range(_ROUNDS):
-        slopes = _slopes(model, start, levels, free)
+        slopes = _slopes(model, start, levels, free[-2])
         if np.max((slopes.by_amplitude[:, 0] * start[0] / levels)[used]) < 1e-3:
             raise NoCard(Notice("card-ignores-parameter", parameter=family.amplitudes[0]))
         problem = Problem(slopes, wanted, measured.covariance, used, free, held, family.clipped)
@@ -176,24 +207,20 @@ def _fit(
     if options.kf:
         solution = replace(solution, parameters=np.append(options.kf, start[1:]))
         levels = model(solution.parameters)
-    kept = {name: own[n] for n, name in enumerate(family.amplitudes) if not solution.free[n]}
     run = [bias if is_used else None for bias, is_used in zip(biases, used, strict=True)]
-    return Fitted(
-        solution, lambda found: _named(target, found) | kept, run, levels, left_out
-    ), problem
+    return Fitted(target, solution, run, levels, left_out)
 
 
-def _named(target: Target, parameters: Floats) -> dict[str, float]:
-    family = target.family
+def _named(family: Family, parameters: Floats) -> dict[str, float]:
     names = (*family.amplitudes, family.current, family.frequency)
     return {name: value for name, value in zip(names, parameters.tolist(), strict=True) if name}
 
 
-def _slopes(model: Model, at: Floats, levels: Floats, free: Mask) -> Slopes:
+def _slopes(model: Model, at: Floats, levels: Floats, with_af: bool = False) -> Slopes:
     count = len(at) - 2
     steps = np.diag([*(_STEP * np.maximum(abs(at[:count]), at[0] / POWERS[:count])), _STEP, 0])
     by_amplitude = [(model(at + steps[n]) - levels) / steps[n, n] for n in range(count)]
-    by_exponent = np.log(model(at + steps[-2]) / levels) / _STEP if free[-2] else 0 * levels
+    by_exponent = np.log(model(at + steps[-2]) / levels) / _STEP if with_af else 0 * levels
     return Slopes(at, levels, np.array(by_amplitude).T, by_exponent)
 
 

@@ -171,7 +171,7 @@ def at_equal_currents(kit_lines, biases, true):
     for _ in range(6):
         found = drain_noise(kit_lines, biases)
         current, gm = np.array([(columns["id_A"], columns["gm_S"]) for columns, _ in found]).T
-        if np.abs(current / wanted - 1).max() < 0.01:
+        if np.abs(current / wanted - 1).max() < 0.002:
             break
         steps = np.log(wanted / current) * np.abs(current) / gm
         biases = [replace(own, vgs=own.vgs + step) for own, step in zip(biases, steps, strict=True)]
@@ -204,24 +204,34 @@ def run(words):
     return subprocess.run(words, capture_output=True, text=True, check=True).stdout
 
 
-def worst_error_db(simulated, true):
+def errors_db(simulated, true):
     """At equal current: the little that the currents differ is taken out along S ∝ I_d²."""
     f, errors = np.array([3.0, 100, 3e3]), []
     for (columns, density), (true_columns, true_density) in zip(simulated, true, strict=True):
         ratio = columns["id_A"] / true_columns["id_A"]
         assert abs(ratio - 1) < 0.02
-        errors.append(np.abs(10 * np.log10(density(f) / ratio**2 / true_density(f))).max())
-    return max(errors)
+        errors.append(10 * np.log10(density(f) / ratio**2 / true_density(f)))
+    return np.array(errors)
+
+
+def worst_error_db(simulated, true):
+    return np.abs(errors_db(simulated, true)).max()
+
+
+def plan(kit, kind, **others):
+    """The biases that are measured, and others between them."""
+    name, gates = kit.names[kind], np.array(kit.gates[kind])
+    return (
+        sweep(name, kind, gates, (0.1, kit.drain), **others),
+        sweep(name, kind, (gates[:-1] + gates[1:]) / 2, (0.1, 1.0), **others),
+    )
 
 
 def fitted_into_kit(kit, folder, noise, rng, shift=0.04, **others):
     """Fits n and then p, `shift` off the kit. Returns their results and worst errors in dB."""
     measured, unmeasured = {}, {}
-    for kind, name in kit.names.items():
-        gates = np.array(kit.gates[kind])
-        between = (gates[:-1] + gates[1:]) / 2
-        measured[kind] = sweep(name, kind, gates, (0.1, kit.drain), shift=shift, **others)
-        unmeasured[kind] = sweep(name, kind, between, (0.1, 1.0), shift=shift, **others)
+    for kind in kit.names:
+        measured[kind], unmeasured[kind] = plan(kit, kind, shift=shift, **others)
     everything = [own for group in (measured, unmeasured) for kind in group for own in group[kind]]
     lines = kit.with_noise(folder / "truth", **noise)
     true = dict(zip(everything, drain_noise(lines, everything), strict=True))

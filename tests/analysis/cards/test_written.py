@@ -155,6 +155,8 @@ def test_a_mobility_that_the_kit_lacks_is_missed_evenly():
     result = fit_card(drain_noise(card(BSIM4, **NOISE), biases)).result
     errors = [bias["ngspice_error_dB"] for bias in result["biases"]]
     assert max(errors) == pytest.approx(-min(errors), abs=0.03) and 0.1 < max(errors) < 0.3
+    # The kit's miss is not the device's scatter, and does not tilt its spectra.
+    assert result["misfit"] == 1 and result["ef"] == pytest.approx(NOISE["ef"], abs=2e-4)
 
 
 @pytest.mark.parametrize("newer", [False, True], ids=["39", "46"])
