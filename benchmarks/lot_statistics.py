@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -128,14 +129,24 @@ def troubled(folder: Path, count: int, seed: int) -> None:
     print(f"Of {len(every)}: {wrong:.1%} wrong, at most 1 %; {withheld:.1%} withheld, at most 10 %")
 
 
-def clean(folder: Path, count: int, seed: int) -> None:
-    """Whole wafers on the simulated bench."""
+def synthetic_wafer(out: Path, seed: int) -> dict:
+    """The 21 dies of demo-wafer, from a process with no spread up to a wide one, in turn."""
+    devices = lognormal(round_wafer(21), (0.0, 0.1, 0.3, 0.7)[seed % 4], seed)
+    return open_outcome(write_lot(out, devices, seed + _APART)).analysis.result
+
+
+def whole_wafer(out: Path, seed: int) -> dict:
+    command = [*NOISEBENCH, "run", "demo-wafer", "--yes", "--json", "--seed", str(seed)]
+    done = subprocess.run(
+        [*command, "--out", out], capture_output=True, env=child_environment(), check=True
+    )
+    return json.loads(done.stdout)["result"]
+
+
+def clean(folder: Path, count: int, seed: int, wafer=synthetic_wafer) -> None:
     told = 0
     for number in range(seed, seed + count):
-        command = [*NOISEBENCH, "run", "demo-wafer", "--yes", "--json", "--seed", str(number)]
-        command += ["--out", str(folder / str(number))]
-        done = subprocess.run(command, capture_output=True, env=child_environment(), check=True)
-        if notices := json.loads(done.stdout)["result"]["notices"]:
+        if notices := wafer(folder / str(number), number)["notices"]:
             told += 1
             print(f"seed {number}: {', '.join(notice['code'] for notice in notices)}", flush=True)
     print(f"{told} of {count} clean wafers get a notice, at most 3 %")
@@ -166,7 +177,7 @@ def growth(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("rates", "troubled", "clean", "growth"))
+    parser.add_argument("part", choices=("rates", "troubled", "clean", "clean-bench", "growth"))
     parser.add_argument("--lots", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1, help="of the first lot")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the lots there")
@@ -174,6 +185,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
         parts = {"rates": rates, "troubled": troubled, "clean": clean}
+        parts["clean-bench"] = partial(clean, wafer=whole_wafer)
         if options.part in parts:
             parts[options.part](folder, options.lots, options.seed)
         else:
