@@ -15,7 +15,6 @@ from noisebench.core.view import Estimate as Estimate
 from noisebench.results.compare import compare_runs
 from noisebench.results.outcome import Outcome
 from noisebench.results.report import export
-from noisebench.results.report.subject import Subject
 from noisebench.results.sources import fit_source, open_data
 from noisebench.results.stored import analysed
 from noisebench.store.folder import RunFolder
@@ -37,14 +36,10 @@ def load_run(path: PathLike) -> Outcome:
 
 def load_data(source: RunLike, settings: Settings | None = None) -> Data:
     """The header and columns of a data file, or of a run."""
-    return open_data(_path(source), _texts(settings))
+    return open_data([_path(source)], _texts(settings))
 
 
-def analyse(
-    kind: str,
-    source: RunLike | Data,
-    settings: Settings | None = None,
-) -> Analysis:
+def analyse(kind: str, source: RunLike | Data, settings: Settings | None = None) -> Analysis:
     """What `noisebench fit KIND` does. `method` and `model` are among the settings."""
     given = source if isinstance(source, Data) else [_path(source)]
     return fit_source(fitted_as(kind), given, _texts(settings))
@@ -113,15 +108,13 @@ def write_report(runs: RunLike | Iterable[RunLike], out: PathLike | None = None)
 
 def plot(subject: Analysis | Outcome) -> "Figure":
     """All the plots of a result, as one matplotlib figure."""
-    from noisebench.results.report.figure import draw
+    from noisebench.results.report.figure import draw, stamp_of
 
     outcome = subject if isinstance(subject, Outcome) else None
     analysis = subject.analysis if isinstance(subject, Outcome) else subject
     if analysis is None or not analysis.plots:
         raise InputError("There is no result to plot.")
-    return draw(
-        analysis.plots, outcome.device if outcome else "", Subject("", analysis, outcome).stamp
-    )
+    return draw(analysis.plots, outcome.device if outcome else "", stamp_of(analysis, outcome))
 
 
 def _path(source: RunLike) -> Path:

@@ -1,17 +1,19 @@
 """Options that several commands share."""
 
 import argparse
-import textwrap
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from noisebench.core.options import Option
+    from noisebench.results.history.listing import Listed
 
 
 def add_paths(parser: argparse.ArgumentParser, name: str, what: str) -> None:
     parser.add_argument(f"{name}s", nargs="+", type=Path, metavar=name.upper(), help=what)
+
+
+def add_file(parser: argparse.ArgumentParser, flag: str, what: str) -> None:
+    parser.add_argument(flag, type=Path, metavar="FILE", help=what)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -24,14 +26,11 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def add_set(parser: argparse.ArgumentParser, what: str = "a profile key") -> None:
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        type=assignment,
-        metavar="KEY=VALUE",
-        help=f"override {what}; repeatable",
-    )
+    _add_pairs(parser, "--set", "KEY=VALUE", f"override {what}; repeatable")
+
+
+def _add_pairs(parser: argparse.ArgumentParser, flag: str, form: str, what: str) -> None:
+    parser.add_argument(flag, action="append", default=[], type=_pair, metavar=form, help=what)
 
 
 def add_yes(parser: argparse.ArgumentParser) -> None:
@@ -46,23 +45,30 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="seed of the simulated bench")
 
 
+def add_search(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", nargs="?", type=Path, default=Path(), help="where to look (the working folder)"
+    )
+    _add_pairs(
+        parser, "--where", "KEY=PATTERN", "such as device_name=D4* or meta.lot=L7; repeatable"
+    )
+    parser.add_argument("--since", default="", metavar="DATE", help="such as 2027-01-31")
+    parser.add_argument("--sites", action="store_true", help="each site of a lot, not the lot")
+
+
+def found_runs(options: argparse.Namespace) -> list["Listed"]:
+    from noisebench.results.history.listing import list_runs
+    from noisebench.results.history.search import select
+
+    return select(list_runs(options.folder, options.sites), options.where, options.since)
+
+
 def overrides(options: argparse.Namespace) -> dict[str, str]:
     seed = getattr(options, "seed", None)
     return dict(options.set) | ({} if seed is None else {"sim.seed": str(seed)})
 
 
-def settings_help(groups: Mapping[str, Mapping[str, "Option"]]) -> str:
-    lines = []
-    for title, settings in groups.items():
-        lines += ["", f"{title}:"]
-        for item in settings.values():
-            usual = f"; {item.usual} unless given" if item.usual else ""
-            text = f"{item.name:<25} {item.help} ({item.takes}{usual})"
-            lines += textwrap.wrap(text, 79, initial_indent="  ", subsequent_indent=" " * 28)
-    return "\n".join(lines)
-
-
-def assignment(text: str) -> tuple[str, str]:
+def _pair(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise argparse.ArgumentTypeError(f'"{text}" must be written as key=value')

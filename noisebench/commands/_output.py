@@ -17,37 +17,12 @@ def print_json(value: object) -> None:
     print(to_json(value, indent=1))
 
 
-def print_parts(parts: Iterable["RenderableType"]) -> None:
-    from rich.console import Console
-    from rich.text import Text
-
-    console = Console(highlight=False)
-    for index, part in enumerate(parts):
-        if index:
-            console.print()
-        console.print(part, soft_wrap=isinstance(part, Text))  # a card must paste as it is
+def warn(text: object) -> None:
+    print(f"noisebench: {text}", file=sys.stderr)
 
 
-def print_outcome(outcome: "Outcome", as_json: bool) -> None:
-    if as_json:
-        print_json(outcome.to_dict())
-    else:
-        from noisebench.tui.plain.text import outcome_parts
-
-        print_answer(outcome_parts(outcome), outcome.analysis)
-
-
-def print_analysis(analysis: "Analysis", as_json: bool) -> None:
-    if as_json:
-        print_json(analysis.result)
-    else:
-        from noisebench.tui.plain.text import analysis_parts
-
-        print_answer(analysis_parts(analysis), analysis)
-
-
-def print_answer(
-    parts: Iterable["RenderableType"], analysis: "Analysis | None", always_plot: bool = False
+def print_parts(
+    parts: Iterable["RenderableType"], analysis: "Analysis | None" = None, always_plot: bool = False
 ) -> None:
     """Below the main plot, which is for a person at a terminal."""
     from rich.console import Console
@@ -61,3 +36,22 @@ def print_answer(
         console.print()
     answer = headline(analysis.figures) if analysis and analysis.headline else None
     print_on_one_screen(console, parts, answer, at_terminal)
+
+
+def print_outcome(outcome: "Outcome", as_json: bool) -> None:
+    if as_json:
+        print_json(outcome.to_dict())
+    else:
+        from noisebench.tui.plain.text import outcome_parts
+
+        print_parts(outcome_parts(outcome), outcome.analysis)
+
+
+def print_analysis(analysis: "Analysis", as_json: bool, always_plot: bool = False) -> None:
+    if as_json:
+        print_json(analysis.result)
+    else:
+        from noisebench.tui.plain.text import analysis_parts, plain
+
+        marks = [plain("SIMULATED")] if analysis.result["simulated"] else []
+        print_parts([*marks, *analysis_parts(analysis)], analysis, always_plot)

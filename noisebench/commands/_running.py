@@ -5,13 +5,15 @@ import contextlib
 import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from noisebench.commands import _options
-from noisebench.commands._output import print_json, print_outcome
+from noisebench.commands._output import print_json, print_outcome, warn
 from noisebench.core.errors import InputError, NoisebenchError, Stopped
 from noisebench.core.notices import Notice
+from noisebench.core.words import say
 
 if TYPE_CHECKING:
     from noisebench.bench.hosting.link import Link
@@ -44,7 +46,6 @@ def perform(orders: Sequence["Order"], options: argparse.Namespace) -> list["End
 
 def _in_plain_text(orders: Sequence["Order"]) -> list["Ended"]:
     """All take their places in the queue at once, so each but the last has a thread."""
-    import threading
     from concurrent.futures import ThreadPoolExecutor
 
     from noisebench.bench.events import Controls
@@ -103,7 +104,6 @@ def _in_console(orders: Sequence["Order"]) -> list["Ended"]:
 
 def watch(links: Sequence["Link"] = (), stored: "Outcome | None" = None) -> list["Ended"]:
     gc.disable()  # until the first screen is up: the imports make no garbage
-    from noisebench.core.words import say
     from noisebench.store.presence import presence_in
     from noisebench.tui.launch import open_console
 
@@ -119,16 +119,15 @@ def conclude_all(
 ) -> int:
     """The exit status is that of the first that is not 0, or 1 where a bias may be on."""
     from noisebench.bench.hosting.messages import outcome_of
-    from noisebench.core.words import say
 
     # A refusal must not hide how the jobs before it have left the bias.
     outcomes = [ended.outcome for ended in ends if ended.outcome] or list(map(outcome_of, ends))
     refused = [ended for ended in ends if ended.refusal]
     for notice in filter(None, (ended.refusal for ended in refused)):
-        print(f"noisebench: {say(notice)}", file=sys.stderr)
+        warn(say(notice))
     if several and options.json:
         for message in filter(None, (outcome.message for outcome in outcomes)):
-            print(f"noisebench: {message}", file=sys.stderr)
+            warn(message)
         print_json({"runs": [outcome.to_dict() for outcome in outcomes]})
     else:
         for outcome in outcomes:
@@ -141,7 +140,7 @@ def conclude_all(
 def conclude(outcome: "Outcome", options: argparse.Namespace) -> int:
     with contextlib.suppress(OSError):  # the terminal may be gone
         if outcome.may_be_live or (outcome.message and (options.json or not sys.stdout.isatty())):
-            print(f"noisebench: {outcome.message}", file=sys.stderr)
+            warn(outcome.message)
         print_outcome(outcome, options.json)
         if outcome.may_be_live and sys.stdout.isatty():  # the results have scrolled it away
             print(f"\nnoisebench: {outcome.message}", file=sys.stderr)

@@ -1,7 +1,7 @@
 import argparse
 
 from noisebench.commands import _options
-from noisebench.commands._output import print_analysis, print_parts
+from noisebench.commands._output import print_analysis
 
 HELP = "say whether runs differ by more than their uncertainty"
 
@@ -14,8 +14,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(options: argparse.Namespace) -> int:
     from noisebench.results.compare import compare_runs
 
-    comparison = compare_runs(options.runs)
-    if comparison.result["simulated"] and not options.json:
-        print_parts(["SIMULATED"])
-    print_analysis(comparison, options.json)
+    print_analysis(compare_runs(options.runs), options.json)
     return 0

@@ -1,8 +1,8 @@
 import argparse
 import sys
-from pathlib import Path
 
 from noisebench.commands import _options
+from noisebench.commands._output import print_json, warn
 
 HELP = "print any data file in the exchange format"
 
@@ -14,13 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a data file or a run folder; several files, or a folder of them, are joined",
     )
     parser.add_argument("--to", choices=("csv", "mdm"), default="csv", help="the format to print")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="write to this file instead")
+    _options.add_file(parser, "--out", "write to this file instead")
     _options.add_set(parser, "a header key of the data")
     _options.add_json(parser)
 
 
 def main(options: argparse.Namespace) -> int:
-    from noisebench.commands._output import print_json
     from noisebench.core.files import write_output
     from noisebench.core.notices import unique
     from noisebench.core.words import as_json, say
@@ -33,7 +32,7 @@ def main(options: argparse.Namespace) -> int:
     data = open_for_export(options.paths, _options.overrides(options))
     notices = unique(data.notices)
     for notice in notices:
-        print(f"noisebench: {say(notice)}", file=sys.stderr)
+        warn(say(notice))
     text = "" if options.json and not options.out else formats[options.to](data)
     if options.out:
         write_output(options.out, text, "a converted table", f".{options.to}")

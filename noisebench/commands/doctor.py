@@ -1,9 +1,8 @@
 import argparse
 import shlex
-import sys
 
 from noisebench.commands import _options
-from noisebench.commands._output import print_json
+from noisebench.commands._output import print_json, warn
 from noisebench.core.problems import InputErrors
 
 HELP = "check a profile, VISA and each instrument, sourcing nothing"
@@ -48,6 +47,6 @@ def main(options: argparse.Namespace) -> int:
         if passed:
             print(f"Nothing was sourced. Next: noisebench selftest {shlex.quote(options.profile)}")
     if error:
-        print(f"noisebench: {error}", file=sys.stderr)
+        warn(error)
         return error.exit_code
     return 0 if passed else 1

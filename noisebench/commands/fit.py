@@ -1,5 +1,6 @@
 import argparse
 import sys
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,9 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder for the card, or the fitted kit (a kit's goes to NAME-kit otherwise)",
     )
-    parser.add_argument(
-        "--report", type=Path, metavar="FILE", help="also write the plots: .html, .png or .svg"
-    )
+    _options.add_file(parser, "--report", "also write .html, .png, .svg or .csv")
     _options.add_set(parser, "a header key of the data; they are listed below")
     _options.add_output(parser)
 
@@ -45,7 +44,15 @@ def more_help(arguments: list[str]) -> str:
 
     kinds = [kind for kind in fit_kinds() if kind in arguments] or fit_kinds()
     groups = {f"settings of fit {kind}": analysis_settings(fitted_as(kind)) for kind in kinds}
-    return _options.settings_help(groups | {"settings of the readers": reading_settings()})
+    groups["settings of the readers"] = reading_settings()
+    lines = []
+    for title, settings in groups.items():
+        lines += ["", f"{title}:"]
+        for item in settings.values():
+            usual = f"; {item.usual} unless given" if item.usual else ""
+            text = f"{item.name:<25} {item.help} ({item.takes}{usual})"
+            lines += textwrap.wrap(text, 79, initial_indent="  ", subsequent_indent=" " * 28)
+    return "\n".join(lines)
 
 
 def main(options: argparse.Namespace) -> int:
@@ -58,8 +65,14 @@ def main(options: argparse.Namespace) -> int:
     require_known(overrides, measurement)
     many = len(options.paths) > 1 and not options.join
     if options.report:
-        _check_report(options.report, many)
-    if "card_out" in settings_of([measurement]) and (options.out or "card_out" not in overrides):
+        from noisebench.results.report.export import fit_report_kind, write_fit_report
+
+        if many:
+            raise InputError(
+                "--report shows one fit. Name one file, or add --join to fit them as one."
+            )
+        fit_report_kind(options.report)  # refused before the fit
+    if "card_out" in settings_of(measurement) and (options.out or "card_out" not in overrides):
         named = "" if options.out else f"{options.paths[0].stem or 'fitted'}-kit"
         own = "{path}-kit" if many else named
         overrides["card_out"] = use(Setting((options.out or Path()) / own))  # if it has a kit
@@ -70,24 +83,12 @@ def main(options: argparse.Namespace) -> int:
     if options.out and not analysis.result.get("kit"):
         for name, card in _card_files(analysis).items():
             _write_card(options.out / f"{name}.lib", card)
-    if analysis.result["simulated"] and not options.json:
-        print("SIMULATED\n")
     print_analysis(analysis, options.json)
     if options.report:
-        from noisebench.results.report.export import write_fit_report
-
-        title = options.paths[0].name + f" and {len(options.paths) - 1} more" * bool(
-            options.paths[1:]
-        )
+        first, *others = options.paths
+        title = f"{first.name} and {len(others)} more" if others else first.name
         print(f"Wrote {write_fit_report(analysis, title, options.report)}", file=sys.stderr)
     return exit_code(analysis)
-
-
-def _check_report(path: Path, many: bool) -> None:
-    if many:
-        raise InputError("--report shows one fit. Name one file, or add --join to fit them as one.")
-    if path.suffix.lower() not in (".html", ".png", ".svg"):
-        raise InputError(f"{path} is no name for a report. End it in .html, .png or .svg.")
 
 
 def _card_files(analysis: "Analysis") -> dict[str, "Card | None"]:
@@ -118,8 +119,7 @@ def _fit_many(
     measurement: Measurement, paths: list[Path], overrides: dict[str, str], as_json: bool
 ) -> int:
     from noisebench.core.view import Analysis
-    from noisebench.results.batch import fit_each
-    from noisebench.results.settings import refuse_unused_by_all
+    from noisebench.results.batch import fit_each, refuse_unused_by_all
 
     done = []
     for fitted in fit_each(measurement, paths, overrides):
@@ -127,15 +127,13 @@ def _fit_many(
         print(f"[{len(done)}/{len(paths)}] {printable(str(fitted.path))}", file=sys.stderr)
         if fitted.error:
             print(f"  {say(fitted.error)}", file=sys.stderr, flush=True)
-    refuse_unused_by_all([fitted.analysis for fitted in done])
-    done.sort(key=lambda fitted: fitted.index)
-    results = [fitted.analysis.result if fitted.analysis else None for fitted in done]
-    apart = all(len((result or {}).get("biases", ())) == 1 for result in results)
+    refuse_unused_by_all(done)
+    apart = all(len(fitted.analysis.result.get("biases", ())) == 1 for fitted in done)
     overall = Analysis({}).telling([Notice("one-bias-each")] if apart else [])
     if as_json:
         entries = [
-            {"path": fitted.path, "result": result, "error": fitted.error and say(fitted.error)}
-            for fitted, result in zip(done, results, strict=True)
+            {"path": f.path, "result": f.analysis.result or None, "error": f.error and say(f.error)}
+            for f in done
         ]
         print_json({"results": entries, **overall.result})
     else:
@@ -147,31 +145,21 @@ def _print_summary(done: list["Fitted"], warnings: list[str]) -> None:
     from noisebench.core.view import Table
     from noisebench.tui.plain.text import plain, table
 
-    headlines = [dict(fitted.analysis.figures if fitted.analysis else ()) for fitted in done]
-    labels = tuple(dict.fromkeys(label for headline in headlines for label in headline))
-    rows = tuple(
-        (str(fitted.path), *(headline.get(label, "–") for label in labels), _remark(fitted))
-        for fitted, headline in zip(done, headlines, strict=True)
-    )
-    count = sum(bool(fitted.analysis) for fitted in done)
-    notes = [
-        f"{fitted.path}: {warning}"
-        for fitted in done
-        for warning in (fitted.analysis.warnings if fitted.analysis else ())
-    ]
-    parts = {"yellow": [f"! {note}" for note in (*notes, *warnings)]}
-    parts["bold red"] = [f"✘ {say(fitted.error)}" for fitted in done if fitted.error]
+    labels = dict.fromkeys((label for each in done for label, _ in each.analysis.figures), "–")
+    rows, notes, errors = [], [], []
     readings: dict[str, list[str]] = {}  # most files of a batch are headed alike
     for fitted in done:
-        if fitted.analysis and (lines := fitted.analysis.result.get("read_as")):
-            readings.setdefault(lines[0], []).append(f"{fitted.path}. {' '.join(lines[1:])}")
+        path, analysis = fitted.path, fitted.analysis
+        marks = {"NOT FITTED": fitted.error, "FAILED": not analysis.passed}
+        marks["SIMULATED"] = analysis.result.get("simulated")
+        figures = (labels | dict(analysis.figures)).values()
+        rows.append((str(path), *figures, " ".join(filter(marks.get, marks))))
+        notes += [f"{path}: {warning}" for warning in analysis.warnings]
+        errors += [f"✘ {say(fitted.error)}"] if fitted.error else []
+        if lines := analysis.result.get("read_as"):
+            readings.setdefault(lines[0], []).append(f"{path}. {' '.join(lines[1:])}")
+    parts = {"yellow": [f"! {note}" for note in (*notes, *warnings)], "bold red": errors}
     parts[""] = [line for columns, files in readings.items() for line in (columns, *files)]
-    summary = Table(f"{count} of {len(done)} fitted", ("Path", *labels, ""), rows)
-    print_parts([table(summary), *(plain("\n".join(v), style) for style, v in parts.items() if v)])
-
-
-def _remark(fitted: "Fitted") -> str:
-    if not fitted.analysis:
-        return "NOT FITTED"
-    marks = {"FAILED": not fitted.analysis.passed, "SIMULATED": fitted.analysis.result["simulated"]}
-    return " ".join(mark for mark, applies in marks.items() if applies)
+    title = f"{len(done) - len(errors)} of {len(done)} fitted"
+    summary = table(Table(title, ("Path", *labels, ""), tuple(rows)))
+    print_parts([summary, *(plain("\n".join(v), style) for style, v in parts.items() if v)])

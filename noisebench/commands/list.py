@@ -1,10 +1,8 @@
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noisebench.commands import _options
-from noisebench.commands._search import add_search, found_runs
 
 if TYPE_CHECKING:
     from noisebench.results.history.listing import Listed
@@ -14,17 +12,17 @@ _WIDEST = 34  # a longer cell shifts its own line only
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_search(parser)
-    parser.add_argument("--out", type=Path, metavar="FILE", help="write it as .csv or .xlsx")
+    _options.add_search(parser)
+    _options.add_file(parser, "--out", "write it as .csv or .xlsx")
     _options.add_output(parser)
 
 
 def main(options: argparse.Namespace) -> int:
     import msgspec
 
-    runs = found_runs(options)
+    runs = _options.found_runs(options)
     if options.out:
-        from noisebench.results.report.run_sheet import write_runs
+        from noisebench.results.report.sheets import write_runs
 
         write_runs(runs, options.out)
     if options.json:

@@ -1,5 +1,4 @@
 import argparse
-from pathlib import Path
 
 from noisebench.commands import _options
 from noisebench.commands._output import print_json
@@ -9,9 +8,7 @@ HELP = "write a run, a lot or a comparison as HTML, PNG, SVG, CSV or .mdm"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_paths(parser, "run", "a run or lot folder; several are compared")
-    parser.add_argument(
-        "--out", type=Path, metavar="FILE", help="its suffix sets the format (RUN/report.html)"
-    )
+    _options.add_file(parser, "--out", "its suffix sets the format (RUN/report.html)")
     parser.add_argument("--format", default="", help="html, png, svg, csv or mdm")
     _options.add_json(parser)
 

@@ -1,19 +1,17 @@
 import argparse
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noisebench.commands import _options
-from noisebench.commands._output import print_analysis, print_json
+from noisebench.commands._output import print_json, print_parts, warn
 from noisebench.commands._running import conclude_all, order_from, perform
 from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 
 if TYPE_CHECKING:
     from noisebench.bench.hosting.order import Order
-    from noisebench.bench.profile.load import Job
 
 HELP = "make a whole measurement, or several in turn"
 
@@ -42,7 +40,7 @@ def main(options: argparse.Namespace) -> int:
     if options.dry_run:
         if several or options.detach or options.queue:
             raise InputError("--dry-run plays one profile, here and now. Leave out the rest.")
-        return _dry_run(_job(options.profiles[0], options), options.json)
+        return _dry_run(options)
     orders = [
         order_from(options, profile, queue=options.queue, detach=options.detach)
         for profile in options.profiles
@@ -54,15 +52,12 @@ def main(options: argparse.Namespace) -> int:
     return conclude_all(perform(orders, options), options, several)
 
 
-def _job(profile: str, options: argparse.Namespace) -> "Job":
-    from noisebench.bench.profile.load import load_job
-
-    return load_job(profile, _options.overrides(options))
-
-
 def _in_turn(orders: list["Order"], options: argparse.Namespace) -> list["Order"]:
     """A mistake in the last profile shows before the first is begun."""
-    names, batch = [_job(order.target, options).name for order in orders], time.time_ns()
+    from noisebench.bench.profile.load import load_job
+
+    names = [load_job(order.target, _options.overrides(options)).name for order in orders]
+    batch = time.time_ns()
     outs = [options.out and options.out / f"{n}-{name}" for n, name in enumerate(names, 1)]
     if taken := next((out for out in outs if out and out.exists()), None):
         raise InputError(f"{taken} exists, and a run never overwrites. Choose another --out.")
@@ -79,7 +74,7 @@ def _detach(orders: list["Order"], as_json: bool) -> int:
     from noisebench.results.stored import open_outcome
 
     if trouble := unusable():
-        print(f"noisebench: {say(trouble)}", file=sys.stderr)
+        warn(say(trouble))
     runs = []
     for order in orders:
         (link := start(order)).close()
@@ -94,10 +89,16 @@ def _detach(orders: list["Order"], as_json: bool) -> int:
     return 0
 
 
-def _dry_run(job: "Job", as_json: bool) -> int:
+def _dry_run(options: argparse.Namespace) -> int:
     from noisebench.bench.events import Controls
+    from noisebench.bench.profile.load import load_job
     from noisebench.bench.setup.dry_run import dry_run
+    from noisebench.tui.plain.text import analysis_parts
 
+    job = load_job(options.profiles[0], _options.overrides(options))
     plan, exit_code = dry_run(job, Controls())
-    print_analysis(plan, as_json)
+    if options.json:
+        print_json(plan.result)
+    else:
+        print_parts(analysis_parts(plan), plan)
     return exit_code

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noisebench.commands import _options
-from noisebench.commands._output import print_json, print_parts
+from noisebench.commands._output import print_json, print_parts, warn
 from noisebench.commands._running import conclude_all, order_from, perform
 from noisebench.core.errors import InputError
 
@@ -35,7 +35,7 @@ def main(options: argparse.Namespace) -> int:
         report = ends[0].report
     with contextlib.suppress(OSError):  # the terminal may be gone
         if report.message and (options.json or not sys.stdout.isatty()):
-            print(f"noisebench: {report.message}", file=sys.stderr)
+            warn(report.message)
         if options.json:
             print_json(report.to_dict())
         else:

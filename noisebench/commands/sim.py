@@ -1,7 +1,6 @@
 import argparse
 import shlex
 import sys
-from pathlib import Path
 
 from noisebench.commands import _options
 from noisebench.core.errors import InputError
@@ -13,15 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
     serve = actions.add_parser("serve", help=HELP, description=HELP)
     serve.add_argument("profile", help="a TOML file or a shipped name")
-    serve.add_argument(
-        "--write-profile",
-        type=Path,
-        metavar="FILE",
-        help="where to write the profile that reaches them, once they listen",
+    _options.add_file(
+        serve, "--write-profile", "where to write the profile that reaches them, once they listen"
     )
-    serve.add_argument(
-        "--state", type=Path, metavar="FILE", help="keep JSON there that lists outputs_on"
-    )
+    _options.add_file(serve, "--state", "keep JSON there that lists outputs_on")
     _options.add_set(serve)
     serve.add_argument("--seed", type=int, metavar="N", help="seed of the simulated bench")
 

@@ -5,12 +5,12 @@ import os
 import signal
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from noisebench.core.errors import CheckFailed, NoisebenchError
+from noisebench.core.errors import CheckFailed, InputError, NoisebenchError
 from noisebench.core.measurements import Measurement
 from noisebench.core.notices import Notice
 from noisebench.core.view import Analysis
@@ -19,11 +19,10 @@ from noisebench.results.sources import fit_source
 
 @dataclass(frozen=True)
 class Fitted:
-    index: int  # among the paths given
     path: Path
-    analysis: Analysis | None = None  # without its plots
+    analysis: Analysis  # without its plots; empty after an error
     error: Notice | None = None
-    exit_code: int = 0
+    exit_code: int = NoisebenchError.exit_code
 
 
 def exit_code(analysis: Analysis) -> int:
@@ -35,29 +34,26 @@ def exit_code(analysis: Analysis) -> int:
 def fit_each(
     measurement: Measurement, paths: Sequence[Path], overrides: Mapping[str, str]
 ) -> Iterator[Fitted]:
-    """In the order in which they finish."""
-    jobs = [(index, path, measurement, overrides) for index, path in enumerate(paths)]
-    workers = min(_cores(), len(jobs))
-    if workers < 2:
-        yield from (_fit_one(*job) for job in jobs)
-        return
-    with ProcessPoolExecutor(workers, initializer=_follow_parent) as pool:
+    usable = getattr(os, "sched_getaffinity", None)
+    cores = len(usable(0)) if usable else os.cpu_count() or 1
+    with ProcessPoolExecutor(min(cores, len(paths)), initializer=_follow_parent) as pool:
         try:
-            futures = {pool.submit(_fit_one, *job): job for job in jobs}
-            for future in as_completed(futures):
+            jobs = [(path, pool.submit(_fit_one, path, measurement, overrides)) for path in paths]
+            for path, job in jobs:
                 try:
-                    yield future.result()
+                    yield job.result()
                 except BrokenProcessPool:
-                    index, path, *_ = futures[future]
-                    error = Notice("worker-killed", path=str(path))
-                    yield Fitted(index, path, error=error, exit_code=NoisebenchError.exit_code)
+                    yield Fitted(path, Analysis({}), Notice("worker-killed", path=str(path)))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
+def refuse_unused_by_all(done: Sequence[Fitted]) -> None:
+    """A batch may be given what only some of its files need. One that failed may have."""
+    code = "setting-not-used"
+    idle = ({n["key"] for n in fitted.analysis.notices if n.code == code} for fitted in done)
+    if keys := set.intersection(*idle):
+        raise InputError(Notice(code, key=min(keys), source="these files"))
 
 
 def _follow_parent() -> None:
@@ -72,15 +68,13 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _fit_one(
-    index: int, path: Path, measurement: Measurement, overrides: Mapping[str, str]
-) -> Fitted:
+def _fit_one(path: Path, measurement: Measurement, overrides: Mapping[str, str]) -> Fitted:
     try:
         analysis = fit_source(measurement, [path], overrides, shared=True)
     except NoisebenchError as error:
-        return Fitted(index, path, error=error.notice, exit_code=error.exit_code)
+        return Fitted(path, Analysis({}), error.notice, error.exit_code)
     except Exception as error:  # a fault of ours must not cost the other files their results
-        fault = Notice("analysis-failed", path=str(path), cause=repr(error))
-        return Fitted(index, path, error=fault, exit_code=NoisebenchError.exit_code)
-    code = exit_code(analysis)
-    return Fitted(index, path, replace(analysis, plots=()), exit_code=code)
+        return Fitted(
+            path, Analysis({}), Notice("analysis-failed", path=str(path), cause=repr(error))
+        )
+    return Fitted(path, replace(analysis, plots=()), exit_code=exit_code(analysis))

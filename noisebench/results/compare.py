@@ -23,7 +23,7 @@ from noisebench.results.lots.sites import Kind, damaged, read_sites
 from noisebench.results.lots.tables import cell
 from noisebench.results.outcome import Outcome
 from noisebench.results.overlay import essentials, overlay
-from noisebench.results.pairs import Paired, pair_lots, pair_notices, pair_table
+from noisebench.results.pairs import pair_lots, pair_notices, pair_table
 from noisebench.results.sharing import (
     calibration_of,
     copies,
@@ -108,7 +108,8 @@ def compare_outcomes(outcomes: list[Outcome], of_one_lot: bool = False) -> Analy
     farthest = sorted(tests, key=lambda name: -tests[name].sigmas)[:4]
     headline = [(f"{len(entries)} runs", _VERDICTS[overall])]
     headline += [(label_of(name, names[name]), findings[name]) for name in farthest]
-    headline += [("Device by device", _shift(pairs, names))] if pairs else []
+    if first := next((name for name in names if name in pairs), None):
+        headline += [("Device by device", f"{label_of(first, names[first])} {pairs[first].text()}")]
     notices = _notices(entries, names, differ, settings, bool(pairs))
     tables = (
         _estimate_table(entries, names, findings),
@@ -119,14 +120,9 @@ def compare_outcomes(outcomes: list[Outcome], of_one_lot: bool = False) -> Analy
         result,
         tuple(headline),
         overlay([(entry.label, entry.plots()) for entry in entries]),
-        (*(table for table in tables if table.rows), _run_table(entries)),
+        (*(table for table in tables if table.rows), _run_table(outcomes)),
         passed=all(entry.analysis.passed for entry in entries),
     ).telling([*changes, *pair_notices(pairs, names), *notices])
-
-
-def _shift(pairs: dict[str, Paired], names: Estimates) -> str:
-    name = next(name for name in names if name in pairs)
-    return f"{label_of(name, names[name])} {pairs[name].text()}"
 
 
 def _changes(outcomes: list[Outcome]) -> list[Notice]:
@@ -141,13 +137,16 @@ def _changes(outcomes: list[Outcome]) -> list[Notice]:
 def _entries(outcomes: list[Outcome], of_one_lot: bool) -> list[_Entry]:
     if len(outcomes) < 2:
         raise InputError("There is nothing to compare with. Name two runs or more, or a lot.")
-    first = outcomes[0]
+    first, analyses = outcomes[0], []
     for outcome in outcomes:
         if outcome.measurement != first.measurement:
             raise InputError(
                 f"{first.folder} is a {first.measurement} run and {outcome.folder} a "
                 f"{outcome.measurement} run. Compare runs of one measurement."
             )
+        if outcome.analysis is None:
+            raise InputError(f"{outcome.folder} has no result. `noisebench show` says why.")
+        analyses.append(outcome.analysis)
     # Each run goes by the first kind of name that tells them all apart.
     namings = (
         ["" if RunFolder(o.folder).is_lot else o.device_name for o in outcomes],
@@ -155,11 +154,6 @@ def _entries(outcomes: list[Outcome], of_one_lot: bool) -> list[_Entry]:
         [str(outcome.folder) for outcome in outcomes],
     )
     labels = next(names for names in namings if all(names) and len(set(names)) == len(names))
-    analyses = []
-    for outcome in outcomes:
-        if outcome.analysis is None:
-            raise InputError(f"{outcome.folder} has no result. `noisebench show` says why.")
-        analyses.append(outcome.analysis)
     grouped = any(len(analysis.result.get("groups", ())) > 1 for analysis in analyses)
     estimates = at_common_point([_named(analysis, grouped) for analysis in analyses])
     calibrations = [None if of_one_lot else calibration_of(o.folder) for o in outcomes]
@@ -221,26 +215,16 @@ def _notices(
     yield from unlike(entries[0].outcome.measurement, settings)
     if not differ:
         yield Notice("nothing-in-common")
-    by_scatter = {
-        name: _test(entries, name, True) for name in differ if not (differ[name] or paired)
-    }
-    if apart := [
-        n for n, test in by_scatter.items() if test and test.p_value < _RISK / len(differ)
-    ]:
+    tests = {name: _test(entries, name, True) for name in differ if not (differ[name] or paired)}
+    if apart := [n for n, test in tests.items() if test and test.p_value < _RISK / len(differ)]:
         yield Notice("within-calibration", labels=[label_of(name, names[name]) for name in apart])
 
 
 def _entry_result(entry: _Entry, names: Estimates) -> dict[str, Any]:
-    return {
-        "run": str(entry.outcome.folder),
-        "device": entry.outcome.device,
-        "device_name": entry.outcome.device_name or None,
-        "meta": dict(entry.outcome.meta),
-        "started": entry.outcome.started,
-        "status": entry.outcome.status,
-        "simulated": entry.outcome.simulated,
-        "estimates": {name: estimate_result(entry.estimate(name)) for name in names},
-    }
+    run = entry.outcome.to_dict()
+    keys = "run", "device", "device_name", "meta", "started", "status", "simulated"
+    estimates = {name: estimate_result(entry.estimate(name)) for name in names}
+    return {**{key: run[key] for key in keys}, "estimates": estimates}
 
 
 def _estimate_table(entries: list[_Entry], names: Estimates, findings: dict[str, str]) -> Table:
@@ -265,15 +249,9 @@ def _setting_table(entries: list[_Entry], settings: dict[str, list[Any]]) -> Tab
     return Table("Profile keys that differ", ("Key", "Values"), tuple(rows))
 
 
-def _run_table(entries: list[_Entry]) -> Table:
-    rows = (
-        (
-            str(outcome.folder),
-            outcome.device,
-            minute(outcome.started),
-            f"{outcome.status}, SIMULATED" if outcome.simulated else outcome.status,
-            meta_text(outcome.meta),
-        )
-        for outcome in (entry.outcome for entry in entries)
-    )
+def _run_table(runs: list[Outcome]) -> Table:
+    rows = []
+    for run in runs:
+        status = f"{run.status}, SIMULATED" if run.simulated else run.status
+        rows.append((str(run.folder), run.device, minute(run.started), status, meta_text(run.meta)))
     return Table("Runs", ("Folder", "Device", "Started", "Status", "Notes"), tuple(rows))

@@ -13,10 +13,7 @@ def stored_estimates(stored: Mapping[str, Any]) -> dict[str, Estimate]:
     """Of the whole JSON object of a run. Where it does not part its σ, all of it is systematic."""
     if "estimates" in stored:
         return {
-            name: _estimate(
-                found["value"], found["sigma"], found["total_sigma"], found["unit"], found
-            )
-            for name, found in stored["estimates"].items()
+            name: read_estimate(found, found["unit"]) for name, found in stored["estimates"].items()
         }
     result = stored["result"] or {}
     if "sites" in result:
@@ -25,13 +22,8 @@ def stored_estimates(stored: Mapping[str, Any]) -> dict[str, Estimate]:
     return {name: estimate for name, estimate in found if math.isfinite(estimate.value)}
 
 
-def site_estimates(site: Mapping[str, Any], units: Mapping[str, str]) -> dict[str, Estimate]:
-    """Of one of the `sites` in a lot's result."""
-    return {
-        name: _estimate(found["value"], found["sigma"], found["total_sigma"], units[name], found)
-        for name, found in site["estimates"].items()
-        if name in units and found["value"] is not None and math.isfinite(found["value"])
-    }
+def read_estimate(found: Mapping[str, Any], unit: str) -> Estimate:
+    return _estimate(found["value"], found["sigma"], found["total_sigma"], unit, found)
 
 
 def _estimate(
@@ -87,16 +79,10 @@ def _of_lot(result: Mapping[str, Any]) -> dict[str, Estimate]:
 
     groups, medians = result.get("groups") or [result], dict[str, Estimate]()
     for group in groups:
-        found = {
-            name: _estimate(
-                each["median"],
-                each["median_sigma"],
-                each.get("median_total_sigma"),
-                each.get("unit", unit_of(name)),
-                each,
-            )
-            for name, each in group["statistics"].items()
-        }
+        found = {}
+        for name, each in group["statistics"].items():
+            figures = each["median"], each["median_sigma"], each.get("median_total_sigma")
+            found[name] = _estimate(*figures, each.get("unit", unit_of(name)), each)
         label = Kind(group.get("subsite"), group.get("temperature_K")).label
         medians |= in_group(found, label) if groups[1:] else found
     return medians

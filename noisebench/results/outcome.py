@@ -142,20 +142,16 @@ def read_journal(folder: RunFolder) -> Outcome:
 
 def read_outcome(folder: RunFolder, settings: Mapping[str, str] | None = None) -> Outcome:
     outcome = read_journal(folder)
-    if not (data := folder.data()):
-        return _without_result(outcome, folder)
-    data = data.with_settings(settings or {})
-    try:
-        return replace(outcome, analysis=with_verdict(analyse(outcome.measurement, data), folder))
-    except InputError as error:
-        told = outcome.presence or outcome.ending.has("no-result")
-        outcome = outcome if told else outcome.also(Notice("no-result", cause=error.notice))
-        return _without_result(outcome, folder)
-
-
-def _without_result(outcome: Outcome, folder: RunFolder) -> Outcome:
-    """An analysis would have named the points that are lost."""
-    lost = folder.lost
+    if data := folder.data():
+        data = data.with_settings(settings or {})
+        try:
+            return replace(
+                outcome, analysis=with_verdict(analyse(outcome.measurement, data), folder)
+            )
+        except InputError as error:
+            if not (outcome.presence or outcome.ending.has("no-result")):
+                outcome = outcome.also(Notice("no-result", cause=error.notice))
+    lost = folder.lost  # an analysis would have named them
     return outcome.also(Notice("points-lost", count=len(lost), first=lost[0])) if lost else outcome
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from noisebench.core.arrays import Floats, Mask
 from noisebench.core.estimates import in_group, is_lognormal, label_of
 from noisebench.core.marks import Alarm
 from noisebench.core.notices import Notice
-from noisebench.core.view import Analysis, Estimate, Table
+from noisebench.core.view import UNKNOWN, Analysis, Estimate, Table
 from noisebench.fit.spread import agreement, spread
-from noisebench.results.earlier import site_estimates
+from noisebench.results.earlier import read_estimate
 from noisebench.results.figures import format_change
 from noisebench.results.levels import Estimates, at_common_point
 from noisebench.results.lots.sites import Kind
@@ -48,18 +48,13 @@ class Paired:
         return Alarm(f"{text} !") if self.lone[at] else text
 
     def result(self) -> dict[str, Any]:
-        each = zip(
-            self.sites, self.changes.tolist(), self.errors.tolist(), self.lone.tolist(), strict=True
-        )
+        each = zip(self.sites, self.changes, self.errors, self.lone, strict=True)
         sites = [
-            dict(zip(("site", "change", "sigma", "outlier"), row, strict=True)) for row in each
+            {"site": site, "change": float(change), "sigma": float(sigma), "outlier": bool(lone)}
+            for site, change, sigma, lone in each
         ]
-        return {
-            "shift": self.shift,
-            "sigma": self.sigma,
-            "logarithmic": self.logarithmic,
-            "sites": sites,
-        }
+        mean = {"shift": self.shift, "sigma": self.sigma, "logarithmic": self.logarithmic}
+        return {**mean, "sites": sites}
 
 
 def pair_lots(lots: Sequence[Outcome], one_calibration: bool, risk: float) -> dict[str, Paired]:
@@ -78,9 +73,7 @@ def pair_lots(lots: Sequence[Outcome], one_calibration: bool, risk: float) -> di
         having = {
             site: (a[name], b[name])
             for site, a, b in zip(both, found, found[len(both) :], strict=False)
-            if all(
-                name in x and x[name].scatter > 0 and math.isfinite(x[name].value) for x in (a, b)
-            )
+            if a.get(name, UNKNOWN).scatter > 0 and b.get(name, UNKNOWN).scatter > 0
         }
         if len(having) > 1:
             pairs[name] = _paired(name, having, one_calibration, risk)
@@ -91,14 +84,14 @@ def _sites(lot: Analysis) -> dict[str, Estimates]:
     """Each estimate under the name that the lot's median of it has."""
     found: dict[str, Estimates] = {}
     for site in (site for site in lot.result["sites"] if site["status"] == "complete"):
-        group = (
-            Kind(site["subsite"], site["temperature_K"]).label if lot.result["groups"][1:] else ""
-        )
-        medians = {k: lot.estimates.get(f"{k}@{group}" if group else k) for k in site["estimates"]}
-        estimates = site_estimates(
-            site, {k: median.unit for k, median in medians.items() if median}
-        )
-        found[site["site"]] = in_group(estimates, group) if group else estimates
+        estimates = {name: read_estimate(each, "") for name, each in site["estimates"].items()}
+        if lot.result["groups"][1:]:
+            estimates = in_group(estimates, Kind(site["subsite"], site["temperature_K"]).label)
+        found[site["site"]] = {
+            name: replace(estimate, unit=lot.estimates[name].unit)
+            for name, estimate in estimates.items()
+            if name in lot.estimates and math.isfinite(estimate.value)
+        }
     return found
 
 
@@ -115,12 +108,9 @@ def _paired(
     usual, stated = changes[~lone], math.sqrt(np.mean(errors[~lone] ** 2))
     scatter = max(float(np.std(usual, ddof=1)), stated) / math.sqrt(len(usual))
     sigma = math.hypot(scatter, 0 if one_calibration else float(np.median(np.hypot(*shared))))
-    dof = (len(usual) - 1 + (_STATED_DOF if np.std(usual, ddof=1) < 2 * stated else 0)) * (
-        sigma / scatter
-    ) ** 4
-    test = agreement(
-        np.array([usual.mean(), 0]), sigma * np.array([1, 1e-6]), np.array([dof, np.inf])
-    )
+    dof = len(usual) - 1 + (_STATED_DOF if np.std(usual, ddof=1) < 2 * stated else 0)
+    dofs = np.array([dof * (sigma / scatter) ** 4, np.inf])
+    test = agreement(np.array([usual.mean(), 0]), sigma * np.array([1, 1e-6]), dofs)
     p_value, sigmas = min(2 * test.p_value, 1), test.sigmas
     if lone.any():
         apart = np.abs(changes - usual.mean()) / np.hypot(errors, scatter * math.sqrt(len(usual)))

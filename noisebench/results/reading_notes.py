@@ -3,27 +3,20 @@
 from collections.abc import Container
 
 from noisebench.core.data import Data
+from noisebench.core.options import options_of
+from noisebench.results.settings import Labels
 
-_NOT_FACTS = (
-    "capture",
-    "card_out",
-    "s_parameters",
-    "status",
-    "simulated",
-    "name",
-    "method",
-    "model",
-)
+_NOT_FACTS = {"capture", "card_out", "s_parameters", "columns", "method", "model"}
 _REMARKS = {"left out": "left out:", "reference": "the file's reference is"}
 
 
 def read_as(data: Data, declared: Container[str]) -> list[str]:
     """`declared` are the header keys that the readers and the analysis take."""
-    header, origins = data.header, data.origins
+    origins, no_facts = data.origins, {*_NOT_FACTS, *options_of(Labels)}
     facts = {
         key: f"{key} = {value}" + _found(data, key)
-        for key, value in header.items()
-        if key in declared and key not in (*_NOT_FACTS, "columns") and value
+        for key, value in data.header.items()
+        if key in declared and key not in no_facts and value
     }
     columns = [
         f"{name} from {origins[name]}" if name in origins else name

@@ -1,10 +1,9 @@
 """The settings that a fit takes: the readers' options, and those of its analysis."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from noisebench.core.errors import InputError
 from noisebench.core.labels import is_meta_key
 from noisebench.core.measurements import MEASUREMENTS, Measurement
 from noisebench.core.notices import Notice
@@ -18,7 +17,6 @@ from noisebench.core.options import (
     use,
 )
 from noisebench.core.quantities import FileName
-from noisebench.core.view import Analysis
 from noisebench.formats import options as reading
 
 
@@ -39,22 +37,28 @@ def analysis_settings(measurement: Measurement) -> dict[str, Option]:
     return options_of(measurement.load("options"))
 
 
-def settings_of(measurements: Iterable[Measurement]) -> dict[str, Option]:
-    """The analysis's first. Its declaration holds where a reader has one of the same name."""
+def settings_of(measurement: Measurement | None) -> dict[str, Option]:
+    """The analysis's first. Its declaration holds where a reader has one of the same name.
+
+    Data that is only read or converted may be given the facts of any measurement.
+    """
+    measurements = [measurement] if measurement else MEASUREMENTS.values()
     found = {k: v for each in measurements for k, v in analysis_settings(each).items()}
     tables = [key for key, item in found.items() if item.kind is FileName and key != "card"]
     linked = {k: v for key in tables for k, v in reading.linked_options(key).items()}
     return found | {k: v for k, v in (reading_settings() | linked).items() if k not in found}
 
 
-def require_known(keys: Iterable[str], measurement: Measurement | None = None) -> None:
-    """Data that is only read or converted may be given the facts of any measurement."""
-    if keys := list(keys):
-        refuse_unknown(keys, settings_of([measurement] if measurement else MEASUREMENTS.values()))
+def require_known(settings: Mapping[str, str], measurement: Measurement | None) -> None:
+    if settings:
+        refuse_unknown(settings, settings_of(measurement))
 
 
-def as_given(settings: Mapping[str, str]) -> dict[str, Setting]:
+def as_given(
+    settings: Mapping[str, str], measurement: Measurement | None = None
+) -> dict[str, Setting]:
     """Values that note whether they are used. One that does so already stays as it is."""
+    require_known(settings, measurement)
     given = {k: v if isinstance(v, Setting) else Setting(v) for k, v in settings.items()}
     for key, label in options_of(Labels).items():  # they hold for any data
         if given.get(key):
@@ -63,35 +67,17 @@ def as_given(settings: Mapping[str, str]) -> dict[str, Setting]:
     return given
 
 
-def unused(given: Mapping[str, Setting], measurement: Measurement | None) -> list[str]:
-    """The keys that ask for something, and that nothing has read."""
-    if not (idle := [key for key, value in given.items() if not (value.used or is_meta_key(key))]):
-        return []
-    known = settings_of([measurement] if measurement else MEASUREMENTS.values())
-    return [key for key in idle if not _is_usual(known[key], given[key].strip())]
-
-
-def refuse_unused(
+def unused(
     given: Mapping[str, Setting], measurement: Measurement | None, source: str
-) -> None:
-    if keys := unused(given, measurement):
-        raise InputError(not_used(keys[0], source))
-
-
-def not_used(key: str, source: str) -> Notice:
-    return Notice("setting-not-used", key=key, source=source)
-
-
-def refuse_unused_by_all(analyses: Sequence[Analysis | None]) -> None:
-    """A batch may be given what only some of its files need. One that failed may have."""
-    each = [
-        {notice["key"] for notice in analysis.notices if notice.code == "setting-not-used"}
-        if analysis
-        else set()
-        for analysis in analyses
+) -> list[Notice]:
+    """Of the keys that ask for something, and that nothing has read."""
+    return [
+        Notice("setting-not-used", key=key, source=source)
+        for key, text in given.items()
+        if not (
+            text.used or is_meta_key(key) or _is_usual(settings_of(measurement)[key], text.strip())
+        )
     ]
-    if keys := set.intersection(*each):
-        raise InputError(not_used(min(keys), "these files"))
 
 
 def _is_usual(item: Option, text: str) -> bool:

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import re
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -15,15 +14,14 @@ from noisebench.core.errors import InputError
 from noisebench.core.measurements import MEASUREMENTS
 from noisebench.core.nested import flatten
 from noisebench.core.notices import Notice
-from noisebench.core.options import options_of
+from noisebench.core.options import Option, options_of
 from noisebench.core.view import Estimate
 from noisebench.results.outcome import Outcome
 from noisebench.store.folder import RunFolder
 from noisebench.store.identity import stored_profile
-from noisebench.store.journal import JOURNAL
+from noisebench.store.journal import JOURNAL, Journal
 
 _ALIKE = 1.15  # of a systematic σ over the usual one; any more has a cause of its own
-_QUANTITY = re.compile(r"(-?\d+\.\d+|-?[\d.]+e[-+]\d+) \S+")  # as `Quantity.written` has it
 _INCIDENTAL = (
     *("description", "meta.", "device.name", "lot.sites", "lot.check_every"),
     *("sim.seed", "sim.sites.", "sim.console_speed"),
@@ -81,36 +79,33 @@ def calibration_of(run: Path) -> Hashable:
 def _in_force(run: Path, measurement: str) -> dict[str, Hashable]:
     """What a stored profile means, however it is written."""
     profile, table = stored_profile(run), measurement.replace("-", "_")
+    options = _options(measurement)
     stated = {key: value for key, value in flatten(profile).items() if value != ""}
-    found = {key: _meant(run, value) for key, value in (_defaults(measurement) | stated).items()}
+    found = {key: item.default for key, item in options.items()}
+    found |= {key: _meant(run, value, options.get(key)) for key, value in stated.items()}
     if measurement == "noise-figure":  # two of its keys have defaults that follow from others
         own = profile.get(table, {})
-        listed = own.get("frequencies") or [own.get("frequency")]
-        found = {key: v for key, v in found.items() if not key.startswith(f"{table}.frequencies")}
-        found[f"{table}.frequency"] = frozenset(_meant(run, each) for each in listed)
-        found[f"{table}.frequencies"] = found[f"{table}.frequency"]
+        listed = frozenset(own.get("frequencies") or [own.get("frequency")])
+        found[f"{table}.frequency"] = found[f"{table}.frequencies"] = listed
         full = own.get("card") or own.get("s_parameters")
         found[f"{table}.model"] = own.get("model") or ("full" if full else "midband")
     return found
 
 
 @cache
-def _defaults(measurement: str) -> dict[str, Any]:
-    """Of the analysis. A stored profile holds those of the bench itself."""
+def _options(measurement: str) -> dict[str, Option]:
+    """Of the analysis. A stored profile spells out the defaults of the bench itself."""
     declared = options_of(MEASUREMENTS[measurement].load("options")).values()
     table = measurement.replace("-", "_")
-    return {f"{table}.{item.profile_key}": item.default for item in declared if item.profile_key}
+    return {f"{table}.{item.profile_key}": item for item in declared if item.profile_key}
 
 
-def _meant(run: Path, value: Any) -> Hashable:
-    """A table counts by its bytes, whatever its name, and a quantity by its number in SI."""
-    if not isinstance(value, str):
-        return value if isinstance(value, Hashable) else repr(value)
-    with contextlib.suppress(OSError, ValueError):
-        if (run / value).is_file():
+def _meant(run: Path, value: Any, option: Option | None) -> Any:
+    """A table counts by its bytes, whatever its name."""
+    with contextlib.suppress(OSError, ValueError, InputError):
+        if isinstance(value, str) and (run / value).is_file():
             return hashlib.sha256((run / value).read_bytes()).digest()
-    if written := _QUANTITY.fullmatch(value):
-        return float(written[1])
+        return option.parse(str(value)) if option else value
     return value
 
 
@@ -119,29 +114,21 @@ def copies(runs: Sequence[Path]) -> list[Path]:
 
     Of each measurement the most whole folder stays, and of equal ones the least deep.
     """
-    by_start: dict[bytes, list[tuple[Path, bytes]]] = {}
+    alike: dict[str, list[Path]] = {}
     for run in runs:
-        with contextlib.suppress(OSError):
-            journal = (run / JOURNAL).read_bytes()
-            by_start.setdefault(journal.partition(b"\n")[0], []).append((run, journal))
-    found = []
-    for alike in (each for each in by_start.values() if each[1:]):
-        alike.sort(key=lambda pair: (_lost(pair[0]), -len(pair[1]), len(pair[0].parts), pair[0]))
-        kept: list[bytes] = []
-        for run, journal in alike:
-            sitting = journal.partition(b'{"kind": "end"')[0]  # copies may part after the first
-            if any(sitting.startswith(other) or other.startswith(sitting) for other in kept):
-                found.append(run)
-            else:
-                kept.append(sitting)
-    return found
+        with contextlib.suppress(OSError, StopIteration):
+            start = next((journal := Journal(run / JOURNAL)).read())
+            # Version 0.1 gave no id, and two benches may start in one second. No two read alike.
+            mark = start.get("id") or repr([start, next(journal.read("check", "point"), None)])
+            alike.setdefault(mark, []).append(run)
+    return [run for each in alike.values() if each[1:] for run in sorted(each, key=_lack)[1:]]
 
 
-def _lost(run: Path) -> float:
-    try:
-        return len(RunFolder(run).lost)
-    except (InputError, LookupError, TypeError):
-        return np.inf
+def _lack(run: Path) -> tuple[float, int, int, Path]:
+    lost = np.inf
+    with contextlib.suppress(InputError, LookupError, TypeError):
+        lost = len(RunFolder(run).lost)
+    return lost, -(run / JOURNAL).stat().st_size, len(run.parts), run
 
 
 def numbered(calibrations: Sequence[Hashable]) -> Floats:

@@ -19,19 +19,8 @@ from noisebench.formats.reading import read_file, read_files
 from noisebench.results.lots.sites import read_sites
 from noisebench.results.lots.summary import summarise
 from noisebench.results.reading_notes import read_as
-from noisebench.results.settings import (
-    as_given,
-    not_used,
-    refuse_unused,
-    require_known,
-    settings_of,
-    unused,
-)
+from noisebench.results.settings import as_given, require_known, settings_of, unused
 from noisebench.store.folder import RunFolder, is_run_folder, with_status
-
-
-def open_data(path: Path, settings: Mapping[str, str] | None = None) -> Data:
-    return _open_to_keep([path], settings or {})
 
 
 def measurement_of(data: Data) -> Measurement | None:
@@ -49,49 +38,41 @@ def fit_source(
 
     A setting that is not used is refused; if other fits have `shared` it, that is only a notice.
     """
-    require_known(settings := as_given(settings), measurement)
-    if not isinstance(source, Data) and len(source) == 1 and is_lot(source[0]):
-        lot = _fit_lot(measurement, RunFolder(source[0]), settings)
-        return _telling_unused(lot, unused(settings, measurement), str(source[0]), shared)
+    given = as_given(settings, measurement)
+    if not isinstance(source, Data) and len(source) == 1 and _is_lot(source[0]):
+        name, analysis = str(source[0]), _fit_lot(measurement, RunFolder(source[0]), given)
+    else:
+        name, analysis = _fit_table(measurement, source, given)
+    idle = unused(given, measurement, name)
+    if idle and not shared:
+        raise InputError(idle[0])
+    return analysis.telling([*idle, *analysis.notices])
+
+
+def _fit_table(
+    wanted: Measurement | None, source: Data | Sequence[Path], settings: Mapping[str, str]
+) -> tuple[str, Analysis]:
     if isinstance(source, Data):
         data = require_plausible(source.with_settings(settings))
     else:
         data = _open(source, settings)
-    if measurement is None:
-        if (shown := measurement_of(data)) is None:
-            raise InputError(Notice("unknown-measurement", source=data.source))
-        require_known(settings, measurement := fitted_as(shown.fit))
-    elif not measurement.load("recognises")(data):
-        _require_same_fit(measurement, measurement_of(data), data.source)
+    shown = wanted if wanted and wanted.load("recognises")(data) else measurement_of(data)
+    wanted = _agreed(wanted, shown, data.source, settings)
+    stand_ins = (each for each in MEASUREMENTS.values() if each.stands_in_for == wanted.fit)
+    chosen = next((each for each in stand_ins if each.load("recognises")(data)), wanted)
     try:
-        analysis = analyse(_stand_in(measurement, data).name, data)
+        analysis = analyse(chosen.name, data)
     except MemoryError:
         raise InputError(Notice("out-of-memory", source=data.source)) from None
-    analysis = _telling_unused(analysis, unused(settings, measurement), data.source, shared)
     # A run was written by us, and gives the very result that it stored.
-    if isinstance(source, Data) or all(map(_is_run, source)):
-        return analysis
-    lines = read_as(data, settings_of([measurement]))
-    return replace(analysis, result={**analysis.result, "read_as": lines})
-
-
-def _stand_in(wanted: Measurement, data: Data) -> Measurement:
-    others = (each for each in MEASUREMENTS.values() if each.stands_in_for == wanted.fit)
-    return next((each for each in others if each.load("recognises")(data)), wanted)
-
-
-def _telling_unused(analysis: Analysis, keys: list[str], source: str, shared: bool) -> Analysis:
-    notices = [not_used(key, source) for key in keys]
-    if notices and not shared:
-        raise InputError(notices[0])
-    return analysis.telling([*notices, *analysis.notices]) if notices else analysis
+    if not isinstance(source, Data) and not all(map(_is_run, source)):
+        analysis.result["read_as"] = read_as(data, settings_of(wanted))
+    return data.source, analysis
 
 
 def _fit_lot(wanted: Measurement | None, lot: RunFolder, settings: Mapping[str, str]) -> Analysis:
     """All its sites anew. Nothing in its folder changes."""
-    own = MEASUREMENTS[lot.start["measurement"]]
-    _require_same_fit(wanted or own, own, str(lot.path))
-    require_known(settings, fitted_as(own.fit))
+    _agreed(wanted, MEASUREMENTS[lot.start["measurement"]], str(lot.path), settings)
     sites = read_sites(lot, {**settings, "card_out": ""})  # no site writes a kit of its own
     if not any(site.estimates or site.below for site in sites):
         causes = (site.outcome.ending.notices for site in sites if site.outcome)
@@ -100,16 +81,22 @@ def _fit_lot(wanted: Measurement | None, lot: RunFolder, settings: Mapping[str, 
     return summarise(lot, sites)
 
 
-def _require_same_fit(wanted: Measurement, shown: Measurement | None, source: str) -> None:
+def _agreed(
+    wanted: Measurement | None, shown: Measurement | None, source: str, settings: Mapping[str, str]
+) -> Measurement:
     """A stand-in takes any spectrum, and what it recognises may lack only a setting."""
+    if not (wanted := wanted or (shown and fitted_as(shown.fit))):
+        raise InputError(Notice("unknown-measurement", source=source))
     if shown and shown.fit != wanted.fit and not (wanted.stands_in_for or shown.stands_in_for):
         facts = {"source": source, "holds": shown.holds, "fit": shown.fit}
         raise InputError(Notice("other-measurement", **facts))
+    require_known(settings, wanted)
+    return wanted
 
 
 def open_for_export(paths: Sequence[Path], settings: Mapping[str, str]) -> Data:
     """Data whose header holds wherever it is written, and on reading it again."""
-    data = _open_to_keep(paths, settings)
+    data = open_data(paths, settings)
     links, spent = data.links(), options_of(Reading)
     header = {
         key: str(links[key].absolute()) if key in links else value
@@ -119,12 +106,12 @@ def open_for_export(paths: Sequence[Path], settings: Mapping[str, str]) -> Data:
     return replace(data, header=header)
 
 
-def _open_to_keep(paths: Sequence[Path], settings: Mapping[str, str]) -> Data:
+def open_data(paths: Sequence[Path], settings: Mapping[str, str]) -> Data:
     """A fact stays in the header for a later fit. How to read the file must count here."""
-    require_known(given := as_given(settings))
-    data = _open(paths, given)
+    data = _open(paths, given := as_given(settings))
     at_once = {*options_of(Scales), *data.columns}
-    refuse_unused({key: given[key] for key in given if key in at_once}, None, data.source)
+    if idle := unused({key: given[key] for key in given if key in at_once}, None, data.source):
+        raise InputError(idle[0])
     return replace(data, header={key: str(value) for key, value in data.header.items()})
 
 
@@ -132,7 +119,7 @@ def _is_run(path: Path) -> bool:
     return os.path.isdir(path) and is_run_folder(path)  # noqa: PTH112 (it never raises)
 
 
-def is_lot(path: Path) -> bool:
+def _is_lot(path: Path) -> bool:
     return _is_run(path) and RunFolder(path).is_lot
 
 
@@ -143,7 +130,7 @@ def _open(paths: Sequence[Path], settings: Mapping[str, str]) -> Data:
         return join([_open([path], settings) for path in paths], source).with_settings(settings)
     if others:
         return with_status(read_files(paths, settings, source))
-    if is_lot(first):
+    if _is_lot(first):
         raise InputError(Notice("lot-not-data", path=str(first)))
     if not _is_run(first):
         return with_status(read_file(first, settings))

@@ -19,7 +19,6 @@ from noisebench.results.lots.cards import lot_cards, scaling
 from noisebench.results.lots.population import populations
 from noisebench.results.lots.sites import read_sites
 from noisebench.results.report import page
-from noisebench.results.report.subject import Subject
 from noisebench.results.stored import open_outcome
 from noisebench.store.folder import RunFolder
 from noisebench.store.sites import Place
@@ -166,7 +165,7 @@ def test_the_report_has_a_wafer_map_and_no_json_key_as_a_label(wafer):
     assert [text for text in labels if re.match(r"(kf|af|ef|level)\b|.*_Hz", text)] == []
     assert "1/f level (A²/Hz)" in labels
     few = replace(analysis, plots=(), maps=analysis.maps[:: len(analysis.maps) - 1])
-    html = page.format_page(Subject("wafer", few, wafer))
+    html = page.format_page("wafer", few, wafer)
     assert "<h2>Wafer map</h2>" in html and html.count("<img") == 2
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from rich.text import Text
 from textual.widgets.option_list import Option
 
-from noisebench.core.measurements import MEASUREMENTS, Measurement
+from noisebench.core.measurements import Measurement
 from noisebench.results.settings import settings_of
 from noisebench.tui.charset import legible
 from noisebench.tui.pages.list_page import ListPage
@@ -44,7 +44,7 @@ class FitPage(ListPage):
     ) -> None:
         self._fitting, self._fit, self._values = fitting, fit, dict(fitting.settings)
         self._stated = {key: text for key, text in header.items() if key not in fitting.settings}
-        known = settings_of([fitting.measurement] if fitting.measurement else MEASUREMENTS.values())
+        known = settings_of(fitting.measurement)
         order = (key for key in (*asked_for, *self._values, *header, *known) if key in known)
         self._options = list({key: known[key] for key in order}.values())
         lines = [Option(self._line(number)) for number in range(len(self._options))]

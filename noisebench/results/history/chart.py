@@ -53,6 +53,10 @@ class Chart:
     def found(self) -> drift.Drift:
         return drift.find_drift(self.series)
 
+    @functools.cached_property
+    def sigmas(self) -> Floats:
+        return self.series.own * (np.exp(self.series.values) if self.axis.log else 1.0)
+
     @property
     def began(self) -> Outcome:
         """The first run that the change affects."""
@@ -78,18 +82,12 @@ class Chart:
                     "started": point.outcome.started,
                     "device_name": point.outcome.device_name or None,
                     "value": point.estimate.value,
-                    "sigma": sigma or None,
+                    "sigma": float(self.sigmas[n]) or None,
                     "total_sigma": point.estimate.sigma,
-                    "calibration": int(group) + 1,
-                    "outlier": bool(outlier),
+                    "calibration": int(self.series.groups[n]) + 1,
+                    "outlier": bool(found.outliers[n]),
                 }
-                for point, sigma, group, outlier in zip(
-                    self.points,
-                    self._sigmas().tolist(),
-                    self.series.groups,
-                    found.outliers,
-                    strict=True,
-                )
+                for n, point in enumerate(self.points)
             ],
         }
 
@@ -131,17 +129,11 @@ class Chart:
     def plot(self) -> Plot:
         found = self.found
         x = np.array([on_axis(point.outcome.started) for point in self.points])
-        y, sigmas = np.array([point.estimate.value for point in self.points]), self._sigmas()
+        y, sigmas = np.array([point.estimate.value for point in self.points]), self.sigmas
         failed = np.array([not point.passed for point in self.points])
         groups, usual = self.series.groups, ~found.outliers & ~failed
-        parts = [
-            (
-                f"calibration {int(n) + 1}" if groups.any() else "runs",
-                usual & (groups == n),
-                n and n + 1,
-            )
-            for n in np.unique(groups)
-        ]
+        kinds = {n: f"calibration {n + 1:g}" if groups.any() else "runs" for n in np.unique(groups)}
+        parts = [(name, usual & (groups == n), n and n + 1) for n, name in kinds.items()]
         parts += [("out of line", found.outliers & ~failed, 1), ("FAILED", failed, 1)]
         series = [
             Series(label, x[at], y[at], "points", sigmas[at] if sigmas.any() else None, int(colour))
@@ -161,27 +153,20 @@ class Chart:
         return Plot(f"{self.label}{whose}", Axis("Date", dates=True), self.axis, tuple(series))
 
     def table(self) -> Table:
-        rows = (
-            (
-                minute(point.outcome.started),
-                point.outcome.device_name,
-                format_estimate(Estimate(point.estimate.value, sigma, self.axis.unit)),
-                Alarm("FAILED" if not point.passed else "out of line" if outlier else ""),
-                meta_text(point.outcome.meta),
-                str(point.outcome.folder),
+        rows = []
+        for n, point in enumerate(self.points):
+            run, outlier = point.outcome, self.found.outliers[n]
+            value = format_estimate(Estimate(point.estimate.value, self.sigmas[n], self.axis.unit))
+            state = Alarm("FAILED" if not point.passed else "out of line" if outlier else "")
+            notes = meta_text(run.meta)
+            rows.append(
+                (minute(run.started), run.device_name, value, state, notes, str(run.folder))
             )
-            for point, sigma, outlier in zip(
-                self.points, self._sigmas(), self.found.outliers, strict=True
-            )
-        )
         columns = "Started", "Device", self.label, "", "Notes", "Run"
         return Table("Runs, ± 1σ without the shared errors", columns, tuple(rows), detail=True)
 
     def _natural(self, fitted: Any) -> Any:
         return np.exp(np.clip(fitted, -700, 700)) if self.axis.log else fitted
-
-    def _sigmas(self) -> Floats:
-        return self.series.own * (np.exp(self.series.values) if self.axis.log else 1.0)
 
     def _limits(self) -> list[float]:
         reach = _LIMIT_SIGMAS * self.found.scatter

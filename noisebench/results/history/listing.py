@@ -5,7 +5,6 @@ not changed, and may be deleted at any time. Nothing here loads NumPy, but for a
 """
 
 import contextlib
-import json
 import os
 import zlib
 from collections.abc import Iterator
@@ -93,9 +92,6 @@ class _Result(msgspec.Struct):
     headline: str = ""
     estimates: msgspec.Raw = msgspec.Raw()
     result: _Verdict | None = None
-
-
-_read_result = msgspec.json.Decoder(_Result).decode
 
 
 def list_runs(folder: Path, sites: bool = False) -> list[Listed]:
@@ -195,18 +191,12 @@ def _text(text: str) -> str:
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
-def _bytes(file: str) -> bytes:
-    with open(file, "rb", buffering=0) as opened:  # noqa: PTH123
-        return opened.read()
-
-
 def _read(path: str, stamp: tuple[int, ...]) -> _Line:
-    journal = _bytes(f"{path}/{JOURNAL}")
-    start, last_end = _entry(journal, 0), journal.rfind(b'\n{"kind": "end"')
-    end = _entry(journal, last_end + 1) if last_end > journal.rfind(b'"resume"') else {}
+    journal = Journal(Path(path, JOURNAL))
+    start, end = next(journal.read(), {}), journal.end()
     listed = Listed(
         _text(path),
-        "interrupted",
+        _text(end["status"]) if end else journal.standing()[0],
         start["time"],
         measurement=_text(start["measurement"]),
         profile=_text(start["name"]),
@@ -217,15 +207,10 @@ def _read(path: str, stamp: tuple[int, ...]) -> _Line:
         sites=len(start["sites"]) if "sites" in start else None,
     )
     time = datetime.fromisoformat(start["time"]).timestamp()
-    if end.get("kind") != "end":
-        whole = Journal(Path(path, JOURNAL))
-        listed.status, end = whole.standing()[0], whole.end() or {}
-    else:
-        listed.status = _text(end["status"])
     if end:
         listed.ended = _text(end["time"])
         try:
-            _add_result(listed, _bytes(f"{path}/{RESULT}"))
+            _add_result(listed, Path(path, RESULT).read_bytes())
         except OSError:  # `show` makes it anew from the points
             listed.headline = f"no {RESULT}; use `show`"
         except _DAMAGE:
@@ -238,15 +223,8 @@ def _read(path: str, stamp: tuple[int, ...]) -> _Line:
     return _Line((), time, listed)
 
 
-def _entry(journal: bytes, start: int) -> dict[str, Any]:
-    try:
-        return dict(json.loads(journal[start : journal.index(b"\n", start)].decode()))
-    except _DAMAGE:
-        return {}
-
-
 def _add_result(listed: Listed, content: bytes) -> None:
-    stored = _read_result(content)
+    stored = msgspec.json.decode(content, type=_Result)
     if stored.status != listed.status:  # of an earlier sitting
         return
     listed.verdict = stored.result.verdict if stored.result else None

@@ -18,10 +18,14 @@ def select(
     runs: Sequence[Listed], where: Iterable[tuple[str, str]] = (), since: str = ""
 ) -> list[Listed]:
     """Those that match every (key, pattern), and that started on or after that date."""
-    tests = [_matching(key, pattern) for key, pattern in where]
-    for test in (*tests, *([_since(since)] if since else [])):
-        runs = list(filter(test, runs))
-    return list(runs)
+    for key, pattern in where:
+        if key not in _KEYS and not key.startswith((META, "estimates.")):
+            hint = suggest(key, [*_KEYS, META + key.rpartition(".")[2]])
+            raise InputError(f'"{key}" is no key of a listed run. {hint}')
+        matches = _pattern(pattern)
+        values = ((run, _value(run, key)) for run in runs)
+        runs = [run for run, v in values if (not pattern if v is None else matches(str(v)))]
+    return _since(runs, since) if since else list(runs)
 
 
 def search(runs: Sequence[Listed], text: str) -> list[Listed]:
@@ -56,37 +60,17 @@ def _pattern(pattern: str) -> Callable[[str], object]:
     return re.compile(fnmatch.translate(literal), re.IGNORECASE).match
 
 
-def _matching(key: str, pattern: str) -> Callable[[Listed], bool]:
-    if key not in _KEYS and not key.startswith((META, "estimates.")):
-        hint = suggest(key, [*_KEYS, META + key.rpartition(".")[2]])
-        raise InputError(f'"{key}" is no key of a listed run. {hint}')
-    matches = _pattern(pattern)
-
-    def test(run: Listed) -> bool:
-        if key.startswith(META):
-            value: object = run.meta.get(key.removeprefix(META))
-        else:
-            value = (
-                getattr(run, key)
-                if key in _KEYS
-                else flatten({"estimates": run.figures()}).get(key)
-            )
-        return not pattern if value is None else bool(matches(str(value)))
-
-    return test
+def _value(run: Listed, key: str) -> object:
+    if key.startswith(META):
+        return run.meta.get(key.removeprefix(META))
+    return getattr(run, key) if key in _KEYS else flatten({"estimates": run.figures()}).get(key)
 
 
-def _since(text: str) -> Callable[[Listed], bool]:
+def _since(runs: Sequence[Listed], text: str) -> list[Listed]:
     """A time without a zone is by the clock of the bench, as the list shows it."""
     try:
         first = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(f'"{text}" is no date. Write 2027-01-31, or 2027-01-31T14:00.') from None
-
-    def test(run: Listed) -> bool:
-        if not run.started:
-            return False
-        started = datetime.fromisoformat(run.started)
-        return (started.astimezone() if first.tzinfo else started.replace(tzinfo=None)) >= first
-
-    return test
+    times = ((run, datetime.fromisoformat(run.started)) for run in runs if run.started)
+    return [run for run, time in times if time >= first.replace(tzinfo=first.tzinfo or time.tzinfo)]

@@ -1,19 +1,18 @@
 """An estimate, or a calibration check, over the runs' dates."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from noisebench.core.errors import InputError, suggest
 from noisebench.core.estimates import is_lognormal, label_of, quantity_of
-from noisebench.core.measurements import MEASUREMENTS
 from noisebench.core.notices import Notice
 from noisebench.core.view import Analysis, Axis, Estimate
 from noisebench.results.figures import known
 from noisebench.results.history.chart import Chart, Point
 from noisebench.results.history.listing import Listed
 from noisebench.results.levels import at_common_point
-from noisebench.results.lots.history import check_axis
+from noisebench.results.lots.history import check_reading
 from noisebench.results.outcome import Outcome, read_journal
 from noisebench.results.sharing import calibration_of, copies, differing_settings, unlike
 from noisebench.results.stored import open_outcome
@@ -27,15 +26,14 @@ _MOST_OTHERS = 5  # charts of further estimates, in the report
 
 def trend(runs: Sequence[Listed], name: str = "") -> Analysis:
     """Of runs as `list_runs` gives them. With no name, of the newest run's headline."""
-    copied = set(copies([Path(run.run) for run in runs]))
     unread = {run.run: run.status for run in runs if not run.started}
-    unread |= {run.run: "copied from another" for run in runs if Path(run.run) in copied}
+    unread |= {str(run): "copied from another" for run in copies([Path(r.run) for r in runs])}
     left_out = dict(unread)
-    journals = _opened([run for run in reversed(runs) if run.run not in unread], left_out)
+    journals = list(_opened(runs, lambda path: read_journal(RunFolder(path)), left_out))
     left_out |= {str(o.folder): o.status for o in journals if o.status != "complete"}
     if not journals:
         raise InputError(Notice("trend-without-runs"))
-    checks = {kind: _check_chart(journals, kind) for kind in _check_kinds(journals)}
+    checks = _check_charts(journals)
     if chart := checks.get(name.lower()):
         return _told(chart, [], unread)
     outcomes = _results(runs, name, left_out)
@@ -47,8 +45,7 @@ def trend(runs: Sequence[Listed], name: str = "") -> Analysis:
     left_out |= {str(o.folder): "without this result" for o in outcomes if o.folder not in used}
     alike = [outcome for outcome in journals if outcome.measurement == outcomes[0].measurement]
     others = [chart for key, chart in charts.items() if key != chosen][:_MOST_OTHERS]
-    own_checks = [_check_chart(alike, kind) for kind in _check_kinds(alike)]
-    return _told(charts[chosen], [*own_checks, *others], left_out)
+    return _told(charts[chosen], [*_check_charts(alike).values(), *others], left_out)
 
 
 def estimate_charts(outcomes: Sequence[Outcome]) -> dict[str, Chart]:
@@ -68,47 +65,42 @@ def estimate_charts(outcomes: Sequence[Outcome]) -> dict[str, Chart]:
     return charts
 
 
-def _opened(runs: Sequence[Listed], left_out: dict[str, str]) -> list[Outcome]:
-    outcomes = []
-    for run in runs:
+def _opened(
+    runs: Sequence[Listed], read: Callable[[Path], Outcome], left_out: dict[str, str]
+) -> Iterator[Outcome]:
+    """Those that are not left out yet, the oldest first."""
+    for run in (run for run in reversed(runs) if run.run not in left_out):
         try:
-            outcomes.append(read_journal(RunFolder(Path(run.run))))
+            yield read(Path(run.run))
         except (InputError, LookupError, TypeError):
             left_out[run.run] = "damaged"
-    return outcomes
 
 
 def _results(runs: Sequence[Listed], name: str, left_out: dict[str, str]) -> list[Outcome]:
     """The complete runs of one measurement: the newest one's that has this estimate."""
     complete = [run for run in runs if run.run not in left_out]
-    having = (run for run in complete if any(_answers(name, *p) for p in run.figures().items()))
-    newest = next(having, complete[0] if complete else None)
+    having = (
+        r for r in complete if any(_answers(name, k, f["label"]) for k, f in r.figures().items())
+    )
+    newest = next(having, complete[0] if complete else runs[0])
+    others = (run for run in reversed(complete) if run.measurement != newest.measurement)
+    left_out |= {run.run: "of another measurement" for run in others}
     outcomes = []
-    for run in reversed(complete):
-        if newest and run.measurement != newest.measurement:
-            left_out[run.run] = "of another measurement"
-            continue
-        try:
-            outcome = open_outcome(Path(run.run), plots=False)
-        except InputError:
-            left_out[run.run] = "damaged"
-            continue
+    for outcome in _opened(runs, lambda path: open_outcome(path, plots=False), left_out):
         if outcome.status == "complete" and outcome.analysis and known(outcome.analysis.estimates):
             outcomes.append(outcome)
         else:
-            left_out[run.run] = "without this result"
+            left_out[str(outcome.folder)] = "without this result"
     return outcomes
 
 
-def _answers(name: str, key: str, found: dict[str, str]) -> bool:
-    return not name or name.lower() in (key.lower(), found["label"].lower())
+def _answers(name: str, key: str, label: str) -> bool:
+    return not name or name.lower() in (key.lower(), label.lower())
 
 
 def _chosen(charts: dict[str, Chart], name: str, newest: Outcome, checks: list[str]) -> str:
     """The 1/f level goes before KF, which a small error in AF moves by much."""
-    fitting = [
-        key for key, chart in charts.items() if _answers(name, key, {"label": chart.axis.label})
-    ]
+    fitting = [key for key, chart in charts.items() if _answers(name, key, chart.axis.label)]
     if not fitting:
         hint = suggest(name, [*charts, *checks])
         raise InputError(f'These runs have no estimate or check "{name}". {hint}')
@@ -120,21 +112,21 @@ def _chosen(charts: dict[str, Chart], name: str, newest: Outcome, checks: list[s
     return min(fitting, key=rank)
 
 
-def _check_kinds(outcomes: Sequence[Outcome]) -> list[str]:
-    return list(dict.fromkeys(check.kind for outcome in outcomes for check in outcome.checks))
+def _check_charts(outcomes: Sequence[Outcome]) -> dict[str, Chart]:
+    kinds = dict.fromkeys(check.kind for outcome in outcomes for check in outcome.checks)
+    return {kind: _check_chart(outcomes, kind) for kind in kinds}
 
 
 def _check_chart(outcomes: Sequence[Outcome], kind: str) -> Chart:
     """A run gives the mean of its checks, each at its last attempt."""
-    points, axis = [], check_axis(kind)
+    points, (title, axis) = [], check_reading(kind)
     for outcome in outcomes:
         last = {check.name: check for check in outcome.checks if check.kind == kind}.values()
         if values := [check.value for check in last if check.value is not None]:
             least = max(check.limit or 0 for check in last) / _LIMIT_SIGMAS
             reading = Estimate(sum(values) / len(values), least or math.nan, axis.unit)
             points.append(Point(outcome, reading, passed=all(check.passed for check in last)))
-    titles = {each.check.lower().replace(" ", "-"): each.check for each in MEASUREMENTS.values()}
-    return Chart(kind, f"{titles.get(kind, kind)} check", axis, tuple(points), is_check=True)
+    return Chart(kind, f"{title} check", axis, tuple(points), is_check=True)
 
 
 def _told(chart: Chart, others: Sequence[Chart], left_out: dict[str, str]) -> Analysis:

@@ -13,36 +13,28 @@ History = list[dict[str, Any]]
 
 _KEYS = ("name", "passed", "value", "limit", "summary")
 _READINGS = {
-    "through": Axis("Error", "dB"),
-    "floor": Axis("Error", "dB"),
-    "rc-cell": Axis("γ"),
+    "through": ("Through", Axis("Error", "dB")),
+    "floor": ("Floor", Axis("Error", "dB")),
+    "rc-cell": ("RC cell", Axis("γ")),
 }
 
 
-def check_axis(kind: str) -> Axis:
-    return _READINGS.get(kind, Axis("Reading"))
+def check_reading(kind: str) -> tuple[str, Axis]:
+    """Its title, and what it reads."""
+    return _READINGS.get(kind, (kind, Axis("Reading")))
 
 
 def read_history(lot: RunFolder) -> History:
     return [
-        {
-            "site": entry["site"],
-            "time": entry["time"],
-            **{key: entry["check"][key] for key in _KEYS},
-        }
+        {"site": entry["site"], "time": entry["time"]} | {key: entry["check"][key] for key in _KEYS}
         for entry in lot.of_kind("check")
     ]
 
 
 def history_table(checks: History) -> Table:
+    verdicts = {True: "passed", False: Alarm("FAILED")}
     rows = (
-        (
-            c["time"][11:19],
-            c["site"],
-            c["name"],
-            c["summary"],
-            "passed" if c["passed"] else Alarm("FAILED"),
-        )
+        (c["time"][11:19], c["site"], c["name"], c["summary"], verdicts[c["passed"]])
         for c in checks
     )
     columns = "Time", "Site", "Check", "Reading", "Verdict"
@@ -70,5 +62,5 @@ def _plot(kind: str, checks: History, sites: Mapping[str, int]) -> Plot:
     if passed.any() and np.all(abs(values[passed]) <= limits[passed]):  # a limit about zero
         across = np.array([0.5, len(sites) + 0.5])
         series += [Series("limit", across, np.full(2, s * limits[-1]), "floor") for s in (-1, 1)]
-    axes = Axis("Site number"), check_axis(kind)
+    axes = Axis("Site number"), check_reading(kind)[1]
     return Plot(f"History of the {kind} check", *axes, tuple(series))

@@ -50,27 +50,26 @@ def site_plots(
     for colour, population in enumerate(populations):
         if (quantity := population.quantities.get(name)) is None:
             continue
-        axis, found = axis or quantity.axis, quantity.spread
+        axis = axis or quantity.axis
         x, out = np.array([numbers[site] for site in quantity.counted], float), quantity.is_outlier
-        others = [site for site in population.sites if site.status != "complete"]
-        left = np.array([(numbers[s.name], s.estimate(name).value) for s in others]).reshape(-1, 2)
-        left = left[np.isfinite(left[:, 1])]
+        label, values, sigmas = population.kind.label or "sites", quantity.values, quantity.sigmas
+        left = {s.name: s.estimate(name).value for s in population.sites if s.status != "complete"}
         series += [
-            Series(
-                label, x[chosen], quantity.values[chosen], "points", quantity.sigmas[chosen], shade
-            )
-            for label, chosen, shade in (
-                (population.kind.label or "sites", ~out, colour),
-                ("outliers", out, len(populations)),
-            )
+            Series(label, x[~out], values[~out], "points", sigmas[~out], colour),
+            Series("outliers", x[out], values[out], "points", sigmas[out], len(populations)),
+            _crosses("left out", left, numbers),
+            _crosses("upper limits", quantity.limits, numbers),
         ]
-        series.append(Series("left out", left[:, 0], left[:, 1], "masked"))
-        ends = np.array([x.min() - 0.5, x.max() + 0.5])
-        limited = np.array([(numbers[s], v) for s, v in quantity.limits.items()]).reshape(-1, 2)
-        series.append(Series("upper limits", limited[:, 0], limited[:, 1], "masked"))
-        if np.isfinite(found.median):
-            series.append(Series("median", ends, np.full(2, found.median), "fit"))
+        if np.isfinite(median := quantity.spread.median):
+            ends = np.array([x.min() - 0.5, x.max() + 0.5])
+            series.append(Series("median", ends, np.full(2, median), "fit"))
     series += [Series("limit", across, np.full(2, end), "floor") for end in limits.values()]
     if axis:
         shown = tuple(curve for curve in series if len(curve.x))
         yield Plot(f"{axis.label} by site", Axis("Site number"), axis, shown)
+
+
+def _crosses(label: str, values: Mapping[str, float], numbers: Mapping[str, int]) -> Series:
+    points = [(numbers[site], value) for site, value in values.items() if np.isfinite(value)]
+    x, y = np.reshape(points, (-1, 2)).T
+    return Series(label, x, y, "masked")

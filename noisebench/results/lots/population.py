@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from noisebench.core.estimates import in_order
 from noisebench.fit.spread import OUTLIER_RISK
@@ -28,9 +27,6 @@ class Population:
 
     def titled(self, title: str) -> str:
         return ", ".join(filter(None, (title, self.kind.label)))
-
-    def statistics(self) -> dict[str, Any]:
-        return {name: each.to_dict() for name, each in self.quantities.items()}
 
 
 def estimate_names(sites: Iterable[SiteState], limited: Iterable[str] = ()) -> list[str]:

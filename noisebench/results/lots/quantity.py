@@ -121,8 +121,7 @@ def _spreads(found: Spread) -> dict[str, Any]:
 
 
 def quantity(name: str, sites: Sequence[SiteState], risk: float) -> Quantity | None:
-    known = {s.place.site: e for s in sites if _has(e := s.estimates.get(name, UNKNOWN))}
-    if not known:
+    if not (known := _having(name, sites)):
         return None
     known = _well_measured(known) if name in _FOLLOW_LEVEL else known
     first = next(iter(known.values()))
@@ -155,8 +154,9 @@ def quantity(name: str, sites: Sequence[SiteState], risk: float) -> Quantity | N
     return Quantity(name, *sites_of, found, median, mean, verified.withheld)
 
 
-def _has(estimate: Estimate) -> bool:
-    return math.isfinite(estimate.value)
+def _having(name: str, sites: Sequence[SiteState]) -> dict[str, Estimate]:
+    each = {site.place.site: site.estimates.get(name, UNKNOWN) for site in sites}
+    return {site: estimate for site, estimate in each.items() if math.isfinite(estimate.value)}
 
 
 def _well_measured(known: dict[str, Estimate]) -> dict[str, Estimate]:
@@ -176,7 +176,7 @@ def _from_levels(
     lacking = [site for site in sites if site.place.site not in known]
     if name not in _FOLLOW_LEVEL:
         return {}, {s.place.site: s.below[name] for s in lacking if name in s.below}
-    levels = {s.place.site: e for s in sites if _has(e := s.estimates.get("level", UNKNOWN))}
+    levels = _having("level", sites)
     exponents = [s.estimates["ef"].value for s in sites if "ef" in s.estimates]
     power = 1 / float(np.median(exponents or [1])) if name == "corner_Hz" else 1.0
     ratios = [e.value / levels[s].value ** power for s, e in known.items() if s in levels]
@@ -193,13 +193,10 @@ def _from_levels(
         sigma = power * level.scatter / level.value
         return Estimate(value, value * sigma, systematic=value * shared)
 
-    values = {
-        s.place.site: carried(levels[s.place.site]) for s in lacking if s.place.site in levels
-    }
+    values = {site: carried(level) for site, level in levels.items() if site not in known}
     margin = math.exp(min(2 * shared, 50))
-    return values, {
-        s.place.site: carried(s.below["level"]).times(margin) for s in lacking if s.below
-    }
+    quiet = {site.place.site: site.below["level"] for site in lacking if site.below}
+    return values, {site: carried(limit).times(margin) for site, limit in quiet.items()}
 
 
 def _gaps(found: Spread, highest: Floats, below: Mask, unknown: int) -> list[Prediction]:
@@ -209,8 +206,7 @@ def _gaps(found: Spread, highest: Floats, below: Mask, unknown: int) -> list[Pre
     """
 
     def moved(ends: list[float], middle: float) -> float:
-        distances = np.abs(np.array(ends) - middle) / math.sqrt(3)
-        return float(distances.max())
+        return float(np.abs(np.array(ends) - middle).max() / math.sqrt(3))
 
     gaps = []
     if below.any():

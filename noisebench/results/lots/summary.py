@@ -55,7 +55,7 @@ def summarise(lot: RunFolder, sites: list[Site]) -> Analysis:
         {
             "subsite": group.kind.subsite,
             "temperature_K": group.kind.temperature,
-            "statistics": group.statistics(),
+            "statistics": {name: each.to_dict() for name, each in group.quantities.items()},
             "cards": dict.fromkeys(scaled.withheld if scaled else ())
             | {name: card.text for name, card in cases.items()},
         }
@@ -87,8 +87,8 @@ def summarise(lot: RunFolder, sites: list[Site]) -> Analysis:
         history_table(checks),
     )
     named = ", ".join(dict.fromkeys(name for cases in cards for name in cases))
-    withheld = dict(_withheld(groups, scalings))
-    missed = [key.removeprefix("cards.") for key in withheld if withheld[key] == "lot-card-misses"]
+    withheld = list(_withheld(groups, scalings))
+    missed = [name for _, name, code in withheld if code == "lot-card-misses"]
     notices = [*_notices(sites, checks, groups, bool(lot.presence))]
     notices += [Notice("lot-card-misses", cards=missed)] * bool(missed)
     return Analysis(
@@ -100,7 +100,7 @@ def summarise(lot: RunFolder, sites: list[Site]) -> Analysis:
         _medians(groups),
         passed=all(site.status != "uncalibrated" for site in sites),
         maps=wafer_maps(sites, wafer_facts(lot), bounds),
-        withheld=withheld,
+        withheld={f"{part}.{name}": code for part, name, code in withheld},
     ).telling(notices)
 
 
@@ -128,12 +128,12 @@ def _medians(groups: list[Population]) -> dict[str, Estimate]:
 
 def _withheld(
     groups: list[Population], scalings: list[Scaling | None]
-) -> Iterator[tuple[str, str]]:
+) -> Iterator[tuple[str, str, str]]:
     for group, scaled in zip(groups, scalings, strict=True):
         suffix = f"@{group.kind.label}" if len(groups) > 1 else ""
         parts = {f"statistics.{name}": each.withheld for name, each in group.quantities.items()}
         for part, withheld in {**parts, "cards": scaled.withheld if scaled else {}}.items():
-            yield from ((f"{part}.{name}{suffix}", code) for name, code in withheld.items())
+            yield from ((part, name + suffix, code) for name, code in withheld.items())
 
 
 def _headline(

@@ -72,17 +72,17 @@ def _factor(sigma: float) -> float:
 
 def remarks_table(populations: Sequence[Population]) -> Table:
     def row(population: Population, quantity: Quantity) -> tuple[str, ...]:
-        found, unit = quantity.spread, quantity.median.unit
-        law = "log-normal" if found.lognormal else "normal"
-        low, high = found.device_interval
+        found, unit, at = quantity.spread, quantity.median.unit, quantity.median.at
+        law, width = "normal", between(*found.device_interval, unit, 2)
+        if found.lognormal:
+            low, high = map(_factor, found.device_interval)
+            law, width = "log-normal", between(low, high, "")
         return (
             population.titled(quantity.label),
             str(len(quantity.counted)),
-            f"{law}, at {where(quantity.median.at)}" if quantity.median.at else law,
+            f"{law}, at {where(at)}" if at else law,
             between(*quantity.interval(quantity.mean), unit),
-            between(_factor(low), _factor(high), "")
-            if found.lognormal
-            else between(low, high, unit, 2),
+            width,
             site_names(quantity.outliers) or "none",
         )
 
@@ -113,12 +113,8 @@ def site_table(
             else cell(name, site.estimate(name))
             for name in names
         )
-        return (
-            str(number),
-            site.name,
-            *values,
-            (Alarm if site.verdict == "fail" else str)(", ".join(remarks)),
-        )
+        state = (Alarm if site.verdict == "fail" else str)(", ".join(remarks))
+        return str(number), site.name, *values, state
 
     rows = (row(number, site) for number, site in enumerate(sites, 1))
     headings = (heading_of(name, first[name]) for name in names)

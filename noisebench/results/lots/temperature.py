@@ -68,10 +68,7 @@ def _slopes(populations: dict[float, Population], name: str, log: bool) -> Sprea
                 reading = (math.log(value), sigma / value) if log else (value, sigma)
                 devices.setdefault(site.place.die or turn, []).append((temperature, *reading))
     found = [slope(*np.array(rows).T) for rows in devices.values() if len(rows) > 1]
-    if not found:
-        return None
-    values, sigmas = np.array(found).T
-    return spread(values, sigmas)
+    return spread(*np.array(found).T) if found else None
 
 
 def temperature_plot(trend: Trend) -> Plot:
@@ -99,10 +96,8 @@ def temperature_table(trends: Sequence[Trend]) -> Table:
         changes = _STEP * np.array([slopes.median, *slopes.median_interval()])
         unit = trend.quantities[0].median.unit
         if trend.lognormal:
-            middle, low, high = (
-                f"{100 * math.expm1(min(change, 50)):+z.1f} %" for change in changes
-            )
-            texts = middle, f"{low} to {high}"
+            middle, low, high = 100 * np.expm1(np.minimum(changes, 50))
+            texts = f"{middle:+z.1f} %", f"{low:+z.1f} % to {high:+z.1f} %"
         else:
             texts = figure(changes[0], unit), between(changes[1], changes[2], unit)
         return trend.heading, str(len(slopes.outliers)), *texts

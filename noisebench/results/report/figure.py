@@ -14,7 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from noisebench.core.dates import date_ticks
 from noisebench.core.units import format_tick, takes_prefix
-from noisebench.core.view import MEASURED, Axis, Plot, Series, WaferMap
+from noisebench.core.view import MEASURED, Analysis, Axis, Plot, Series, WaferMap
+from noisebench.results.outcome import Outcome
 from noisebench.results.report.map_figure import draw_map
 
 # Okabe and Ito's colours, which stay apart under colour blindness; then four more.
@@ -29,6 +30,15 @@ _TITLE_LETTERS, _LEAST_TITLE_LETTERS = 54, 24  # in a line over a plot, with the
 _MOST_IN_LEGEND = 16
 _MOST_VECTORS = 20_000  # points; a denser plot is embedded as pixels
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def stamp_of(analysis: Analysis, outcome: Outcome | None) -> str:
+    """What no picture of it may be seen without."""
+    status = outcome.status if outcome else "complete" if analysis.passed else "uncalibrated"
+    marks = (
+        ["SIMULATED"] if (outcome.simulated if outcome else analysis.result["simulated"]) else []
+    )
+    return ", ".join(marks if status == "complete" else [*marks, status.upper()])
 
 
 def draw(
@@ -73,11 +83,8 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
     drawn = [(series, kept) for series in plot.series if (kept := _drawable(series, plot)).any()]
     drawn.sort(key=lambda item: item[0].style not in MEASURED)  # data leads the legend
     for index, (series, kept) in enumerate(drawn):
-        handle = (
-            _draw_bars(axes, series, kept, index, plot.x.log)
-            if series.style == "bars"
-            else _draw_series(axes, series, kept, index, dense)
-        )
+        number = index if series.colour is None else series.colour
+        handle = _draw_series(axes, series, kept, number, plot.x.log, dense)
         if series.label:
             legend.setdefault(series.label, handle)
     if drawn:
@@ -117,21 +124,21 @@ def _drawable(series: Series, plot: Plot) -> Any:
     return kept
 
 
-def _draw_bars(axes: Axes, series: Series, kept: Any, index: int, log: bool) -> Any:
-    colour = _COLOURS[(index if series.colour is None else series.colour) % len(_COLOURS)]
-    centres = np.log10(series.x[kept]) if log else series.x[kept]
+def _bar_edges(x: Any, log: bool) -> Any:
+    centres = np.log10(x) if log else x
     gaps = np.diff(np.unique(centres))
     half = gaps.min() / 2 if len(gaps) else 0.1 if log else 0.1 * abs(centres[0]) or 0.5
     sides = np.array([centres - half, centres + half])
-    left, right = 10**sides if log else sides
-    return axes.bar(left, series.y[kept], right - left, align="edge", color=colour, alpha=0.55)
+    return 10**sides if log else sides
 
 
-def _draw_series(axes: Axes, series: Series, kept: Any, index: int, dense: bool) -> Any:
-    number = index if series.colour is None else series.colour
+def _draw_series(axes: Axes, series: Series, kept: Any, number: int, log: bool, dense: bool) -> Any:
     colour = _COLOURS[number % len(_COLOURS)]
     x, y = series.x[kept], series.y[kept]
     error = None if series.error is None else np.abs(series.error[kept])
+    if series.style == "bars":
+        left, right = _bar_edges(x, log)
+        return axes.bar(left, y, right - left, align="edge", color=colour, alpha=0.55)
     if series.style == "masked":
         return axes.plot(x, y, "x", color="#8a8a8a", markersize=4, markeredgewidth=0.7)[0]
     if series.style == "points" or len(x) == 1:

@@ -10,13 +10,12 @@ from noisebench.core.errors import InputError
 from noisebench.core.labels import meta_text, span
 from noisebench.core.marks import Alarm
 from noisebench.core.units import format_duration
-from noisebench.core.view import Card, Plot, Table, WaferMap
+from noisebench.core.view import Analysis, Card, Plot, Table, WaferMap
 from noisebench.core.words import say
 from noisebench.formats.text import read_text
 from noisebench.results.lots.sites import site_folders
 from noisebench.results.outcome import Outcome
 from noisebench.results.report import figure, record
-from noisebench.results.report.subject import Subject
 from noisebench.store.folder import RunFolder
 from noisebench.store.identity import RUN_PROFILE
 from noisebench.version import VERSION
@@ -35,34 +34,32 @@ def _tag(name: str, /, *content: str, **attributes: str) -> _Html:
     return _Html(f"<{name}{pairs}>" + ("" if name in ("img", "meta") else f"{inner}</{name}>"))
 
 
-def format_page(subject: Subject) -> str:
+def format_page(title: str, analysis: Analysis, outcome: Outcome | None) -> str:
+    stamp = figure.stamp_of(analysis, outcome)
     head = (
         _tag("meta", charset="utf-8"),
         _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         _tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
-        _tag("title", f"{subject.title} {subject.stamp}".strip()),
+        _tag("title", f"{title} {stamp}".strip()),
         _tag("style", _Html(Path(__file__).with_name("page.css").read_text(encoding="utf-8"))),
     )
-    body = [*_summary(subject), *_results(subject)]
-    if subject.outcome:
-        body += _record(RunFolder(subject.outcome.folder))
+    body = [*_summary(title, analysis, outcome), *_results(analysis, stamp)]
+    if outcome:
+        body += _record(RunFolder(outcome.folder))
     body.append(_tag("footer", f"Made by noisebench {VERSION}. Uncertainties are 1σ."))
     return f"<!doctype html>\n{_tag('html', _tag('head', *head), _tag('body', *body), lang='en')}\n"
 
 
-def _summary(subject: Subject) -> Iterator[_Html]:
-    outcome, analysis = subject.outcome, subject.analysis
-    badges = [_tag("span", "SIMULATED", class_="badge simulated")] if subject.simulated else []
+def _summary(title: str, analysis: Analysis, outcome: Outcome | None) -> Iterator[_Html]:
+    simulated = outcome.simulated if outcome else analysis.result["simulated"]
+    badges = [_tag("span", "SIMULATED", class_="badge simulated")] if simulated else []
     if outcome:
         mood = "good" if outcome.status == "complete" else "bad"
         badges.append(_tag("span", outcome.status.upper(), class_=f"badge {mood}"))
-    yield _tag("header", _tag("h1", subject.title), *badges)
+    yield _tag("header", _tag("h1", title), *badges)
     if outcome:
-        yield _tag("p", _facts(outcome), class_="facts")
-        if outcome.meta:
-            yield _tag("p", meta_text(outcome.meta), class_="facts")
-        for moved in outcome.moved:
-            yield _tag("p", say(moved), class_="facts")
+        lines = _facts(outcome), meta_text(outcome.meta), *map(say, outcome.moved)
+        yield from (_tag("p", line, class_="facts") for line in lines if line)
         if outcome.message:
             yield _tag("p", outcome.message, class_="message")
     figures = (
@@ -84,17 +81,15 @@ def _facts(outcome: Outcome) -> str:
     return " · ".join(facts)
 
 
-def _results(subject: Subject) -> Iterator[_Html]:
-    analysis = subject.analysis
+def _results(analysis: Analysis, stamp: str) -> Iterator[_Html]:
     scale = _PAIRED_SCALE if len(analysis.plots) > 2 else 1.0
     pictures = [
-        _picture(plot, subject.stamp, scale if index else 1.0)
-        for index, plot in enumerate(analysis.plots)
+        _picture(plot, stamp, scale if index else 1.0) for index, plot in enumerate(analysis.plots)
     ]
     leading = list(_tables(table for table in analysis.tables if table.leads))
     yield from leading
     if analysis.maps:
-        maps = (_picture(wafer, subject.stamp, _PAIRED_SCALE) for wafer in analysis.maps)
+        maps = (_picture(wafer, stamp, _PAIRED_SCALE) for wafer in analysis.maps)
         yield _section("Wafer map", _tag("div", *maps, class_="plots"))
     if pictures and (leading or analysis.maps):
         yield _tag("h2", "Plots")
@@ -120,9 +115,10 @@ def _record(folder: RunFolder) -> Iterator[_Html]:
         yield from _tables([checks])
     else:
         yield _section(checks.title, _tag("p", "No calibration check was made."))
+    asked = ((e["title"], e["text"], e["sketch"]) for e in bench.of_kind("answer") if e["sketch"])
     sketches = [
         _tag("figure", _tag("h3", title), _tag("pre", sketch), _tag("figcaption", text))
-        for title, text, sketch in record.wirings(bench)
+        for title, text, sketch in dict.fromkeys(asked)
     ]
     if sketches:
         yield _section("Wiring", *sketches)

@@ -7,7 +7,7 @@ from typing import Any
 from noisebench.core.marks import Alarm
 from noisebench.core.measurements import MEASUREMENTS
 from noisebench.core.units import format_quantity
-from noisebench.core.view import Table
+from noisebench.core.view import Check, Table
 from noisebench.store.folder import RunFolder
 from noisebench.store.journal import MAIN_TABLE
 
@@ -15,25 +15,14 @@ _UNIT = re.compile(r"_((?:[AV]2?|Hz|Sa|dBm?|K|s|ohm)(?:_per_\w+)?)$")
 
 
 def check_table(folder: RunFolder) -> Table:
-    rows = (
-        (
-            _clock(entry),
-            entry["check"]["name"],
-            entry["check"]["summary"],
-            _limit(entry["check"]["limit"], MEASUREMENTS[folder.start["measurement"]].check_unit),
-            "passed" if entry["check"]["passed"] else Alarm("FAILED"),
-        )
-        for entry in folder.of_kind("check")
-    )
-    return Table(
-        "Calibration checks", ("Time", "Check", "Reading", "Limit", "Verdict"), tuple(rows)
-    )
-
-
-def wirings(folder: RunFolder) -> list[tuple[str, str, str]]:
-    """The title, text and sketch of each set-up, in the order of first use."""
-    asked = ((e["title"], e["text"], e["sketch"]) for e in folder.of_kind("answer") if e["sketch"])
-    return list(dict.fromkeys(asked))
+    unit, rows = MEASUREMENTS[folder.start["measurement"]].check_unit, []
+    for entry in folder.of_kind("check"):
+        check = Check(**entry["check"])
+        limit = f"±{100 * check.limit:.3g} %" if unit == "%" else f"±{check.limit:.2g} {unit}"
+        verdict = "passed" if check.passed else Alarm("FAILED")
+        rows.append((_clock(entry), check.name, check.summary, limit, verdict))
+    columns = "Time", "Check", "Reading", "Limit", "Verdict"
+    return Table("Calibration checks", columns, tuple(rows))
 
 
 def instrument_table(folder: RunFolder) -> Table:
@@ -52,16 +41,10 @@ def setting_table(folder: RunFolder) -> Table:
                 name, unit = _name_and_unit(key)
                 values = held.setdefault((slot, name), {})
                 values.setdefault(_text(value, unit), []).append(point["key"])
-    rows = (
-        (
-            slot.replace("_", " "),
-            name,
-            next(iter(values))
-            if len(values) == 1
-            else "\n".join(f"{value} at {', '.join(at)}" for value, at in values.items()),
-        )
-        for (slot, name), values in held.items()
-    )
+    rows = []
+    for (slot, name), values in held.items():
+        lines = [f"{value} at {', '.join(at)}" for value, at in values.items()]
+        rows.append((slot.replace("_", " "), name, "\n".join(lines if lines[1:] else values)))
     return Table("Instrument settings", ("Role", "Setting", "Value"), tuple(rows))
 
 
@@ -97,10 +80,6 @@ def _assignments(values: Mapping[str, str]) -> Iterable[str]:
 
 def _clock(entry: Mapping[str, Any]) -> str:
     return str(entry["time"][11:19])
-
-
-def _limit(limit: float, unit: str) -> str:
-    return f"±{100 * limit:.3g} %" if unit == "%" else f"±{limit:.2g} {unit}"
 
 
 def _name_and_unit(key: str) -> tuple[str, str]:

@@ -1,22 +1,49 @@
-"""A list of runs for a spreadsheet: a row for each, under headings in words."""
+"""Results and lists of runs as files that a spreadsheet opens as they are, with numbers in SI."""
 
+import csv
 import io
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from noisebench.core.errors import InputError
-from noisebench.core.files import write_output
+from noisebench.core.files import to_json, write_output
+from noisebench.core.nested import flatten
 from noisebench.core.units import unit_of
 from noisebench.core.words import printable
 from noisebench.results.history.listing import Listed
-from noisebench.results.report.rows import format_rows
+
+if TYPE_CHECKING:
+    from noisebench.core.view import Analysis
+    from noisebench.results.outcome import Outcome
 
 _CONDITIONS = {"current_A": "current", "frequency_Hz": "frequency"}
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def format_sheet(analysis: "Analysis", outcome: "Outcome | None") -> str:
+    """The result's first list of objects gives the rows. Its single values repeat on each."""
+    result = json.loads(to_json(analysis.result))
+    lists = (v for v in result.values() if isinstance(v, list) and v and isinstance(v[0], dict))
+    own = [flatten(item) for item in next(lists, [])] or [{}]
+    columns = list(dict.fromkeys(key for row in own for key in row))
+    overall = {key: value for key, value in result.items() if not isinstance(value, list | dict)}
+    if outcome:
+        overall |= {"device": outcome.device, "status": outcome.status}
+        overall |= {"device_name": outcome.device_name, "started": outcome.started}
+        overall |= flatten({"ended": outcome.ended, "meta": dict(outcome.meta)})
+    for group in result.get("groups", ()):
+        for name, found in group["statistics"].items():
+            if found["unit"] and not unit_of(name):
+                overall[f"estimates.{name}.unit"] = found["unit"]
+    overall = {f"overall.{key}" if key in columns else key: v for key, v in overall.items()}
+    return _csv([*columns, *overall], [row | overall for row in own])
 
 
 def write_runs(runs: Sequence[Listed], out: Path) -> None:
+    """A row for each, under headings in words."""
     kind = out.suffix.lower()
     if kind not in (".csv", ".xlsx"):
         raise InputError(f"{out} is no name for a list. End it in .csv or .xlsx.")
@@ -25,7 +52,7 @@ def write_runs(runs: Sequence[Listed], out: Path) -> None:
     columns += dict.fromkeys(key for n in (1, 2) for part in parts for key in part[n])
     rows = [facts | meta | figures for facts, meta, figures in parts]
     if kind == ".csv":
-        write_output(out, format_rows(columns, rows), "a list of runs", "sheet")
+        write_output(out, _csv(columns, rows), "a list of runs", "sheet")
     else:
         write_output(out, _workbook(columns, rows), "a list of runs")
 
@@ -66,6 +93,20 @@ def _figures(run: Listed) -> dict[str, Any]:
         for key in filter(found.__contains__, _CONDITIONS):
             row[f"{label}, {_CONDITIONS[key]} ({unit_of(key)})"] = found[key]
     return row
+
+
+def _csv(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> str:
+    """The last column is for the file's seal."""
+    text = io.StringIO()
+    lines = ([*(_cell(row.get(column)) for column in columns), None] for row in rows or [{}])
+    csv.writer(text).writerows([[*columns, "seal"], *lines])
+    return "\ufeff" + text.getvalue()  # without the mark, Excel does not read UTF-8
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"  # a spreadsheet would work it out
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _workbook(columns: list[str], rows: list[dict[str, Any]]) -> bytes:
