@@ -6,6 +6,7 @@ from typing import Any
 
 from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
+from noisebench.core.sketch import Sketch
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Answer:
 class Question:
     title: str
     text: str = ""
-    sketch: str = ""  # at most 7 lines of 70 characters
+    sketch: Sketch | None = None
     fields: tuple[Field, ...] = ()
     choices: tuple[Choice, ...] = (CONTINUE,)
     # What the hands must do, for the simulated operator: {"wiring": name, ...} to rewire, which

@@ -75,8 +75,8 @@ class Prompt(VerticalScroll):
                     yield Label(f"\n\n{unit}   ")
         if question.text:
             yield Label(question.text)
-        if question.sketch:
-            sketch = "".join(map(one_cell, question.sketch)) if ascii_only() else question.sketch
+        if sketch := str(question.sketch or ""):
+            sketch = "".join(map(one_cell, sketch)) if ascii_only() else sketch
             yield Label(Text(sketch, no_wrap=True), classes="sketch")
         label_width = max((len(legible(field.label)) for field in question.fields), default=0)
         for field in question.fields:

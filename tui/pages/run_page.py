@@ -35,6 +35,7 @@ from noisebench.tui.pages import status
 from noisebench.tui.pages.page import HELP, QUIT, Key, KeyBar, Label
 from noisebench.tui.pages.plot_page import MAP_KEYS, PLOT_KEYS, PlotPage
 from noisebench.tui.plain import text
+from noisebench.tui.plotting.wiring import width_of
 from noisebench.tui.plotting.wiring_view import WiringView
 
 if TYPE_CHECKING:
@@ -266,8 +267,8 @@ class RunPage(PlotPage):
         wiring, bare = self._wiring.wiring, not (self._live or self._analysis or self.mapping)
         if wiring and (question.sketch or bare) and self.size.height >= _TALL_ENOUGH_FOR_WIRING:
             self.add_class("wiring")
-            self.set_class(wiring.width > self.size.width - _BESIDE_WIRING, "broad-wiring")
-            question = replace(question, sketch="")
+            self.set_class(width_of(wiring) > self.size.width - _BESIDE_WIRING, "broad-wiring")
+            question = replace(question, sketch=None)
         real_hands = question.action and not self._about.simulated
         reply = partial(self._reply, self._asking.number) if self._answers else None
         self._prompt = Prompt(question, reply, _READING_TIME if real_hands else 0.0)

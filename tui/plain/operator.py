@@ -47,7 +47,8 @@ class PlainOperator:
 
     def ask(self, question: Question) -> Answer:
         readout = "   ".join(map(" ".join, question.readout))
-        parts = (f"\n== {question.title}", question.text, question.sketch, readout, question.error)
+        sketch = str(question.sketch or "")
+        parts = (f"\n== {question.title}", question.text, sketch, readout, question.error)
         self._say("\n".join(filter(None, parts)))
         texts = {
             field.name: self._read(f"{field.label} [{field.default}]: ") or field.default

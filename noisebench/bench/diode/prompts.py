@@ -4,21 +4,11 @@ import math
 from typing import Any, Literal
 
 from noisebench.bench.diode.plan import DiodePlan
-from noisebench.bench.sketch import chain, hung
 from noisebench.core.errors import InputError
+from noisebench.core.sketch import GROUND, JOINT, Sketch, chain, hung
 from noisebench.core.units import format_quantity
 from noisebench.drivers.questions import Answer, Choice, Field, Question
 
-_SKETCHES = {
-    "current": """\
-bias box ── {part} ── amplifier ── analyzer channel 1""",
-    "voltage": """\
-bias box ── R_b ──┬── amplifier ── analyzer channel 1
-                {part} ── ground""",
-    "cross": """\
-┌─ {part} ──── amplifier ────────── analyzer channel 1
-└─ battery ── second amplifier ─── analyzer channel 2""",
-}
 _PREFERRED = (1.0, 2.2, 4.7, 10.0)
 
 
@@ -48,7 +38,7 @@ def connect_cell(plan: DiodePlan, resistance: float, capacitance: float) -> Ques
         f"Put {format_quantity(resistance, 'Ω')} ‖ {format_quantity(capacitance, 'F')} where the "
         "junction will be, with the same cable, and close the shield. Its thermal noise is known, "
         "so it proves the de-embedding. Keep it at the room's temperature. The bias stays at zero.",
-        _SKETCHES[plan.front_end].format(part="R ‖ C"),
+        _around(plan, "R ‖ C"),
         action=_in_fixture(plan, "cell", conductance=1 / resistance, capacitance=capacitance),
     )
 
@@ -64,7 +54,7 @@ def connect_junction(plan: DiodePlan) -> Question:
     return Question(
         "Connect the junction for noise",
         f"{place} {feed}",
-        _SKETCHES[plan.front_end].format(part="diode"),
+        _around(plan, "diode"),
         action=_in_fixture(plan, "junction"),
     )
 
@@ -90,13 +80,14 @@ def connect_meter(part: Literal["open", "short", "junction"]) -> Question:
     return Question(
         titles[part],
         text,
-        f"meter HIGH ── bias box ── {'diode' if part == 'junction' else part} ── meter LOW",
+        Sketch.of("meter HIGH", "bias box", "diode" if part == "junction" else part, "meter LOW"),
         action={"wiring": part, "conductance": 1e3 if part == "short" else 0.0},
     )
 
 
 def connect_feed(slot: str, feed: float, conductance: float, own_source: bool) -> Question:
     shunt = format_quantity(1 / conductance, "Ω") if conductance else "nothing"
+    across = [hung(JOINT, shunt, GROUND)] if conductance else []
     purpose = "its input impedance" if conductance else "its gain"
     origin = "the analyzer" if own_source else "a function generator"
     more = "" if own_source else " Any low-pass stays behind the amplifier; channel 1 has none."
@@ -104,11 +95,7 @@ def connect_feed(slot: str, feed: float, conductance: float, own_source: bool) -
         f"Feed the {slot.replace('_', ' ')} from {origin}",
         f"Put the {format_quantity(feed, 'Ω')} resistor right at its input, with {shunt} from "
         f"there to ground. The response gives {purpose}.{more}",
-        hung(
-            chain("source", "┬", "R_feed", *["┬"] * bool(conductance), "amplifier", "channel 2"),
-            ("┬", "{channel 1}"),
-            *[("┬", chain(f"{{{shunt}}}", "ground"))] * bool(conductance),
-        ),
+        Sketch.of("source", hung(JOINT, "channel 1"), "R_feed", *across, "amplifier", "channel 2"),
         action=_on_socket(slot, feed=feed, conductance=conductance),
     )
 
@@ -118,9 +105,16 @@ def connect_standard(slot: str, name: str, conductance: float, capacitance: floa
         f"Put the {name} standard on the {slot.replace('_', ' ')}",
         "Right on its input, shielded, with no cable and no source. Each standard weighs its "
         "voltage noise and its current noise differently.",
-        f"ground ── {name} ── amplifier ── analyzer channel 1",
+        Sketch.of(GROUND, name, "amplifier", "analyzer channel 1"),
         action=_on_socket(slot, conductance=conductance, capacitance=capacitance),
     )
+
+
+def _around(plan: DiodePlan, part: str) -> Sketch:
+    if plan.front_end == "cross":
+        return Sketch.of("channel 2", "second amplifier", "battery", part, "amplifier", "channel 1")
+    between = chain("R_b", hung(JOINT, part, GROUND)) if plan.series_resistor else chain(part)
+    return Sketch.of("bias box", *between, "amplifier", "analyzer channel 1")
 
 
 def _in_fixture(plan: DiodePlan, wiring: str, **parts: float) -> dict[str, Any]:

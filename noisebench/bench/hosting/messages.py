@@ -29,6 +29,7 @@ _MODULES = (
     "noisebench.bench.events",
     "noisebench.bench.selftest.prover",
     "noisebench.bench.selftest.session",
+    "noisebench.core.sketch",
     "noisebench.core.view",
     "noisebench.drivers.questions",
     "noisebench.results.outcome",

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from noisebench.bench.running.station import Station
+from noisebench.core.sketch import Part, Sketch, chain, hung
 from noisebench.drivers.capabilities import capabilities
 from noisebench.drivers.questions import Question
 
@@ -12,21 +13,22 @@ _PROMPTS = {
     "calibration": (
         "Connect the noise source for calibration",
         "The meter measures its own noise and gain, to take them out of every later reading.",
-        "noise source ────────── {meter}",
+        (),
     ),
     "through": (
         "Connect the through",
         "A through adds no noise and has no gain, so it must read 0 dB for both. That proves the "
         "calibration and the contacts.",
-        "noise source ── bias tee ── through ── bias tee ── {meter}",
+        chain("bias tee", "through", "bias tee"),
     ),
     "device": (
         "Connect the transistor",
         "Put it in place of the through, with its emitter grounded.",
-        """\
-noise source ── bias tee ── B device C ── bias tee ── {meter}
-                   │            │            │
-                SMU base    E: ground  SMU collector""",
+        chain(
+            hung("bias tee", "SMU base"),
+            hung(Part("B device C", "device"), Part("E: ground")),
+            hung("bias tee", "SMU collector"),
+        ),
     ),
 }
 
@@ -45,11 +47,11 @@ def advice(station: Station) -> str:
 
 def connect(wiring: Wiring, mixer: bool, advice: str = "") -> Question:
     """`advice` is for the calibration, which is the first that a run asks for."""
-    title, text, sketch = _PROMPTS[wiring]
+    title, text, between = _PROMPTS[wiring]
     if advice and wiring == "calibration":
         text += f" {advice}"
     if mixer:
         title += ", with the mixer"
         text += " The oscillator drives the mixer's LO port, and its IF port feeds the meter."
-    sketch = sketch.format(meter="mixer ── meter" if mixer else "meter")
+    sketch = Sketch.of("noise source", *between, *(["mixer"] if mixer else []), "meter")
     return Question(title, text, sketch, action={"wiring": wiring, "mixer": mixer})

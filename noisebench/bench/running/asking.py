@@ -31,7 +31,7 @@ class Rewiring:
         if not question.rewires:
             yield False
             return
-        wiring = to_json([question.action, question.sketch])
+        wiring = to_json([question.action, str(question.sketch)])
         kept, self.found, self.made = wiring == self.found and not question.fields, "", ""
         yield kept
         self.made = wiring

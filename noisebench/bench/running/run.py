@@ -156,7 +156,7 @@ class Run:
             "answer",
             title=question.title,
             text=question.text,
-            sketch=question.sketch,
+            sketch=str(question.sketch or ""),
             choice=answer.choice,
             values=dict(answer.texts),
         )

@@ -8,6 +8,7 @@ from noisebench.bench.running.run import Run
 from noisebench.bench.selftest.conditions import Conditions
 from noisebench.core.errors import InputError, InstrumentError
 from noisebench.core.notices import Notice
+from noisebench.core.sketch import Sketch
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.facts import Seen, Trial
 from noisebench.drivers.questions import Question
@@ -83,7 +84,7 @@ class Prover:
 
 
 def standards(
-    title: str, text: str, sketch: str, ohms: Mapping[Any, float], **more: Any
+    title: str, text: str, sketch: Sketch, ohms: Mapping[Any, float], **more: Any
 ) -> Question:
     """A prompt to wire resistors. `ohms` names their places for the simulated bench."""
     action = {"wiring": "standards", "standards": dict(ohms), **more}

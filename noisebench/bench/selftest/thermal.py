@@ -7,6 +7,7 @@ import numpy as np
 from noisebench.bench.selftest.prover import Prover, standards
 from noisebench.core.arrays import Floats
 from noisebench.core.errors import InstrumentError
+from noisebench.core.sketch import GROUND, Sketch
 from noisebench.core.units import format_quantity
 from noisebench.drivers import roles
 from noisebench.fit.constants import BOLTZMANN
@@ -31,7 +32,7 @@ class ThermalNoise:
                 f"Connect a resistor to the {which}",
                 "Use metal film of 1 %, on a short cable, with no device, and close the shield. A "
                 "tee takes the amplifier's output to both channels.",
-                f"ground ── {format_quantity(self.ohms, 'Ω')} ── {which} ── analyzer channels 1, 2",
+                Sketch.of(GROUND, format_quantity(self.ohms, "Ω"), which, "analyzer channels 1, 2"),
                 {slot: self.ohms},
             )
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from noisebench.bench.selftest.prover import Prover, standards
 from noisebench.bench.selftest.thermal import BAND, ThermalNoise, level_db
+from noisebench.core.sketch import GROUND, JOINT, Sketch, hung
 from noisebench.drivers.capabilities import capabilities
 from noisebench.drivers.facts import Seen, all_of, near
 from noisebench.drivers.roles import SpectrumSetup
@@ -29,7 +30,9 @@ def prove(prover: Prover, slot: str) -> None:
         standards(
             "Connect the analyzer's source to a divider",
             "Two equal resistors of 1 %, and nothing else on either channel.",
-            "source ─┬─ 1 kΩ ─┬─ 1 kΩ ── ground\n    channel 1  channel 2",
+            Sketch.of(
+                "source", hung(JOINT, "channel 1"), "1 kΩ", hung(JOINT, "channel 2"), "1 kΩ", GROUND
+            ),
             {"divider": _DIVIDER},
         )
     )

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from noisebench.bench.selftest.prover import Prover, standards
+from noisebench.core.sketch import GROUND, JOINT, Sketch, chain, hung
 from noisebench.core.units import format_quantity
 from noisebench.drivers.facts import Seen, all_of, near
 from noisebench.drivers.questions import Question
@@ -132,19 +133,17 @@ def _flagged(reading: Reading, seen: Seen) -> Seen:
 
 def _wiring(prover: Prover, terminals: list[Terminal], watched: Terminal | None) -> Question:
     ohms = {terminal: prover.conditions.resistors[terminal] for terminal in terminals}
-    lines = [
-        f"SMU {terminal.replace('_', ' ') + ' ':─<13}─{'┬' if terminal == watched else '─'}─ "
-        f"{format_quantity(value, 'Ω')} ── ground"
-        for terminal, value in ohms.items()
-    ]
-    if watched:
-        lines.insert(terminals.index(watched) + 1, " " * 18 + "└─ analyzer channel 1")
+    chains = []
+    for terminal, value in ohms.items():
+        tap = [hung(JOINT, "analyzer channel 1")] if terminal == watched else []
+        unit = f"SMU {terminal.replace('_', ' ')}"
+        chains.append(chain(unit, *tap, format_quantity(value, "Ω"), GROUND))
     return standards(
         "Take the device out, and connect resistors to the source unit",
         "Use resistors of 1 %, and no filter or bias tee. A gate or an anode counts as the base, a "
         f"drain as the collector. No more than {format_quantity(prover.conditions.volts, 'V')} is "
         "sourced.",
-        "\n".join(lines),
+        Sketch(tuple(chains)),
         ohms,
         watched=watched,
     )

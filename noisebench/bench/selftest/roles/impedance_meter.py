@@ -5,6 +5,7 @@ from functools import partial
 from typing import Literal
 
 from noisebench.bench.selftest.prover import Prover, standards
+from noisebench.core.sketch import Sketch
 from noisebench.drivers.facts import Seen, all_of, near
 
 _LEVEL = 0.05
@@ -20,7 +21,7 @@ def prove(prover: Prover, slot: str) -> None:
     def connect(what: str, title: str, between: str) -> None:
         ohms = {slot: _OHMS[what]} if what in _OHMS else {}
         text = "At the far end of its cables, with no device and no bias supply."
-        prover.connect(standards(title, text, f"meter high ── {between} ── meter low", ohms))
+        prover.connect(standards(title, text, Sketch.of("meter high", between, "meter low"), ohms))
 
     def correct(standard: Literal["open", "short"]) -> Seen:
         started = prover.run.clock.now()
