@@ -49,11 +49,12 @@ class Sketch:
         return Sketch((chain(*parts),))
 
     def shapes(self, boxed: bool = False) -> list[Shape]:
+        """In the order of reading."""
         shapes: list[Shape] = []
         for parts in self.chains:
             lowest = max((row for shape in shapes for row, _ in shape.signs), default=-1)
             shapes += _laid(parts, lowest + 1 + boxed, 0, boxed)
-        return [shape for shape in shapes if shape.signs]
+        return sorted((shape for shape in shapes if shape.signs), key=lambda s: min(s.signs))
 
     def __str__(self) -> str:
         return "\n".join("".join(sign for sign, _ in row).rstrip() for row in grid(self.shapes()))
