@@ -48,7 +48,7 @@ def measure_transfer(
     def nominal(frequency: Floats) -> Floats:
         return front_end.transimpedance(setting, point, frequency) * point.transfer
 
-    # Only the departure from the nominal shape is smoothed, and held below the sweep.
+    # Only the departure from the nominal shape is smoothed.
     padded = np.pad(k * resistor / nominal(swept), _SMOOTHING // 2, mode="reflect")
     departure = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHING), axis=1)
     lowest = float(departure[swept <= 2 * swept[0]].mean())
@@ -58,8 +58,12 @@ def measure_transfer(
             "analyzer's source reaches R_s and channel 1, and the amplifier channel 2."
         )
 
+    # K is held below the sweep only where it is flat above.
+    slope = float(departure[(swept > 2 * swept[0]) & (swept <= 8 * swept[0])].mean()) / lowest
+    below = lowest if abs(slope - 1) <= 0.05 else np.nan
+
     def measured(frequency: Floats) -> Floats:
-        return np.asarray(nominal(frequency) * np.interp(frequency, swept, departure, lowest))
+        return np.asarray(nominal(frequency) * np.interp(frequency, swept, departure, below))
 
     notices, at = [], {"point": point.label}
     if drive / whole > 0.3:
@@ -69,8 +73,7 @@ def measure_transfer(
         notices.append(Notice("voltage-noise-in-base", **at, noise_V=series, shot_V=shot))
     if abs(lowest - 1) > 0.1:
         notices.append(Notice("transfer-not-nominal", **at, ratio=lowest))
-    slope = float(departure[(swept > 2 * swept[0]) & (swept <= 8 * swept[0])].mean()) / lowest
-    if abs(slope - 1) > 0.05:
+    if np.isnan(below):
         notices.append(Notice("transfer-not-flat", **at, change=slope - 1, f_Hz=swept[0]))
     return measured, notices
 

@@ -64,8 +64,8 @@ WORDS: Words = {
         "give. The measured value is used; check R_s and the coupler."
     ),
     "transfer-not-flat": (
-        "At {point} K changes by {change:+.0%} over the sweep's first octaves, yet is taken as "
-        "flat below {f_Hz}. Fit above that only."
+        "At {point} K changes by {change:+.0%} over the sweep's first octaves, so it is not "
+        "known below {f_Hz}, and those lines are left out."
     ),
     "bias-went-wrong": "At {point} {seen}.",
     "measured-again": "{cause} It is measured again.",

@@ -1,9 +1,11 @@
 """Whole runs, on amplifiers that behave as real ones may."""
 
+import numpy as np
 import pytest
 
 from noisebench.bench.flicker import front_end
 from noisebench.drivers.sim.rigs.flicker import FlickerRig
+from noisebench.store.folder import RunFolder
 from tests.drivers.sets import SHORT
 from tests.support import play
 
@@ -47,3 +49,16 @@ def test_the_sr560_is_measured_on_only_once_its_coupling_has_settled(monkeypatch
     assert most_left() < 1
     monkeypatch.setattr(front_end, "coupling_seconds", lambda *_: 0.0)
     assert most_left() == 5
+
+
+def test_no_line_is_fitted_below_a_sweep_that_shows_the_transfer_not_to_be_flat(monkeypatch):
+    def without_a_coupling(self, setting, f):
+        return shape(self, setting, f) * np.hypot(1, 8 / np.maximum(f, 0.1))
+
+    shape = front_end.FrontEnd.shape
+    monkeypatch.setattr(front_end.FrontEnd, "shape", without_a_coupling)
+    settings = {"flicker.points": 3, "flicker.spans": "[100, 1600]", "flicker.averages": 16}
+    played = play("demo-flicker-transfer", settings)
+    data = RunFolder(played.outcome.folder).data()
+    assert data.column("f_Hz")[np.isfinite(data.column("s_ib_A2_per_Hz"))].min() >= 10
+    assert played.result["ef"] == pytest.approx(1, abs=0.02)
