@@ -2,7 +2,6 @@
 
 import datetime
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,32 +33,25 @@ _OUTPUT = 1.0  # V peak, aimed at during a response
 _SOURCE = (1e-4, 1.0)
 
 
-@dataclass(frozen=True)
-class _Standard:
-    name: str
-    conductance: float = 0.0
-    capacitance: float = 0.0
-
-
 def characterise_amplifier(profile: DiodeProfile, run: Run) -> None:
     bench, given = _Bench(profile, run), profile.standards
-    standards = [
-        _Standard("open"),
-        _Standard("short", 1 / _SHORT),
-        *(_Standard(format_quantity(c, "F", 4), capacitance=c) for c in given.capacitors),
-        *(_Standard(format_quantity(r, "Ω", 4), 1 / r) for r in given.resistors),
-    ]
-    gains, each = (
-        len(bench.ranges),
-        seconds_for(run.station.analyzer, bench.setups) + 2 * len(bench.setups),
-    )
+    standards = {  # each one's conductance and capacitance
+        "open": (0.0, 0.0),
+        "short": (1 / _SHORT, 0.0),
+        **{format_quantity(c, "F", 4): (0.0, float(c)) for c in given.capacitors},
+        **{format_quantity(r, "Ω", 4): (1 / r, 0.0) for r in given.resistors},
+    }
+    gains = len(bench.ranges)
+    each = seconds_for(run.station.analyzer, bench.setups) + 2 * len(bench.setups)
     run.plan({"Response": 60 * gains, "Standards": len(standards) * gains * each})
 
     run.step("Response")
     run.measure_each({"alone": 0.0, "shunted": 1 / given.shunt}, bench.response, "response")
 
     run.step("Standards")
-    run.measure_each({standard.name: standard for standard in standards}, bench.noise)
+    run.measure_each(
+        {name: name for name in standards}, lambda name: bench.noise(name, *standards[name])
+    )
 
     if (data := run.folder.data(live=True)) is None:
         raise NoisebenchError("Every standard was skipped, so there is no table.")
@@ -90,7 +82,9 @@ class _Bench:
             run.progress(f"Response at the gain {setting.gain:g}")
             r_in = setting.input_resistance
             share = 1 / (1 + r_in * (1 / feed + conductance))
-            expected = setting.gain * share / feed * (r_in if self._voltage else 1)
+            expected = (
+                setting.gain * share / feed * (r_in if self._amplifier.kind == "voltage" else 1)
+            )
             amplitude = float(np.clip(_OUTPUT / expected, *_SOURCE))
             response = run.station.analyzer.response(start, self.setups[0].span, amplitude)
             if response.overloaded or amplitude * expected > setting.max_output:
@@ -112,24 +106,23 @@ class _Bench:
             run.show(Plot("Response", FREQUENCY, Axis("|H|", log=True), tuple(series)))
         return concatenate(parts)
 
-    def noise(self, standard: _Standard) -> Data:
+    def noise(self, name: str, conductance: float, capacitance: float) -> Data:
         run = self._run
         parts: list[Data] = []
-        admittance = standard.conductance, standard.capacitance
-        run.ask(prompts.connect_standard(self.slot, standard.name, *admittance))
+        run.ask(prompts.connect_standard(self.slot, name, conductance, capacitance))
         shown: dict[Shot, Series] = {}
 
         def watch(shot: Shot, spectrum: Spectrum) -> None:
             (setting,), lines = shot.ranges, slice(FIRST_BIN, None)
             x, y = spectrum.frequency[lines], spectrum.density[lines]
             shown[shot] = Series(f"{setting.gain:g}", x, y, colour=self.ranges.index(setting))
-            title, axis = f"Output noise, {standard.name}", Axis("S_v", "V²/Hz", log=True)
+            title, axis = f"Output noise, {name}", Axis("S_v", "V²/Hz", log=True)
             run.show(Plot(title, FREQUENCY, axis, tuple(shown.values())))
 
         for setting in self._in_turn():
             self._amplifier.select(setting)
             shots = [Shot(setup, (setting,)) for setup in self.setups]
-            parts += average(run, f"{standard.name}, gain {setting.gain:g}", shots, watch)
+            parts += average(run, f"{name}, gain {setting.gain:g}", shots, watch)
         channel = self._analyzer.gain_accuracy  # the gain is the ratio of two
         header = {
             "device": "amplifier",
@@ -141,12 +134,9 @@ class _Bench:
             "window": "hann",
             "response": "response.csv",
         }
-        columns = dict(zip(("g_standard_S", "c_standard_F"), admittance, strict=True))
-        return with_columns(concatenate(parts), header, **columns)
-
-    @property
-    def _voltage(self) -> bool:
-        return self._amplifier.kind == "voltage"
+        return with_columns(
+            concatenate(parts), header, g_standard_S=conductance, c_standard_F=capacitance
+        )
 
     def _in_turn(self) -> list[AmplifierRange]:
         """Up and down by turns, which saves one change of gain for each standard."""

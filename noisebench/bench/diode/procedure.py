@@ -11,7 +11,7 @@ import numpy as np
 
 from noisebench.analysis.diode.amplifier_table import AmplifierTable
 from noisebench.analysis.diode.cell import analyse_cell
-from noisebench.analysis.diode.findings import fault_notice, overloaded
+from noisebench.analysis.diode.findings import fault_notice
 from noisebench.analysis.diode.inputs import Setup, options_in
 from noisebench.analysis.diode.options import Options
 from noisebench.analysis.diode.points import read_biases
@@ -48,16 +48,15 @@ _SETTLING = 5.0  # of the bias box, after a change
 
 
 def measure(profile: DiodeProfile, run: Run) -> None:
-    (characterise_amplifier if profile.diode.characterise else _measure_junction)(profile, run)
-
-
-def _measure_junction(profile: DiodeProfile, run: Run) -> None:
     plan = profile.diode
+    if plan.characterise:
+        characterise_amplifier(profile, run)
+        return
     # A bias is named by its current; in reverse, by its voltage.
-    targets, unit = (
-        (sorted(set(plan.reverse)), "V") if plan.reverse else (sorted(plan.currents), "A")
-    )
-    currents: dict[str, float] = {format_quantity(own, unit, 6): own for own in targets}
+    unit = "V" if plan.reverse else "A"
+    currents: dict[str, float] = {
+        format_quantity(b, unit, 6): b for b in sorted(plan.reverse or plan.currents)
+    }
     amps = list(currents.values())
     if plan.reverse:  # the gains that the RC cell must prove follow from them
         amps = run.remember("reverse currents", partial(_reverse_currents, plan, run, amps))
@@ -66,7 +65,6 @@ def _measure_junction(profile: DiodeProfile, run: Run) -> None:
     each = bench.settling + seconds_for(run.station.analyzer, setups) + 2 * len(setups)
     impedance = {"Impedance": 40 + 15 * len(currents)} if plan.impedance else {}
     run.plan({"RC cell": each, **impedance, "Spectra": len(currents) * each})
-    bench.warn()
 
     run.step("RC cell")
     device = partial(_measure_currents, plan, run, bench, currents)
@@ -121,16 +119,6 @@ class _Bench:
             for current in amps.values()
         }
 
-    def warn(self) -> None:
-        run, plan = self._run, self._plan
-        if any(table.header.nominal for table in self._chain.tables):
-            run.note(Notice("measure-amplifier-table"), warning=True)
-        for current, shots in self._shots.items():
-            r_in = shots[0].ranges[0].input_resistance
-            if plan.series_resistor:
-                for notice in overloaded(current, self._expected(current).r_d, r_in):
-                    run.note(notice, warning=True)
-
     def check_cell(self, table: str) -> Check:
         """Every gain that the junction will meet is proved, with a cell like the junction there."""
         run, plan, room = self._run, self._plan, self._run.profile.room
@@ -165,7 +153,7 @@ class _Bench:
 
     def sweep_impedance(self, target: float) -> Data:
         run, plan = self._run, self._plan
-        meter, label = run.station.job.instruments["impedance_meter"].spec, _label(target)
+        meter, label = run.station.job.instruments["impedance_meter"].spec, self._name(target)
         run.progress(f"Setting {label}")
         current = set_current(run, target, 0.0, plan.ideality)
         frequencies, readings = _SWEEP[:: 2 if meter.manual else 1], []
@@ -188,14 +176,19 @@ class _Bench:
     def measure_noise(self, target: float) -> Data:
         """A current that goes wrong is taken once more. The analysis leaves out what stays bad."""
         run, label = self._run, self._name(target)
-        rows, trouble = self._try(target)
-        if trouble:
+        for last in (False, True):
+            rows, trouble = self._try(target)
+            if not trouble:
+                break
             run.note(trouble, warning=True)
-            if run.ask(prompts.reseat_junction(self._plan, label, say(trouble))).choice == "again":
-                if rows is not None:
-                    run.record(f"{label} {len(run.folder.keys(_REJECTED)) + 1}", rows, _REJECTED)
-                rows, trouble = self._try(target)
-                run.note(trouble or Notice("valid-again", point=label), bool(trouble))
+            if (
+                last
+                or run.ask(prompts.reseat_junction(self._plan, label, say(trouble))).choice
+                != "again"
+            ):
+                break
+            if rows is not None:
+                run.record(f"{label} {len(run.folder.keys(_REJECTED)) + 1}", rows, _REJECTED)
         if rows is None:
             raise SkipPoint
         return rows
@@ -221,18 +214,18 @@ class _Bench:
         self.acquisition.select(shots[0].ranges)  # before the current, which may not suit the last
         run.progress(f"Setting {self._name(target)}")
         if plan.reverse:
-            bias = {"i_A": -(current := set_reverse(run, target)), "v_V": -target}
+            bias = {"i_A": -set_reverse(run, target), "v_V": -target}
         else:
-            bias = {
-                "i_A": (current := set_current(run, target, plan.series_resistor, plan.ideality))
-            }
+            bias = {"i_A": set_current(run, target, plan.series_resistor, plan.ideality)}
         run.clock.sleep(self.settling)
-        rows = self.acquisition.take(self._name(target), shots, self._expected(current))
+        rows = self.acquisition.take(self._name(target), shots, self._expected(abs(bias["i_A"])))
         linked = {name: f"{name}.csv" for name in ("impedance", "rc_cell") if run.folder.keys(name)}
         return with_columns(rows, self._header(device="diode", **linked), **bias)
 
     def _name(self, target: float) -> str:
-        return format_quantity(-target, "V") if self._plan.reverse else _label(target)
+        return (
+            format_quantity(-target, "V") if self._plan.reverse else format_quantity(target, "A", 2)
+        )
 
     def _expected(self, current: float) -> Junction:
         plan, temperature = self._plan, self._temperature
@@ -258,7 +251,3 @@ class _Bench:
         if not run.folder.keys(slot):
             run.record("all", table_for(self._plan, run.station.job.instruments[slot]).data, slot)
         return AmplifierTable(run.folder.tables()[f"{slot}.csv"])
-
-
-def _label(current: float) -> str:
-    return format_quantity(current, "A", 2)

@@ -115,11 +115,10 @@ def _report(plan: FlickerPlan, run: Run, late: float) -> None:
     if not (analysis and (now := _precision(analysis.result))):
         run.note(Notice("no-model-to-average-for"), warning=True)
         return
-    figures = {"af_sigma": now.af_sigma, "level_sigma": now.level_sigma}
     run.schedule.describe("reached" if _reached(plan, now) else "missed")
     if _reached(plan, now):
-        run.note(Notice("target-reached", **figures))
         return
+    figures = {"af_sigma": now.af_sigma, "level_sigma": now.level_sigma}
     misfit = analysis.result["misfit"] > 1
     why = "misfit" if misfit else "time" if run.bench_time > late else "stalled"
     target = {"af_target": float(plan.af_sigma), "level_target": float(plan.level_sigma)}

@@ -10,7 +10,6 @@ from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.recording import coupling_seconds
 from noisebench.bench.running.run import Run
 from noisebench.core.errors import InputError, NoisebenchError
-from noisebench.core.notices import Notice
 from noisebench.core.units import format_quantity
 from noisebench.drivers.capabilities import capabilities
 from noisebench.drivers.roles import AmplifierRange, BiasingAmplifier
@@ -139,12 +138,8 @@ class CurrentFrontEnd(FrontEnd):
         fitting = [r for r in self.supplier.ranges if r.gain * amps < _TEST_SWING * r.max_output]
         self.supplier.set_offset(0.0)
         self.supplier.select((fitting or [self.lowest])[-1])
-        assumed = self.supplier.settings()
         if self._can.learn_signs(self._sign * amps, self.direct):
-            found = self.run.station.learnt["signs"] = self.supplier.settings()
-            for name in ("output", "offset"):
-                if found.get(name) != assumed.get(name):
-                    self.run.note(Notice("amplifier-sign", part=name, setting=found[name]))
+            self.run.station.learnt["signs"] = True  # each point stores them with its settings
         self.supplier.select(self.lowest)
 
     def _offset_by(

@@ -105,7 +105,7 @@ def _changes(run: Run, choice: str, result: Mapping[str, Any], data: Data) -> Ch
         if answer.choice == "back":
             return {}
         kf, af = answer.number("kf"), answer.number("af")
-    elif choice.startswith("kf"):
+    elif choice in ("kf up", "kf down"):
         kf *= _KF_STEP if choice == "kf up" else 1 / _KF_STEP
     else:
         # AF turns the model about the middle of the data, not about 1 A or 1 Hz.

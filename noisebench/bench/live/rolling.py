@@ -35,7 +35,8 @@ def watch(given: Mapping[str, str], seconds: float | None, profile: Profile, run
         rolling.begin(read_bias(profile, given) if given else None)
         rolling.roll(run.clock.now() + (seconds or math.inf))
     except Stopped as stop:
-        rolling.store_last()
+        if not rolling.stored:  # a session leaves at least one spectrum behind
+            rolling.store()
         if stop.code != "stopped-by-operator" or not rolling.stored:
             raise
     else:
@@ -86,11 +87,6 @@ class _Rolling:
             columns |= {name: np.full(len(rows), np.nan) for name in densities}
         self._run.store(f"spectrum {self.stored}", replace(rows, columns=columns))
         self._run.note(Notice("spectrum-stored", number=self.stored))
-
-    def store_last(self) -> None:
-        """A session leaves at least one spectrum behind."""
-        if not self.stored:
-            self.store()
 
     def _setup(self) -> SpectrumSetup:
         plan, span = self._profile.flicker, self._spans[0]

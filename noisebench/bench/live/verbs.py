@@ -127,7 +127,7 @@ class NoiseFigureBench:
 
     def bias(self, bias: Typed) -> None:
         self._bias = bias
-        if not self._receiver.set_bias(bias.level, bias.volts):
+        if any(read.in_compliance for read in self._receiver.set_bias(bias.level, bias.volts)):
             raise InputError(Notice("limit-at-bias", ib_A=bias.level))
 
     def off(self) -> None:

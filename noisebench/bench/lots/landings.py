@@ -55,8 +55,3 @@ def _touched(state: SiteState) -> bool:
     if state.reason or not (state.folder and is_run_folder(state.folder)):
         return state.reason in ("short", "leaky")
     return bool(RunFolder(state.folder).keys(MAIN_TABLE))
-
-
-def landing_of(place: Place) -> object:
-    """What the subsites of one die at one temperature share."""
-    return place.die, place.temperature_K

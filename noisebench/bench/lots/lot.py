@@ -11,7 +11,7 @@ from noisebench.bench.events import BiasState, Controls, Note, Operator
 from noisebench.bench.lots.board import Board
 from noisebench.bench.lots.checks import CheckLedger
 from noisebench.bench.lots.chuck import is_remote, measure_on_chuck
-from noisebench.bench.lots.landings import Landings, ProbesMiss, landing_of
+from noisebench.bench.lots.landings import Landings, ProbesMiss
 from noisebench.bench.lots.planning import plan_lot
 from noisebench.bench.lots.site_runs import SiteRuns, at_site
 from noisebench.bench.lots.witness import SAME_WAFER, choose_witnesses, require_repeat
@@ -52,22 +52,15 @@ def execute_job(
     name = f" {job.profile.device.name}".rstrip() if job.on_wafer else ""
     with claim(request, device=f"{job.profile.device.type} {kind}{name}", sites=sites) as held:
         folder, locks = held
-        return _Lot(replace(request, locks=locks), folder, operator, controls, in_console).run()
+        request = replace(request, locks=locks)
+        return _Lot(SiteRuns(request, folder, operator, controls, in_console)).run()
 
 
 class _Lot:
-    def __init__(
-        self,
-        request: Request,
-        folder: RunFolder,
-        operator: Operator,
-        controls: Controls,
-        in_console: bool,
-    ) -> None:
-        self._request, self._job = request, request.job
-        self._operator, self._controls, self._folder = operator, controls, folder
-        self._runs = SiteRuns(request, folder, operator, controls, in_console)
-        self._ledger = CheckLedger(folder, self._job.profile.lot.check_every)
+    def __init__(self, runs: SiteRuns) -> None:
+        self._runs, self._request, self._job = runs, runs.request, runs.request.job
+        self._operator, self._controls, self._folder = runs.operator, runs.controls, runs.lot
+        self._ledger = CheckLedger(runs.lot, self._job.profile.lot.check_every)
         self._automatic = self._job.on_wafer and not self._job.instruments[PROBER].spec.manual
         self._failed: list[str] = []
 
@@ -139,13 +132,13 @@ class _Lot:
             return
         for state in witnesses:
             self._operator.notify(Note(Notice("witness-begins", site=state.place.site)))
-            require_repeat(state, self._runs, self._folder, self._job.profile.device.kind)
+            require_repeat(state, self._runs)
             self._note(Notice("witness-repeats", site=state.place.site))
 
     def _visit_each(self, due: list[Place], landings: Landings) -> bool:
         """Returns whether the lot went on to its end."""
         self._runs.to_come = len(due)
-        for _, group in itertools.groupby(due, landing_of):
+        for _, group in itertools.groupby(due, lambda place: (place.die, place.temperature_K)):
             for place in (on_die := list(group)):
                 self._runs.to_come -= 1
                 if not self._visit(place):

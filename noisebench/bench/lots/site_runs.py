@@ -34,9 +34,9 @@ class SiteRuns:
         controls: Controls,
         in_console: bool,
     ) -> None:
-        self._request, self._job = request, request.job
-        self._operator, self._controls, self._in_console = operator, controls, in_console
-        self._lot = lot
+        self.request, self._job = request, request.job
+        self.operator, self.controls, self._in_console = operator, controls, in_console
+        self.lot = lot
         self.sim = request.simulator(lot)
         self.chuck = Chuck(self._job, lot)
         self.stations: list[Station] = []  # a wafer's stays open from die to die
@@ -61,10 +61,10 @@ class SiteRuns:
         job, self.error = self._site_job(place), None
         if self.sim:
             self.sim.wafer.loose_device = job.profile.sim.device
-        request = replace(self._request, out=path, resume=resume, sim=self.sim, policy=policy)
+        request = replace(self.request, out=path, resume=resume, sim=self.sim, policy=policy)
         request = replace(request, job=job, procedure=partial(self._measure, place))
         request = replace(request, kept=self.stations if self.wafer else None)
-        outcome = execute(request, self._operator, self._controls, self._in_console)
+        outcome = execute(request, self.operator, self.controls, self._in_console)
         alarms = tuple(notice for notice in outcome.ending.notices if notice.code in ALARMS)
         self.left = Left(outcome.bias, alarms)
         if outcome.status != "failed":
@@ -104,7 +104,7 @@ class SiteRuns:
 
     def _measure_device(self, profile: Profile, run: Run) -> None:
         """One that is too quiet for a result has been measured: it gives an upper limit."""
-        run.folder.log("adjustment", header=site_risk(self._lot))
+        run.folder.log("adjustment", header=site_risk(self.lot))
         try:
             measure(profile, run)
         except NoisebenchError as error:

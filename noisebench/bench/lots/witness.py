@@ -52,9 +52,10 @@ def choose_witnesses(states: Iterable[SiteState], following: Place) -> list[Site
     return ranked[:1] + ranked[1:][-1:]
 
 
-def require_repeat(first: SiteState, runs: SiteRuns, lot: RunFolder, device: Device) -> None:
+def require_repeat(first: SiteState, runs: SiteRuns) -> None:
     """It has checks of its own, and is no site of the lot."""
     assert first.folder
+    lot, device = runs.lot, runs.request.job.profile.device.kind
     site, path = first.place.site, lot.path / f"witness-{len(lot.of_kind('witness')) + 1}"
     lot.log("witness", site=site, folder=path.name)
     outcome = runs.execute(first.place, path, CheckPolicy(closing=False))

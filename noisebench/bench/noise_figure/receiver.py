@@ -18,7 +18,7 @@ from noisebench.core.notices import Notice
 from noisebench.core.units import format_duration, format_quantity
 from noisebench.core.view import Check
 from noisebench.drivers.capabilities import capabilities
-from noisebench.drivers.roles import MeterSetup, NoiseReading
+from noisebench.drivers.roles import MeterSetup, NoiseReading, Reading
 from noisebench.fit.noise_figure.cascade import remove_losses
 from noisebench.store.journal import Entry
 
@@ -174,14 +174,13 @@ class Receiver:
         self._run.note(Notice("nf-through-reused", age_s=age))
         return True
 
-    def set_bias(self, ib: float, vce: float | None = None) -> bool:
-        """Returns whether both sources are within their limits."""
-        sign = self._profile.device.kind.control.sign
-        self._run.bias.voltage("collector", sign * (vce or self._plan.vce))
-        self._run.bias.current("base", sign * ib)
+    def set_bias(self, ib: float, vce: float | None = None) -> tuple[Reading, Reading]:
+        """Returns the base's reading and the collector's."""
+        bias, sign = self._run.bias, self._profile.device.kind.control.sign
+        bias.voltage("collector", sign * (vce or self._plan.vce))
+        bias.current("base", sign * ib)
         self._run.clock.sleep(_SETTLING_TIME)
-        base, collector = self._run.bias.read("base"), self._run.bias.read("collector")
-        return not (base.in_compliance or collector.in_compliance)
+        return bias.read("base"), bias.read("collector")
 
     def measure(self, ib: float, vce: float | None = None) -> Data:
         """Bias the device, and read it at each of the band's frequencies."""
@@ -189,13 +188,10 @@ class Receiver:
         sign = self._profile.device.kind.control.sign
         text = f"Noise figure at {format_quantity(ib, 'A')}"
         run.progress(text)
-        run.bias.voltage("collector", sign * vce)
         slope = self._slopes.get((ib, vce), math.nan) if self._plan.spot else math.nan
         steps_down = self._steps_down and not _SOUND_SLOPES[0] < slope < _SOUND_SLOPES[1]
-        below = self._collector_current(_STEP_DOWN * sign * ib) if steps_down else math.nan
-        run.bias.current("base", sign * ib)
-        run.clock.sleep(_SETTLING_TIME)
-        base, collector = run.bias.read("base"), run.bias.read("collector")
+        below = self.set_bias(_STEP_DOWN * ib, vce)[1].current if steps_down else math.nan
+        base, collector = self.set_bias(ib, vce)
         readings = [NoiseReading(math.nan, math.nan)]
         if limited := base.in_compliance or collector.in_compliance:
             run.bias.off()
@@ -253,11 +249,6 @@ class Receiver:
             if self._manual or len(readings) == _MOST_THROUGHS or not margin < _CLOSE_CALL_DB:
                 return *means, readings[-1].problem
 
-    def _collector_current(self, base_current: float) -> float:
-        self._run.bias.current("base", base_current)
-        self._run.clock.sleep(_SETTLING_TIME)
-        return self._run.bias.read("collector").current
-
     def _calibrate_meter(self) -> None:
         self._configure()
         self._run.progress("Calibrating the meter")
@@ -273,8 +264,7 @@ class Receiver:
 
     def _read(self, frequency: float, text: str, fine: bool = False) -> NoiseReading:
         self._configure()
-        frequencies = self.band.frequencies
-        if len(frequencies) > 1:
+        if len(frequencies := self.band.frequencies) > 1:
             text = f"{text}, {format_quantity(frequency, 'Hz')}"
             self._run.progress(text, frequencies.index(frequency), len(frequencies))
         else:

@@ -68,9 +68,8 @@ class YFactorMeter:
         for frequency in frequencies:
             if tune:
                 tune(frequency)
-            powers = self._alone(
-                frequency, partial(self._behind, frequency, None), patience.fine_db
-            )
+            through = partial(self._behind, frequency, None)
+            powers = self._alone(frequency, through, patience.fine_db)
             # The through has as much scatter again, and chance must not decide its check.
             through_db = math.sqrt(2) * powers.after(patience.longest)
             if _THROUGH_SIGMAS * through_db > patience.through_limit_db:
@@ -82,10 +81,9 @@ class YFactorMeter:
             where = format_quantity(frequency, "Hz")
             raise InstrumentError(f"The analyzer is not calibrated at {where}. Calibrate it.")
         precision = self._patience.fine_db if fine else self._patience.precision_db
+        figure = partial(self._behind, frequency, calibration)
         try:
-            powers = self._dwell(
-                frequency, partial(self._behind, frequency, calibration), precision
-            )
+            powers = self._dwell(frequency, figure, precision)
         except _Overloaded:
             return PowerReading(math.nan, math.nan, _OVERLOADED)
         if math.isinf(powers.scatter_db):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from noisebench.bench.events import Event, Step, Steps
 
@@ -20,25 +20,20 @@ class Schedule:
     def plan(self, seconds_by_step: Mapping[str, float]) -> None:
         self._seconds.update(seconds_by_step)
         self._steps.update({name: Step(name) for name in seconds_by_step})
-        self._announce()
+        self._change()
 
     def begin(self, name: str) -> None:
-        self._set_state("done")
+        self._change(state="done")
         self._running = name
-        self._steps.setdefault(name, Step(name))
         self.expect(self._seconds.get(name, 0.0))
-        self._set_state("running")
-        self._announce()
+        self._change(state="running")
 
     def end(self, state: Literal["done", "failed"]) -> None:
-        self._set_state(state)
+        self._change(state=state)
         self._running = None
-        self._announce()
 
     def describe(self, detail: str) -> None:
-        if self._running:
-            self._steps[self._running] = replace(self._steps[self._running], detail=detail)
-            self._announce()
+        self._change(detail=detail)
 
     def expect(self, seconds: float) -> None:
         """The running step needs this much longer."""
@@ -53,9 +48,7 @@ class Schedule:
         own = max(self._due - self._now(), 0.0) + sum(self._seconds[name] for name in waiting)
         return own + self._runs_after * (self._seconds_each or sum(self._seconds.values()))
 
-    def _set_state(self, state: Literal["running", "done", "failed"]) -> None:
-        if self._running:
-            self._steps[self._running] = replace(self._steps[self._running], state=state)
-
-    def _announce(self) -> None:
+    def _change(self, **changes: Any) -> None:
+        if name := self._running:
+            self._steps[name] = replace(self._steps.get(name, Step(name)), **changes)
         self._notify(Steps(tuple(self._steps.values())))

@@ -43,13 +43,15 @@ class Station:
         if backend == SIMULATED_BACKEND:
             backend = SimLibrary.of(sim or job.simulated_bench())
         adapter = "" if isinstance(backend, SimLibrary) else profile.bench.adapter
-        self.bus = Bus(backend, self._transcribe, adapter, lambda: self.clock.check())
+        self.bus = Bus(
+            backend, lambda *line: self._transcript(*line), adapter, lambda: self.clock.check()
+        )
         self.switch = Switch(self.bus, self._open)
         self.hands: Hands | None = None
         self.clock = Clock(self._heed)
         if profile.simulated:
             self._hands_bus = Bus(backend, lambda *line: None)
-            self._meet_simulator(speed, self._heed)
+            self._meet_simulator(speed)
         self.instruments: dict[str, roles.Instrument] = {}
 
     def attend(self, job: Job, transcript: Transcript, interrupt: Callable[[], None]) -> None:
@@ -107,22 +109,19 @@ class Station:
             self.instruments[config.slot] = config.spec.build(connection)
         return self.instruments[config.slot]
 
-    def _transcribe(self, instrument: str, direction: str, text: str) -> None:
-        self._transcript(instrument, direction, text)
-
     def _heed(self) -> None:
         self._interrupt()
 
     def _ask(self, question: Question) -> Answer:
         return self._operator(question)
 
-    def _meet_simulator(self, speed: float | None, interrupt: Callable[[], None]) -> None:
+    def _meet_simulator(self, speed: float | None) -> None:
         profile = self.job.profile
         served = profile.bench.backend != SIMULATED_BACKEND
         address = profile.sim.served_at if served else HANDS_RESOURCE
         try:
             self.hands = Hands(self._hands_bus.open("The simulator", address, 10, LinkSettings()))
-            self.clock = SimClock(self.hands, speed, interrupt)
+            self.clock = SimClock(self.hands, speed, self._heed)
         except InstrumentError:
             self._hands_bus.close()
             raise InstrumentError(

@@ -3,14 +3,9 @@
 from noisebench.core.words import Words
 
 WORDS: Words = {
-    "measure-amplifier-table": (
-        "The amplifier table holds nominal values, so γ may be several per cent off. "
-        "To measure a table, run with {set:diode.characterise}=amplifier."
-    ),
     "amplifier-table-made": 'To use this table, put {slot}_table = "{path}" under [diode].',
     "span-beyond-analyzer": (
         "{channels:The|With two channels the} analyzer stops at {top_Hz}, so a corner above that "
         "is not seen. Take a narrower span, or an oscilloscope."
     ),
-    "valid-again": "{point} was measured again, and is valid.",
 }

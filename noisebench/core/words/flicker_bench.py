@@ -1,6 +1,5 @@
 """What a 1/f run tells while it measures. `point` is a bias's label."""
 
-from noisebench.core.notices import Notice
 from noisebench.core.words import Words
 
 _SHUNTS = (
@@ -12,12 +11,6 @@ _WHY_MISSED = {
     "time": "Raise flicker.time_limit.",
     "stalled": "More averages did not bring it nearer; try higher biases or a narrower span.",
 }
-
-
-def _figures(notice: Notice) -> str:
-    level = "level ±{level_sigma:.1%}."
-    return f"AF ±{{af_sigma:.3f}}, {level}" if notice["af_sigma"] else level
-
 
 WORDS: Words = {
     "conducts-without-gate": (
@@ -31,7 +24,6 @@ WORDS: Words = {
         "The limits do not allow {points} on this die, so its fit rests on fewer biases. If that "
         "is common, lower the top bias."
     ),
-    "amplifier-sign": 'The amplifier\'s {part} was measured to need "{setting}".',
     "large-input-resistance": "At {point} the amplifier's input, nominally {shunt_ohm}, " + _SHUNTS,
     "large-load": "At {point} the load of {shunt_ohm} " + _SHUNTS + " Take a smaller load.",
     "noisy-load": (
@@ -73,9 +65,10 @@ WORDS: Words = {
     "measurement-left-out": "{cause} This measurement is left out.",
     "no-time-record": "No time record was taken at {point}. {cause}",
     "no-model-to-average-for": "The spectra do not fix a 1/f model, so averaging ends here.",
-    "target-reached": lambda notice: f"The scatter is down to the target: {_figures(notice)}",
     "target-missed": lambda notice: (
         "The target of ±{af_target:g} and ±{level_target:.1%} is missed: "
-        f"{_figures(notice)} {_WHY_MISSED[notice['why']]}"
+        + ("AF ±{af_sigma:.3f}, " if notice["af_sigma"] else "")
+        + "level ±{level_sigma:.1%}. "
+        + _WHY_MISSED[notice["why"]]
     ),
 }
