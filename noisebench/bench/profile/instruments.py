@@ -1,9 +1,12 @@
 """A profile's instruments, and its limits against theirs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, get_args
+
+from pyvisa import rname
 
 from noisebench.bench.profile.schema import InstrumentSection, Limits, Profile
 from noisebench.core.devices import DEVICES
@@ -90,14 +93,9 @@ def _channel_of() -> dict[str, Any]:
 
 
 def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
-    from pyvisa import rname
-
     key = f"instruments.{slot}"
-    try:
+    with _blamed(f"{key}.driver", section.driver):
         spec = find_driver(ROLE_OF_SLOT[slot], section.driver)
-    except InputError as error:
-        cause = Notice("bad-value", value=f'"{section.driver}"', cause=error.notice)
-        raise BadKey(f"{key}.driver", cause) from None
     known = _channel_of()
     channels: dict[Terminal, int | str] = {}
     for name, channel in section.channels.items():
@@ -122,15 +120,25 @@ def _config(slot: str, section: InstrumentSection) -> InstrumentConfig:
     if not spec.manual and not config.resources:
         raise BadKey(f"{key}.resource", 'is missing. Add one, such as "GPIB0::17::INSTR".')
     for resource in config.resources:
-        try:
-            rname.parse_resource_name(resource)
-        except ValueError:
-            raise BadKey(
-                f"{key}.resource",
-                f'= "{resource}" is no VISA resource. Write it like '
-                '"GPIB0::17::INSTR" or "ASRL/dev/ttyUSB0::INSTR".',
-            ) from None
+        with _blamed(f"{key}.resource", resource):
+            check_resource(resource)
     return config
+
+
+@contextmanager
+def _blamed(key: str, value: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise BadKey(key, Notice("bad-value", value=f'"{value}"', cause=error.notice)) from None
+
+
+def check_resource(text: str) -> None:
+    try:
+        rname.parse_resource_name(text)
+    except ValueError:
+        usual = '"GPIB0::17::INSTR" or "ASRL/dev/ttyUSB0::INSTR"'
+        raise InputError(f"is no VISA resource. Write it like {usual}.") from None
 
 
 def _check_address(

@@ -25,7 +25,7 @@ def prove_bench(prover: Prover) -> None:
         if prover.is_remote(slot) or role == "amplifier":  # the analyzer reads one set by hand
             importlib.import_module(f"{roles.__name__}.{role}").prove(prover, slot)
         for name, trial in capabilities(instrument).own_facts().items():
-            prover.fact(slot, name, trial)
+            prover.fact(slot, name, trial, quoted=True)
     for slot, instrument in run.station.instruments.items():
         if prover.is_remote(slot) and prover.held(slot, "off") is None:
             prover.fact(slot, "off", partial(_off, instrument))

@@ -1,7 +1,7 @@
 """The verbs of a role's facts: wire the standards, and try one thing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from noisebench.bench.running.run import Run
@@ -24,11 +24,18 @@ class Fact:
     passed: bool
     seen: str
     remedy: str | None  # where it did not hold
+    quoted: bool = False  # `seen` is an error or a driver's own text, so it may name an address
 
     @staticmethod
-    def of(config: InstrumentConfig, name: str, seen: Seen) -> "Fact":
+    def of(config: InstrumentConfig, name: str, seen: Seen, quoted: bool) -> "Fact":
         remedy = None if seen.held else (seen.remedy or _NO_REMEDY).replace("{slot}", config.slot)
-        return Fact(config.spec.model, config.slot, name, bool(seen.held), seen.text, remedy)
+        return Fact(
+            config.spec.model, config.slot, name, bool(seen.held), seen.text, remedy, quoted
+        )
+
+    def for_sending(self) -> "Fact":
+        """Playing the file shows again what is left out."""
+        return replace(self, seen="left out") if self.quoted else self
 
     @property
     def title(self) -> str:
@@ -53,15 +60,15 @@ class Prover:
             self.run.ask(question)
             self._wiring = question.action
 
-    def fact(self, slot: str, name: str, trial: Trial) -> bool:
+    def fact(self, slot: str, name: str, trial: Trial, quoted: bool = False) -> bool:
         """Returns whether it held. The bias is off again afterwards."""
         config = self.configs[slot]
         self.run.progress(f"Trying {config.spec.model}, {name}")
         try:
             seen = trial()
         except (InstrumentError, InputError) as error:
-            seen = Seen(False, str(error))
-        self._keep(Fact.of(config, name, seen))
+            seen, quoted = Seen(False, str(error)), True
+        self._keep(Fact.of(config, name, seen, quoted))
         supply = config if config.spec.role == "amplifier" else self.configs.get("bias")
         try:
             if supply and not seen.held and self.is_remote(supply.slot):  # it may not ramp either
@@ -69,7 +76,7 @@ class Prover:
                 self.run.bias.forget()
             self.run.bias.off()
         except InstrumentError as error:  # this ends the test, and the session warns of it
-            self._keep(Fact.of(supply or config, "off", Seen(False, str(error))))
+            self._keep(Fact.of(supply or config, "off", Seen(False, str(error)), True))
             raise
         return seen.held
 

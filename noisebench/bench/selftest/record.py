@@ -1,14 +1,12 @@
 """The self-test's one file: what held, and all that is needed to play it again."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from noisebench.bench.profile.load import Job
 from noisebench.bench.selftest.conditions import Conditions
 from noisebench.bench.selftest.prover import Fact
 from noisebench.bench.selftest.recording import Recording
@@ -72,23 +70,3 @@ def read_record(path: Path) -> Record:
         raise unreadable(path, error) from None
     except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
         raise InputError(Notice("no-selftest", path=str(path), cause=str(error))) from None
-
-
-def anonymiser(job: Job, folder: Path) -> Callable[[str], str]:
-    """Takes addresses, hosts, ports and the folder out of a message."""
-    hidden: dict[str, str] = {str(folder): "its folder"}
-    addresses: Mapping[str, str] = {
-        job.profile.bench.adapter: "the adapter",
-        job.profile.sim.served_at: "the simulator",
-        **{at: "its address" for config in job.instruments.values() for at in config.resources},
-    }
-    for address, words in addresses.items():
-        hidden[address] = words
-        interface, place, *_ = [*address.split("::"), ""]
-        if "TCPIP" in interface.upper() or "PRLGX" in interface.upper():
-            hidden[place] = "its host"
-        elif interface.upper().startswith("ASRL/"):
-            hidden[interface[4:]] = "its port"
-    names = sorted(filter(None, hidden), key=len, reverse=True)
-    pattern = re.compile("|".join(rf"(?<!\w){re.escape(name)}(?!\w)" for name in names))
-    return lambda text: pattern.sub(lambda found: hidden[found[0]], text)

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -19,13 +19,7 @@ from noisebench.bench.running.session import Request
 from noisebench.bench.selftest.conditions import Conditions
 from noisebench.bench.selftest.procedure import prove_bench
 from noisebench.bench.selftest.prover import Fact, Prover
-from noisebench.bench.selftest.record import (
-    FILE_NAME,
-    FORMAT_VERSION,
-    Record,
-    RecordedInstrument,
-    anonymiser,
-)
+from noisebench.bench.selftest.record import FILE_NAME, FORMAT_VERSION, Record, RecordedInstrument
 from noisebench.bench.selftest.recording import Recorder
 from noisebench.core.errors import InputError, InstrumentError, NoisebenchError
 from noisebench.core.files import to_json
@@ -51,6 +45,7 @@ _OF_THE_RUN = (
     "inputs",
     ".lock",
 )
+_FACT_KEYS = ("instrument", "slot", "fact", "passed", "seen", "remedy")
 _NO_ANSWER = "Check the profile's driver and resource, and run `noisebench doctor` on it."
 
 
@@ -71,7 +66,7 @@ class Report:
         return {
             "passed": self.passed,
             "simulated": self.simulated,
-            "facts": [asdict(fact) for fact in self.facts],
+            "facts": [{key: getattr(fact, key) for key in _FACT_KEYS} for fact in self.facts],
             "untried": list(self.untried),
             "file": str(self.file),
             "message": self.message or None,
@@ -111,7 +106,7 @@ class SelfTest:
         """Leaves the one file in the folder: the run's other files hold addresses."""
         folder = self._folder or RunFolder(outcome.folder)
         outcome = read_outcome(folder) if folder.path != outcome.folder else outcome
-        self._store(folder, outcome.exit_code == 0, outcome.message)
+        self._store(folder, "" if outcome.exit_code == 0 else outcome.status)
         for path in (folder.path / name for name in _OF_THE_RUN):
             shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
         file, facts = folder.path / FILE_NAME, tuple(self._facts)
@@ -125,24 +120,21 @@ class SelfTest:
         if isinstance(self._job.profile, NoiseFigureProfile):
             ThroughMemory(self._job.profile).forget()  # the meter is calibrated anew
         prove_bench(Prover(run, self._conditions, self._facts))
-        failed = [fact for fact in self._facts if not fact.passed]
-        message = "\n".join(
-            f"{fact.title} did not hold: {fact.seen.rstrip('.')}. {fact.remedy}" for fact in failed
-        )
-        self._store(run.folder, not failed, message)
-        if failed:
+        message = _failures(self._facts)
+        self._store(run.folder, "failed" if message else "")
+        if message:
             raise NoisebenchError(message)
 
-    def _store(self, folder: RunFolder, passed: bool, message: str) -> None:
-        profile, hide = self._job.profile, anonymiser(self._job, folder.path)
-        facts = [replace(fact, seen=hide(fact.seen)) for fact in self._facts]
+    def _store(self, folder: RunFolder, ending: str) -> None:
+        """`ending` is the status of one that did not pass. The run's message may name places."""
+        profile, facts = self._job.profile, [fact.for_sending() for fact in self._facts]
         record = Record(
             FORMAT_VERSION,
             VERSION,
             profile.simulated,
             profile.measurement,
-            passed,
-            hide(message),
+            not ending,
+            _failures(facts) or ending,
             facts,
             self._conditions,
             self._recorded,
@@ -184,8 +176,14 @@ class SelfTest:
             result = step()
         except InstrumentError as error:
             remedy = "" if name == "setup" else _NO_ANSWER
-            self._facts.append(Fact.of(config, name, Seen(False, str(error), remedy)))
+            self._facts.append(Fact.of(config, name, Seen(False, str(error), remedy), quoted=True))
             raise
         if not quiet:
-            self._facts.append(Fact.of(config, name, Seen(True, result or "taken")))
+            self._facts.append(Fact.of(config, name, Seen(True, result or "taken"), bool(result)))
         return result
+
+
+def _failures(facts: list[Fact]) -> str:
+    return "\n".join(
+        f"{f.title} did not hold ({f.seen}). {f.remedy}" for f in facts if not f.passed
+    )

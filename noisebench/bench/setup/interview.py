@@ -13,7 +13,7 @@ import tomlkit
 from msgspec import structs
 
 from noisebench.bench.profile.files import rename_files
-from noisebench.bench.profile.instruments import ROLE_OF_SLOT
+from noisebench.bench.profile.instruments import ROLE_OF_SLOT, check_resource
 from noisebench.bench.profile.library import override_tables, shipped_profiles
 from noisebench.bench.profile.schema import DeviceSection, Profile, Unstated, for_device
 from noisebench.bench.setup.announced import Served, served_now
@@ -147,19 +147,8 @@ class Interview:
             self._set("bench.adapter", adapter)
 
     def _instrument(self, slot: str) -> DriverSpec:
-        from pyvisa import rname
-
-        def check_resource(text: str) -> None:
-            try:
-                rname.parse_resource_name(text)
-            except ValueError:
-                raise InputError('is no VISA resource. Write it like "GPIB0::17::INSTR".') from None
-
-        key, table, role = (
-            f"instruments.{slot}",
-            self._document["instruments"][slot],
-            ROLE_OF_SLOT[slot],
-        )
+        key, role = f"instruments.{slot}", ROLE_OF_SLOT[slot]
+        table = self._document["instruments"][slot]
         label, model = _SLOTS.get(slot, slot), find_driver(role, str(table["driver"]))
         query = Query(label, model.names[0], partial(find_driver, role), _models(slot))
         table["driver"] = self._answer(f"{key}.driver", query)
@@ -174,26 +163,20 @@ class Interview:
             for terminal, address in (("base", 24), ("collector", 25)):
                 part = f"{key}.channels.{terminal}"
                 label, usual = f"  The {terminal}'s VISA resource", f"GPIB0::{address}::INSTR"
-                self._set(
-                    part, self._answer(part, Query(label, usual, check_resource, hint=_ADDRESSES))
-                )
+                self._fill(part, _address(label, usual))
         else:
             usual = self._vacant(spec.resource or str(table.get("resource", "")), slot)
             adapter = self._given.get("bench.adapter") or self._document["bench"].get("adapter", "")
             if "ttyUSB0" in adapter:  # a serial port takes one device
                 usual = usual.replace("ttyUSB0", "ttyUSB1")
-            table["resource"] = self._answer(
-                f"{key}.resource",
-                Query("  Its VISA resource", usual, check_resource, hint=_ADDRESSES),
-            )
+            self._fill(f"{key}.resource", _address("  Its VISA resource", usual))
         for name, label in spec.required.items():
             part, hint = f"{key}.options.{name}", f"Like {spec.options[name]}."
-            self._set(part, self._answer(part, Query(f"  {label}", "", _check_figures, hint=hint)))
+            self._fill(part, Query(f"  {label}", "", _check_figures, hint=hint))
         if "low_pass" in spec.options:
             part, label = f"{key}.options.low_pass", "  Corner of the 4-pole low-pass ahead of it"
             hint = "Take twice the widest span. Without one, a run is slower or stops for aliasing."
-            query = Query(f"{label}, or none", "none", _check_corner, hint=hint)
-            self._set(part, self._answer(part, query))
+            self._fill(part, Query(f"{label}, or none", "none", _check_corner, hint=hint))
         return spec
 
     def _vacant(self, resource: str, slot: str) -> str:
@@ -215,9 +198,7 @@ class Interview:
             unsupplied = self._served and not self._served.value(key)
             if self._choose("", label, _SUPPLIES, "analyzer" if unsupplied else "") == "analyzer":
                 return
-        table = re.compile(rf"^# \[{key}\]\n(# \w+ = .*\n)+", re.MULTILINE)
-        text = table.sub(lambda found: found[0].replace("# ", ""), tomlkit.dumps(self._document))
-        self._document = tomlkit.parse(text)
+        self._set(f"{key}.driver", "2450")
         self._instrument("noise_source")
 
     def _prober(self) -> None:
@@ -256,12 +237,8 @@ class Interview:
         label, hint = _FILES.get(key, (f"The file for {key}", ""))
         file = Path(self._answer(key, Query(label, usual, hint=hint)))
         # It is typed from the working folder, but read from the profile's.
-        self._set(
-            key,
-            os.path.relpath(file, self._folder)
-            if file.exists() and not file.is_absolute()
-            else str(file),
-        )
+        is_near = file.exists() and not file.is_absolute()
+        self._set(key, os.path.relpath(file, self._folder) if is_near else str(file))
 
     def _choose(self, key: str, label: str, choices: Mapping[str, str], usual: str = "") -> str:
         def check(text: str) -> None:
@@ -282,6 +259,9 @@ class Interview:
             ) from None
         return given
 
+    def _fill(self, key: str, query: Query) -> None:
+        self._set(key, self._answer(key, query))
+
     def _set(self, key: str, value: object) -> None:
         tree: Any = value
         for name in reversed(key.split(".")):
@@ -300,6 +280,10 @@ def _models(slot: str) -> dict[str, str]:
 def _resources(table: Mapping[str, Any]) -> list[str]:
     named = (table.get("resource"), *table.get("channels", {}).values())
     return [name for name in named if isinstance(name, str) and name]
+
+
+def _address(label: str, usual: str) -> Query:
+    return Query(label, usual, check_resource, hint=_ADDRESSES)
 
 
 def _check_figures(text: str) -> None:

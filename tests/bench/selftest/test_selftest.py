@@ -102,12 +102,18 @@ def test_over_sockets_one_file_is_left_without_names_and_plays_again():
         called = cli("selftest", "secret-lab.toml", "--yes", "--json", "--out", "out")
     assert (called.code, called.json["passed"], bench.sim.outputs_on()) == (0, True, [])
     assert {"instrument", "fact", "passed", "seen"} <= called.json["facts"][0].keys()
-    assert "127.0.0.1" in called.out  # in the meter's refusal to read outside its calibration
     (file,) = Path("out").iterdir()
     assert not re.search(r"secret|127\.0\.0\.1|TCPIP", file.read_text())
     again = cli("selftest", file, "--json")
     through = [[f for f in own.json["facts"] if f["fact"] == "through"] for own in (called, again)]
     assert again.code == 0 and through[0] == through[1]
+
+
+@pytest.mark.parametrize("place", [1, 6, 60, 200])
+def test_an_error_names_the_address_on_the_screen_and_not_in_the_file(place):
+    report, _ = selftest("demo-nf", "secret", {"sim.faults": f"[dead-instrument:{place}]"})
+    assert not report.passed and any("GPIB0::" in fact.seen for fact in report.facts)
+    assert not re.search("secret|GPIB", report.file.read_text())
 
 
 def test_an_oscilloscopes_file_can_be_mailed_and_plays_to_the_same_levels():

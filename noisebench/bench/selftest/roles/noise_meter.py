@@ -87,8 +87,8 @@ class _Meter:
         """By this a resumed run knows whether the meter still holds its calibration."""
         try:
             reading = self._meter.read(self._frequency * (2 if self._frequency < 500e6 else 0.5))
-        except InstrumentError as error:
-            return Seen(not self._meter.read(self._frequency).problem, str(error))  # and not inside
+        except InstrumentError:
+            return Seen(not self._meter.read(self._frequency).problem, "refused")  # and not inside
         return Seen(bool(reading.problem), reading.problem or f"it gave {reading.nf_db:.2f} dB")
 
     def through(self) -> Seen:
