@@ -7,7 +7,6 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from noisebench.core.problems import BadKey
 from noisebench.drivers.catalog import InstrumentConfig
 from noisebench.drivers.sim.world import World
 
@@ -71,18 +70,8 @@ class Twin:
 
     def strikes(self, fault: str) -> bool:
         """Whether a fault strikes now: "name" always does, "name:2" the first two times."""
-        if fault not in self.bench.faults:
-            return False
-        self._struck[fault] += 1
-        return self._struck[fault] <= self.fault_figure(fault, math.inf)
-
-    def fault_figure(self, fault: str, default: float) -> float:
-        text = self.bench.faults[fault]
-        try:
-            return float(text) if text else default
-        except ValueError:
-            cause = f'has "{fault}:{text}", which needs a number after ":".'
-            raise BadKey("sim.faults", cause) from None
+        self._struck[fault] += fault in self.bench.faults
+        return 0 < self._struck[fault] <= self.bench.figure(fault, math.inf)
 
     def outputs_on(self) -> list[str]:
         return []

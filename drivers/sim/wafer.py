@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from noisebench.core.problems import BadKey
 from noisebench.drivers.questions import ON_DEVICE
 from noisebench.drivers.roles import Spot
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE
 from noisebench.drivers.sim.rigs.damaged import DamagedRig
-from noisebench.drivers.sim.world import World
+from noisebench.drivers.sim.world import World, with_defaults
 
 DAMAGE = ("open", "short", "leak")  # keys of a simulated device that no model card has
 _ROUND_WAFER = tuple(
@@ -48,7 +47,7 @@ class Wafer:
         self.steps: list[Spot] = []
         self.offences: list[str] = []  # moves under bias or in contact, and the rig's own
         self._bench, self._config = bench, config
-        self._misses_left = _misses(bench.faults)
+        self._misses_left = bench.figure(_NO_CONTACT, math.inf)
         self._missed = False
         self._sound = self._given = bench.rig
         self._built_for = bench.config
@@ -119,19 +118,8 @@ class Wafer:
 
 def split_damage(device: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
     damage = {name: value for name, value in device.items() if name in DAMAGE}
-    for name, value in damage.items():
-        if value < 0:
-            raise BadKey(f"sim.device.{name}", f"= {value:g} is negative. Give 0 for none.")
+    damage = with_defaults(damage, dict.fromkeys(DAMAGE, 0.0))
     return {name: value for name, value in device.items() if name not in DAMAGE}, damage
-
-
-def _misses(faults: Mapping[str, str]) -> float:
-    text = faults.get(_NO_CONTACT, "0")
-    if text and not text.isdecimal():
-        raise BadKey(
-            "sim.faults", f'has "{_NO_CONTACT}:{text}", which needs a number of tries after ":".'
-        )
-    return int(text) if text else math.inf
 
 
 def scattered(

@@ -1,14 +1,15 @@
 """What the simulated instruments share: a clock, chance, faults, and the circuit between them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.core.errors import suggest
+from noisebench.core.errors import InputError, suggest
 from noisebench.core.problems import BadKey
+from noisebench.core.quantities import parse_quantity
 from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.ports import AmplifierPort, Drive, Signal
 
@@ -36,6 +37,16 @@ class World:
         self.drives: dict[Terminal, Drive] = {}
         self.amplifiers: dict[str, AmplifierPort] = {}  # by profile slot
         self.oscillator: tuple[float, float] | None = None  # Hz and dBm, while its RF is on
+
+    def figure(self, fault: str, usual: float, absent: float = 0.0, unit: str = "") -> float:
+        """The number in "fault:number". `usual` where it has none, `absent` without the fault."""
+        if not (text := self.faults.get(fault)):
+            return absent if text is None else usual
+        try:
+            return parse_quantity(text, unit)
+        except InputError:
+            cause = f'has "{fault}:{text}", which needs a number after ":".'
+            raise BadKey("sim.faults", cause) from None
 
     def drive(self, terminal: Terminal, drive: Drive | None) -> None:
         """Change a source unit's output; None switches it off."""
@@ -93,10 +104,16 @@ class Rig:
 
 
 def with_defaults(
-    given: Mapping[str, float], defaults: Mapping[str, float], key: str
+    given: Mapping[str, float],
+    defaults: Mapping[str, float],
+    key: str = "sim.device",
+    positive: Container[str] = (),
+    signed: Container[str] = (),
 ) -> dict[str, float]:
-    """A profile's `sim.device` or `sim.fixture` table over a model's own values."""
-    for name in given:
+    """A profile's table over a model's own values. Only the `signed` may be below zero."""
+    for name, value in given.items():
         if name not in defaults:
             raise BadKey(f"{key}.{name}", f"is not known here. {suggest(name, defaults)}")
+        if (value < 0 and name not in signed) or (value == 0 and name in positive):
+            raise BadKey(f"{key}.{name}", f"= {value:g} is not physical. Make it positive.")
     return {**defaults, **given}

@@ -10,7 +10,6 @@ import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.core.errors import InputError
-from noisebench.core.problems import BadKey
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, Drive
 from noisebench.drivers.sim.world import with_defaults
 
@@ -23,6 +22,7 @@ _DEFAULTS = {
     **{"var": 0.0, "vje": 0.75, "mje": 0.33, "vjc": 0.75, "mjc": 0.33},
     "tn": 0.0,  # not SPICE's: the delay of the collector's shot noise after the emitter's
 }
+_POSITIVE = ("is", "bf", "br", "nf", "ne", "vje", "vjc")
 _SMALLEST_RESISTANCE = 1e-2
 _LARGEST_EXPONENT = 200.0
 _BASE, _COLLECTOR, _INNER_BASE, _INNER_COLLECTOR, _INNER_EMITTER = range(5)
@@ -62,14 +62,9 @@ class Bjt:
     normally_on, body = False, 0.0
 
     def __init__(self, card: Mapping[str, float], temperature: float, polarity: int = 1) -> None:
-        self.card = with_defaults(card, _DEFAULTS, "sim.device")
+        self.card = with_defaults(card, _DEFAULTS, positive=_POSITIVE)
         if math.isnan(self.card["rbm"]):
             self.card["rbm"] = self.card["rb"]
-        for name, value in self.card.items():
-            if value < 0 or (value == 0 and name in ("is", "bf", "br", "nf", "ne", "vje", "vjc")):
-                raise BadKey(
-                    f"sim.device.{name}", f"= {value:g} is not physical. Make it positive."
-                )
         if 0 < self.card["ikf"] <= 4 * self.card["is"]:
             raise InputError(
                 "The simulated device cannot be solved: its base charge has no value once "

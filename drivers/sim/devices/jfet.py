@@ -6,7 +6,6 @@ Its flicker source is KF·I_d^AF / f^EF.
 import math
 from collections.abc import Mapping
 
-from noisebench.core.problems import BadKey
 from noisebench.drivers.sim.devices.mosfet import Mosfet
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, Drive
 from noisebench.drivers.sim.world import with_defaults
@@ -19,10 +18,7 @@ _MOST_FORWARD = 1.5
 
 class Jfet(Mosfet):
     def __init__(self, card: Mapping[str, float], temperature: float, polarity: int = 1) -> None:
-        own = with_defaults(card, _DEFAULTS, "sim.device")
-        for name in ("beta", "is"):
-            if own[name] <= 0:
-                raise BadKey(f"sim.device.{name}", "must be above zero.")
+        own = with_defaults(card, _DEFAULTS, positive=("beta", "is"), signed=("vto",))
         alike = {name: own[name] for name in ("vto", "lambda", "kf", "af", "ef")}
         alike |= {"kp": 2 * own["beta"], "w": _WIDTH, "l": _LENGTH, "depletion": 1.0}
         alike |= {"cgso": own["cgs"] / _WIDTH, "cgdo": own["cgd"] / _WIDTH}

@@ -12,7 +12,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from noisebench.core.arrays import Floats
-from noisebench.core.problems import BadKey
 from noisebench.drivers.sim.devices.bjt import NoisyTwoPort, OperatingPoint
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, Drive
 from noisebench.drivers.sim.world import with_defaults
@@ -34,16 +33,11 @@ _SIGNED = ("vto", "noib", "noic")
 
 class Mosfet:
     def __init__(self, card: Mapping[str, float], temperature: float, polarity: int = 1) -> None:
-        self.card = with_defaults(card, _DEFAULTS, "sim.device")
+        self.card = with_defaults(card, _DEFAULTS, positive=("kp", "w", "l", "tox"), signed=_SIGNED)
         if polarity < 0 or self.card["depletion"]:  # a pmos card may give it with either sign
             self.card["vto"] = abs(self.card["vto"]) * (-1 if self.card["depletion"] else 1)
         self.normally_on = self.card["vto"] < 0
         self.body = 0.0  # V_bs, with its sign
-        for name, value in self.card.items():
-            if (value < 0 and name not in _SIGNED) or (
-                value == 0 and name in ("kp", "w", "l", "tox")
-            ):
-                raise BadKey(f"sim.device.{name}", f"= {value:g} is no MOSFET's. Make it positive.")
         self.temperature = temperature
         self.polarity = polarity
         self._beta = self.card["kp"] * self.card["w"] / self.card["l"]

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from noisebench.core.arrays import Floats
-from noisebench.core.problems import BadKey
 from noisebench.drivers.sim.devices.bjt import NoisyTwoPort, OperatingPoint
 from noisebench.drivers.sim.ports import BOLTZMANN, Drive
 from noisebench.drivers.sim.world import with_defaults
@@ -17,12 +16,7 @@ class Resistor:
     normally_on, body = False, 0.0
 
     def __init__(self, card: Mapping[str, float], temperature: float, polarity: int = 1) -> None:
-        self.card, self.temperature = with_defaults(card, _DEFAULTS, "sim.device"), temperature
-        for name, value in self.card.items():
-            if value < 0 or (name == "r" and not value):
-                raise BadKey(
-                    f"sim.device.{name}", f"= {value:g} is no resistor's. Make it positive."
-                )
+        self.card, self.temperature = with_defaults(card, _DEFAULTS, positive=("r",)), temperature
 
     def solve(self, unused: Drive, drive: Drive) -> OperatingPoint:
         ohms = self.card["r"]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
-from noisebench.core.problems import BadKey
 from noisebench.core.quantities import parse_quantity
 from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.ports import BOLTZMANN, CHARGE, AmplifierPort, Signal
@@ -34,15 +33,9 @@ class DiodeRig(Rig):
     def __init__(self, bench: World) -> None:
         super().__init__(bench)
         defaults = _DEVICE | _REVERSE | _RECOMBINATION | _BRANCH
-        self._device = device = with_defaults(bench.config.device, defaults, "sim.device")
+        device = with_defaults(bench.config.device, defaults, positive=("is", "n", "nr"))
+        self._device = device
         self._fixture = with_defaults(bench.config.fixture, _FIXTURE, "sim.fixture")
-        if min(device.values()) < 0 or not (device["is"] and device["n"] and device["nr"]):
-            raise BadKey(
-                "sim.device",
-                "needs is, n and nr above zero, and nothing below it.",
-            )
-        if self._fixture["loss"] < 0:
-            raise BadKey("sim.fixture.loss", "is the cable's tan δ, and cannot be negative.")
         self._four_kt = 4 * BOLTZMANN * bench.config.temperature
         self._room_four_kt = 4 * BOLTZMANN * (bench.config.room or bench.config.temperature)
         thermal = self._four_kt / (4 * CHARGE)

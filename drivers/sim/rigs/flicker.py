@@ -23,6 +23,8 @@ from noisebench.drivers.sim.rigs.compliance import solve_with_compliance
 from noisebench.drivers.sim.world import Rig, World, with_defaults
 
 _FIXTURE = {"mains": 50.02, "pickup": 3e-11, "filter_resistance": 1e3, "filter_time": 0.16}
+_POSITIVE = ("mains", "filter_resistance", "filter_time", *troubles.POSITIVE)
+_SIGNED = ("ef_slope", *traps.DEVICE)
 _NOT_IN_CARD = ("burst", "trap", "drift", "ef_")
 _HARMONICS = {1: 1.0, 2: 0.15, 3: 0.4, 5: 0.2, 7: 0.1}
 GROUND_LOOP = "ground-loop"  # a fault; "ground-loop:10-40" is there from 10 s to 40 s
@@ -40,17 +42,13 @@ class FlickerRig(Rig):
     def __init__(self, bench: World) -> None:
         super().__init__(bench)
         config = bench.config
-        self._fixture = with_defaults(config.fixture, _FIXTURE | troubles.FIXTURE, "sim.fixture")
+        fixture = _FIXTURE | troubles.FIXTURE
+        self._fixture = with_defaults(config.fixture, fixture, "sim.fixture", _POSITIVE)
         extra = {k: value for k, value in config.device.items() if k.startswith(_NOT_IN_CARD)}
         card = {name: value for name, value in config.device.items() if name not in extra}
-        self._burst = with_defaults(extra, traps.DEVICE | troubles.DEVICE, "sim.device")
-        self._troubles = troubles.Troubles({**self._burst, **self._fixture}, config.seed)
-        self._traps = traps.Traps(
-            self._burst, config.temperature, abs(config.device.get("vto", 0.55))
-        )
-        for name in ("mains", "filter_resistance", "filter_time"):
-            if self._fixture[name] <= 0:
-                raise BadKey(f"sim.fixture.{name}", "must be above zero.")
+        own = with_defaults(extra, traps.DEVICE | troubles.DEVICE, "sim.device", _POSITIVE, _SIGNED)
+        self._troubles = troubles.Troubles({**own, **self._fixture}, config.seed)
+        self._traps = traps.Traps(own, config.temperature, abs(config.device.get("vto", 0.55)))
         self._hum()
         kind = DEVICES[config.device_type]
         self._node = int(kind.noisy == kind.terminal("collector").name)  # where its 1/f noise flows

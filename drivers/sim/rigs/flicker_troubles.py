@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from noisebench.core.arrays import Floats
-from noisebench.core.problems import BadKey
 
 DEVICE = {
     "trap_height": 0.0,  # a weak trap's plateau, over the 1/f density at its corner
@@ -28,6 +27,7 @@ FIXTURE = {
     **{"lift_current": 0.0, "oscillation_current": 0.0, "poor_contact_current": 0.0},
     "mishap_lasts": 0.0,  # with 0, switching the bias off mends it
 }
+POSITIVE = ("trap_corner", "ef_current", "bandwidth", "skirt_width", "vibration_frequency")
 _NEAR = 1.15
 _OSCILLATION = (30.0, 300.0)  # times the 1/f noise, and the white
 _POOR_CONTACT = 10.0
@@ -38,12 +38,6 @@ _TRAP_DECADES = (-2, 7)
 class Troubles:
     def __init__(self, values: Mapping[str, float], seed: int | None) -> None:
         self._values = values
-        for name in (*DEVICE, *FIXTURE):
-            positive = name in ("trap_corner", "ef_current", "bandwidth", "skirt_width")
-            positive |= name == "vibration_frequency"
-            if name != "ef_slope" and (values[name] < 0 or (positive and values[name] == 0)):
-                table = "device" if name in DEVICE else "fixture"
-                raise BadKey(f"sim.{table}.{name}", "must be above zero.")
         random = np.random.default_rng(seed)
         count = math.ceil(values["traps_a_decade"] * (_TRAP_DECADES[1] - _TRAP_DECADES[0]))
         self._corners = 10 ** random.uniform(*_TRAP_DECADES, count)

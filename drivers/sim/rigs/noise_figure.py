@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from noisebench.core.devices import DEVICES
-from noisebench.core.errors import InputError
-from noisebench.core.quantities import parse_quantity
 from noisebench.drivers.roles import Reading, Terminal
 from noisebench.drivers.sim.devices.bjt import Bjt, OperatingPoint
 from noisebench.drivers.sim.ports import BOLTZMANN, OPEN, Drive
@@ -49,15 +47,11 @@ class NoiseFigureRig(Rig):
     def __init__(self, bench: World) -> None:
         super().__init__(bench)
         config = bench.config
-        self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture")
+        self._fixture = with_defaults(config.fixture, _FIXTURE, "sim.fixture", signed=_FIXTURE)
         self._polarity = DEVICES[config.device_type].control.sign
         if "wrong-polarity" in bench.faults:
             self._polarity *= -1
-        self._biases = {
-            name: _fault_bias(name, bench.faults[name])
-            for name in _AT_ONE_BIAS
-            if name in bench.faults
-        }
+        self._biases = {name: bench.figure(name, _USUAL_BIAS, unit="A") for name in _AT_ONE_BIAS}
         self._lifted: set[str] = set()
         self._device = Bjt(config.device, config.temperature, self._polarity)
         self._room = config.room or config.temperature  # of all but the transistor
@@ -135,8 +129,8 @@ class NoiseFigureRig(Rig):
         return self._attenuate(kelvin, self._fixture["loss_after"])
 
     def _strikes(self, name: str) -> bool:
-        share = abs(self.bench.drives.get("base", OPEN).value) / self._biases.get(name, math.inf)
-        return 1 / _NEAR_BIAS < share < _NEAR_BIAS
+        at, current = self._biases.get(name, 0.0), abs(self.bench.drives.get("base", OPEN).value)
+        return at / _NEAR_BIAS < current < at * _NEAR_BIAS
 
     def _attenuate(self, kelvin: float, loss_db: float) -> float:
         transmission = 10 ** (-loss_db / 10)
@@ -169,15 +163,6 @@ class NoiseFigureRig(Rig):
             OPEN if "open-base" in faults else drives.get("base", OPEN),
             OPEN if "open-collector" in faults else drives.get("collector", Drive("voltage", 0.0)),
         )
-
-
-def _fault_bias(name: str, text: str) -> float:
-    try:
-        if (amps := parse_quantity(text, "A") if text else _USUAL_BIAS) > 0:
-            return amps
-    except InputError:
-        pass
-    raise InputError(f'sim.faults: "{name}:{text}" needs a base current after ":", such as 100u.')
 
 
 RIG = NoiseFigureRig

@@ -1,5 +1,6 @@
 """A simulated SRS amplifier's serial port: four letters and a number, and at most an echo."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -31,7 +32,7 @@ class ListenerTwin(Twin, AmplifierPort):
     def handle(self, message: str) -> str | None:
         """With "cable-out:N", the cable comes out after N messages."""
         self._messages += 1
-        if "cable-out" in self.bench.faults and self._messages > self.fault_figure("cable-out", 0):
+        if self._messages > self.bench.figure("cable-out", 0, math.inf):
             return None
         self._act(message)
         return message if self.ECHOES or "sr560-echoes" in self.bench.faults else None

@@ -63,8 +63,7 @@ class AnalyzerTwin(Twin):
         `rate` is the most averages a second at 400 lines; more lines cost in proportion.
         """
         self.lines, self.record_time = lines, lines / span
-        if "slow-averaging" in self.bench.faults:
-            rate = self.fault_figure("slow-averaging", 5)
+        rate = self.bench.figure("slow-averaging", 5, rate)
         self._averages, self._span, self._channels = averages, span, channels
         self._interval = max(self.record_time * (1 - overlap), max(lines / 400, 1) / rate)
         self.sampler = Sampler(self._at_inputs, span, channels, self.bench.random)
@@ -98,7 +97,7 @@ class AnalyzerTwin(Twin):
             self.standing_overloads |= (peak > most) << channel
             if spikes and "analyzer-overload" in self.bench.faults:
                 # A spike this many dB over the range that suits the noise, which ranging misses.
-                peak = _volts(wanted) * 10 ** (self.fault_figure("analyzer-overload", 60) / 20)
+                peak = _volts(wanted) * 10 ** (self.bench.figure("analyzer-overload", 60) / 20)
             if peak > most and "no-overload-latch" not in self.bench.faults:
                 self.overloads |= 1 << channel
 

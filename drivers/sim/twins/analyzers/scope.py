@@ -148,7 +148,7 @@ class ScopeTwin(ScpiTwin):
                 and seconds >= _SPIKE_PERIOD
             ):
                 # A spike this many dB over five times the rms, which ranging misses.
-                height = 5 * codes.std() * 10 ** (self.fault_figure("analyzer-overload", 60) / 20)
+                height = 5 * codes.std() * 10 ** (self.bench.figure("analyzer-overload", 60) / 20)
                 codes[len(codes) // 2] = min(codes.mean() + height, 32752)
             self._codes[number] = codes
         return self._codes[number]
@@ -160,9 +160,7 @@ class ScopeTwin(ScpiTwin):
         zero = 0.02 * scale
         if "worst-offset" in self.bench.faults:  # DHO800 data sheet
             zero = 0.1 * scale + 2e-3 + 0.015 * abs(offset)
-        flicker = (
-            self.fault_figure("own-flicker", 30) if "own-flicker" in self.bench.faults else _FLICKER
-        )
+        flicker = self.bench.figure("own-flicker", 30, _FLICKER)
         return Channel(
             scale,
             offset,
@@ -181,7 +179,7 @@ class ScopeTwin(ScpiTwin):
         if "wideband-noise" not in self.bench.faults:
             return signal
         # From 2 MHz up, as of an amplifier near oscillation. The figure is in µV/√Hz.
-        level = (1e-6 * self.fault_figure("wideband-noise", 10)) ** 2
+        level = (1e-6 * self.bench.figure("wideband-noise", 10)) ** 2
         more = np.multiply.outer(level / (1 + (2e6 / frequency) ** 8), np.eye(2))
         return replace(signal, density=signal.density + more)
 

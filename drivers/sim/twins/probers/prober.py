@@ -82,8 +82,7 @@ class ProberTwin(Twin):
     def is_enabled(self, subsite: int) -> bool:
         if not 0 <= subsite < self.wafer.subsites:
             raise Declined("no such subsite")
-        faults = self.bench.faults
-        return "disabled-subsite" not in faults or subsite != int(faults["disabled-subsite"] or 1)
+        return subsite != self.bench.figure("disabled-subsite", 1, -1)
 
     def switch(self, mode: str, on: bool) -> None:
         self.modes = self.modes | {mode} if on else self.modes - {mode}
