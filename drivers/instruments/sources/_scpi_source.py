@@ -1,7 +1,7 @@
 """What the source units that speak SCPI do alike. A terminal may have an instrument to itself."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from typing import ClassVar
@@ -23,6 +23,7 @@ FUNCTION = {"V": "VOLT", "A": "CURR"}
 class ScpiSource(SourceUnit):
     INTERLOCKED_VOLTS = INTERLOCKED_VOLTS
     LIMITS: ClassVar = {"V": ":SENS{}:CURR:PROT", "A": ":SENS{}:VOLT:PROT"}  # by what is forced
+    CHOOSE: ClassVar[tuple[str, ...]]  # the commands that choose what is {forced} on channel {c}
 
     def prepare(self) -> None:
         self.make_safe()
@@ -36,18 +37,15 @@ class ScpiSource(SourceUnit):
     def _setup(self, c: str) -> Iterator[str]:
         """The commands that follow a reset, for the channel of that number."""
 
-    @abstractmethod
-    def _function(self, c: str, output: Output) -> Iterable[str]:
-        """The commands that choose what is forced."""
-
     def _number(self, terminal: Terminal) -> str:
         """What a header takes to name the terminal's channel."""
         return ""
 
     def _switch_on(self, terminal: Terminal, output: Output, was_on: bool) -> None:
         c = self._number(terminal)
-        zero = f":SOUR{c}:{FUNCTION[output.unit]} 0"
-        self._send(terminal, f":OUTP{c} OFF", *self._function(c, output), zero)
+        names = {"c": c, "forced": FUNCTION[output.unit], "limited": FUNCTION[output.limit_unit]}
+        commands = (":OUTP{c} OFF", *self.CHOOSE, ":SOUR{c}:{forced} 0")
+        self._send(terminal, *(command.format(**names) for command in commands))
         self._set_limit(terminal, output)
         self._send(terminal, f":OUTP{c} ON")
 

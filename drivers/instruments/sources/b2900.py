@@ -1,6 +1,6 @@
 """Keysight B2900A/B source units: one with two channels, or one for each terminal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
@@ -21,6 +21,7 @@ _TROUBLES = {
 
 class B2900(ScpiSource):
     CHANNELS = (1, 2)
+    CHOOSE = (":SOUR{c}:FUNC:MODE {forced}",)
     ENVELOPE = ((6, 3.03), (21, 1.515), (210, 0.105))
     NO_VALUE = "gave no value, as when its output has gone off"
 
@@ -54,9 +55,6 @@ class B2900(ScpiSource):
     def _number(self, terminal: Terminal) -> str:
         channel = str(self._config.channels[terminal])
         return "1" if "::" in channel else channel
-
-    def _function(self, c: str, output: Output) -> Iterable[str]:
-        return [f":SOUR{c}:FUNC:MODE {FUNCTION[output.unit]}"]
 
     def _measure(self, terminal: Terminal, output: Output) -> Reading | str:
         query = f":MEAS? (@{self._number(terminal)})"

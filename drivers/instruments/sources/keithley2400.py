@@ -4,7 +4,7 @@ A 2400 autoranges only during a reading, and until then its old range limits the
 compliance would. So it rests on the range of its limit, and autoranges for each reading alone.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from noisebench.drivers.instruments import _replies
@@ -17,6 +17,7 @@ _COMPLIANCE = 1 << 3 | 1 << 16  # at the limit, or at the top of the range
 
 class Keithley2400(SourceMeter):
     MODELS = r"MODEL 24[0-4]\d"
+    CHOOSE = (":SOUR:FUNC {forced}", ":SOUR:{forced}:RANG:AUTO 1")
     INTERLOCKED_VOLTS = float("inf")
 
     def _setup(self, c: str) -> Iterator[str]:
@@ -26,9 +27,6 @@ class Keithley2400(SourceMeter):
         yield f":SENS:CURR:NPLC {self._line_cycles}"
         # Off is otherwise a source of 0 V. A reset leaves a dark display dark.
         yield from (":FORM:ELEM VOLT,CURR,STAT", ":OUTP:SMOD HIMP", ":DISP:ENAB ON")
-
-    def _function(self, c: str, output: Output) -> Iterable[str]:
-        return f":SOUR:FUNC {FUNCTION[output.unit]}", f":SOUR:{FUNCTION[output.unit]}:RANG:AUTO 1"
 
     def _measure(self, terminal: Terminal, output: Output) -> Reading | str:
         link = self._link(terminal)

@@ -1,6 +1,6 @@
 """Keithley 2450 SourceMeters in their SCPI command set, one for each terminal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import ClassVar
 
 from noisebench.core.errors import InstrumentError
@@ -17,6 +17,7 @@ _MOST_UNLOCKED_VOLTS = 37.0
 
 class Keithley2450(SourceMeter):
     MODELS = "MODEL 2450"
+    CHOOSE = (":SOUR:FUNC {forced}", ':SENS:FUNC "{limited}:DC"')
     INTERLOCKED_VOLTS = 20.0
     LIMITS: ClassVar = {"V": ":SOUR:VOLT:ILIM", "A": ":SOUR:CURR:VLIM"}
 
@@ -34,12 +35,6 @@ class Keithley2450(SourceMeter):
         if (language := link.query("*LANG?", _replies.matching("SCPI|TSP|SCPI2400"))) != "SCPI":
             raise InstrumentError(Notice("command-set", name=link.name, language=language))
         return identity
-
-    def _function(self, c: str, output: Output) -> Iterable[str]:
-        return (
-            f":SOUR:FUNC {FUNCTION[output.unit]}",
-            f':SENS:FUNC "{FUNCTION[output.limit_unit]}:DC"',
-        )
 
     def _set_level(self, terminal: Terminal, output: Output) -> None:
         super()._set_level(terminal, output)

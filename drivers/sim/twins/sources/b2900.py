@@ -13,7 +13,6 @@ from noisebench.drivers.sim.twins.sources.scpi_source import (
     ScpiSourceTwin,
 )
 
-_CHANNELS = ("1", "2")
 _MOST = {"VOLT": 210.0, "CURR": 3.03}
 _ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT", "SOUR")  # sent in this order (manual)
 _AT_LIMIT, _RANGE_OVERFLOW = 2, 8192  # bits of the status (manual)
@@ -44,6 +43,7 @@ def _settings(c: str) -> dict[str, Setting]:
 
 class B2900Twin(ScpiSourceTwin):
     FAULTS = (*ScpiSourceTwin.FAULTS, "interlock-open")
+    CHANNELS = ("1", "2")
     REFUSES_UNLOCKED = 42.0
     ENVELOPE = ((6, 3.03), (21, 1.515), (210, 0.105))
     SETTINGS = _settings("1") | _settings("2") | {"FORM:ELEM:SENS": (_ELEMENTS, _ELEMENTS)}
@@ -61,10 +61,7 @@ class B2900Twin(ScpiSourceTwin):
         values = self._reading(channel[1], sensed)
         return ",".join(self.number(values[name]) for name in _ELEMENTS if name in wanted)
 
-    def drives(self) -> dict[str, Drive | None]:
-        return {c: self._drive(c) if self.is_on(f"OUTP{c}") else None for c in _CHANNELS}
-
-    def _drive(self, c: str) -> Drive:
+    def drive(self, c: str) -> Drive:
         forced = self.settings[f"SOUR{c}:FUNC:MODE"]
         limit = self.settings[f"SENS{c}:{OTHER[forced]}:PROT"]
         return Drive(KIND[forced], self.settings[f"SOUR{c}:{forced}"], limit)
@@ -80,7 +77,7 @@ class B2900Twin(ScpiSourceTwin):
         reading = self.measure(c, self.settings[f"SENS{c}:CURR:NPLC"])
         volts = 0.0 if self.is_on(f"SENS{c}:REM") else reading.voltage  # no sense leads are wired
         values |= {name: volts if name == "VOLT" else reading.current for name in sensed}
-        status = (self._drive(c).kind == "current") + _AT_LIMIT * self.flags_compliance(c, reading)
+        status = (self.drive(c).kind == "current") + _AT_LIMIT * self.flags_compliance(c, reading)
         if self.strikes("source-error-code"):
             values["CURR"], status = OVERFLOW, status | _RANGE_OVERFLOW
-        return values | {"STAT": status, "SOUR": self._drive(c).value}
+        return values | {"STAT": status, "SOUR": self.drive(c).value}

@@ -67,8 +67,8 @@ class Keithley2400Twin(SourceMeterTwin):
         else:
             super().put(header, value)
 
-    def drive(self, forced: str) -> Drive:
-        limited = OTHER[forced]
+    def drive(self, c: str) -> Drive:
+        limited = OTHER[forced := self.settings["SOUR:FUNC"]]
         limit = self.settings[f"SENS:{limited}:PROT"]
         if "range-never-limits" not in self.bench.faults:  # probable, also while autoranging
             top = _OVER_RANGE * _range_for(limited, self.settings[f"SENS:{limited}:RANG"])
@@ -87,7 +87,7 @@ class Keithley2400Twin(SourceMeterTwin):
         each = (3 if self.is_on("SYST:AZER:STAT") else 1) * (10 if self.is_on("SENS:AVER") else 1)
         self.bench.time += 0.02 * settings["NPLC"] * (each - 1)
         reading = self.measure(ONLY_CHANNEL, settings["NPLC"])
-        by_range = self.drive(forced).limit < settings[f"SENS:{limited}:PROT"]
+        by_range = self.drive("").limit < settings[f"SENS:{limited}:PROT"]
         flag = _AT_TOP_OF_RANGE if by_range else _AT_LIMIT
         values = dict.fromkeys(_ELEMENTS, NO_VALUE) | {forced: settings[f"SOUR:{forced}"]}
         sensed = settings["SENS:FUNC"][: None if self.is_on("SENS:FUNC:CONC") else 1]

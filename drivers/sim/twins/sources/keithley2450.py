@@ -83,7 +83,8 @@ class Keithley2450Twin(SourceMeterTwin):
                 raise ValueError(argument)
         return super().obey(header, argument)
 
-    def drive(self, forced: str) -> Drive:
+    def drive(self, c: str) -> Drive:
+        forced = self.settings["SOUR:FUNC"]
         level, limit = self.settings[f"SOUR:{forced}"], self.settings[_LIMIT[forced]]
         most = math.inf
         if "interlock-open" in self.bench.faults:  # manual: the 200 V range is off, or ends at 37 V

@@ -16,6 +16,7 @@ ONLY_CHANNEL = "1"
 
 
 class ScpiSourceTwin(ScpiTwin, SourceUnitTwin):
+    CHANNELS: tuple[str, ...] = ("",)  # as a header names each
     REFUSES_UNLOCKED = float("inf")  # over these volts, with its interlock open
 
     def power_on(self) -> None:
@@ -23,9 +24,13 @@ class ScpiSourceTwin(ScpiTwin, SourceUnitTwin):
         if self.resource in self.wired:  # each terminal has an instrument
             self.wired = {ONLY_CHANNEL: self.wired[self.resource]}
 
-    def drives(self) -> dict[str, Drive | None]:
-        """What the settings ask of each channel."""
+    def drive(self, c: str) -> Drive:
+        """What the settings ask of a channel that is on."""
         raise NotImplementedError
+
+    def drives(self) -> dict[str, Drive | None]:
+        on = {c: self.drive(c) if self.is_on(f"OUTP{c}") else None for c in self.CHANNELS}
+        return {c or ONLY_CHANNEL: drive for c, drive in on.items()}
 
     def scramble(self, random: np.random.Generator) -> None:
         while True:
@@ -84,11 +89,3 @@ class SourceMeterTwin(ScpiSourceTwin):
             self.source(ONLY_CHANNEL, None)
             self.wired = {ONLY_CHANNEL: self._terminal} if reaches else {}
         super().update()
-
-    def drives(self) -> dict[str, Drive | None]:
-        return {
-            ONLY_CHANNEL: self.drive(self.settings["SOUR:FUNC"]) if self.is_on("OUTP") else None
-        }
-
-    def drive(self, forced: str) -> Drive:
-        raise NotImplementedError

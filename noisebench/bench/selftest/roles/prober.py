@@ -18,8 +18,6 @@ _CHUCK_RANGE = (200.0, 600.0)  # K
 
 
 def prove(prover: Prover, slot: str) -> None:
-    if not prover.is_remote(slot):
-        return
     prober, route = prover.run.station.prober, list[Spot]()
     prover.connect(_CLEAR)
 
