@@ -25,7 +25,7 @@ def main(options: argparse.Namespace) -> int:
     from noisebench.core.words import as_json, say
     from noisebench.formats.exchange import format_exchange
     from noisebench.formats.iccap.mdm_writer import format_mdm
-    from noisebench.results.reading_notes import read_as
+    from noisebench.results.settings import read_as
     from noisebench.results.sources import open_for_export
 
     formats = {"csv": format_exchange, "mdm": format_mdm}

@@ -1,9 +1,10 @@
-"""The settings that a fit takes: the readers' options, and those of its analysis."""
+"""The settings that a fit takes, of the readers and of its analysis; and what it took."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from noisebench.core.data import Data
 from noisebench.core.labels import is_meta_key
 from noisebench.core.measurements import MEASUREMENTS, Measurement
 from noisebench.core.notices import Notice
@@ -18,6 +19,9 @@ from noisebench.core.options import (
 )
 from noisebench.core.quantities import FileName
 from noisebench.formats import options as reading
+
+_NOT_FACTS = {"capture", "card_out", "s_parameters", "columns", "method", "model"}
+_REMARKS = {"left out": "left out:", "reference": "the file's reference is"}
 
 
 @dataclass(frozen=True)
@@ -84,3 +88,19 @@ def _is_usual(item: Option, text: str) -> bool:
     """The default; or, where there is none, an empty value, a zero or false."""
     value = None if text in ("", "None") else item.read(text, "the settings")
     return bool(value is None or value == item.default or not (value or item.default))
+
+
+def read_as(data: Data, declared: Container[str]) -> list[str]:
+    """What the columns and the facts were taken to be. `declared` are the keys that are read."""
+    origins, no_facts = data.origins, {*_NOT_FACTS, *options_of(Labels)}
+    facts = {}
+    for key, value in data.header.items():
+        if key in declared and key not in no_facts and value:
+            origin = "--set" if key in data.given else origins.get(key)
+            facts[key] = f"{key} = {value} ({origin})" if origin else f"{key} = {value}"
+    names = (name for name in data.columns if name not in facts)
+    columns = [f"{name} from {origins[name]}" if name in origins else name for name in names]
+    title = f"Columns ({origins['format']})" if "format" in origins else "Columns"
+    remarks = "".join(f"; {words} {origins[k]}" for k, words in _REMARKS.items() if k in origins)
+    lines = [f"{title}: {', '.join(columns)}{remarks}."]
+    return [*lines, f"Facts: {', '.join(facts.values())}."] if facts else lines

@@ -18,8 +18,7 @@ from noisebench.formats.options import Reading, Scales
 from noisebench.formats.reading import read_file, read_files
 from noisebench.results.lots.sites import read_sites
 from noisebench.results.lots.summary import summarise
-from noisebench.results.reading_notes import read_as
-from noisebench.results.settings import as_given, require_known, settings_of, unused
+from noisebench.results.settings import as_given, read_as, require_known, settings_of, unused
 from noisebench.store.folder import RunFolder, is_run_folder, with_status
 
 

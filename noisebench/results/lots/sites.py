@@ -60,12 +60,8 @@ class Kind:
 
     @property
     def label(self) -> str:
-        degrees = f"{round(celsius(self.temperature), 2):g} °C" if self.temperature else ""
+        degrees = f"{round(self.temperature - ZERO_CELSIUS, 2):g} °C" if self.temperature else ""
         return ", ".join(filter(None, (self.subsite, degrees)))
-
-
-def celsius(kelvin: float) -> float:
-    return kelvin - ZERO_CELSIUS
 
 
 def by_kind(sites: Iterable[AnySite]) -> dict[Kind, list[AnySite]]:

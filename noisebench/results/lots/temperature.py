@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from noisebench.core.units import ZERO_CELSIUS
 from noisebench.core.view import Axis, Plot, Series, Table
 from noisebench.fit.spread import Spread, slope, spread
 from noisebench.results.lots.population import Population
 from noisebench.results.lots.quantity import Quantity
-from noisebench.results.lots.sites import celsius
 from noisebench.results.lots.tables import between, figure
 
 _STEP = 10  # K, in the table
@@ -72,7 +72,7 @@ def _slopes(populations: dict[float, Population], name: str, log: bool) -> Sprea
 
 
 def temperature_plot(trend: Trend) -> Plot:
-    x = np.array([celsius(kelvin) for kelvin in trend.temperatures])
+    x = np.array(trend.temperatures) - ZERO_CELSIUS
     each = [(at, value) for at, q in zip(x, trend.quantities, strict=True) for value in q.values]
     medians, sigmas = np.array([(q.median.value, q.median.scatter) for q in trend.quantities]).T
     at, values = np.array(each).T

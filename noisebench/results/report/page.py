@@ -58,7 +58,13 @@ def _summary(title: str, analysis: Analysis, outcome: Outcome | None) -> Iterato
         badges.append(_tag("span", outcome.status.upper(), class_=f"badge {mood}"))
     yield _tag("header", _tag("h1", title), *badges)
     if outcome:
-        lines = _facts(outcome), meta_text(outcome.meta), *map(say, outcome.moved)
+        facts = (
+            f"Profile {outcome.name}",
+            f"{span(outcome.started, outcome.ended)} {outcome.started[19:]}",
+            f"{format_duration(outcome.bench_time)} on the bench",
+            f"stored in {outcome.folder.resolve().name}",
+        )
+        lines = " · ".join(facts), meta_text(outcome.meta), *map(say, outcome.moved)
         yield from (_tag("p", line, class_="facts") for line in lines if line)
         if outcome.message:
             yield _tag("p", outcome.message, class_="message")
@@ -71,21 +77,9 @@ def _summary(title: str, analysis: Analysis, outcome: Outcome | None) -> Iterato
         yield _tag("ul", *(_tag("li", warning) for warning in analysis.warnings), class_="warnings")
 
 
-def _facts(outcome: Outcome) -> str:
-    facts = (
-        f"Profile {outcome.name}",
-        f"{span(outcome.started, outcome.ended)} {outcome.started[19:]}",
-        f"{format_duration(outcome.bench_time)} on the bench",
-        f"stored in {outcome.folder.resolve().name}",
-    )
-    return " · ".join(facts)
-
-
 def _results(analysis: Analysis, stamp: str) -> Iterator[_Html]:
     scale = _PAIRED_SCALE if len(analysis.plots) > 2 else 1.0
-    pictures = [
-        _picture(plot, stamp, scale if index else 1.0) for index, plot in enumerate(analysis.plots)
-    ]
+    pictures = [_picture(plot, stamp, scale if n else 1.0) for n, plot in enumerate(analysis.plots)]
     leading = list(_tables(table for table in analysis.tables if table.leads))
     yield from leading
     if analysis.maps:
