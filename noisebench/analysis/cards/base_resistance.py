@@ -2,21 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from noisebench.analysis.cards import ngspice
-from noisebench.analysis.cards.changing import changes
-from noisebench.analysis.cards.fitting import TRIED_SUPPLIES
+from noisebench.analysis.cards.changing import changed
 from noisebench.analysis.cards.measured import Bias
-from noisebench.analysis.cards.ngspice import Circuit, NoCard
+from noisebench.analysis.cards.ngspice import NoCard
 from noisebench.analysis.cards.opening import multiplier
+from noisebench.analysis.cards.placing import Placed
 from noisebench.analysis.cards.target import Target
 from noisebench.analysis.cards.writing import Written
 from noisebench.core.arrays import Floats
 from noisebench.core.notices import Notice
-from noisebench.formats.spice.statements import Source
 
 _NONE = 1e-3  # ohms
 _KEEP = 0.02  # the weight of the card's own split of r_b, against that of one current's level
@@ -38,15 +36,20 @@ def fitted_base(
     ohms, sigma = ohms * count - own.get("RE", 0), sigma * count
     if ohms.min() <= 0:
         raise NoCard(Notice("card-re-too-high", re_ohm=own.get("RE", 0)))
-    supplies = (vce,) if vce else TRIED_SUPPLIES["Q"]
+    supplies = (vce,) if vce else target.family.supplies
     biases = [Bias(current, supply=volts) for volts in supplies for current in currents.tolist()]
 
-    def changed(values: Sequence[float]) -> dict[str, float]:
+    def named(values: Sequence[float]) -> dict[str, float]:
         return dict(zip(names, np.maximum(values, _NONE).tolist(), strict=True))
 
+    def at_base(device: Placed) -> Floats:
+        """The voltage noise at 1 MHz, with the base shorted to signals."""
+        text = f"{device.circuit.text}\ncshort i short 1\nvshort short 0 0 ac 1"
+        shorted = replace(device.circuit, text=text)
+        return ngspice.noise(shorted, biases, "dec 1 1meg 11meg", "vshort")[:, 0]
+
     def noise(*values: float) -> Floats:
-        made = changes(placed, [placed.model], changed(values), {}, names)
-        return _voltage_noise(placed.circuit(made), biases)
+        return at_base(placed.with_values(changed(placed, placed.model, named(values), names)))
 
     outer = np.array([0, 1, 2]) * ohms.max()
     scale = np.polyfit(outer, [noise(value, 0) for value in outer], 2)
@@ -58,38 +61,16 @@ def fitted_base(
 
     inner = as_outer(noise(0, ohms.max()))[0] / ohms.max()
     split = np.array([own.get(names[1], 0), -own.get(names[0], 0)])
-    rows = np.vstack(
-        [np.column_stack([1 + 0 * inner, inner]), _KEEP * split / (abs(split).sum() or 1)]
-    )
-    values = changed(nnls(rows, np.append(ohms, 0))[0].tolist())
+    keeping = _KEEP * split / (abs(split).sum() or 1)
+    rows = np.vstack([np.column_stack([1 + 0 * inner, inner]), keeping])
+    values = named(nnls(rows, np.append(ohms, 0))[0].tolist())
 
-    library, models = placed.device.library, (placed.model, *placed.alike)
-    written = Written(
-        f"{target.family.title}, merged into your card",
-        changes(placed, models, values, {}, names),
-        names,
-        [],
-        kit=(library.root.path, library.sections, library.switches),
-    )
-    given = as_outer(
-        _voltage_noise(placed.within(Source(Path("model.lib"), written.text([]))), biases)
-    )
+    made = {model.place: changed(placed, model, values, names) for model in target.to_set}
+    title = f"{target.family.title}, merged into your card"
+    written = Written(title, made, names, [], kit=placed.device.library.address)
+    given = as_outer(at_base(placed.within(written.text([]))))
     if np.ptp(given, axis=0).max() > _ALLOWED * ohms.min():
         raise NoCard(Notice("card-needs-bias", key="vce_V"))
     if (miss := float(np.sqrt(np.mean((given[0] - ohms) ** 2)))) > sigma + _ALLOWED * ohms.mean():
         raise NoCard(Notice("card-misses-rb", model=target.family.title, miss_ohm=miss))
     return written, values
-
-
-def _voltage_noise(circuit: Circuit, biases: Sequence[Bias]) -> Floats:
-    """At the base, which is shorted to signals, at 1 MHz."""
-    shorted = replace(circuit, text=f"{circuit.text}\ncshort i short 1\nvshort short 0 0 ac 1")
-    sweep = "noise v(out) vshort dec 1 1meg 11meg\nsetplot noise1"
-    steps = [
-        (
-            f"{circuit.supplies(bias)}\nalter iin dc={circuit.sign * bias.current}\n{sweep}",
-            "inoise_spectrum",
-        )
-        for bias in biases
-    ]
-    return np.array([table[1, 0] ** 2 for table in ngspice.tables(shorted, False, steps)])

@@ -1,48 +1,39 @@
 """New values in a kit's models. An expression may hold a corner or a size law, so it stays."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from noisebench.analysis.cards.placing import Placed, bin_of
 from noisebench.formats.spice.kit import in_other_sections
+from noisebench.formats.spice.patch import Changes
 from noisebench.formats.spice.statements import Place, Statement, spice_number
 
 
-def changes(
-    placed: Placed,
-    models: Iterable[Statement],
-    values: Mapping[str, float],
-    switches: Mapping[str, str],
-    scaled: Iterable[str],
-) -> dict[Place, dict[str, str]]:
-    """Each model gets these values at the size of `placed`: by a factor if `scaled` names it."""
-    found, scaled = {}, set(scaled)
-    for model in models:
-        stated, texts = model.values_of(list(values)), dict(switches)
-        worked_out = [name for name, text in stated.items() if spice_number(text) is None]
-        numbers = placed.numbers(worked_out, model) if worked_out else {}
-        for name, value in values.items():
-            if (old := numbers.get(name)) is None:
-                is_same = spice_number(stated.get(name, "")) == value
-                texts[name] = stated[name] if is_same else f"{value:.6g}"
-            else:
-                texts[name] = _moved(stated[name], old, value, name in scaled)
-        found[model.place] = texts
-    return found
+def changed(
+    placed: Placed, model: Statement, values: Mapping[str, float], scaled: Collection[str]
+) -> dict[str, str]:
+    """What gives the model these values at the size of `placed`: a factor for those `scaled`."""
+    stated, texts = model.values_of(values), {}
+    worked_out = [name for name, text in stated.items() if spice_number(text) is None]
+    numbers = placed.numbers(worked_out, model) if worked_out else {}
+    for name, value in values.items():
+        if name in numbers:
+            texts[name] = _moved(stated[name], numbers[name], value, name in scaled)
+        else:
+            is_same = spice_number(stated.get(name, "")) == value
+            texts[name] = stated[name] if is_same else f"{value:.6g}"
+    return texts
 
 
 def into_corners(
-    placed: Placed,
-    models: Sequence[Statement],
-    made: Mapping[Place, Mapping[str, str]],
-    values: Mapping[str, float],
-    scaled: Collection[str],
+    placed: Placed, models: Sequence[Statement], made: Changes, values: Mapping[str, float]
 ) -> tuple[dict[Place, dict[str, str]], dict[str, bool]]:
     """The same move in other sections' own models; and by section, whether all could be made."""
+    scaled = placed.family.amplitudes
 
     def carried(model: Statement, twin: Statement) -> dict[str, str] | None:
         texts = dict(made[model.place])
-        ours, theirs = model.values_of(list(texts)), twin.values_of(list(texts))
+        ours, theirs = model.values_of(texts), twin.values_of(texts)
         if differing := [name for name in texts if ours.get(name) != theirs.get(name)]:
             old = placed.numbers(differing, model)
             for name in differing:

@@ -1,15 +1,14 @@
-"""The user's card over the measured DC: where it draws the currents, and how far it is off."""
+"""The user's card over the measured DC, and how far it is off."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noisebench.analysis.cards import ngspice
-from noisebench.analysis.cards.changing import plus, times
-from noisebench.analysis.cards.measured import Bias, Measured, Size, size_label
-from noisebench.analysis.cards.ngspice import Circuit
+from noisebench.analysis.cards.measured import Bias, Measured, size_label
+from noisebench.analysis.cards.simulation import Simulation
 from noisebench.analysis.cards.target import Target
 from noisebench.core.arrays import Floats
 from noisebench.core.notices import Notice
@@ -26,9 +25,6 @@ _OTHER_SIZE = math.log(1.45)  # of the current: beyond any corner, and short of 
 _MOST_PROBE = 30.0  # ohms; more is the device's own
 _LEAST_DROP = 0.05  # of the current, for a probe to be told from the kit's errors
 
-Circuits = Mapping[Size | None, Circuit]
-Texts = Mapping[Size | None, Mapping[str, str]]  # new values in each size's model
-
 
 @dataclass(frozen=True)
 class Dc:
@@ -41,75 +37,15 @@ class Dc:
     is_measured: bool = False  # the shift and the mobility, which are otherwise the usual ones
 
 
-def over_sizes(
-    ask: Callable[[Circuit, Sequence[Bias]], Sequence[Floats] | Floats],
-    circuits: Circuits,
-    biases: Sequence[Bias],
-) -> list[Floats]:
-    found: dict[int, Floats] = {}
-    for size, circuit in circuits.items():
-        if rows := [index for index, bias in enumerate(biases) if bias.size == size]:
-            found.update(zip(rows, ask(circuit, [biases[index] for index in rows]), strict=True))
-    return [found[index] for index in range(len(biases))]
-
-
-def at_equal_currents(circuits: Circuits, biases: Sequence[Bias]) -> list[Bias | None]:
-    """With the V_gs at which the card draws each current; None where it never does."""
-    if not next(iter(circuits.values())).by_gate:
-        return list(biases)
-    return [
-        replace(bias, gate=float(np.interp(wanted, logs, gates)))
-        if logs[0] < (wanted := math.log(bias.current)) < logs[-1]
-        else None
-        for bias, (gates, logs) in zip(biases, over_sizes(_transfer, circuits, biases), strict=True)
-    ]
-
-
-def _transfer(circuit: Circuit, biases: Sequence[Bias]) -> list[Floats]:
-    """V_gs and ln I_d, which rises."""
-    top = max(5.0, *(math.ceil(1.5 * (bias.gate or 0)) for bias in biases))
-    ends, found = (-10.0, 0.6) if circuit.element == "J" else (-0.4 * top, top), []
-    for gates, _, drawn in ngspice.sweep_input(circuit, biases, *ends):
-        # A model may have a pole at one step, and leakage may bend either end.
-        threes = np.lib.stride_tricks.sliding_window_view(np.pad(drawn, 1, "edge"), 3)
-        logs = np.log(np.maximum(np.median(threes, axis=1), 1e-30))
-        logs[: np.argmin(logs[: len(logs) // 2])] = logs[: len(logs) // 2].min()
-        found.append(np.array([gates, np.maximum.accumulate(logs)]))
-    return found
-
-
-def moved(target: Target, shift: float, mobility: float) -> Texts:
-    """The values that give the card another threshold and mobility."""
-    family, found = target.family, {}
-    for size, placed in target.placed.items():
-        usual = {
-            name: f"{v:g}" for name, v in target.numbers[size].items() if name in family.mobility
-        }
-        stated = usual | placed.model.values_of(family.mobility or ["-"])
-        found[size] = {name: times(text, mobility) for name, text in stated.items()}
-        for name, text in placed.model.values_of([family.threshold or "-"]).items():
-            found[size][name] = plus(text, target.bench.sign * shift)
-    return found
-
-
-def circuits_of(target: Target, probe: float, *changed: Texts) -> Circuits:
-    found = {}
-    for size, placed in target.placed.items():
-        values = {name: text for own in changed for name, text in own.get(size, {}).items()}
-        found[size] = replace(placed.circuit({placed.model.place: values}), probe=probe)
-    return found
-
-
-def check_dc(target: Target, measured: Measured, supply: float) -> Dc:
-    """`supply` is for a Gummel plot that states none."""
+def check_dc(target: Target, measured: Measured) -> Dc:
     if target.family.element == "Q":
-        return _bipolar(target, measured, supply)
+        return _bipolar(target, measured)
     stated = target.options.card_probe_ohm if target.bench.by_gate else None
     known = [bias for bias in measured.biases if bias.gate is not None and bias.supply]
     if not known or target.family.element != "M":
         return Dc(stated or 0.0)
     found = _offsets(target, known, stated)
-    curves = over_sizes(_transfer, circuits_of(target, found.probe), known)
+    curves = Simulation(target.placed, found.probe).transfer(known)
     misses = []
     for bias, (gates, logs) in zip(known, curves, strict=True):
         ratio = math.exp(np.interp(bias.gate or 0, gates, logs)) / bias.current
@@ -126,25 +62,22 @@ def _offsets(target: Target, biases: Sequence[Bias], stated: float | None) -> Dc
     """The threshold, the mobility and the probe that bring the card onto V_gs and I_d."""
     from scipy.optimize import least_squares
 
-    probe = stated or 0.0
+    card = Simulation(target.placed, probe := stated or 0.0)
     # A model's own threshold moves its mobility too, which an offset of the gate would not.
     lowest, first = min(biases, key=lambda bias: bias.current), 0.0
-    if target.first.model.values_of([target.family.threshold or "-"]):
-        [own] = at_equal_currents(circuits_of(target, probe), [lowest])
+    if target.first.model.values_of(target.family.threshold):
+        [own] = card.at_equal_currents([lowest])
         first = round(np.clip((lowest.gate or 0) - (own.gate or 0), -0.2, 0.2), 2) if own else 0.0
-    plain, faster = moved(target, first, 1), moved(target, first, _USUAL[1])
-    variants = (probe, plain), (probe, faster), (probe + 1, plain)
-    curves = np.array([over_sizes(_transfer, circuits_of(target, *v), biases) for v in variants])
+    plain = card.moved(first, 1)
+    variants = plain, card.moved(first, _USUAL[1]), replace(plain, probe=probe + 1)
+    curves = [variant.transfer(biases) for variant in variants]
     gates, wanted = np.array([(bias.gate, math.log(bias.current)) for bias in biases]).T
 
     def terms(shift: float) -> Floats:
         """ln I_d, its slope over ln mobility, and the share of it that an ohm takes."""
-        plain, faster, loaded = np.array(
-            [
-                [np.interp(v - shift + first, *own) for v, own in zip(gates, one, strict=True)]
-                for one in curves
-            ]
-        )
+        at = gates - shift + first
+        rows = [[np.interp(v, *own) for v, own in zip(at, one, strict=True)] for one in curves]
+        plain, faster, loaded = np.array(rows)
         by_mobility = (faster - plain) / math.log(_USUAL[1])
         by_mobility = by_mobility if by_mobility.max() > 0.05 else 1 + 0 * plain
         return np.array([plain, by_mobility, np.maximum(np.expm1(plain - loaded), 0)])
@@ -176,37 +109,30 @@ def _offsets(target: Target, biases: Sequence[Bias], stated: float | None) -> Dc
 
 def _transfer_plot(biases: Sequence[Bias], curves: list[Floats], swept: Floats | None) -> Plot:
     """Against a run's transfer curves, or else the biases' own V_gs and I_d."""
-
-    def label(bias: Bias) -> str:
-        several = len({(own.size, own.body) for own in biases}) > 1
+    several, series = len({(own.size, own.body) for own in biases}) > 1, list[Series]()
+    groups: dict[str, list[int]] = {}
+    for index, bias in enumerate(biases):
         more = f", {size_label(bias.size)}" + (f", V_bs {bias.body:g} V" if bias.body else "")
-        return f"V_ds {format_quantity(bias.supply, 'V', 2)}{more * several}"
-
-    series, labels = list[Series](), list(map(label, biases))
-    for name, (gates, logs) in dict(zip(labels, curves, strict=True)).items():
-        own = [
-            (b.supply, b.gate, b.current)
-            for b, at in zip(biases, labels, strict=True)
-            if at == name
-        ]
-        points = np.array(own).T
+        label = f"V_ds {format_quantity(bias.supply, 'V', 2)}{more * several}"
+        groups.setdefault(label, []).append(index)
+    seen = np.array([(bias.supply, bias.gate, bias.current) for bias in biases]).T
+    for label, rows in groups.items():
+        (vds, vgs, drawn), (gates, logs) = seen[:, rows], curves[rows[-1]]
         if swept is not None:
-            near = np.isclose(swept[0], points[0, 0], rtol=0.06) & (
-                swept[2] > points[2].min() / 1e3
-            )
-            points = swept[:, near] if near.any() else points
-        series += _pair(name, points[1], points[2], gates, np.exp(logs), len(series))
-    return Plot(
-        "DC curves", Axis("V_gs", "V"), Axis("I_d", "A", True), (*series,), role="dc-curves"
-    )
+            near = np.isclose(swept[0], vds[0], rtol=0.06) & (swept[2] > drawn.min() / 1e3)
+            vgs, drawn = swept[1:, near] if near.any() else (vgs, drawn)
+        series += _pair(label, vgs, drawn, gates, np.exp(logs), len(series))
+    axes = Axis("V_gs", "V"), Axis("I_d", "A", True)
+    return Plot("DC curves", *axes, (*series,), role="dc-curves")
 
 
-def _bipolar(target: Target, measured: Measured, supply: float) -> Dc:
+def _bipolar(target: Target, measured: Measured) -> Dc:
+    supply = measured.biases[0].supply or target.family.supplies[0]  # for a plot that states none
     plots = {vce or supply: plot for vce, plot in measured.gummel.items() if len(plot.vbe) > 1}
     if not plots:
         return Dc()
     top, at = max(plot.vbe[-1] for plot in plots.values()), [Bias(0, supply=v) for v in plots]
-    curves = ngspice.sweep_input(target.first.circuit({}), at, 0.1, top + 0.3)
+    curves = ngspice.sweep_input(target.first.circuit, at, 0.1, top + 0.3)
     series, misses = list[Series](), [(0.0, 1.0, 0.0, 0.0)]
     for (vce, plot), curve in zip(plots.items(), curves, strict=True):
         card, more = Gummel(*curve), f", {format_quantity(vce, 'V')}" * (len(plots) > 1)

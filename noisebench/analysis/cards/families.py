@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 _OBEYS_NLEV = 43
 _NEVER, _ALWAYS = range(0), range(1000)
 _NOI, _OF_HICUM = ("NOIA", "NOIB", "NOIC"), ("RBX", "RBI0")
+_SUPPLIES = {"Q": (1.0, 0.6, 3.0), "M": (1.5, 0.1, 3.0), "J": (5.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Family:
     switches: Mapping[str, str] = field(default_factory=dict)  # that are set with the values
     usual: float = 1e-20  # a first amplitude to start from
     clipped: bool = False  # an amplitude below zero counts as zero
-    threshold: str = ""  # the parameters that move its DC to a wafer's
+    threshold: tuple[str, ...] = ()  # the parameters that move its DC to a wafer's
     mobility: tuple[str, ...] = ()
     base_resistances: tuple[str, ...] = ()  # the outer one, and the inner
     nodes: str = ""  # of a compiled model, where they are not those of its element
@@ -42,6 +43,11 @@ class Family:
     @property
     def names(self) -> tuple[str, ...]:
         return *self.amplitudes, *filter(None, (self.current, self.frequency))
+
+    @property
+    def supplies(self) -> tuple[float, ...]:
+        """V_ce or V_ds where the data gives none. For a card, all must give the same noise."""
+        return _SUPPLIES.get(self.element, (0.0,))
 
 
 def _mos(level: int, equation: str, powers: tuple[int, int, int]) -> Family:
@@ -67,7 +73,7 @@ _BSIM3 = Family(
     frequency="EF",
     levels=(49, 8),
     switches={"NOIMOD": "1"},
-    threshold="VTH0",
+    threshold=("VTH0",),
     mobility=("U0", "LU0", "WU0", "PU0"),
     equation="KF*Id^AF/(Cox*Leff^2*f^EF)",
     powers=(1, 0, 2),

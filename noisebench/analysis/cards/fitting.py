@@ -4,33 +4,26 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import compress, pairwise
 
 import numpy as np
 
-from noisebench.analysis.cards import ngspice
-from noisebench.analysis.cards.changing import changes
-from noisebench.analysis.cards.dc import (
-    Circuits,
-    Dc,
-    Texts,
-    at_equal_currents,
-    circuits_of,
-    moved,
-    over_sizes,
-)
+from noisebench.analysis.cards.changing import changed
+from noisebench.analysis.cards.dc import Dc
 from noisebench.analysis.cards.families import Family
 from noisebench.analysis.cards.measured import Bias, Measured, Size
 from noisebench.analysis.cards.ngspice import NoCard
+from noisebench.analysis.cards.placing import Placed
+from noisebench.analysis.cards.simulation import Simulation
 from noisebench.analysis.cards.target import Target
 from noisebench.core.arrays import Floats, Mask
+from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.core.progress import announce
-from noisebench.fit.cards import POWERS, Problem, Slopes, Solution
+from noisebench.fit.cards import POWERS, Problem, Slopes, Solution, misses
+from noisebench.fit.constants import DB_PER_NEPER
 
-# V_ce or V_ds, where the data gives none: the card is written only if all give the same noise.
-TRIED_SUPPLIES = {"Q": (1.0, 0.6, 3.0), "M": (1.5, 0.1, 3.0), "J": (5.0, 1.0)}
 _INDEPENDENT = 0.025  # of ln density: 0.1 dB
 _AGREEMENT = 0.002  # between the model and what its slopes foretold
 _ROUNDS, _STEP = 10, 0.02
@@ -43,6 +36,7 @@ Model = Callable[[Floats], Floats]  # from the parameters to each bias's density
 @dataclass(frozen=True)
 class Fitted:
     target: Target
+    measured: Measured
     solution: Solution
     biases: Sequence[Bias | None]  # as the card runs them; None for one that is left out
     levels: Floats  # the model's at 1 Hz
@@ -63,41 +57,58 @@ class Fitted:
     def used(self) -> Mask:
         return _reached(self.biases)
 
+    @property
+    def law(self) -> Floats:
+        """Each bias's level, and its exponent."""
+        return np.array([self.levels, np.full(len(self.levels), self.solution.parameters[-1])])
 
-def flicker_at(circuits: Circuits, biases: Sequence[Bias | None]) -> Floats:
-    """See ngspice.flicker. It is 1 for a bias that is None."""
-    found, run = np.ones((2, len(biases))), [bias for bias in biases if bias]
-    rows = over_sizes(lambda *both: ngspice.flicker(*both).T, circuits, run)
-    found[:, _reached(biases)] = np.array(rows).T
-    return found
+    def errors(self, law: Floats) -> Floats:
+        """Its dB over each measured level, and their σ; zero for a bias that is left out."""
+        known = self.measured.levels, self.measured.covariance
+        return DB_PER_NEPER * misses(*known, np.log(law[0]), law[1]) * self.used
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.errors(self.law)[0, self.used] ** 2)))
 
 
-def with_supply(biases: Sequence[Bias], supply: float) -> list[Bias]:
+def _with_supply(biases: Sequence[Bias], supply: float) -> list[Bias]:
     return [replace(bias, supply=bias.supply or supply) for bias in biases]
 
 
-def by_formula(target: Target, measured: Measured) -> Fitted:
+def fit_card(target: Target, measured: Measured, dc: Dc) -> Fitted:
+    needs_gm = not target.simulated and not all(bias.gm for bias in measured.biases)
+    if target.family.by_gm and (measured.by_law or needs_gm):
+        raise InputError(Notice("model-needs-gm", model=target.family.title))
+    if dc.refusal:
+        raise NoCard(dc.refusal)
+    if target.simulated:
+        return _through_ngspice(target, measured, dc)
+    return _by_formula(target, measured)
+
+
+def _by_formula(target: Target, measured: Measured) -> Fitted:
     """It is the measured law in the model's units, unless the model is of g_m."""
-    family, biases = target.family, measured.biases
+    family = target.family
+    biases = _with_supply(measured.biases, family.supplies[0])
     drives = np.array([bias.gm or 0 for bias in biases]) ** 2 if family.by_gm else 1.0
     under = np.array([target.normalisation(bias.size) for bias in biases], float)
 
     def model(parameters: Floats) -> Floats:
         return np.asarray(parameters[0] * drives * measured.currents ** parameters[1] / under)
 
-    return _fit(target, replace(measured, by_law=not family.by_gm), model, biases)
+    return _fit(target, measured, model, biases)
 
 
-def through_ngspice(target: Target, measured: Measured, dc: Dc) -> Fitted:
+def _through_ngspice(target: Target, measured: Measured, dc: Dc) -> Fitted:
     """The card is compared at the measured current, since its threshold is not this device's."""
-    family = target.family
-    usual, *others = TRIED_SUPPLIES.get(family.element, (0.0,))
-    card = _Simulated(target, dc.probe, with_supply(measured.biases, usual))
+    family, simulation = target.family, Simulation(target.placed, dc.probe)
+    card = _Simulated(target, simulation, _with_supply(measured.biases, family.supplies[0]))
     if not any(card.biases):
         raise NoCard(Notice("kit-draws-no-current"))
     announce(f"Fitting {', '.join(family.names)} through ngspice")
     # Equal currents are not equal charges where the threshold or the mobility differs.
-    wafer, own = replace(card, of_dc=moved(target, dc.shift, dc.mobility)), None
+    wafer, own = replace(card, simulation=simulation.moved(dc.shift, dc.mobility)), None
     if family.unified:
         with contextlib.suppress(NoCard):  # the fit stands without this part of its error
             both = [other and bias for bias, other in zip(card.biases, wafer.biases, strict=True)]
@@ -107,8 +118,8 @@ def through_ngspice(target: Target, measured: Measured, dc: Dc) -> Fitted:
     else:
         fitted = _fit(target, measured, card, card.biases)
     if not all(bias.supply for bias in measured.biases):
-        for supply in others:
-            other = replace(card, asked=with_supply(measured.biases, supply))
+        for supply in family.supplies[1:]:
+            other = replace(card, asked=_with_supply(measured.biases, supply))
             gaps = np.log(other(fitted.solution.parameters) / fitted.levels)
             if np.any(abs(gaps[fitted.used & _reached(other.biases)]) > _INDEPENDENT):
                 key = "vce_V" if family.element == "Q" else "vds_V"
@@ -121,22 +132,22 @@ class _Simulated:
     """The user's card as a Model, at the currents that are asked."""
 
     target: Target
-    probe: float
+    simulation: Simulation
     asked: Sequence[Bias]
-    of_dc: Texts = field(default_factory=dict)
 
     @functools.cached_property
     def biases(self) -> list[Bias | None]:
-        return at_equal_currents(circuits_of(self.target, self.probe, self.of_dc), self.asked)
+        return self.simulation.at_equal_currents(self.asked)
 
     def __call__(self, parameters: Floats) -> Floats:
         target, family = self.target, self.target.family
         values = _named(family, np.append(parameters[:-1], 1.0))  # EF is nothing at 1 Hz
-        models = [placed.model for placed in target.placed.values()]
-        made = changes(target.first, models, values, target.switches, family.amplitudes)
-        texts = {size: made[placed.model.place] for size, placed in target.placed.items()}
-        circuits = circuits_of(target, self.probe, self.of_dc, texts)
-        return np.asarray(flicker_at(circuits, self.biases)[0])
+
+        def with_noise(one: Placed) -> Placed:
+            texts = changed(target.first, one.model, values, family.amplitudes)
+            return one.with_values(target.switches | texts)
+
+        return np.asarray(self.simulation.each(with_noise).flicker(self.biases)[0])
 
 
 def _evened(own: Fitted, card: _Simulated, wafer: _Simulated) -> Fitted:
@@ -172,19 +183,16 @@ def _fit(target: Target, measured: Measured, model: Model, biases: Sequence[Bias
     own = np.array([target.own.get(name, 0.0) for name in family.amplitudes])
     af, ef = (None, options.af) if family.by_gm else (options.af, None)
     held = np.append(np.maximum(own, 0) if family.clipped else own, [af or 0.0, ef or 1.0])
-    free = np.array(
-        [*[True] * count, bool(family.current) and not af, bool(family.frequency) and not ef]
-    )
+    exponents = bool(family.current) and not af, bool(family.frequency) and not ef
+    free = np.append(np.full(count, True), exponents)
     wanted = measured.levels
-    if measured.by_law:
-        scales = np.array([target.scale(bias.size) for bias in measured.biases])
+    if by_law := measured.by_law or not (target.simulated or family.by_gm):
+        scales = [target.scale(bias.size) for bias in measured.biases]
         wanted = np.append(np.log(scales * law.density(measured.currents, 1.0)), law.ef)
 
     # A first amplitude that is loud enough to be seen, and then one that gives the level.
-    start = np.where(
-        free, [family.usual, *[0] * (count - 1), np.clip(law.af, 0.5, 3), wanted[-1]], held
-    )
-    start[0] *= 1 if family.unified else 1e20
+    loud = family.usual * (1 if family.unified else 1e20)
+    start = np.where(free, [loud, *[0] * (count - 1), np.clip(law.af, 0.5, 3), wanted[-1]], held)
     start[0] *= np.exp(np.median((wanted[:-1] - np.log(model(start)))[used]))
     levels = model(start)
     for _ in range(_ROUNDS):
@@ -201,14 +209,14 @@ def _fit(target: Target, measured: Measured, model: Model, biases: Sequence[Bias
             break
         left_out.append(outlier)
         used = used & (np.arange(len(used)) != outlier[0])
-    if measured.by_law:  # the law has no scatter about itself
+    if by_law:  # the law has no scatter about itself
         seen = replace(problem, measured=measured.levels).fit()
         solution = replace(solution, covariance=seen.covariance, error_scale=seen.error_scale)
     if options.kf:
         solution = replace(solution, parameters=np.append(options.kf, start[1:]))
         levels = model(solution.parameters)
     run = [bias if is_used else None for bias, is_used in zip(biases, used, strict=True)]
-    return Fitted(target, solution, run, levels, left_out)
+    return Fitted(target, measured, solution, run, levels, left_out)
 
 
 def _named(family: Family, parameters: Floats) -> dict[str, float]:
@@ -226,14 +234,13 @@ def _slopes(model: Model, at: Floats, levels: Floats, with_af: bool = False) -> 
 
 def _outlier(problem: Problem, solution: Solution) -> tuple[int, str, Notice] | None:
     """One bias far off a model that the others follow."""
-    misses = np.abs(solution.residuals) * problem.used
-    if problem.used.sum() < _LEAST_FOR_OUTLIERS or misses.max() < _OUTLIER / 2:
+    sizes = np.abs(solution.residuals) * problem.used
+    if problem.used.sum() < _LEAST_FOR_OUTLIERS or sizes.max() < _OUTLIER / 2:
         return None
-    others = problem.used & (np.arange(len(misses)) != (index := int(np.argmax(misses))))
+    others = problem.used & (np.arange(len(sizes)) != (index := int(np.argmax(sizes))))
     rest = replace(problem, used=others).fit()
     miss = float(rest.residuals[index])
-    if (rest.free != problem.free).any() or abs(miss) < max(
-        _OUTLIER, 4 * abs(rest.residuals[others]).max()
-    ):
+    least = max(_OUTLIER, 4 * abs(rest.residuals[others]).max())
+    if (rest.free != problem.free).any() or abs(miss) < least:
         return None
     return index, "high" if miss > 0 else "low", Notice("seen-outlier", ratio=math.exp(miss))

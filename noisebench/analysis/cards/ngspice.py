@@ -52,30 +52,23 @@ class Circuit:
         return f"alter vout dc={self.sign * (bias.supply or 0)}\nalter vbody dc={bias.body}"
 
 
-def noise(circuit: Circuit, biases: Sequence[Bias], band: str) -> list[Floats]:
-    """Frequencies and densities: in a FET's drain at its `gate`, or else in the driven current."""
+def noise(circuit: Circuit, biases: Sequence[Bias], band: str, source: str = "") -> Floats:
+    """Each one's densities: in a FET's drain at its `gate`; or else referred to `source`, or to
+    the driven current."""
     steps, output = [], "v(out)" if circuit.element in "QMJ" else "v(i)"
-    source, vector = ("vin", "onoise") if circuit.by_gate else ("iin", "inoise")
+    driven, vector = ("vin", "onoise") if circuit.by_gate else ("iin", "inoise")
     for bias in biases:
         drive = circuit.sign * ((bias.gate or 0.0) if circuit.by_gate else bias.current)
-        sweep = f"alter {source} dc={drive}\nnoise {output} {source} {band}\nsetplot noise1"
-        steps.append((f"{circuit.supplies(bias)}\n{sweep}", f"{vector}_spectrum"))
-    return [np.array([f, root**2]) for f, root in tables(circuit, circuit.by_gate, steps)]
-
-
-def flicker(circuit: Circuit, biases: Sequence[Bias]) -> Floats:
-    """The 1/f part at 1 Hz, and its exponent. Steps between decades leave the white part out."""
-    low, middle, high = np.array([own[1, :3] for own in noise(circuit, biases, "dec 1 10m 1.1")]).T
-    first, second = np.maximum([low - middle, middle - high], 1e-12 * high + 1e-70)
-    ratio = np.maximum(first / second, 1.1)
-    return np.array([second / (ratio - 1), np.log10(ratio)])
+        sweep = f"alter {driven} dc={drive}\nnoise {output} {source or driven} {band}"
+        steps.append((f"{circuit.supplies(bias)}\n{sweep}\nsetplot noise1", f"{vector}_spectrum"))
+    return np.array([root**2 for _, root in _tables(circuit, circuit.by_gate, steps)])
 
 
 def sweep_input(circuit: Circuit, biases: Sequence[Bias], low: float, high: float) -> list[Floats]:
     """At each one's supplies: the input's voltage and current, and the output's current."""
     sign, distinct = circuit.sign, sorted(set(map(circuit.supplies, biases)))
     sweep = f"dc vin {sign * low} {sign * high} {sign * (high - low) / 800}"
-    found = tables(circuit, True, [(f"{own}\n{sweep}", "i(vin) i(vout)") for own in distinct])
+    found = _tables(circuit, True, [(f"{own}\n{sweep}", "i(vin) i(vout)") for own in distinct])
     signs = np.array([[sign], [-sign], [-sign]])
     return [found[distinct.index(circuit.supplies(bias))] * signs for bias in biases]
 
@@ -86,9 +79,8 @@ def model_values(
     """Of each model that elements of this letter use, as ngspice works them out; and each L."""
     control = f"op\nwrdata 0.txt v(o)\nshowmod {letter} : {' '.join(names)}\nshow {letter} : l\n"
     models, lengths, last = list[dict[str, float]](), list[float](), list[dict[str, float]]()
-    for name, *cells in filter(
-        None, map(str.split, _call(circuit, True, control, 1)[-1].split("\n"))
-    ):
+    printed = _call(circuit, True, control, 1)[-1]
+    for name, *cells in filter(None, map(str.split, printed.split("\n"))):
         numbers = [float(cell) if re.fullmatch(r"[-+.e\d]*\d", cell) else None for cell in cells]
         if name == "model":
             last = [{} for _ in cells]
@@ -101,7 +93,7 @@ def model_values(
     return [own for own in models if own], lengths
 
 
-def tables(circuit: Circuit, by_voltage: bool, steps: Sequence[tuple[str, str]]) -> list[Floats]:
+def _tables(circuit: Circuit, by_voltage: bool, steps: Sequence[tuple[str, str]]) -> list[Floats]:
     """For each step's commands, its scale and then its vectors."""
     control = "".join(
         f"{commands}\nwrdata {index}.txt {vectors}\ndestroy all\n"
@@ -109,12 +101,9 @@ def tables(circuit: Circuit, by_voltage: bool, steps: Sequence[tuple[str, str]])
     )
     try:
         texts = _call(circuit, by_voltage, control, len(steps))[:-1]
-        found = [np.loadtxt(io.StringIO(text), ndmin=2).T for text in texts]
+        return [np.asarray_chkfinite(np.loadtxt(io.StringIO(text), ndmin=2).T) for text in texts]
     except ValueError:
         raise NoCard(Notice("ngspice-gives-no-answer")) from None
-    if not all(np.all(np.isfinite(table)) for table in found):
-        raise NoCard(Notice("ngspice-gives-no-answer"))
-    return found
 
 
 def version() -> int:

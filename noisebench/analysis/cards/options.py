@@ -1,36 +1,15 @@
 """The options that say which card is wanted. The 1/f analysis takes them as its own."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
+from noisebench.analysis.cards.families import FAMILIES
 from noisebench.core.options import option
 from noisebench.core.quantities import FileName
 
-ModelName = Literal[
-    "gummel-poon",
-    "vbic",
-    "hicum",
-    "hicum-l0",
-    "mextram",
-    "diode",
-    "jfet",
-    "resistor",
-    "r2_cmc",
-    "r3_cmc",
-    "bsim3",
-    "bsim4",
-    "bsim3-unified",
-    "bsim4-unified",
-    "bsim-cmc",
-    "psp",
-    "psp-local",
-    "ekv",
-    "asm-hemt",
-    "nlev0",
-    "nlev1",
-    "nlev2",
-    "mos1-ngspice39",
-]
+ModelName = str
+if not TYPE_CHECKING:
+    ModelName = Literal[*FAMILIES]
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """A kit's device at one size, with the bin and the values that ngspice takes."""
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from noisebench.analysis.cards import ngspice
 from noisebench.analysis.cards.families import Family
@@ -14,7 +16,6 @@ from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.core.progress import announce
 from noisebench.formats.spice.kit import KitDevice, find_device, refers_to, stem
-from noisebench.formats.spice.patch import Changes
 from noisebench.formats.spice.statements import Source, Statement, one_line, spice_number
 
 _BIN_KEYS = ("LEVEL", "VERSION", "TYPE", "LMIN", "LMAX", "WMIN", "WMAX")
@@ -34,10 +35,18 @@ class Placed:
     used: tuple[Statement, ...] = ()  # the fitted model first, then others of the subcircuit
     alike: tuple[Statement, ...] = ()  # that other simulators or modes take for the same device
     notices: tuple[Notice, ...] = ()
+    shown: Mapping[str, float] = field(default_factory=dict)  # the model's values, by ngspice
+    texts: Mapping[str, str] = field(default_factory=dict)  # those that it is run with instead
 
     @property
     def model(self) -> Statement:
         return (self.used or self.device.models)[0]
+
+    @functools.cached_property
+    def own(self) -> dict[str, float]:
+        """The model's values. ngspice prints six digits, so a plain number is the card's."""
+        plain = {name: spice_number(text) for name, text in self.model.values.items()}
+        return {**self.shown, **{name: v for name, v in plain.items() if v is not None}}
 
     @property
     def letter(self) -> str:
@@ -50,7 +59,7 @@ class Placed:
         device = self.device
         unit = self.unit or 1e3 ** round(math.log(abs(device.options.get("SCALE") or 1), 1e3))
         sides = zip("WL", self.size or (), strict=False)
-        taken = {"W", "L"} if not device.header else device.parameters
+        taken = {"W", "L"} if not device.body else device.parameters
         return {name: f"{metres / unit:.9g}" for name, metres in sides if name in taken}
 
     def area_ratio(self, models: Iterable[Statement]) -> str:
@@ -63,8 +72,8 @@ class Placed:
     def instance(self) -> str:
         device, element = self.device, self.family.element
         letter, nodes = self.letter, ngspice.NODES[element].split()
-        if device.header:  # further pins are wells and the substrate
-            pins = len(device.header.words) - 2
+        if device.body:  # further pins are wells and the substrate
+            pins = len(device.body[0].words) - 2
             letter, nodes = "x", [*nodes, *["body"] * pins][:pins]
         elif letter == "n":
             nodes = self.family.nodes.split() or [*nodes, *["body"] * (element == "Q")]
@@ -72,17 +81,21 @@ class Placed:
         stated = map("=".join, {**pairs, **self.sides, **self.extra}.items())
         return " ".join([f"{letter}1", *nodes, device.name, *stated])
 
-    def circuit(self, changes: Changes) -> Circuit:
+    def with_values(self, texts: Mapping[str, str]) -> "Placed":
+        return replace(self, texts={**self.texts, **texts})
+
+    @property
+    def circuit(self) -> Circuit:
         """Without the bins that ngspice need not read: hundreds of them take it seconds."""
         texts = {model: "" for model in self.device.models if model not in self.used}
-        texts[self.model] = one_line(self.model.with_values(changes.get(self.model.place, {})))
-        return self._with(texts)
+        return self._with(texts | {self.model: one_line(self.model.with_values(self.texts))})
 
-    def within(self, written: Source) -> Circuit:
+    def within(self, written: str) -> "Placed":
         """The same instance in a text that is read anew, and in which ngspice chooses the bin."""
-        device = find_device(written, self.device.kind, self.device.name, [])
-        anew = replace(self, device=replace(device, deck_options=self.device.deck_options), used=())
-        return replace(anew, used=anew.bins() if device.models[1:] else device.models).circuit({})
+        old = self.device
+        device = find_device(Source(Path("model.lib"), written), old.kind, old.name, [])
+        anew = replace(self, device=replace(device, deck_options=old.deck_options), used=())
+        return replace(anew, used=anew.bins())
 
     def numbers(self, names: Iterable[str], of: Statement | None = None) -> dict[str, float]:
         """The fitted model's values at this size, or those that another would have in its place."""
@@ -104,30 +117,32 @@ class Placed:
     def bins(self) -> tuple[Statement, ...]:
         """The models that ngspice gives this instance."""
         models, mark = self.device.models, self.family.names[-1]
+        if len(models) == 1:
+            return models
         shown, _ = ngspice.model_values(self._with(self._marked(models)), self.letter, [mark])
         marks = {model.get(mark) for model in shown}
         if not (used := [own for n, own in enumerate(models, _FIRST_MARK) if n in marks]):
             raise NoCard(Notice("ngspice-finds-no-bin"))
         return tuple(used)
 
-    def placed(self) -> "Placed":
-        """Some subcircuits take micrometres, and scale them themselves."""
+    def placed(self, names: Iterable[str]) -> "Placed":
+        """With these values shown. Some subcircuits take micrometres, and scale them themselves."""
         try:
-            return self._placed()
+            return self._placed(names)
         except NoCard as failure:
             if "L" in self.device.parameters and "SCALE" not in self.device.options:
                 with contextlib.suppress(NoCard):
-                    return replace(self, unit=1e-6)._placed()
+                    return replace(self, unit=1e-6)._placed(names)
             raise self._explained(failure) from None
 
-    def _placed(self) -> "Placed":
+    def _placed(self, names: Iterable[str]) -> "Placed":
         device, size, notices = self.device, self.size, []
-        if several := len(device.models) > 1:
+        if len(device.models) > 1:
             announce(f"Finding the bin for {size_label(size)} among {len(device.models)}")
-        used = self.bins() if several else device.models
+        used = self.bins()
         # One element may take another model in another mode, such as IHP's for RF.
-        names = {line.keyword for line in device.needed if refers_to(line) == stem(used[0])}
-        modes = {refers_to(line) for line in device.needed if line.keyword in names}
+        elements = {line.keyword for line in device.needed if refers_to(line) == stem(used[0])}
+        modes = {refers_to(line) for line in device.needed if line.keyword in elements}
         alike = [own for own in device.models if own.words[1].lower() in modes - {stem(used[0])}]
         if size and stem(used[0]) != used[0].words[1].lower():
             # Simulators, and versions of ngspice, differ in which bin has a size on an edge.
@@ -137,15 +152,13 @@ class Placed:
                     alike.append(replace(self, size=(width, length)).bins()[0])
             notices += self._by_finger(used[0])
         if others := [model.words[1] for model in used[1:5]]:
-            fitted = used[0].words[1]
-            notices += [
-                Notice("kit-holds-others", device=device.name, others=others, fitted=fitted)
-            ]
+            held = {"device": device.name, "others": others, "fitted": used[0].words[1]}
+            notices.append(Notice("kit-holds-others", **held))
         found = replace(self, used=used, alike=tuple(alike), notices=tuple(notices))
-        lengths = ngspice.model_values(found.circuit({}), found.letter, self.family.names)[1]
+        lengths = ngspice.model_values(found.circuit, found.letter, self.family.names)[1]
         if size and lengths and not any(_FAR < length / size[1] < 1 / _FAR for length in lengths):
             raise NoCard(Notice("kit-length-absurd", length_m=lengths[0]))
-        return found
+        return replace(found, shown=found.numbers(names))
 
     def _by_finger(self, chosen: Statement) -> list[Notice]:
         """Simulators differ in whether the whole width chooses the bin, or a finger's."""
@@ -164,8 +177,9 @@ class Placed:
             cause = Notice("kit-lacks-parameters", names=names, files=files[:3])
             return InputError(Notice("kit-does-not-run", **where, cause=cause))
         main = [model for model in device.models if stem(model) == stem(device.models[0])]
+        ends = (min, "MIN"), (max, "MAX")
         widths, lengths = (
-            [pick(own.number(side + end, 0) or 0.0 for own in main) for pick, end in _ENDS]
+            [pick(own.number(side + end, 0) or 0.0 for own in main) for pick, end in ends]
             for side in "WL"
         )
         no_bin = failure.code == "ngspice-finds-no-bin"
@@ -179,11 +193,7 @@ class Placed:
 
 def bin_of(model: Statement) -> tuple[float | None, ...]:
     """Equal for models of one kind that hold for the same sizes."""
-    stated = model.values_of(_BIN_KEYS)
-    return tuple(spice_number(stated.get(key, "")) for key in _BIN_KEYS)
-
-
-_ENDS = ((min, "MIN"), (max, "MAX"))
+    return tuple(spice_number(model.values.get(key, "")) for key in _BIN_KEYS)
 
 
 def _stub(model: Statement, values: Mapping[str, str]) -> str:

@@ -16,7 +16,7 @@ from noisebench.core.data import Data
 from noisebench.core.devices import Device
 from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
-from noisebench.formats.spice.kit import KitDevice
+from noisebench.formats.spice.kit import KitDevice, stem
 from noisebench.formats.spice.statements import Statement
 
 _OXIDE_PERMITTIVITY = 3.9 * 8.854187817e-12
@@ -36,7 +36,6 @@ class Target:
     sizes: Sequence[Size | None]  # those measured; results are stated for the first
     tox: float | None  # as the user states it
     placed: Mapping[Size | None, Placed] = field(default_factory=dict)  # the user's device
-    numbers: Mapping[Size | None, Numbers] = field(default_factory=dict)  # its model's
     simulated: bool = False  # fitted through ngspice, and not by the family's formula
     refusal: Notice | None = None  # why there can be no card
     notices: tuple[Notice, ...] = ()
@@ -52,11 +51,28 @@ class Target:
     @property
     def own(self) -> Numbers:
         """The values of the user's model, as it is."""
-        return self.numbers.get(self.sizes[0], {})
+        return self.first.own if self.placed else {}
+
+    @property
+    def by_hand(self) -> list[str]:
+        return [name for name in ("KF", "AF") if getattr(self.options, name.lower())]
+
+    @property
+    def to_set(self) -> list[Statement]:
+        """The models that get the fitted values."""
+        touched = [model for one in self.placed.values() for model in (one.model, *one.alike)]
+        if self.options.card_bins == "all":
+            touched += (own for own in self.first.device.models if stem(own) == stem(touched[0]))
+        return list(dict.fromkeys(touched))
 
     @property
     def is_kit(self) -> bool:
-        return bool(self.placed) and (self.family.unified or not is_lone(self.first.device))
+        """More than one power-law model in one short file."""
+        if not self.placed:
+            return False
+        device, library = self.first.device, self.first.device.library
+        is_short = library.is_one_file and len(library.root.text) < _LONGEST_CARD
+        return self.family.unified or not is_short or bool(device.body or device.models[1:])
 
     @property
     def switches(self) -> dict[str, str]:
@@ -71,21 +87,20 @@ class Target:
         """C_ox for the trap density: the stated oxide comes before the card's."""
         if self.tox:
             return _OXIDE_PERMITTIVITY / self.tox
-        stated = self.placed and self.first.model.values_of([name := self.family.oxide[0]])
+        stated = self.placed and (name := self.family.oxide[0]) in self.first.model.values
         return _capacitance(self.family, self.own) if stated and self.own.get(name) else None
 
     def normalisation(self, size: Size | None) -> float | None:
         """KF over the density at 1 A and 1 Hz, by the formula; None without the geometry."""
-        family, numbers = self.family, self.numbers.get(size)
+        family = self.family
         if not any(family.powers):
             return 1.0
         if self.lacks or not family.equation:
             return None
         width, length = size or (self.options.width_m or 1.0, self.options.length_m or 0.0)
-        oxide = _capacitance(
-            family, {family.oxide[0]: self.tox or 0} if numbers is None else numbers
-        )
-        length += (numbers or {}).get("XL", 0) - 2 * (numbers or {}).get(family.shortening, 0)
+        numbers = self.placed[size].own if self.placed else {family.oxide[0]: self.tox or 0}
+        oxide = _capacitance(family, numbers)
+        length += numbers.get("XL", 0) - 2 * numbers.get(family.shortening, 0)
         if min(oxide, length) <= 0:
             raise InputError("The card's t_ox and L_eff must be above zero. Check length_m.")
         of_oxide, of_width, of_length = family.powers
@@ -94,7 +109,7 @@ class Target:
     @property
     def lacks(self) -> list[str]:
         """The options that the formula needs and was not given."""
-        needed: dict[str, object] = {"tox_m": self.tox or self.numbers}
+        needed: dict[str, object] = {"tox_m": self.tox or self.placed}
         if None in self.sizes:
             width = self.options.width_m or not self.family.powers[1]
             needed = {"length_m": self.options.length_m, "width_m": width, **needed}
@@ -147,77 +162,67 @@ def read_target(
     return target
 
 
-def is_lone(device: KitDevice) -> bool:
-    """One model, in one short file."""
-    is_short = device.library.is_one_file and len(device.library.root.text) < _LONGEST_CARD
-    return is_short and not device.header and len(device.models) == 1
-
-
 def _with_card(
     target: Target, device: KitDevice, data: Data, offered: list[str], by_law: bool
 ) -> Target:
     options, model, sizes = target.options, device.models[0], target.sizes
     keys, extra = _of_level(model, offered, options.model), instance_of(options, data.source)
-    family, names = FAMILIES[keys[0]], _asked(keys)
+    family = FAMILIES[keys[0]]
     notices = [Notice("kit-file-missing", file=name) for name in device.library.missing[:1]]
-    if family.element == "M" and device.header and not (extra or device.parameters >= {"W", "L"}):
+    if family.element == "M" and device.body and not (extra or device.parameters >= {"W", "L"}):
         notices.append(Notice("kit-takes-no-size", device=device.name))
     stated = (options.width_m, options.length_m) if family.element == "R" else (None, None)
     whole = (stated[0], stated[1]) if stated[0] and stated[1] else None
-    placed = {size: Placed(device, family, target.bench, extra, size or whole) for size in sizes}
-    plain = {name: model.number(name, 0) for name in model.values_of(names)}
-    numbers = {size: {k: v for k, v in plain.items() if v is not None} for size in sizes}
-    is_plain = not (device.header or extra or device.models[1:]) and len(model.words) == 3
-    is_compiled, cause = placed[sizes[0]].letter == "n", None
+    bare = Placed(device, family, target.bench, extra, whole)
+    placed = {size: replace(bare, size=size or whole) for size in sizes}
+    is_plain = not (device.body or extra or device.models[1:]) and len(model.words) == 3
+    is_compiled, cause = bare.letter == "n", None
 
-    def chosen(own: Numbers) -> str:
-        return options.model or _by_switch(keys, own, by_law)
+    def chosen() -> str:
+        return options.model or _by_switch(keys, placed[sizes[0]].own, by_law)
 
     def has_formula(key: str) -> bool:
         own = FAMILIES[key]
         needed = (own.oxide[0], own.shortening, "XL", "EPSROX", *own.amplitudes)
-        is_known = None not in (plain.get(name, 0) for name in needed)
-        is_neutral = all(plain.get(name, value) == value for name, value in own.neutral.items())
+        is_known = None not in (model.number(name, 0) for name in needed)
+        is_neutral = all(model.number(name, usual) == usual for name, usual in own.neutral.items())
         return bool(own.equation) and is_plain and is_known and is_neutral and not is_compiled
 
+    if options.ngspice is False and has_formula(key := chosen()):
+        return replace(target, key=key, placed=placed, notices=tuple(notices))
     try:
-        if options.ngspice is False and has_formula(key := chosen(numbers[sizes[0]])):
-            return replace(target, key=key, placed=placed, numbers=numbers, notices=tuple(notices))
-        bench = target.bench
-        if is_compiled:
-            bench = replace(bench, compiled=compiled_models(data, model.words[2]))
-        require_ngspice(FAMILIES[options.model or keys[0]], is_compiled, any_version=True)
-        if family.element == "M" and None in sizes:
-            raise NoCard(Notice("ngspice-needs-size"))
-        placed = {size: replace(one, bench=bench).placed() for size, one in placed.items()}
-        numbers = {size: _numbers(one, names) for size, one in placed.items()}
-        require_ngspice(FAMILIES[chosen(numbers[sizes[0]])], is_compiled)
+        compiled = compiled_models(data, model.words[2]) if is_compiled else ()
+        require_ngspice(FAMILIES[options.model or keys[0]], sizes, is_compiled, any_version=True)
+        bench = replace(target.bench, compiled=compiled)
+        placed = {at: replace(one, bench=bench).placed(_asked(keys)) for at, one in placed.items()}
+        require_ngspice(FAMILIES[chosen()], sizes, is_compiled)
     except NoCard as failure:
         cause = failure.notice
-    key = chosen(numbers[sizes[0]])
+    key = chosen()
     placed = {size: replace(one, family=FAMILIES[key]) for size, one in placed.items()}
     notices += (notice for one in placed.values() for notice in one.notices)
-    oxide = numbers[sizes[0]].get(name := FAMILIES[key].oxide[0])
+    oxide = placed[sizes[0]].own.get(name := FAMILIES[key].oxide[0])
     if oxide and target.tox and FAMILIES[key].equation and abs(oxide / target.tox - 1) > 0.01:
         notices.append(Notice("card-oxide-differs", parameter=name, tox_m=oxide))
-    target = replace(target, key=key, placed=placed, numbers=numbers, simulated=not cause)
+    target = replace(target, key=key, placed=placed, simulated=not cause)
     if cause and has_formula(key):
         return replace(target, notices=(*notices, Notice("card-not-verified", cause=cause)))
     return replace(target, refusal=cause, notices=tuple(notices))
 
 
-def require_ngspice(family: Family, is_compiled: bool = False, any_version: bool = False) -> None:
+def require_ngspice(
+    family: Family,
+    sizes: Sequence[Size | None],
+    is_compiled: bool = False,
+    any_version: bool = False,
+) -> None:
     if not (version := ngspice.version()):
         raise NoCard(Notice("ngspice-missing"))
     if not (is_compiled or version in family.ngspice or (any_version and family.ngspice)):
         other = {"model": family.title, "version": version, "simulators": family.simulators}
         raise NoCard(Notice("card-for-another-ngspice", **other))
-
-
-def _numbers(placed: Placed, names: Sequence[str]) -> dict[str, float]:
-    """ngspice prints six digits, so a plain number is taken from the card."""
-    plain = {name: placed.model.number(name, 0) for name in placed.model.values_of(names)}
-    return placed.numbers(names) | {k: v for k, v in plain.items() if v is not None}
+    if family.element == "M" and None in sizes:
+        raise NoCard(Notice("ngspice-needs-size"))
 
 
 def _asked(keys: Sequence[str]) -> list[str]:

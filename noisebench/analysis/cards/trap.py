@@ -42,7 +42,7 @@ def subcircuit(biases: Sequence[Bias], name: str, terminal: str, common: str, ru
         given = level / (1 + (at / knee) ** 2)
         if run:
             circuit = Circuit("R", 1, f"{text}x1 i a 0 {name}_trap\nr1 a 0 1k noisy=0")
-            found = ngspice.noise(circuit, [bias], f"dec 1 {at[0]:g} {1.1 * at[2]:g}")[0][1, :3]
+            found = ngspice.noise(circuit, [bias], f"dec 1 {at[0]:g} {1.1 * at[2]:g}")[0, :3]
             if (gap := float(np.abs(10 * np.log10(found / given)).max())) > _AS_MEANT_DB:
                 raise NoCard(bias.notice("card-not-as-fitted", gap_dB=gap))
         miss = 10 * np.log10(given * (1 + (at / own_corner) ** 2) / own_plateau)

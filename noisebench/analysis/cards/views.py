@@ -1,6 +1,6 @@
 """What a card's fit shows: its JSON and its tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,53 +13,39 @@ from noisebench.analysis.cards.writing import Written, shortest
 from noisebench.core.units import format_uncertain
 from noisebench.core.view import Table
 from noisebench.formats.spice.patch import patch_folder
-from noisebench.formats.spice.statements import Statement
 
 Json = dict[str, Any]
 
 
-def kept(target: Target, fitted: Fitted) -> list[str]:
-    return [name for n, name in enumerate(target.family.amplitudes) if not fitted.solution.free[n]]
-
-
-def describe(target: Target, fitted: Fitted | None, rms: float | None = None) -> Json:
-    family, options = target.family, target.options
+def describe(target: Target, fitted: Fitted | None) -> Json:
+    family = target.family
     result: Json = dict.fromkeys(("card", "kit", "card_kf", "card_af", "parameters"))
-    result["set_by_operator"] = [key for key in ("kf", "af") if fitted and getattr(options, key)]
+    result["set_by_operator"] = [name.lower() for name in target.by_hand if fitted]
     if family.unified:
-        result |= dict.fromkeys(
-            n.lower() + part for n in family.amplitudes for part in ("", "_sigma")
-        )
-        result |= dict.fromkeys(("undetermined", "correlations", "rms_error_dB"))
+        keys = [name.lower() + part for name in family.amplitudes for part in ("", "_sigma")]
+        result |= dict.fromkeys((*keys, "undetermined", "correlations", "rms_error_dB"))
     if not fitted:
         return result
     solution, names = fitted.solution, (*family.amplitudes, family.current, family.frequency)
     sigmas, free = np.sqrt(np.diag(solution.covariance)), np.flatnonzero(solution.free)
-    known = {names[n]: float(sigmas[n]) for n in free if not (n == 0 and options.kf)}
-    values = {name: float(value) for name, value in fitted.values.items()}
+    known = {names[n]: float(sigmas[n]) for n in free if not (n == 0 and target.options.kf)}
+    values = fitted.values
     result["parameters"] = {k: {"value": v, "sigma": known.get(k)} for k, v in values.items()}
     if not family.unified:
         return result | dict(zip(("card_kf", "card_af"), values.values(), strict=False))
     keys = [*map(str.lower, family.amplitudes), "", "ef"]
     for key, name in zip(keys, names, strict=True):
         result |= {key: values[name], f"{key}_sigma": known.get(name)} if name else {}
-    return result | {
-        "undetermined": [name.lower() for name in kept(target, fitted)],
-        "correlations": {
-            keys[a]: {
-                keys[b]: float(solution.covariance[a, b] / sigmas[a] / sigmas[b]) for b in free
-            }
-            for a in free
-        },
-        "rms_error_dB": rms,
+    result["correlations"] = {
+        keys[a]: {keys[b]: float(solution.covariance[a, b] / sigmas[a] / sigmas[b]) for b in free}
+        for a in free
     }
+    return result | {"undetermined": [*map(str.lower, fitted.kept)], "rms_error_dB": fitted.rms}
 
 
-def describe_kit(
-    target: Target, fitted: Fitted, written: Written, models: Sequence[Statement]
-) -> Json:
-    library, left = target.first.device.library, kept(target, fitted)
-    values = {name: f"{value:.6g}" for name, value in fitted.values.items() if name not in left}
+def describe_kit(fitted: Fitted, written: Written) -> Json:
+    target, library = fitted.target, fitted.target.first.device.library
+    values = {k: f"{value:.6g}" for k, value in fitted.values.items() if k not in fitted.kept}
     return {
         "file": str(library.root.path),
         "sections": list(library.sections),
@@ -75,7 +61,7 @@ def describe_kit(
             }
             for size, placed in target.placed.items()
         ],
-        "changed": [model.words[1] for model in models],
+        "changed": [model.words[1] for model in target.to_set],
         "values": target.switches | values,
         "patch_folder": str(patch_folder(library, written.changes)),
     }

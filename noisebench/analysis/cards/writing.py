@@ -73,10 +73,8 @@ class Written:
             shown = self.text(comments).encode("latin-1").decode(errors="replace")
             shown = "".join(char for char in shown if char.isprintable() or char in "\n\t")
         whole = partial(self.content, comments) if root else None
-        text, is_one_statement = shown.rstrip("\n"), not (root or self.ahead)
-        return Card(
-            self.title, text, is_one_statement, self.scaled, whole=whole, flicker=self.flicker
-        )
+        text, is_one = shown.rstrip("\n"), not (root or self.ahead)
+        return Card(self.title, text, is_one, self.scaled, whole=whole, flicker=self.flicker)
 
     def content(self, comments: Sequence[str]) -> bytes:
         return self.text(comments).encode("latin-1")
@@ -98,9 +96,8 @@ class Written:
             }
             for place, own in self.changes.items()
         }
-        return replace(self, changes=changes, model=(name, self.model[1]), ahead=ahead).card(
-            comments
-        )
+        scaled = replace(self, changes=changes, model=(name, self.model[1]), ahead=ahead)
+        return scaled.card(comments)
 
 
 def _monte_carlo(draws: Draws, name: str, area: str) -> tuple[str, str]:

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from noisebench.core.errors import InputError, suggest
@@ -54,13 +54,19 @@ class KitDevice:
     library: Library
     name: str
     kind: Kind
-    header: Statement | None  # its `.subckt` line; None for a model
-    parameters: frozenset[str]  # that the subcircuit takes, in upper case
+    body: Block  # of its subcircuit; empty for a model
     models: tuple[Statement, ...]  # of its kind, every bin; the main transistor's first
     needed: tuple[Statement, ...]
-    undefined: frozenset[str]
     deck_options: Mapping[str, float] = field(default_factory=dict)  # they go before the kit's
-    body: Block = ()  # of its subcircuit
+
+    @property
+    def parameters(self) -> set[str]:
+        """Those that the subcircuit takes, in upper case."""
+        return {name for s in self.body if s.keyword in (".subckt", ".param") for name in s.values}
+
+    @property
+    def undefined(self) -> frozenset[str]:
+        return _undefined(self.needed)
 
     @functools.cached_property
     def options(self) -> dict[str, float]:
@@ -156,10 +162,8 @@ def _default_section(whole: Library, sections: list[str], kind: Kind, name: str 
             having.append(library)
     if len(having) > 1:
         names = [library.sections[0] for library in having[:12]]
-        source = str(whole.root.path)
-        raise InputError(
-            Notice("several-sections", source=source, device=name or kind.name, names=names)
-        )
+        where = {"source": str(whole.root.path), "device": name or kind.name}
+        raise InputError(Notice("several-sections", **where, names=names))
     libraries = (read_library(whole.root, [section]) for section in sections)
     return having[0] if having else next((one for one in libraries if _names(one, kind)), whole)
 
@@ -172,10 +176,9 @@ def _only_name(library: Library, kind: Kind) -> str:
     """Of a subcircuit and the model within it, the subcircuit is what a deck uses."""
     names = _names(library, kind)
     if not names:
-        raise _not_found(
-            library, f"has no .model of type {kind.name}", "Check the file and the device."
-        )
-    outer = [name for name in names if _header(_index(library)[name.lower()])]
+        remedy = "Check the file and the device."
+        raise _not_found(library, f"has no .model of type {kind.name}", remedy)
+    outer = [name for name in names if _subcircuit(_index(library)[name.lower()])]
     inner = {stem(model) for name in outer for model in _device(library, kind, name).models}
     names = [name for name in names if name in outer or name.lower() not in inner]
     if len(names) > 1:
@@ -189,10 +192,10 @@ def _names(library: Library, kind: Kind) -> list[str]:
     models = {name for name, blocks in index.items() if any(kind.holds(b[0]) for b in blocks)}
     found = []
     for name, blocks in index.items():
-        if header := _header(blocks):
+        if body := _subcircuit(blocks):
             inner = (line for block in blocks for line in block)
             if any(kind.holds(line) or refers_to(line) in models for line in inner):
-                found.append(header.words[1])
+                found.append(body[0].words[1])
         elif name in models:
             found.append(blocks[0][0].words[1][: len(name)])
     return found
@@ -216,7 +219,6 @@ def _device(library: Library, kind: Kind, name: str) -> KitDevice:
         known = _names(library, kind)
         remedy = suggest(name, known) if known else "Check the file, the section and the device."
         raise _not_found(library, f'has no model or subcircuit "{name}"', remedy)
-    header = _header(index[start])
     kept, blocks = set[Block](), _blocks(library)
     wanted = [*index[start], *(block for block in blocks if _is_condition(block[0]))]
     while wanted:
@@ -239,27 +241,15 @@ def _device(library: Library, kind: Kind, name: str) -> KitDevice:
         listed = ", ".join(_names(library, kind)[:12])
         remedy = f"Check the device, or choose from: {listed}." if listed else "Check the device."
         raise _not_found(library, f"has no .model of type {kind.name} in {name}", remedy)
-    device = KitDevice(
-        library, name[: len(start)], kind, header, frozenset(), tuple(models), needed, frozenset()
-    )
-    device = replace(device, undefined=_undefined(needed))
-    return _as_subcircuit(device, index[start]) if header else device
-
-
-def _as_subcircuit(device: KitDevice, blocks: list[Block]) -> KitDevice:
-    body = next(block for block in blocks if block[0] is device.header)
-    gate = [word.lower() for word in body[0].words[3:4]]
+    body = _subcircuit(index[start])
+    gate = [word.lower() for line in body[:1] for word in line.words[3:4]]
     driven = {refers_to(line) for line in body[1:] if [w.lower() for w in line.words[2:3]] == gate}
-    stated = (line for line in body if line.keyword in (".subckt", ".param"))
-    return replace(
-        device,
-        body=body,
-        parameters=frozenset(name for line in stated for name in line.values),
-        models=tuple(sorted(device.models, key=lambda model: stem(model) not in driven)),
-    )
+    models.sort(key=lambda model: stem(model) not in driven)
+    return KitDevice(library, name[: len(start)], kind, body, tuple(models), needed)
 
 
-def _undefined(needed: Sequence[Statement]) -> frozenset[str]:
+@functools.lru_cache(maxsize=64)
+def _undefined(needed: Block) -> frozenset[str]:
     used, defined = set[str](), set(_BUILT_IN)
     for line in needed:
         text = line.text.lower()
@@ -302,8 +292,8 @@ def _blocks(library: Library) -> list[Block]:
     return blocks
 
 
-def _header(blocks: list[Block]) -> Statement | None:
-    return next((block[0] for block in blocks if block[0].keyword == ".subckt"), None)
+def _subcircuit(blocks: list[Block]) -> Block:
+    return next((block for block in blocks if block[0].keyword == ".subckt"), ())
 
 
 def _is_condition(statement: Statement) -> bool:

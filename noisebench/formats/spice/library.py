@@ -36,6 +36,10 @@ class Library:
     switches: Path | None = None  # a file of parameters that a deck includes ahead of the root
 
     @property
+    def address(self) -> tuple[Path, tuple[str, ...], Path | None]:
+        return self.root.path, self.sections, self.switches
+
+    @property
     def is_one_file(self) -> bool:
         return not (self.sections or self.links or self.switches)
 

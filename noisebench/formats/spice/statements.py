@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -94,8 +94,7 @@ class Statement:
     @functools.cached_property
     def words(self) -> list[str]:
         """Those before the first assignment: a model's name and type, an element's nodes."""
-        head = self.raw[:400] if self.keyword == ".model" else self.raw
-        head = one_line(head)
+        head = one_line(self.raw[:400] if self.keyword == ".model" else self.raw)
         first = _ASSIGNED.search(head)
         words = _WORD.findall(head[: first.start()] if first else head)
         return [word for word in words if word.lower() != "params:"]
@@ -108,17 +107,10 @@ class Statement:
 
     def number(self, name: str, default: float) -> float | None:
         """None for an expression."""
-        stated = self.values_of([name])
-        return spice_number(stated[name]) if name in stated else default
+        return spice_number(self.values[name]) if name in self.values else default
 
-    def values_of(self, names: Sequence[str]) -> dict[str, str]:
-        """The same for a few names, without reading hundreds of others."""
-        found = {}
-        text = self.text[: _end(self.text)]
-        for match in re.finditer(rf"[ ,(]({'|'.join(names)}) ?=(?!=)", text, re.IGNORECASE):
-            name, first, last = _assignments(rest := text[match.start() + 1 :][:400])[0]
-            found[name] = rest[first:last]
-        return found
+    def values_of(self, names: Iterable[str]) -> dict[str, str]:
+        return {name: self.values[name] for name in names if name in self.values}
 
     def with_values(self, values: Mapping[str, str]) -> str:
         """As it stands in the file, in as many lines, with these values set."""

@@ -2,16 +2,14 @@
 
 import shutil
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pytest
 
 from noisebench.analysis.cards import ngspice, trap
-from noisebench.analysis.cards.families import FAMILIES
 from noisebench.analysis.cards.making import make_card
 from noisebench.analysis.cards.measured import Bias, Measured
-from noisebench.analysis.cards.options import CardOptions, ModelName
+from noisebench.analysis.cards.options import CardOptions
 from noisebench.analysis.cards.target import read_target
 from noisebench.analysis.cards.writing import read_output
 from noisebench.core.data import make_data
@@ -44,10 +42,6 @@ def card_for(device, kf, af, ef, **settings):
 def at_1_and_10_hz(circuit, source, vector="inoise"):
     analysis = f"noise v(out) {source} dec 1 1 10\nsetplot noise1"
     return simulate(circuit, analysis, f"{vector}_spectrum")[1, :2] ** 2
-
-
-def test_every_family_can_be_asked_for():
-    assert set(get_args(ModelName)) == set(FAMILIES)
 
 
 @pytest.mark.parametrize("device", [NJF, PJF], ids=["n", "p"])

@@ -142,7 +142,7 @@ def test_a_trap_is_silent_at_the_currents_that_do_not_show_it():
     ]
     text = trap.subcircuit(biases, "dut", "drain", "source", run=True)
     circuit = ngspice.Circuit("R", 1, f"{text}x1 i a 0 dut_trap\nr1 a 0 1k noisy=0")
-    found = np.array([own[1, 0] for own in ngspice.noise(circuit, biases, "dec 1 30 300")])
+    found = ngspice.noise(circuit, biases, "dec 1 30 300")[:, 0]
     assert found / (1e-9 * CURRENTS**2 / 2) == pytest.approx([0, 1, 1, 0, 0], abs=0.02)
 
 
