@@ -1,7 +1,7 @@
 """The floor check, and the front end's own noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,17 +32,11 @@ _REMEDY = (
 )
 
 
-@dataclass(frozen=True)
-class _Finding:
-    what: str
-    deviation_db: float
-    limit_db: float
-    overloaded: bool = False
-    hum_db: float | None = None
-
-    @property
-    def severity(self) -> float:
-        return abs(self.deviation_db) / self.limit_db
+def _finding(what: str, deviation: float, limit: float, hum: float | None = None) -> Check:
+    """All in dB."""
+    summary = f"{deviation:+.2f} dB"
+    remedy = f"The {what} is off by {summary}; {limit:.2f} dB is allowed. {_REMEDY}"
+    return Check("floor", abs(deviation) <= limit, deviation, limit, summary, remedy, hum)
 
 
 def floor_check(front_end: FrontEnd, table: str) -> Check:
@@ -64,23 +58,13 @@ def floor_check(front_end: FrontEnd, table: str) -> Check:
         front_end.amplifier.select(setting)
         findings.append(_test_noise(front_end, setting, name, shown, table))
         if (ratio := front_end.gain_on_resistor(setting)) is not None:
-            findings.append(
-                _Finding(f"gain at {name}", _decibels(ratio**2), profile.flicker.floor_limit)
-            )
+            limit = profile.flicker.floor_limit
+            findings.append(_finding(f"gain at {name}", _decibels(ratio**2), limit))
     run.bias.off()
-    worst = max(findings, key=lambda finding: finding.severity)
-    passed, summary = worst.severity <= 1, f"{worst.deviation_db:+.2f} dB"
-    remedy = f"The {worst.what} is off by {summary}; {worst.limit_db:.2f} dB is allowed. {_REMEDY}"
-    if worst.overloaded:
-        summary = "overloaded"
-        remedy = (
-            f"The analyzer's input clipped, so the {worst.what} could not be read. A resistor is "
-            "too quiet for that: check the shield and the grounding for spikes, and that the "
-            "amplifier does not oscillate."
-        )
-    hum = max((finding.hum_db for finding in findings if finding.hum_db), default=None)
-    summary += f", hum {hum:.0f} dB" if hum else "" if worst.overloaded else ", no hum"
-    return Check("floor", passed, worst.deviation_db, worst.limit_db, summary, remedy, hum)
+    worst = max(findings, key=lambda finding: abs(finding.value) / finding.limit)
+    hum = max((finding.hum_dB for finding in findings if finding.hum_dB), default=None)
+    more = f", hum {hum:.0f} dB" if hum else "" if worst.value == _OVERLOADED_DB else ", no hum"
+    return replace(worst, summary=worst.summary + more, hum_dB=hum)
 
 
 def resistor_gain(front_end: FrontEnd, setting: AmplifierRange) -> float:
@@ -129,7 +113,7 @@ def own_noise(front_end: FrontEnd, setting: AmplifierRange) -> tuple[float, floa
 
 def _test_noise(
     front_end: FrontEnd, setting: AmplifierRange, name: str, shown: list[Series], table: str
-) -> _Finding:
+) -> Check:
     profile, run = front_end.profile, front_end.run
     ohms, limit = profile.flicker.floor_resistor, profile.flicker.floor_limit
     per_amp = resistor_gain(front_end, setting)
@@ -155,7 +139,12 @@ def _test_noise(
 
     spectrum = front_end.spectrum(SpectrumSetup(span, averages, overlap=0.5), show)
     if spectrum.overloaded:
-        return _Finding(f"noise at {name}", _OVERLOADED_DB, limit, overloaded=True)
+        remedy = (
+            f"The analyzer's input clipped, so the noise at {name} could not be read. A resistor "
+            "is too quiet for that: check the shield and the grounding for spikes, and that the "
+            "amplifier does not oscillate."
+        )
+        return Check("floor", False, _OVERLOADED_DB, limit, "overloaded", remedy)
     show(spectrum)
     bins = flat(spectrum)[spectrum.frequency >= min(_LOWEST, span / 4)]
     level = float(bins[bins <= np.median(bins) * line_threshold(spectrum.averages)].mean())
@@ -175,7 +164,7 @@ def _test_noise(
     lines = measure_lines(*above_dc, effective_averages(spectrum.averages, 0.5))
     hum = max((line.over_floor_db for line in lines if line.mains), default=None)
     deviation, most = _decibels(level / expected), abs(_decibels(bound / expected))
-    return _Finding(f"noise at {name}", deviation, most, hum_db=hum)
+    return _finding(f"noise at {name}", deviation, most, hum)
 
 
 def _decibels(ratio: float) -> float:
