@@ -46,9 +46,9 @@ class Option:
     help: str
     unit: str
     profile_key: str  # empty where a profile does not set it
-    least: float | None
-    above: float | None
-    below: float | None
+    least: float | None = None
+    above: float | None = None
+    below: float | None = None
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -106,19 +106,14 @@ class Option:
 
 
 def option(
-    default: Any,
-    help: str,
-    *,
-    unit: str | None = None,
-    profile: bool | str = False,
-    least: float | None = None,
-    above: float | None = None,
-    below: float | None = None,
+    default: Any, help: str, *, unit: str | None = None, profile: bool | str = False, **ends: float
 ) -> Any:
-    """With `profile`, it is a key of the measurement's table too: its name without the unit."""
-    facts = {"help": help, "unit": unit, "profile": profile}
-    bounds = {"least": least, "above": above, "below": below}
-    return dataclasses.field(default=default, metadata={**facts, "bounds": bounds})
+    """With `profile`, it is a key of the measurement's table too: its name without the unit.
+
+    Its `ends` are `least`, `above` and `below`.
+    """
+    facts = {"help": help, "unit": unit, "profile": profile, "ends": ends}
+    return dataclasses.field(default=default, metadata=facts)
 
 
 def options_of(declared: type) -> dict[str, Option]:
@@ -131,7 +126,7 @@ def options_of(declared: type) -> dict[str, Option]:
         bare = item.name.rpartition("_")[0] if unit_of(item.name) else item.name
         key = bare if facts["profile"] is True else facts["profile"] or ""
         found[item.name] = Option(
-            item.name, kind, item.default, facts["help"], unit, key, **facts["bounds"]
+            item.name, kind, item.default, facts["help"], unit, key, **facts["ends"]
         )
     return found
 

@@ -41,7 +41,7 @@ class Format:
 _WORKBOOK = Format(r"PK\x03\x04|\xd0\xcf\x11\xe0", "workbooks.book:read_workbook")
 # Matched at the first byte.
 _BINARY = (
-    Format(r"B\0\0\x0a", "instruments.sdf:read_sdf"),
+    Format(r"B\0\0\x0a", "exports.sdf:read_sdf"),
     Format(r"\x93NUMPY|PK\x03\x04.{0,292}\.npy", "arrays:read_arrays"),
     _WORKBOOK,
     Format(r"TDSm", "exports.tdms:read_tdms", "LabVIEW TDMS file"),
@@ -69,7 +69,7 @@ CLARIUS = Format(
 # Sought in the head of the text, in this order.
 _TEXT = (
     Format(r"(?m)^[ \t]*BEGIN_HEADER\b", "iccap.mdm:read_mdm"),
-    Format(r"(?i)\[Filetype\W+ENR\W*\]", "instruments.enr:read_enr"),
+    Format(r"(?i)\[Filetype\W+ENR\W*\]", "exports.enr:read_enr"),
     TOUCHSTONE,
     Format(
         r'(?m)^"?(SetupTitle|PrimitiveTest|TestParameter|DataName)"? *[,;\t|]'
@@ -115,7 +115,7 @@ _TEXT = (
     ),
     CLARIUS,
 )
-_SDF_ASCII = Format("", "instruments.sdf_ascii:read_export")
+_SDF_ASCII = Format("", "exports.sdf_ascii:read_export")
 TABLE = Format("", "tables.table:read_table", may_be_long=True)
 
 
@@ -156,7 +156,7 @@ def _recognise_text(raw: bytes, source: Source) -> tuple[Format, Lines]:
     if found is TABLE and re.fullmatch(TOUCHSTONE_SUFFIX, suffix):
         found = TOUCHSTONE
     if found is TABLE and suffix in (".txt", ".x", ".z", ".hdr"):
-        from noisebench.formats.instruments.sdf_ascii import is_export
+        from noisebench.formats.exports.sdf_ascii import is_export
 
         found = _SDF_ASCII if is_export(source.path, text) else TABLE
     return found, lines

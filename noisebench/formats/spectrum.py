@@ -9,7 +9,6 @@ from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.core.options import read_options
 from noisebench.core.spellings import plain
-from noisebench.formats.folding import one_sided
 from noisebench.formats.levels import as_mean_power, with_voltage_density
 from noisebench.formats.magnitudes import require_plausible
 from noisebench.formats.options import Scales
@@ -74,7 +73,7 @@ def _as_density(data: Data, noise: str) -> Data:
         data = with_voltage_density(data, noise, scales)
     elif noise in _INDIRECT:
         data = _from_normalised(data, noise) if noise in NORMALISED else _from_input(data, noise)
-    data = data if data.siblings else one_sided(data, scales)
+    data = data if data.siblings else _one_sided(data, scales)
     density, columns = density_name(data), data.columns
     output = "s_id_A2_per_Hz" if "id_A" in columns else "s_ic_A2_per_Hz"
     if density == "s_v_V2_per_Hz" and scales.gain_V_per_A and columns.keys() & {"id_A", "ib_A"}:
@@ -106,3 +105,22 @@ def _from_input(data: Data, name: str) -> Data:
     data = replace(data, columns={**data.columns, "gm_S": gm})
     how = "times gm_S squared, and no amplifier's gain"
     return data.with_derived("s_id_A2_per_Hz", data.columns[name] * gm**2, name, how)
+
+
+def _one_sided(data: Data, scales: Scales) -> Data:
+    """The rows at f and −f of a bias become one. They hold the same samples, so `averages` stay."""
+    frequency = data.columns["f_Hz"]
+    mirrored = (frequency < 0).sum() > 0.5 * (frequency > 0).sum() > 0
+    if not (mirrored if scales.two_sided is None else scales.two_sided):
+        return data
+    densities = [name for name in data.columns if name.endswith("per_Hz")]
+    columns = {**data.columns, "f_Hz": np.abs(frequency)}
+    keys = np.column_stack([columns[name] for name in columns if name not in densities])
+    _, first, pair = np.unique(np.nan_to_num(keys), axis=0, return_index=True, return_inverse=True)
+    order, pair = np.argsort(first), pair.ravel()
+    folded = {name: values[first] for name, values in columns.items()}
+    for name in densities:
+        mean = np.bincount(pair, columns[name]) / np.bincount(pair)
+        folded[name] = np.where(folded["f_Hz"] > 0, 2 * mean, mean)
+    data = replace(data, columns={name: values[order] for name, values in folded.items()})
+    return data.without({"two_sided"}).with_notices(Notice("folded", source=data.source))

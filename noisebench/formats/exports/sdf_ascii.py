@@ -12,8 +12,8 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
+from noisebench.formats.exports.sdf import averaging
 from noisebench.formats.exports.traces import Trace, trace_data, window_in
-from noisebench.formats.instruments.sdf import averaging
 from noisebench.formats.source import Source
 from noisebench.formats.tables.cells import number
 from noisebench.formats.tables.lines import ONE_COLUMN, lines_of

@@ -1,1 +1,0 @@
-"""Instruments' own exports."""
