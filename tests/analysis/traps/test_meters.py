@@ -119,6 +119,13 @@ def test_two_traps_with_one_step_are_told_by_their_rates():
     ]
 
 
+def test_a_slow_defect_with_too_few_edges_of_each_size_is_found_from_the_histogram():
+    rng = np.random.default_rng(7)
+    heights, states = np.cumsum(rng.uniform(6, 25, 4)), np.cumsum(rng.integers(1, 4, COUNT)) % 4
+    visit = np.searchsorted(np.cumsum(rng.exponential(600, COUNT)), np.arange(COUNT))
+    assert fitted(heights[states[visit]] + rng.normal(size=COUNT))[0]["defect_levels"] == [4]
+
+
 def test_a_resistance_needs_only_its_rate(tmp_path):
     ohms = 1e4 + one_trap(np.random.default_rng(5))
     np.savez(tmp_path / "r.npz", r_ohm=ohms, sample_rate_Hz=RATE)
