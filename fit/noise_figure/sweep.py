@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.core.arrays import Floats
+from noisebench.fit.marquardt import solve
 from noisebench.fit.noise_figure.gummel_poon import crowding
 from noisebench.fit.noise_figure.hybrid_pi import SMALLEST_RESISTANCE, BeyondSpice, HybridPi
 from noisebench.fit.noise_figure.midband import Operating
@@ -42,7 +43,7 @@ _LOW, _HIGH, _PRIOR = np.array(list(_PARAMETERS.values()), float).T
 _INDEX = {name: index for index, name in enumerate(_PARAMETERS)}
 LAW = ("rb_ohm", "rbm_ohm", "irb_A", "re_ohm")
 WHOLE = ("rb_ohm + R_E", "rbm_ohm + R_E")
-_STEP, _STEPS, _CLOSE = 1e-4, 40, 0.01
+_STEP, _CLOSE = 1e-4, 0.01
 _FEWEST = {TRANSIT: 3, CROWDING: 5}  # biases, to keep a term
 _FEWEST_FOR_OTHERS = 6
 _USUAL = (TRANSIT, CORRELATION, REFLECTION)  # they count in the errors however few the biases are
@@ -108,14 +109,18 @@ class Sweep:
         return 10 * np.log10(factor), 10 * np.log10(gain) + errors, rbb, law
 
     @cached_property
-    def limits(self) -> tuple[Floats, Floats]:
+    def weights(self) -> Floats:
+        return np.append(1 / self.nf_sigma_db, np.isfinite(self.gain_db) / self.gain_sigma_db)
+
+    @cached_property
+    def limits(self) -> Floats:
         low, high, ib = _LOW.copy(), _HIGH.copy(), np.asarray(self.model.point.base_current)
         low[_INDEX["irb"]] = math.log(ib.min() / self.middle)
         high[_INDEX["irb"]] = math.log(30 * ib.max() / self.middle)
         if (free := self.tolerances[3] > 0).any():
             ohms = np.asarray(self.model.device.re)[free]
             low[_INDEX["re"]] = -(ohms / self.tolerances[3][free]).min()
-        return low, high
+        return np.array([low, high])
 
 
 @dataclass(frozen=True)
@@ -150,58 +155,47 @@ class Fitted:
     def ohms_per_db(self) -> Floats:
         return np.asarray(100 * _STEP / (self._predicted[0][-1] - self._predicted[0][0]))
 
+    @property
+    def values(self) -> Floats:
+        return self.x[self.free]
+
+    @property
+    def limits(self) -> Floats:
+        return self.sweep.limits[:, self.free]
+
+    def at(self, values: Floats) -> "Fitted":
+        x = np.zeros(len(self.x))
+        x[self.free] = values
+        return replace(self, x=x)
+
     @cached_property
-    def _system(self) -> tuple[Floats, Floats]:
-        """The residuals of noise figures, gains and priors, and the Jacobian of what they miss."""
-        sweep, prior = self.sweep, _PRIOR[self.free]
-        weights = np.append(1 / sweep.nf_sigma_db, np.isfinite(sweep.gain_db) / sweep.gain_sigma_db)
-        misses = np.append(self.nf_miss_db, self.gain_miss_db) * weights
-        slopes = _slopes(np.hstack(self._predicted[:2])) * weights[:, None]
-        return np.append(misses, -self.x[self.free] / prior), np.vstack(
-            [slopes, np.diag(1 / prior)]
-        )
+    def residuals(self) -> Floats:
+        """The fit less the noise figures, the gains and the priors."""
+        misses = np.append(self.nf_miss_db, self.gain_miss_db) * self.sweep.weights
+        return np.append(-misses, self.values / _PRIOR[self.free])
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        slopes = _slopes(np.hstack(self._predicted[:2])) * self.sweep.weights[:, None]
+        return np.vstack([slopes, np.diag(1 / _PRIOR[self.free])])
 
     @property
     def chi_square(self) -> float:
-        return float(self._system[0] @ self._system[0])
-
-    def solved(self) -> "Fitted":
-        """Levenberg and Marquardt's steps, within the limits. A live run fits every term after
-        each point, and most need no step at all: scipy's solver would take most of that time."""
-        here, damping = self, 0.0
-        low, high = (limit[self.free] for limit in self.sweep.limits)
-        for _ in range(_STEPS):
-            (misses, jacobian), values = here._system, here.x[self.free]
-            downhill = misses @ jacobian
-            moving = ~((values <= low) & (downhill < 0) | (values >= high) & (downhill > 0))
-            normal = (jacobian.T @ jacobian)[np.ix_(moving, moving)]
-            held = np.diag(damping / np.minimum(_PRIOR[self.free], 1)[moving] ** 2)
-            step = np.zeros(len(values))
-            step[moving] = np.linalg.solve(normal + held, downhill[moving])
-            if not step @ downhill > _CLOSE:
-                break
-            x = here.x.copy()
-            x[self.free] = np.clip(values + step, low, high)
-            with np.errstate(all="ignore"):  # a wild step gives NaN, and is refused
-                there = replace(here, x=x)
-                better = there.chi_square < here.chi_square
-            here, damping = (there, damping / 5) if better else (here, max(8 * damping, 1))
-        return here
+        return float(self.residuals @ self.residuals)
 
     @cached_property
     def _inverse(self) -> Floats:
-        jacobian = self._system[1]
-        return np.linalg.solve(jacobian.T @ jacobian, jacobian.T).astype(float)
+        return np.linalg.solve(self.jacobian.T @ self.jacobian, self.jacobian.T).astype(float)
 
     @property
     def dof(self) -> float:
         """Of the noise figures."""
         count = len(self.sweep.nf_db)
-        return count - float(np.sum(self._system[1][:count] * self._inverse[:, :count].T))
+        return count - float(np.sum(self.jacobian[:count] * self._inverse[:, :count].T))
 
     @property
     def dispersion(self) -> float:
-        misses = self._system[0][: len(self.sweep.nf_db)]
+        misses = self.residuals[: len(self.sweep.nf_db)]
         return float(misses @ misses) / max(self.dof, 1)
 
     @cached_property
@@ -285,11 +279,8 @@ def _select(sweep: Sweep, given: frozenset[str], terms: list[ExtraTerm]) -> Sele
     def fit(names: frozenset[str]) -> Trial[Fitted]:
         if names not in done:
             starts = [trial.fit for known, trial in done.items() if len(known ^ names) == 1]
-            blank = Fitted(sweep, np.zeros(len(_PARAMETERS)), names | given)
-            x = blank.x.copy()
-            if starts:
-                x[blank.free] = min(starts, key=lambda start: start.chi_square).x[blank.free]
-            found = replace(blank, x=x).solved()
+            x = min(starts, key=lambda start: start.chi_square).x if starts else 0 * _PRIOR
+            found = solve(Fitted(sweep, x, names | given), _CLOSE)
             results = {k: (v, math.sqrt(by @ by)) for k, (v, by) in found.figures.items()}
             done[names] = Trial(found, found.chi_square, results, found.dispersion)
         return done[names]

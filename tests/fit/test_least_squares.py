@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit, least_squares
 
-from noisebench.fit.diode.joint import Spectrum, alone
-from noisebench.fit.diode.model import INDEX, PARAMETERS
 from noisebench.fit.least_squares import covariance_of, linear_fit
+from noisebench.fit.marquardt import solve
 
 
 @pytest.mark.parametrize("certified", [np.ones(6), 0.1 ** np.arange(6)])
@@ -50,48 +49,32 @@ def test_a_parameter_with_no_effect_stays_at_zero():
 
 
 class BoxBod:
-    """y = b1·(1 − exp(−b2·x)), which NIST ranks as hard, in the place of a junction's model.
-
-    `excess` and `corner`, which have no prior, stand for ln b1 and ln b2.
-    """
+    """y = b1·(1 − exp(−b2·x)), which NIST ranks as hard. Its values are ln b1 and ln b2."""
 
     X, Y = np.array([1, 2, 3, 5, 7, 10]), np.array([109, 149, 149, 191, 213, 224])
-    gains = None
 
-    def __init__(self, most_b2=math.inf):
-        self.most_b2 = most_b2
+    def __init__(self, values, most_b2=math.inf):
+        self.values, self.most_b2, self.b = values, most_b2, np.exp(values)
+        self.limits = np.array([[-math.inf] * 2, [math.inf, math.log(most_b2)]])
+        fall = np.exp(-self.b[1] * self.X)
+        self.residuals = self.b[0] * (1 - fall) - self.Y
+        self.jacobian = self.b[0] * np.transpose([1 - fall, self.b[1] * self.X * fall])
 
-    def common_part(self, pull):
-        return 0.0
-
-    def limits(self, name):
-        return -math.inf, math.log(self.most_b2) if name == "corner" else math.inf
-
-    def residuals(self, x, weights):
-        b1, b2 = np.exp(x[[INDEX["excess"], INDEX["corner"]]])
-        return self.Y + b1 * np.expm1(-b2 * self.X)
-
-    def jacobian(self, x, weights, free):
-        steps = 1e-6 * np.eye(len(x))[free]
-        return [(self.residuals(x + s, 1) - self.residuals(x - s, 1)) / 2e-6 for s in steps]
-
-    def solved(self, b1, b2):
-        x = np.zeros(len(PARAMETERS))
-        x[[INDEX["excess"], INDEX["corner"]]] = np.log([b1, b2])
-        joint = alone(Spectrum(self, x, np.ones(6))).solved(1e-10)
-        return joint, np.exp(joint.spectra[0].x[[INDEX["excess"], INDEX["corner"]]])
+    def at(self, values):
+        return BoxBod(values, self.most_b2)
 
 
 def test_levenberg_marquardt_on_boxbod():
-    joint, found = BoxBod().solved(100, 0.75)
-    assert found == pytest.approx([213.80940889, 0.54723748542], rel=1e-6)
-    assert joint.chi_square == pytest.approx(1168.0088766, rel=1e-9)
-    sigmas = found * [joint.sigma(0, excess=1), joint.sigma(0, corner=1)]
-    assert sigmas * math.sqrt(joint.chi_square / 4) == pytest.approx([12.354515, 0.10455993], 1e-4)
+    found = solve(BoxBod(np.log([100, 0.75])), 1e-10)
+    assert found.b == pytest.approx([213.80940889, 0.54723748542], rel=1e-6)
+    chi_square = found.residuals @ found.residuals
+    assert chi_square == pytest.approx(1168.0088766, rel=1e-9)
+    sigmas = found.b * np.sqrt(covariance_of(found.jacobian).diagonal() * chi_square / 4)
+    assert sigmas == pytest.approx([12.354515, 0.10455993], 1e-4)
 
 
 def test_levenberg_marquardt_stops_at_a_bound_where_scipy_does():
     theirs = least_squares(
         lambda b: BoxBod.Y + b[0] * np.expm1(-b[1] * BoxBod.X), [100, 0.2], bounds=(0, [1e3, 0.4])
     )
-    assert BoxBod(0.4).solved(100, 0.2)[1] == pytest.approx(theirs.x, rel=1e-6)
+    assert solve(BoxBod(np.log([100, 0.2]), 0.4), 1e-10).b == pytest.approx(theirs.x, rel=1e-6)
