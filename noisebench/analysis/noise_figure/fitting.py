@@ -116,7 +116,7 @@ def _sweep(points: list[Point], options: Options, pads: Pads) -> Sweep:
     rows = [_elements(point, points, options, emitter) for point in points]
     device = HybridPi(*np.transpose([astuple(elements) for elements, _ in rows]))
     operating = Operating(ib, ic, options.source_resistor_ohm, options.temperature)
-    source, meter = map(cascade.reflection, (options.source_vswr, options.meter_vswr))
+    source, meter = map(cascade.reflection, options.vswrs(readings[0].frequency))
     resistance = rbb + 1 / np.asarray(device.g_pi)
     per_neper = 2 * DB_PER_NEPER
     offset_db = math.hypot(_LEAST_GAIN_OFFSET_DB, per_neper * meter / 2)

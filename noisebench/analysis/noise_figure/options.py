@@ -83,8 +83,11 @@ class Options:
     temperature_tolerance_K: float = option(
         2.0, "How far the temperature may be off", profile="tolerances.temperature", least=0
     )
-    source_vswr: float = option(
-        1.1, "Of the noise source", profile="tolerances.source_vswr", least=1
+    source_vswr: float | None = option(
+        None,
+        "Of the noise source. Unset: 1.1, or 1.02 for a resistor other than 50 Ω under 10 MHz",
+        profile="tolerances.source_vswr",
+        least=1,
     )
     meter_vswr: float = option(1.8, "Of the meter", profile="tolerances.meter_vswr", least=1)
     input_vswr: float | None = option(None, "Of the device. Unset: from its model", least=1)
@@ -106,6 +109,11 @@ class Options:
     @property
     def room(self) -> float:
         return self.ambient_K or room_temperature(self.temperature)
+
+    def vswrs(self, frequency: float) -> tuple[float, float]:
+        """The source's and the meter's. No noise source or tuner works at a low frequency."""
+        is_resistor = self.source_resistor_ohm != 50 and frequency < 10e6
+        return self.source_vswr or (1.02 if is_resistor else 1.1), self.meter_vswr
 
 
 def recognises(data: "Data") -> bool:

@@ -182,9 +182,9 @@ def _stage(point: Point, operating: Operating, rbb: float, options: Options) -> 
         s = np.abs(hybrid_pi.scattering(point.elements, np.array([reading.frequency]))[0])
         at_input, at_output, forward = min(s[0, 0], 1), min(s[1, 1], 1), s[1, 0]
     else:  # in mid-band the input is a resistance, and the output a current source
-        resistance = rbb + operating.r_pi
-        at_input, at_output = abs(resistance - Z0) / (resistance + Z0), 1.0
-        forward = 2 * Z0 * operating.beta_ac / (resistance + Z0)
+        resistance, source = rbb + operating.r_pi, operating.source_resistance
+        at_input, at_output = abs(resistance - source) / (resistance + source), 1.0
+        forward = 2 * math.sqrt(source * Z0) * operating.beta_ac / (resistance + source)
     return cascade.Stage(
         reading.nf_db,
         20 * math.log10(forward) if math.isnan(reading.gain_db) else reading.gain_db,
@@ -196,7 +196,7 @@ def _stage(point: Point, operating: Operating, rbb: float, options: Options) -> 
 
 def _budget(stage: cascade.Stage, reading: Reading, options: Options) -> dict[str, float]:
     decibels = options.enr_tolerance_dB, options.meter_tolerance_dB, options.gain_tolerance_dB
-    source, meter = map(cascade.reflection, (options.source_vswr, options.meter_vswr))
+    source, meter = map(cascade.reflection, options.vswrs(reading.frequency))
     limits = cascade.uncertainty(stage, cascade.Tolerances(*decibels, source, meter))
     per_kelvin = cascade.db_per_kelvin(stage.nf_db, options.temperature)
     limits["temperature"] = options.temperature_tolerance_K * per_kelvin

@@ -120,3 +120,11 @@ def test_a_card_is_read_as_spice_writes_it():
     assert read_card(make_data({"card": "q.lib"}), Options()) == pytest.approx(
         expected, rel=1e-9, abs=0
     )
+
+
+def test_a_source_resistor_at_a_low_frequency_has_no_noise_sources_mismatch():
+    ib = np.geomspace(3e-7, 3e-5, 9)  # an ngspice npn with r_b + R_E = 110.6 Ω
+    nf_db = [1.56, 1.26, 1.06, 1.04, 1.05, 1.12, 1.32, 1.71, 2.33]
+    header = {"frequency_Hz": 1e5, "source_resistor_ohm": 600, "ft_Hz": 300e6}
+    card = fit(table(header, ib_A=ib, ic_A=313 * ib, nf_dB=nf_db))["card"]
+    assert card["rb_ohm"] == pytest.approx(110.6, abs=4) and card["rb_sigma_ohm"] < 30
