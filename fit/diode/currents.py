@@ -1,25 +1,35 @@
-"""A junction at all its currents: the extra terms tried, and what they do to the result."""
+"""A junction at all its currents: the simplest explanation, with a σ that spans the others."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from noisebench.core.view import Estimate
-from noisebench.fit.diode.excess import Branch, ExcessFit, conclude
-from noisebench.fit.diode.model import Model, has_branch
-from noisebench.fit.diode.screening import Fault, Screened, fault_of, screen
-from noisebench.fit.diode.trials import Trials
-from noisebench.fit.selection import Finding, select_terms
+import numpy as np
 
-_ELEMENTS = ("r_add", "c_add")
-_MANY_TERMS, _TOO_MANY_TERMS = 3, 5
-_HINT = 3.0  # in Δχ², over the one a parameter that chance gives
+from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
+from noisebench.fit.diode.explanations import Explanations
+from noisebench.fit.diode.joint import Joint, Spectrum
+from noisebench.fit.diode.model import PARAMETERS, TERMS, Model, parameters_of
+from noisebench.fit.diode.screening import Fault, Screened, fault_of, screen
+from noisebench.fit.marquardt import solve
+from noisebench.fit.selection import ExtraTerm, Finding
+from noisebench.fit.significance import RISK_OF_A_TERM, threshold
+
+# Recombination is very usual, so it wins a tie with a low gain, which the RC-cell check finds.
+_ALLOWANCE = {"low_gamma": -4.0}
+_CLOSE, _ROUGH = 0.3, 1.5  # in χ²
+_PROMISING = 3  # sets of terms that are fitted after each forecast
+_FURTHER = 5.0  # what a branch costs beside another, at a current that hints at it too
+_TOO_MANY_TERMS = 5  # together they fit anything; a tolerance that is passed counts as one
+_BURST_CORNERS = (-2.0, -0.7, 0.7, 2.0)
+_ALIKE = 0.4  # as a logarithm
+_TIE = 10.0  # in cost: the data do not decide between two views of the branches
 
 
 @dataclass(frozen=True)
 class JunctionFit:
     points: list[ExcessFit]
-    findings: list[Finding]  # with the largest relative move of each of _ELEMENTS
+    findings: list[Finding]  # with the largest relative move of R_add and of C_add
 
 
 def fit_junction(
@@ -42,81 +52,152 @@ def fit_junction(
         screened |= late
 
 
-def _fit(screened: Sequence[Screened], without: Collection[str], risk: float) -> JunctionFit:
-    trials = Trials(screened, without, risk)
-    selection = select_terms(trials.fit, trials.terms, trials.likeliest())
-    points = conclude(selection.best.fit)
-    # Of a corner above the band only a rise shows, which terms together may give where none does
-    # alone. More capacitance is the usual one.
-    alternatives = {
-        number: "stray_capacitance"
-        for number, (point, item) in enumerate(zip(points, screened, strict=True))
-        if point.branch
-        and point.branch.corner.value > item.loose.model.measured.frequency.max()
-        and not has_branch(item.loose.x)
-    } | trials.alternatives(selection)
-    points = [
-        replace(point, finding="unresolved", branch=None, alternative=alternatives[number])
-        if number in alternatives
-        else point
-        for number, point in enumerate(points)
-    ]
-    kept = {finding.term.name for finding in selection.kept}
-    # Several terms together can take a branch's shape, and a γ0 of its own can be its plateau.
-    hinted = any(has_branch(item.first.spectra[0].x) for item in screened)
-    hinted |= any(point.finding != "none found" for point in points)
-    troubled = len(kept) >= _MANY_TERMS or "low_gamma_by_current" in kept
-    points = [
-        replace(point, finding="unresolved", branch=None, bound=None, low_gamma=None)
-        if len(kept) >= _TOO_MANY_TERMS  # together they fit anything
-        or (point.finding == "none found" and hinted and (troubled or point.error_scale > 1))
-        else point
-        for point in points
-    ]
-    # Once the plain model has failed, nothing says that the other terms are absent.
-    failed = kept or any(point.error_scale > 1 for point in points)
-    moves = [f.reach if failed else _likely_moves(f) for f in selection.not_excluded]
-    found = [number for number, point in enumerate(points) if point.branch]
-    return JunctionFit(
-        [_with_systematics(point, number, moves) for number, point in enumerate(points)],
-        [_largest(finding, found) for finding in (*selection.kept, *selection.not_excluded)],
-    )
+class _Search:
+    """For the terms that cost least, with a branch at given currents: χ² and their thresholds."""
 
-
-def _likely_moves(finding: Finding) -> dict[str, float]:
-    """Without a hint of the term, its move is mostly the scatter that σ holds already."""
-    share = min(finding.delta_chi_square / (_HINT + finding.term.parameters), 1)
-    return {name: share * move for name, move in finding.moves.items()}
-
-
-def _with_systematics(point: ExcessFit, number: int, moves: list[Mapping[str, float]]) -> ExcessFit:
-    """The largest of these moves of each figure counts as a further 1σ."""
-
-    def wider(figure: Estimate, name: str, offset: float = 0.0) -> Estimate:
-        most = max((abs(move.get(f"{name} {number}", 0.0)) for move in moves), default=0.0)
-        return replace(
-            figure, systematic=math.hypot(figure.systematic, most * (figure.value - offset))
+    def __init__(
+        self,
+        screened: Sequence[Screened],
+        branches: Sequence[bool],
+        terms: Sequence[ExtraTerm],
+        dispersion: float,
+    ):
+        self.branches, self.terms, self.dispersion = branches, terms, dispersion
+        pairs = list(zip(screened, branches, strict=True))
+        spectra = [item.branched if branch else item.plain for item, branch in pairs]
+        # Where several effects act, the term that does best alone is often none of them.
+        self.kept = frozenset(term.name for term in terms)
+        starts = (_only(start, self.kept, _ROUGH) for start in _starts(spectra))
+        self.fits = {self.kept: min(starts, key=lambda fit: fit.chi_square)}
+        while True:
+            here = self._with_likeliest_corner()
+            self.explanations = Explanations(here, [t.name for t in terms], dispersion)
+            for names in self._promising():
+                if names not in self.fits:
+                    self.fits[names] = _only(here, names, _CLOSE)
+                    if self._cost(names) < self._cost(self.kept) - _TIE:
+                        break
+            if (cheapest := min(self.fits, key=self._cost)) == self.kept:
+                break
+            self.kept = cheapest
+        prices = [
+            _FURTHER if item.hinted else BRANCH_CHI_SQUARE for item, branch in pairs if branch
+        ]
+        self.cost = (
+            self._cost(self.kept) + sum(prices) + (BRANCH_CHI_SQUARE - _FURTHER) * any(branches)
         )
 
-    low_gamma = point.low_gamma and wider(point.low_gamma, "gamma")
-    point = replace(point, low_gamma=low_gamma, gamma_move=wider(Estimate(1, 0), "gamma").sigma)
-    if not (branch := point.branch):
-        return point
-    branch = Branch(
-        wider(branch.r_add, "r_add"),
-        wider(branch.c_add, "c_add"),
-        wider(branch.corner, "corner"),
-        wider(branch.plateau, "r_add", point.junction.low_gamma),
-    )
-    if branch.resolved:
-        return replace(point, branch=branch)
-    return replace(point, finding="unresolved", branch=None)
+    @property
+    def best(self) -> Joint:
+        return self.fits[self.kept]
+
+    def _cost(self, names: frozenset[str]) -> float:
+        thresholds = sum(term.threshold for term in self.terms if term.name in names)
+        return self.fits[names].chi_square / self.dispersion + thresholds
+
+    def _with_likeliest_corner(self) -> Joint:
+        """A burst that is not fitted has no corner yet, and the forecast needs one."""
+        if "burst" in self.kept:
+            return self.best
+
+        def burst_chance(fit: Joint) -> float:
+            table = Explanations(fit, ["burst", *sorted(self.kept)], self.dispersion)
+            return float(table.chances @ table.holds[:, 0])
+
+        return max(
+            (self.best.with_values(burst_corner=corner) for corner in _BURST_CORNERS),
+            key=burst_chance,
+        )
+
+    def _promising(self) -> Iterator[frozenset[str]]:
+        """By the forecast. That misjudges a term far from zero, so each is also left out."""
+        table = self.explanations
+        costs = (
+            table.chi_square + table.unphysical + table.holds @ [t.threshold for t in self.terms]
+        )
+        for row in np.argsort(costs)[:_PROMISING]:
+            if costs[row] < costs[table.row(self.kept)]:
+                yield table.named(row)
+        yield from (self.kept - {name} for name in sorted(self.kept))
+
+    def fall(self, name: str) -> float:
+        """Of χ², by a term that is kept."""
+        return (self.fits[self.kept - {name}].chi_square - self.best.chi_square) / self.dispersion
+
+    def finding(self, term: ExtraTerm, currents: Collection[int]) -> Finding:
+        """What the term does to χ², and at most to R_add and C_add at these currents."""
+        table, kept = self.explanations, term.name in self.kept
+        rows = [table.row(self.kept - {term.name}), table.row(self.kept | {term.name})]
+        fall, moves = -np.diff(table.chi_square[rows])[0], np.diff(table.values[rows], axis=0)[0]
+        if kept:
+            rest = self.fits[self.kept - {term.name}]
+            fall = self.fall(term.name)
+            moves = np.array([self.best.figure(*f) - rest.figure(*f) for f in table.figures])
+        elif np.diff(table.unphysical[rows])[0] > 0:  # it would stay at its limit
+            fall, moves = 0.0, 0 * moves
+        reach = np.sqrt(moves**2 + np.maximum(np.diff(table.sigmas[rows] ** 2, axis=0)[0], 0))
+        places = {
+            f"{name}_relative": [table.figures.index((name, number)) for number in currents]
+            for name in (("r_add", "c_add") if currents else ())
+        }
+        return Finding(
+            term,
+            kept,
+            max(float(fall), 0.0),
+            {name: math.expm1(max(moves[at], key=abs)) for name, at in places.items()},
+            {name: float(reach[at].max()) for name, at in places.items()},
+        )
 
 
-def _largest(finding: Finding, currents: Sequence[int]) -> Finding:
-    moves, reach = {}, {}
-    for name in _ELEMENTS:
-        if keys := [key for k in currents if (key := f"{name} {k}") in finding.moves]:
-            moves[f"{name}_relative"] = math.expm1(max((finding.moves[k] for k in keys), key=abs))
-            reach[f"{name}_relative"] = max(finding.reach[key] for key in keys)
-    return replace(finding, moves=moves, reach=reach)
+def _starts(spectra: Sequence[Spectrum]) -> Iterator[Joint]:
+    """Each current as it was fitted alone. That may be a false minimum, so where they differ,
+    also all like one of them, with R_add ∝ 1/I."""
+    shared = (name for name, parameter in PARAMETERS.items() if parameter.shared)
+    middle = {name: float(np.median([item[name] for item in spectra])) for name in shared}
+    yield Joint(tuple(spectra)).with_values(**middle)
+    currents = np.log([item.model.nominal.white for item in spectra])
+    shapes = np.array([(item["excess"], item["corner"]) for item in spectra])
+    shapes[:, 1] -= currents
+    if all(item.has_branch for item in spectra) and np.ptp(shapes, axis=0).max() > _ALIKE:
+        for one, corner in zip(spectra, shapes[:, 1], strict=True):
+            pairs = zip(spectra, corner + currents, strict=True)
+            yield Joint(tuple(replace(item, x=one.x).with_values(corner=c) for item, c in pairs))
+
+
+def _only(joint: Joint, terms: Collection[str], within: float) -> Joint:
+    """Fitted again, with no other terms than these. A burst vanishes wherever its corner is."""
+    absent = set(parameters_of(TERMS.keys() - set(terms))) - {"burst_corner"}
+    spectra = joint.with_values(**dict.fromkeys(absent, 0.0)).spectra
+    return solve(Joint(spectra, parameters_of(terms)), within)
+
+
+def _fit(screened: Sequence[Screened], without: Collection[str], risk: float) -> JunctionFit:
+    more = threshold(1, risk * RISK_OF_A_TERM) - threshold(1)
+    terms = [
+        ExtraTerm(
+            name,
+            sum(1 if p.shared else len(screened) for p in parameters.values()),
+            allowance=_ALLOWANCE.get(name, 0.0) + more,
+        )
+        for name, parameters in TERMS.items()
+        if name not in without and (len(screened) > 1 or name != "low_gamma_by_current")
+    ]
+    dispersion = sum(item.error_scale**2 for item in screened) / len(screened)
+    # One current alone may not prove the branch that all show, and terms may stand in for all.
+    hinted = tuple(item.hinted for item in screened)
+    views = {hinted, (any(hinted),) * len(hinted)}
+    if not any(item.sure for item in screened):
+        views.add((False,) * len(hinted))
+    searches = [_Search(screened, view, terms, dispersion) for view in sorted(views)]
+    least = min(search.cost for search in searches)
+    tied = (search for search in searches if search.cost < least + _TIE)
+    best, *others = sorted(tied, key=lambda search: (len(search.kept), search.cost))
+    points = conclude(best.best, best.explanations)
+    if len(best.kept) + any(point.beyond_tolerance for point in points) >= _TOO_MANY_TERMS:
+        points = [replace(point.unresolved(), low_gamma=None) for point in points]
+    for other in others:
+        instead = max(sorted(other.kept - best.kept), key=other.fall, default=None)
+        for number in np.flatnonzero(np.not_equal(other.branches, best.branches)).tolist():
+            points[number] = points[number].unresolved(None if other.branches[number] else instead)
+    found = [number for number, point in enumerate(points) if point.branch]
+    return JunctionFit(points, [best.finding(term, found) for term in terms])

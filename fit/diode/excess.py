@@ -1,16 +1,19 @@
 """R_add and C_add from a noise spectrum, fitted through the front end's own equation."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from noisebench.core.view import Estimate
+from noisebench.fit.diode.explanations import Explanations
 from noisebench.fit.diode.frontend import Departure
 from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.joint import Joint, Spectrum, alone
 from noisebench.fit.diode.junction import Junction
-from noisebench.fit.diode.model import BRANCH, INDEX, PULLS, Model, has_branch
+from noisebench.fit.diode.model import BRANCH, FIGURES, INDEX, PULLS, Model
+from noisebench.fit.marquardt import solve
 from noisebench.fit.significance import threshold
 
 Finding = Literal["found", "none found", "unresolved"]
@@ -53,8 +56,11 @@ class ExcessFit:
     bound: Bound | None
     beyond_tolerance: dict[str, float]  # what the fit moves that far, and by how many σ
     error_scale: float
+    flat_gamma: Estimate | None = None  # where there is no branch, and γ is one over the band
     alternative: str | None = None  # an extra term that explains the excess as well as a branch
-    gamma_move: float = 0.0  # of γ0, by the extra terms that are not excluded
+
+    def unresolved(self, alternative: str | None = None) -> "ExcessFit":
+        return replace(self, finding="unresolved", branch=None, bound=None, alternative=alternative)
 
 
 def first_fit(model: Model) -> tuple[Joint, Joint]:
@@ -63,7 +69,7 @@ def first_fit(model: Model) -> tuple[Joint, Joint]:
     full = alone(Spectrum(model, start, model.weights(start))).settled(0.1)
     for start in others:
         if is_poor(full.spectra[0]):
-            other = alone(replace(full.spectra[0], x=start)).solved(1, full.chi_square)
+            other = solve(alone(replace(full.spectra[0], x=start)), 1, full.chi_square)
             full = other.settled(0.1) if other.chi_square < full.chi_square - 1 else full
     return choose(full, replace(full.spectra[0], x=plain)), full
 
@@ -82,31 +88,39 @@ def is_buried(item: Spectrum) -> bool:
 def choose(full: Joint, plain: Spectrum) -> Joint:
     """`full`, of one current, where its branch is needed."""
     needed = BRANCH_CHI_SQUARE * full.spectra[0].error_scale ** 2
-    without = alone(plain, full.extra).solved(0.5, goal=full.chi_square + needed)
+    without = solve(alone(plain, full.extra), 0.5, goal=full.chi_square + needed)
     return full if without.chi_square - full.chi_square > needed else without
 
 
-def conclude(joint: Joint) -> list[ExcessFit]:
+def conclude(joint: Joint, explanations: Explanations) -> list[ExcessFit]:
     """Each current's result, with a 1/f term only where that shows."""
     joint = joint.settled()
     spectra = tuple(
-        item.holding("flicker", 0.0)
-        if item.x[INDEX["flicker"]] < _FLICKER_SIGMAS * joint.sigma(number, flicker=1)
+        item.holding(flicker=0.0)
+        if item["flicker"] < _FLICKER_SIGMAS * joint.sigma("flicker", number)
         and "flicker_slope" not in joint.extra
         else item
         for number, item in enumerate(joint.spectra)
     )
     if any(item.held for item in spectra):
         joint = replace(joint, spectra=spectra).settled()
-    return [_result(joint, number) for number in range(len(spectra))]
+    return [_result(joint, number, explanations) for number in range(len(spectra))]
 
 
-def _result(joint: Joint, number: int) -> ExcessFit:
+def _result(joint: Joint, number: int, explanations: Explanations) -> ExcessFit:
     item = joint.spectra[number]
     junction, departure = item.model.parts(item.x)
     junction = replace(junction, white=item.model.nominal.white)
-    by_gamma = {name: junction.low_gamma for name in ("gamma", "bias_gamma") if name in joint.extra}
-    low_gamma = _estimate(joint, number, junction.low_gamma, "", **by_gamma) if by_gamma else None
+
+    def estimate(figure: str, value: float, unit: str = "") -> Estimate:
+        scatter = item.error_scale * joint.scatter(figure, number)
+        sigma = explanations.spanning(figure, number, joint.figure(figure, number))
+        return Estimate(
+            value, value * scatter, unit, value * math.sqrt(max(sigma**2 - scatter**2, 0))
+        )
+
+    fitted = any(name in joint.extra for name in FIGURES["gamma"])
+    low_gamma = estimate("gamma", junction.low_gamma) if fitted else None
     fit = ExcessFit(
         "none found",
         junction,
@@ -117,19 +131,41 @@ def _result(joint: Joint, number: int) -> ExcessFit:
         _beyond_tolerance(item),
         item.error_scale,
     )
-    if not has_branch(item.x):
-        return replace(fit, bound=_bound(joint, number))
-    r_add, c_add, corner = junction.r_add, junction.c_add, junction.corner
-    rise = junction.plateau - junction.low_gamma
+    if not item.has_branch:
+        bound = _bound(joint, number)
+        flat = (bound and low_gamma) or _flat_gamma(item, explanations, number)
+        return replace(fit, bound=bound, flat_gamma=flat)
+    rise = estimate("r_add", junction.plateau - junction.low_gamma)
     branch = Branch(
-        _estimate(joint, number, r_add, "Ω", excess=-r_add),
-        _estimate(joint, number, c_add, "F", excess=c_add, corner=-c_add),
-        _estimate(joint, number, corner, "Hz", corner=corner),
-        _estimate(joint, number, junction.plateau, "", excess=rise, **by_gamma),
+        estimate("r_add", junction.r_add, "Ω"),
+        estimate("c_add", junction.c_add, "F"),
+        estimate("corner", junction.corner, "Hz"),
+        replace(rise, value=junction.plateau),
     )
     if branch.resolved and _rise_shows(joint, number):
         return replace(fit, finding="found", branch=branch)
-    return replace(fit, finding="unresolved")
+    return replace(fit.unresolved(), flat_gamma=_flat_gamma(item, explanations, number))
+
+
+def _flat_gamma(item: Spectrum, explanations: Explanations, number: int) -> Estimate | None:
+    """By the front end as stated, if γ is flat by that, and else as fitted."""
+    model, limits, (junction, departure) = (
+        item.model,
+        item.model.tolerances,
+        item.model.parts(item.x),
+    )
+    fitted = departure.seen(model.measured), replace(junction, white=model.nominal.white)
+    views = gamma_of(model.measured, model.nominal), gamma_of(*fitted)
+    if not (
+        level := next(filter(None, (view.level(limits.current_noise) for view in views)), None)
+    ):
+        return None
+    by_r_d = 2 * limits.r_d * (model.measured.front_end.amplifiers[0].kind == "voltage")
+    shares = [2 * limits.gain, by_r_d, limits.current]
+    if "gain" in explanations.terms:  # no RC cell vouches for the front end
+        shares.append(explanations.spanning("gamma", number, math.log(max(level.value, 0.1))))
+    systematic = math.hypot(math.hypot(*shares) * level.value, limits.current_noise * level.floor)
+    return Estimate(level.value, item.error_scale * level.scatter, "", systematic)
 
 
 def _rise_shows(joint: Joint, number: int) -> bool:
@@ -138,12 +174,11 @@ def _rise_shows(joint: Joint, number: int) -> bool:
     item = joint.spectra[number]
     if not is_buried(item):
         return True
-    x = item.x.copy()
-    x[[INDEX["flicker"], INDEX["burst"]]] = 0
-    flat = replace(item, x=x, held=frozenset()).holding("corner", item.model.limits("corner")[0])
+    flat = replace(item, held=frozenset()).with_values(flicker=0.0, burst=0.0)
+    flat = flat.holding(corner=item.model.limits("corner")[0])
     spectra = (*joint.spectra[:number], flat, *joint.spectra[number + 1 :])
     goal = joint.chi_square + threshold(1) * item.error_scale**2
-    return replace(joint, spectra=spectra).solved(0.5, goal).chi_square > goal
+    return solve(replace(joint, spectra=spectra), 0.5, goal).chi_square > goal
 
 
 def _beyond_tolerance(item: Spectrum) -> dict[str, float]:
@@ -152,19 +187,6 @@ def _beyond_tolerance(item: Spectrum) -> dict[str, float]:
         return {}
     named = zip(PULLS, pulls.tolist(), strict=True)
     return {name: pull for name, pull in named if pull > pulls.max() / 2}
-
-
-def _estimate(joint: Joint, number: int, value: float, unit: str, **gradient: float) -> Estimate:
-    item, places = joint.spectra[number], [joint.columns[number][name] for name in gradient]
-    # How each reading, and each tolerance, moves the figure.
-    moves = np.array(list(gradient.values())) @ joint.covariance[places] @ joint.jacobian.T
-    scatter, systematic = (
-        float(np.linalg.norm(v)) for v in np.split(moves, [-len(joint.covariance)])
-    )
-    pull = max(_beyond_tolerance(item).values(), default=1.0)  # tolerances were too tight by this
-    return Estimate(
-        float(value), item.error_scale * scatter, unit, max(item.error_scale, pull) * systematic
-    )
 
 
 def _bound(joint: Joint, number: int) -> Bound | None:

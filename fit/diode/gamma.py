@@ -15,6 +15,7 @@ from noisebench.fit.spectrum.bands import band_means, log_bands
 SWAMPED = 10.0  # the front end's noise over the device's
 _DECADE_SIGMAS = 3.0
 _FLAT, _FLICKER_SIGMAS = 0.03, 3.0
+_FEWEST_LINES = 5
 _MISFIT_ALARM = 1e-3  # over the usual rate, as a misfit also starts the search for a better fit
 
 
@@ -23,7 +24,6 @@ class Level:
     value: float
     scatter: float
     floor: float  # what was subtracted from it for the front end
-    flat: bool
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,18 @@ class Gamma:
         weights = self.sigma**-2
         return float(np.average(self.value, weights=weights)), float(weights.sum() ** -0.5)
 
-    def level(self, floor_tolerance: float) -> "Level":
-        """Over the band that is not swamped, and beside any 1/f noise."""
-        seen = self.where(~self.swamped)
+    def level(self, floor_tolerance: float) -> Level | None:
+        """Over the band that is not swamped, and beside any 1/f noise. None unless it is flat."""
+        if len((seen := self.where(~self.swamped)).frequency) < _FEWEST_LINES:
+            return None
         design = np.column_stack([np.ones(len(seen.frequency)), 1 / seen.frequency])
         line = linear_fit(design, seen.value, seen.sigma)
         if line.values[1] < _FLICKER_SIGMAS * line.sigmas[1]:
             line = linear_fit(design[:, :1], seen.value, seen.sigma)
         bands, value = replace(seen, value=line.residuals).banded(2), float(line.values[0])
         allowed = _FLAT * value + 4 * np.hypot(bands.sigma, floor_tolerance * bands.floor)
-        floor, flat = float(line.gain[0] @ seen.floor), bool((abs(bands.value) < allowed).all())
-        return Level(value, float(line.sigmas[0]), floor, flat)
+        level = Level(value, float(line.sigmas[0]), float(line.gain[0] @ seen.floor))
+        return level if (abs(bands.value) < allowed).all() else None
 
     def banded(self, per_decade: float) -> "Gamma":
         columns = np.log(self.frequency), self.value, self.floor, self.swamped

@@ -5,7 +5,7 @@ held by that tolerance, so that its error is not mistaken for a branch.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -42,10 +42,10 @@ BRANCH = ("excess", "corner")
 HUM = {f"hum_{order}": order for order in (1, 2, 3, 5)}
 # The extra terms, each with the parameters that it frees. All at zero, a term has no effect.
 TERMS = {
-    "low_gamma": {"gamma": Parameter(math.log(0.5), 0, 0.3)},  # ln γ0, at least ln ½
+    "low_gamma": {"gamma": Parameter(math.log(0.5), 0, 0.2)},  # ln γ0, at least ln ½
     "low_gamma_by_current": {"bias_gamma": Parameter(-4, 8, 0.3, shared=False)},
     "cable_loss": {"loss": Parameter(0, 0.5, 0.03)},  # tan δ
-    "gain": {"gain_error": Parameter(-1, 1, 0.1)},  # ln
+    "gain": {"gain_error": Parameter(-1, 1, 0.08)},  # ln
     "roll_off": {"roll_off": Parameter(-0.9, 1e4, 10)},  # (top of the band / corner)²
     "stray_capacitance": {"stray": Parameter(-1e3, 1e4, 50)},  # pF
     "ideality": {"ideality": Parameter(-1.5, 1.5, 0.4)},  # ln
@@ -65,8 +65,16 @@ PARAMETERS = {
     **{name: parameter for term in TERMS.values() for name, parameter in term.items()},
 }
 INDEX = {name: index for index, name in enumerate(PARAMETERS)}
+# The logarithm of each, but for a constant, as a sum of parameters.
+FIGURES = {
+    "gamma": {"gamma": 1, "bias_gamma": 1},
+    "r_add": {"excess": -1},
+    "c_add": {"excess": 1, "corner": -1},
+    "corner": {"corner": 1},
+}
 _HUM_UNIT = 1e-27  # A²/Hz
 _BURST_BELOW = 150
+_LEAST_CABLE = 0.97  # of what is stated
 _STEP = 1e-5
 _MOST_COMMON = 0.9999  # at 1, the correlation of the currents has no inverse
 
@@ -96,9 +104,13 @@ class Model:
         return 4 * BOLTZMANN * self.nominal.temperature / self.nominal.white
 
     def limits(self, name: str) -> tuple[float, float]:
-        if name != "corner":
-            return PARAMETERS[name][:2]
-        return math.log(self._ends[0] / 30), math.log(self._ends[1] * 30)
+        if name == "corner":
+            return math.log(self._ends[0] / 30), math.log(self._ends[1] * 30)
+        low, high = PARAMETERS[name][:2]
+        if name == "capacitance" and (stray := self.measured.front_end.stray_capacitance):
+            least = _LEAST_CABLE * stray / (self.nominal.c_d + stray)  # C_d is not below zero
+            low = max(low, math.log(least) / self.tolerances.capacitance)
+        return low, high
 
     def parts(self, x: Floats) -> tuple[Junction, Departure]:
         """For rows of vectors, each figure that differs among them is a column."""
@@ -229,5 +241,5 @@ def _exp(value: Any) -> Any:
     return math.exp(value) if isinstance(value, float) and abs(value) < 50 else np.exp(value)
 
 
-def has_branch(x: Floats) -> bool:
-    return bool(np.isfinite(x[INDEX["excess"]]))
+def parameters_of(terms: Collection[str]) -> tuple[str, ...]:
+    return tuple(name for term, names in TERMS.items() if term in terms for name in names)

@@ -11,7 +11,8 @@ from noisebench.core.view import Estimate
 from noisebench.fit.diode.excess import choose, first_fit, is_buried, is_poor
 from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.joint import Joint, Spectrum, alone
-from noisebench.fit.diode.model import BRANCH, INDEX, PARAMETERS, PULLS, Model
+from noisebench.fit.diode.model import BRANCH, PARAMETERS, PULLS, Model
+from noisebench.fit.marquardt import solve
 from noisebench.fit.significance import threshold
 from noisebench.fit.spectrum.bands import band_means, log_bands
 
@@ -32,9 +33,13 @@ class Fault:
 
 @dataclass(frozen=True)
 class Screened:
-    first: Joint  # with no extra term
-    loose: Spectrum  # with all of them, so its weights are right whichever is true
-    branched: Spectrum  # the same with a branch, needed or not
+    """Where the fit of all currents starts. The weights are right whichever term is true."""
+
+    plain: Spectrum
+    branched: Spectrum
+    sure: bool  # of the branch, beside every extra term
+    hinted: bool  # sure, or the branch is needed where there is no extra term
+    error_scale: float
 
 
 def screen(model: Model) -> Screened | Fault:
@@ -46,7 +51,7 @@ def screen(model: Model) -> Screened | Fault:
     branched = _loosened(full.spectra[0])
     loose = choose(branched, branched.spectra[0].without_branch())
     (item,) = loose.spectra
-    level, margin = item.x[INDEX["bias_gamma"]], _SIGMAS * loose.sigma(0, bias_gamma=1)
+    level, margin = item["bias_gamma"], _SIGMAS * loose.sigma("bias_gamma")
     misfit = math.sqrt(np.mean(item.residuals**2 / model.measured.averages))
     if item.error_scale > _WILD[0] and misfit > _WILD[1]:
         return Fault("wild", misfit)
@@ -54,7 +59,10 @@ def screen(model: Model) -> Screened | Fault:
         return Fault("quiet", math.exp(level))
     if least > _LOW_GAMMA[1] and _is_raised(model, least, item):
         return Fault("loud", least)
-    return Screened(first, item, branched.spectra[0])
+    sure, alone_needed = loose is branched, first is full
+    # Among all the terms, a branch that they can stand in for wanders off.
+    start = item if sure else replace(full.spectra[0], weights=item.weights)
+    return Screened(item.without_branch(), start, sure, sure or alone_needed, item.error_scale)
 
 
 def _loosened(full: Spectrum) -> Joint:
@@ -67,7 +75,7 @@ def _loosened(full: Spectrum) -> Joint:
     for starts, margin in ((full.model.starts[1], 1), (full.model.burst_starts, threshold(2))):
         for start in starts:
             goal = best.chi_square - margin
-            other = alone(replace(best.spectra[0], x=start), _LOOSE).solved(1, goal)
+            other = solve(alone(replace(best.spectra[0], x=start), _LOOSE), 1, goal)
             best = other.settled(0.5) if other.chi_square < goal else best
     return best
 
@@ -83,10 +91,10 @@ def _is_raised(model: Model, least: float, loose: Spectrum) -> bool:
     """Whether a branch rises from a γ0 that is too high. A flat γ may be a branch's plateau."""
     raised = replace(model, nominal=replace(model.nominal, white=least * model.nominal.white))
     start = replace(first_fit(raised)[1].spectra[0], weights=loose.weights)
-    full = alone(start, [name for name in _LOOSE if "burst" not in name]).solved(0.5)
+    full = solve(alone(start, [name for name in _LOOSE if "burst" not in name]), 0.5)
     fit = choose(full, full.spectra[0].without_branch())
     (item,) = fit.spectra
-    lowest = least * math.exp(item.x[INDEX["bias_gamma"]] - _SIGMAS * fit.sigma(0, bias_gamma=1))
+    lowest = least * math.exp(item["bias_gamma"] - _SIGMAS * fit.sigma("bias_gamma"))
     worse = float(item.residuals @ item.residuals - loose.residuals @ loose.residuals)
     return fit is full and lowest > _LOW_GAMMA[1] and worse < threshold(2)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from noisebench.analysis.diode import findings, inputs, plots, spectroscopy
-from noisebench.analysis.diode.cell import analyse_cell
+from noisebench.analysis.diode.cell import analyse_cell, gamma_error
 from noisebench.analysis.diode.figures import cell_text, estimates
 from noisebench.analysis.diode.options import Options
 from noisebench.analysis.diode.points import Point, read_biases
@@ -61,10 +61,9 @@ def _analyse_junction(data: Data, options: Options) -> Analysis:
     if fit is None:
         raise InputError(Notice("no-current-left", source=data.source, causes=causes))
     fitted = map(Point, (b for k, b in enumerate(biases) if k not in faults), fit.points)
-    cell_error = None
-    if cell:
-        cell_error = 0.0 if cell.passed else float(np.nan_to_num(abs(cell.result["gamma"] - 1)))
-    held = [verified(point, setup, cell_error, options.risk / len(biases)) for point in fitted]
+    held = [
+        verified(point, setup, gamma_error(cell), options.risk / len(biases)) for point in fitted
+    ]
     points = [point for point, _ in held]
     found = [(point.bias.current, point.fit.branch) for point in points if point.fit.branch]
     exponent = current_exponent([i for i, _ in found], [branch.r_add for _, branch in found])
@@ -89,7 +88,7 @@ def _analyse_junction(data: Data, options: Options) -> Analysis:
         compared |= estimates(current, r_add=branch.r_add, c_add=branch.c_add)
     withheld: dict[str, str] = {}
     for point in points:
-        compared |= estimates(point.bias.current, gamma=point.flat_gamma)
+        compared |= estimates(point.bias.current, gamma=point.fit.flat_gamma)
         if point.fit.finding == "unresolved":
             names = estimates(point.bias.current, r_add=UNKNOWN, c_add=UNKNOWN)
             withheld |= dict.fromkeys(names, "branch-unresolved")
@@ -132,8 +131,8 @@ def _headline(
     if plateaus:
         lines += _range("Low-f γ", [p.fit.low_gamma for p in points if p.fit.low_gamma])
     else:
-        lines += _range("γ", [point.flat_gamma for point in points if point.flat_gamma])
-        if not all(point.flat_gamma for point in points):
+        lines += _range("γ", [point.fit.flat_gamma for point in points if point.fit.flat_gamma])
+        if not all(point.fit.flat_gamma for point in points):
             unresolved = any(point.fit.finding == "unresolved" for point in points)
             lines.append(("Branch", "unresolved" if unresolved else "none found"))
     if exponent:
@@ -160,7 +159,7 @@ def _table(points: list[Point]) -> Table:
             ]
         else:
             cells = [point.fit.finding, "–", "–", f"< {bound.plateau:.3f}" if bound else "–"]
-            if gamma := point.flat_gamma:
+            if gamma := point.fit.flat_gamma:
                 cells[-1] = f"flat, {format_uncertain(gamma.value, gamma.sigma)}"
         rows.append((format_quantity(point.bias.current, "A"), *cells))
     return Table("From noise", ("I", "R_add", "C_add", "Corner", "Plateau of γ"), tuple(rows))

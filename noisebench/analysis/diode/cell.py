@@ -79,6 +79,11 @@ def analyse_cell(data: Data, options: Options) -> Analysis:
     )
 
 
+def gamma_error(cell: Analysis | None) -> float:
+    """What a check that failed adds to the σ of a junction's γ."""
+    return float(np.nan_to_num(abs(cell.result["gamma"] - 1))) if cell and not cell.passed else 0.0
+
+
 def _cable_loss(cells: Cells, limit: float) -> Notice | None:
     """Where loss in the cable explains a failure in full."""
 

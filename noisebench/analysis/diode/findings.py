@@ -19,7 +19,7 @@ _AT_CURRENTS = {
     **{"junction-misfit": "error_scale", "beyond-tolerance": "sigmas", "gamma-steps": "step"},
     **{"junction-loaded": "r_d_ohm", "admittance-misfit": "misfit"},
 }
-_TOLD_REACH, _SHOWN_MOVE = 0.02, 0.005
+_SHOWN_MOVE = 0.005
 _TERMS = ExtraTerms(
     "diode",
     {f"{name.lower()}_relative": Moved(name, "%", 1, 100, 0) for name in ("R_add", "C_add")},
@@ -45,11 +45,6 @@ def extra_terms(fit: JunctionFit, setup: Setup) -> tuple[list[Notice], tuple[Tab
     sizes = _sizes(fit, setup)
     terms = replace(_TERMS, values={name: sizes[name] for name in kept})
     notices = list(terms.notices([finding for finding in fit.findings if finding.kept]))
-    reaches = [(r, f.term.name) for f in fit.findings if not f.kept for r in f.reach.values()]
-    reach, name = max(reaches, default=(0.0, ""))
-    if kept and reach >= _TOLD_REACH:
-        values = {"term": name, "label": terms.label(name), "reach": reach}
-        notices.insert(len(kept), Notice("errors-include-term", **values))
     shown = [
         f for f in fit.findings if f.kept or any(abs(m) >= _SHOWN_MOVE for m in f.moves.values())
     ]

@@ -13,7 +13,6 @@ from noisebench.analysis.diode.options import Options
 from noisebench.analysis.diode.spectroscopy import Sweep
 from noisebench.core.data import Data
 from noisebench.core.notices import Notice
-from noisebench.core.view import Estimate
 from noisebench.fit.diode.excess import ExcessFit
 from noisebench.fit.diode.gamma import Gamma, gamma_of
 from noisebench.fit.diode.junction import Junction, dynamic_resistance, shot_noise
@@ -23,8 +22,6 @@ from noisebench.fit.spectrum.lines import MAINS
 from noisebench.fit.spectrum.skirts import find_skirts
 
 _SAME_CURRENT = 0.05
-_FEWEST_LINES = 5
-_UNCHECKED, _UNCHECKED_FLOOR = 0.1, 0.5  # 1σ of γ, and of the amplifier's noise
 _CABLE_TOLERANCE = 0.01
 _GIVEN, _ASSUMED_R, _ASSUMED_C = 0.01, 0.03, 0.2  # tolerances of R_d and C_d
 
@@ -36,47 +33,16 @@ class Bias:
     sweep: Sweep | None
     model: Model
     notices: list[Notice]
-    on_voltage_amplifier: bool
 
 
 @dataclass(frozen=True)
 class Point:
     bias: Bias
     fit: ExcessFit
-    cell_error: float | None = None  # of γ, by an RC cell that failed; None without a cell
 
     @cached_property
     def gamma(self) -> Gamma:
         return gamma_of(self.fit.departure.seen(self.bias.model.measured), self.fit.junction)
-
-    @cached_property
-    def flat_gamma(self) -> Estimate | None:
-        """Where there is no branch, and γ is the same over the band.
-
-        It is by the front end as stated, if γ is flat by that; half of what the extra terms
-        change goes into its σ.
-        """
-        fit, model, limits = self.fit, self.bias.model, self.bias.model.tolerances
-        if fit.branch or (fit.bound and fit.low_gamma):
-            return None if fit.branch else fit.low_gamma
-        gammas = gamma_of(model.measured, model.nominal), self.gamma
-        if any((~gamma.swamped).sum() < _FEWEST_LINES for gamma in gammas):
-            return None
-        stated, fitted = (gamma.level(limits.current_noise) for gamma in gammas)
-        if not (level := stated if stated.flat else fitted).flat:
-            return None
-        by_r_d = 2 * limits.r_d if self.bias.on_voltage_amplifier else 0.0
-        share = math.hypot(2 * limits.gain, by_r_d, limits.current, self.cell_error or 0.0)
-        of_terms = (stated.value - fitted.value) / 2 if fitted.flat else 0.0
-        systematic = math.hypot(share * level.value, limits.current_noise * level.floor, of_terms)
-        if self.cell_error is None:  # only an RC cell tells it from a wrong gain
-            off = abs(level.value - 1)
-            of_gain = min(off / 2, _UNCHECKED * level.value) if off > 2 * systematic else 0.0
-            # A fitted γ0 takes up an error of the amplifier's noise, which then goes unseen.
-            of_floor = min(_UNCHECKED_FLOOR * level.floor, off + _UNCHECKED)
-            of_floor *= fit.junction.low_gamma != 1
-            systematic = math.hypot(systematic, max(of_gain, fit.gamma_move / 2), of_floor)
-        return Estimate(level.value, fit.error_scale * level.scatter, "", systematic)
 
     def result(self) -> dict[str, Any]:
         fit, f = self.fit, self.gamma.frequency
@@ -89,7 +55,7 @@ class Point:
             **entries("corner", "Hz", branch.corner if branch else None),
             **entries("plateau", "", branch.plateau if branch else None),
             **entries("low_gamma", "", fit.low_gamma),
-            **entries("gamma", "", self.flat_gamma),
+            **entries("gamma", "", fit.flat_gamma),
             "plateau_max": bound.plateau if bound else None,
             "r_add_min_ohm": bound.r_add if bound else None,
             "bound_band_Hz": list(bound.band) if bound else None,
@@ -158,4 +124,4 @@ def _bias(rows: Data, options: Options, setup: Setup, sweeps: Sequence[Sweep]) -
     # All currents share the cable's variance, and half of C_d's, which changes with the current.
     common = (1 + (of_cable / of_both) ** 2) / 2
     model = Model(measured, nominal, tolerances, top, gains, common)
-    return Bias(current, blocks, sweep, model, notices, setup.name == "voltage")
+    return Bias(current, blocks, sweep, model, notices)

@@ -19,12 +19,12 @@ _OVERLAP_LIMIT = 0.03
 
 
 def verified(
-    point: Point, setup: Setup, cell_error: float | None, risk: float
+    point: Point, setup: Setup, cell_error: float, risk: float
 ) -> tuple[Point, tuple[Notice, ...]]:
-    """`cell_error` is how far the γ of an RC cell that failed is from 1; None without a cell."""
+    """`cell_error` is how far the γ of an RC cell that failed is from 1."""
     fit, branch = point.fit, point.fit.branch
-    figures = vars(branch) if branch else {}
-    figures = figures | ({"low_gamma": fit.low_gamma} if fit.low_gamma else {})
+    gammas = {"low_gamma": fit.low_gamma, "flat_gamma": fit.flat_gamma}
+    figures = {k: e for k, e in (gammas | (vars(branch) if branch else {})).items() if e}
     # An error of γ counts for more in the branch, which rests on the excess over γ0.
     lever = branch.plateau.value / (branch.plateau.value - fit.junction.low_gamma) if branch else 1
     misses = [*_steps(point, setup), *_of_the_impedance(point)]
@@ -32,19 +32,19 @@ def verified(
         Prediction(chance, {k: share * lever * e.value for k, e in figures.items()}, notice)
         for chance, share, notice in misses
     ]
-    for name, figure in figures.items():
+    for name, e in figures.items():
         figures[name] = replace(
-            figure,
-            systematic=math.hypot(figure.systematic, (cell_error or 0) * lever * figure.value),
+            e, systematic=math.hypot(e.systematic, cell_error * lever * e.value)
         )
     found = verify(figures, of_noise, {k: UNRESOLVED * e.value for k, e in figures.items()}, risk)
     covered = dict(found.estimates)
-    fit = replace(fit, low_gamma=covered.pop("low_gamma", None), branch=None)
+    low_gamma, flat_gamma = (covered.pop(name, None) for name in gammas)
+    fit = replace(fit, low_gamma=low_gamma, flat_gamma=flat_gamma)
     if len(covered) == 4 and (branch := Branch(**covered)).resolved:
         fit = replace(fit, branch=branch)
     elif point.fit.branch or any(n.code == "noise-and-impedance-differ" for n in found.notices):
-        fit = replace(fit, finding="unresolved", bound=None)
-    return replace(point, fit=fit, cell_error=cell_error), found.notices
+        fit = fit.unresolved()
+    return replace(point, fit=fit), found.notices
 
 
 def _chance(sigmas: float) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from noisebench.analysis.diode import inputs, plots
+from noisebench.analysis.diode.cell import gamma_error
 from noisebench.analysis.diode.figures import entries, estimates
 from noisebench.analysis.diode.inputs import Setup
 from noisebench.analysis.diode.options import Options
@@ -26,7 +27,6 @@ from noisebench.fit.spectrum.blocks import Block
 
 _BLOCKING = 1e13  # ohms, where R_d is not given
 _GIVEN_C, _ASSUMED_C = 0.02, 0.5  # tolerances of C_d + C_p
-_FEWEST_LINES = 5
 _NARROWER = (1, 2, 4, 8, 16)  # the band's top comes down until γ is flat below it
 
 
@@ -53,13 +53,12 @@ def is_reverse(data: Data, options: Options) -> bool:
 
 def analyse_reverse(data: Data, options: Options, setup: Setup, cell: Analysis | None) -> Analysis:
     failed = cell if cell and not cell.passed else None
-    cell_error = float(np.nan_to_num(abs(failed.result["gamma"] - 1))) if failed else 0.0
     notices = [Notice("cell-failed", cause=failed.notices[0])] if failed else []
     notices += inputs.assumptions(options, setup)
     points, compared, withheld = list[_Point](), dict[str, Estimate](), dict[str, str]()
     for rows in inputs.split(data, "i_A", "v_V"):
         blocks, told = inputs.usable_blocks(rows, options, setup)
-        points.append(_point(rows, options, setup, blocks, cell_error))
+        points.append(_point(rows, options, setup, blocks, gamma_error(cell)))
         notices += (notice for notice in told if notice not in notices)
     points.sort(key=lambda point: (-(point.volts or 0), point.current))
     for point in points:
@@ -116,7 +115,7 @@ def _point(
     found = []
     for narrower in _NARROWER:
         kept = ~curve.swamped & (curve.frequency <= curve.frequency.max() / narrower)
-        if kept.sum() >= _FEWEST_LINES and (level := curve.where(kept).level(floor)).flat:
+        if level := curve.where(kept).level(floor):
             # The gain scales the front end's own noise too, which was subtracted.
             whole = level.value + level.floor
             of_capacitance = moved.where(kept).mean()[0] - curve.where(kept).mean()[0]

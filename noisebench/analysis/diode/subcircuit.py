@@ -12,7 +12,6 @@ from noisebench.fit.constants import BOLTZMANN, CHARGE, thermal_voltage
 _USUAL_SATURATION = 1e-14
 _IDEALITY = 0.5, 6.0
 _MOST_MISFIT = 4.0
-_LEAST_C_D = -5e-12  # a small junction's scatters through zero
 
 
 def subcircuits(points: Sequence[Point], saturation: float) -> tuple[str, list[Notice]]:
@@ -34,12 +33,10 @@ def _ideality(point: Point, saturation: float) -> float:
 
 
 def _out_of_range(point: Point, saturation: float) -> Notice | None:
-    ideality, c_d = _ideality(point, saturation), point.fit.junction.c_d
+    ideality = _ideality(point, saturation)
     if not _IDEALITY[0] < ideality < _IDEALITY[1]:
         return Notice("no-subcircuit-ideality", current_A=point.bias.current, ideality=ideality)
-    if c_d < _LEAST_C_D:
-        return Notice("no-subcircuit-capacitance", current_A=point.bias.current, c_d_F=c_d)
-    described = point.fit.branch or (point.flat_gamma and point.flat_gamma.value > 0)
+    described = point.fit.branch or (point.fit.flat_gamma and point.fit.flat_gamma.value > 0)
     if point.fit.error_scale > _MOST_MISFIT or not described:
         return Notice("no-subcircuit-misfit", current_A=point.bias.current)
     return None
@@ -51,8 +48,8 @@ def _subcircuit(name: str, point: Point, saturation: float) -> str:
     i_s, ideality = saturation or _USUAL_SATURATION, _ideality(point, saturation)
     # SPICE's diode has full shot noise, so it carries γ0 of the current and a silent one the rest.
     share = junction.low_gamma
-    if point.flat_gamma:  # which is by the stated gain
-        share, power = point.flat_gamma.value, point.fit.departure.gain**2
+    if point.fit.flat_gamma:  # which is by the stated gain
+        share, power = point.fit.flat_gamma.value, point.fit.departure.gain**2
         junction = replace(junction, flicker=junction.flicker * power, burst=junction.burst * power)
     flicker = junction.flicker if junction.flicker_exponent == 1 else 0.0
     lines = [

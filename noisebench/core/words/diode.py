@@ -61,8 +61,8 @@ WORDS: Words = {
         "errors. Measure it, and give {set:c_p_F}=…."
     ),
     "junction-capacitance-fitted": (
-        "No junction capacitance is given, so it is fitted, which widens the errors. If you know "
-        "it, give {set:c_d_F}=…."
+        "No junction capacitance is given, so it is fitted, which widens the errors, and the "
+        "subcircuit's C_d may be far off. If you know it, give {set:c_d_F}=…."
     ),
     "current-left-out": "{cause} That current is left out.",
     "no-current-left": "{source}: no current is left to fit. {causes}",
@@ -119,16 +119,9 @@ WORDS: Words = {
         "below {below_Hz}. The errors include half of that. Check for drift, and "
         "the amplifier table."
     ),
-    "errors-include-term": (
-        "The errors include up to {reach:.0%} for {label}, which the data cannot exclude."
-    ),
     "no-subcircuit-ideality": (
         "At {current_A} there is no subcircuit: R_d means an ideality of {ideality:.3g}. Check "
         "R_d, the current and their units."
-    ),
-    "no-subcircuit-capacitance": (
-        "At {current_A} there is no subcircuit: C_d comes out as {c_d_F}. Check the cable's "
-        "capacitance."
     ),
     "no-subcircuit-misfit": (
         "At {current_A} there is no subcircuit, since it would not give the measured spectrum. "

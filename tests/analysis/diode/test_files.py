@@ -101,14 +101,20 @@ def test_a_wrong_gain_is_named(here):
     data = read_file(table)
     write(table, {}, **{**data.columns, "gain_V_per_A": 0.9 * data.column("gain_V_per_A")})
     result = cli("fit", "diode", "diode-a.csv", "--json").json
-    term, included = result["notices"]
+    (term,) = result["notices"]
     assert term["term"] == "gain" and 0.1 <= term["label"]["error"] < 0.12
     for point, true in zip(result["points"], answers("diode-a")["points"], strict=True):
         error = np.hypot(point["r_add_sigma_ohm"], point["r_add_systematic_ohm"])
         assert point["r_add_ohm"] == pytest.approx(true["r_add_ohm"], rel=0.02)
-        # With the gain in doubt, nothing fixes the low-frequency γ, and the error must say so.
-        assert 0.03 < error / true["r_add_ohm"] < 0.08
-    assert included["term"].startswith("low_gamma") and included["reach"] < 0.095
+        assert abs(point["r_add_ohm"] - true["r_add_ohm"]) < error < 0.08 * true["r_add_ohm"]
+
+
+def test_a_cell_that_passes_narrows_the_errors(here):
+    alone, checked = (
+        cli("fit", "diode", "diode-a.csv", "--json", *more).json["points"][-1]
+        for more in ((), ("--set", "rc_cell=diode-a-rc.csv"))
+    )
+    assert checked["r_add_systematic_ohm"] < alone["r_add_systematic_ohm"]
 
 
 @pytest.mark.parametrize("key", ["impedance", "rc_cell"])

@@ -27,7 +27,8 @@ def analysed(seed=1, header=(), **effects):
 def assert_right(point, r_add, c_add):
     for key, true in (("r_add{}_ohm", r_add), ("c_add{}_F", c_add)):
         value, *parts = (point[key.format(part)] for part in ("", "_sigma", "_systematic"))
-        assert abs(value - true) < 3 * math.hypot(*parts) < 3 * 0.08 * true
+        assert abs(value - true) < min(3 * math.hypot(*parts), 0.08 * true)
+        assert math.hypot(*parts) < 0.11 * true
 
 
 def terms_named(analysis):
@@ -48,7 +49,7 @@ def test_the_low_frequency_gamma_is_freed_and_given(name):
         assert point["r_add_ohm"] == pytest.approx(wanted["r_add_ohm"], rel=0.04)
         assert point["low_gamma"] == pytest.approx(true["gamma"], abs=0.02)
     assert terms_named(analysis)["low_gamma"]["least"] == result["points"][0]["low_gamma"]
-    assert {n.code for n in analysis.notices} <= {"extra-term-fitted", "errors-include-term"}
+    assert {n.code for n in analysis.notices} == {"extra-term-fitted"}
 
 
 def test_a_lossy_cable_is_no_branch_and_gives_no_warning_once_it_is_stated():
@@ -108,6 +109,31 @@ def test_effects_together_are_not_taken_for_a_term_that_is_none_of_them():
     assert set(kept(analysis.result)) == {"ideality", "hum", "roll_off"}
     for point in analysis.result["points"]:
         assert_right(point, device.v_add / point["i_A"], device.c_add)
+
+
+@pytest.mark.parametrize(
+    "effects",
+    [
+        {"gamma": (0.87,), "gain": 1.07, "currents": (12e-9, 24e-9), "c_add": 40e-12},
+        {"ideality": 1.8, "hum": (50, 84, 3), "v_add": 0.031, **VOLTAGE, "c_add": 356e-12},
+    ],
+)
+def test_effects_that_hide_each_other_are_within_the_sigma(effects):
+    device, analysis = analysed(**effects)
+    for current in device.currents:
+        (found,) = (
+            e for e in analysis.estimates.values() if e.unit == "Ω" and current in e.at.values()
+        )
+        assert abs(found.value - device.v_add / current) < 3 * found.sigma < 0.4 * found.value
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_capacitance_that_the_data_hardly_fix_is_not_below_zero(seed):
+    device = Ordinary(currents=(40e-9,), spans=(25600,), c_add=100e-12, averages=100)
+    data = device.data(np.random.default_rng(seed))
+    header = {key: value for key, value in data.header.items() if key != "c_d_F"}
+    result = analyse(replace(data, header=header)).result
+    assert result["points"][0]["c_d_F"] > -2e-12 and "Radd" in result["subcircuit"]
 
 
 def test_the_error_of_the_cable_does_not_average_away_over_the_currents():
@@ -198,7 +224,7 @@ def test_the_subcircuit_has_the_low_frequency_gamma_and_the_plots_all_three_elem
 def test_a_flat_gamma_is_the_headline_and_is_told_of_once_at_most(gamma):
     _, analysis = analysed(v_add=0, flicker_corner=30, burst=(gamma - 1 + 1e-9, 1e8))
     found = analysis.estimates["gamma@3nA"]
-    assert found.value == pytest.approx(gamma, abs=0.02) and 0.02 < found.sigma < 0.15
+    assert found.value == pytest.approx(gamma, abs=0.02) and 0.02 < found.sigma < 0.17
     assert analysis.headline[0][0] == "γ"
     assert brief(analysis.estimates) == " ".join(analysis.headline[0])
     codes = [notice.code for notice in analysis.notices]
