@@ -65,11 +65,11 @@ class JointFit:
         self._pivot = level_frequency(list(spectra))
         cells = whittle.pool(spectra, self._pivot, correlation)
         self._spread = log_spread(self._currents)[1]
-        without = {*without, *(() if bursts else shapes.TRAPS)}
+        without = {*without, *(() if bursts else shapes.TRAPS), *(shapes.SLOW if by_decade else ())}
 
         def select(cells: whittle.Cells, start: Floats) -> Selection[Shape]:
             tried = Shapes(whittle.by_decade(cells) if by_decade else cells, start, self._spread)
-            return tried.select(without, shapes.SLOW if by_decade else (), allowance)
+            return tried.select(without, allowance)
 
         start = whittle.first_guess(cells)
         found = lorentzians.search(cells, start, allowance) if bursts else (cells, start)

@@ -8,6 +8,7 @@ import numpy as np
 from noisebench.core.arrays import Floats
 from noisebench.fit.constants import BOLTZMANN, CHARGE, thermal_voltage
 
+_AT_LIMIT = 0.998  # of the highest current: two rows over that are in compliance
 _USUAL_SLOPE = 1.12  # how far from 1 that of ln I_c over ln I_b commonly is
 
 
@@ -22,11 +23,17 @@ class SmallSignal:
 
 
 class Gummel:
-    """A forward Gummel plot, in magnitudes. Only its top, where I_b rises steadily, is used."""
+    """A forward Gummel plot, in magnitudes. Only its top, where I_b rises steadily, is used,
+    as far as any compliance.
+    """
 
     def __init__(self, vbe: Floats, ib: Floats, ic: Floats) -> None:
         order = np.argsort(vbe)
         vbe, ib, ic = vbe[order], ib[order], ic[order]
+        for current in (ib, ic):
+            held = np.flatnonzero(current[: len(vbe)] > _AT_LIMIT * np.nanmax(current, initial=0))
+            vbe = vbe[: held[0]] if len(held) > 1 else vbe
+        ib, ic = ib[: len(vbe)], ic[: len(vbe)]
         faults = np.flatnonzero((np.diff(ib) <= 0) | (ib[:-1] <= 0) | (ic[:-1] <= 0))
         first = faults[-1] + 1 if len(faults) else 0
         self.vbe, self.ib, self.ic = vbe[first:], ib[first:], ic[first:]
@@ -38,7 +45,7 @@ class Gummel:
         return float(np.interp(np.log(ib), np.log(self.ib), self.vbe))
 
     def collector_current_at(self, ib: float) -> float:
-        return float(np.exp(np.interp(np.log(ib), np.log(self.ib), np.log(self.ic))))
+        return float(np.exp(self._near(np.clip(ib, self.ib[0], self.ib[-1]))[0, 0]))
 
     @cached_property
     def most_base_resistance(self) -> float | None:
@@ -48,17 +55,21 @@ class Gummel:
         ib = float(self.ib[-3])
         return max(self.small_signal(ib).input_resistance - thermal_voltage(250.0) / ib, 1.0)
 
-    def small_signal(self, ib: float) -> SmallSignal:
-        """Slopes of parabolas through the nearest points, over ln I_b.
+    def small_signal(self, ib: float, finer: bool = False) -> SmallSignal:
+        """A `finer` curve differs from the usual one by about the error of that."""
+        (log_ic, _), (exponent, volts_per_e_fold) = self._near(ib, finer)[:2]
+        return SmallSignal(float(exponent * np.exp(log_ic) / ib), float(volts_per_e_fold / ib))
+
+    def _near(self, ib: float, finer: bool = False) -> Floats:
+        """Parabolas of ln I_c and V_be over ln(I_b/ib), through the nearest points.
 
         Under four points a decade a parabola would miss H by up to 3 %, and a cubic by 0.4 %.
         """
         distance = np.log(self.ib / ib)
         near = np.argsort(np.abs(distance))[:5]
-        degree = 3 if len(near) == 5 and np.ptp(distance[near]) > np.log(10) else 2
-        exponent, log_ic = np.polyfit(distance[near], np.log(self.ic[near]), degree)[-2:]
-        volts_per_e_fold = np.polyfit(distance[near], self.vbe[near], degree)[-2]
-        return SmallSignal(float(exponent * np.exp(log_ic) / ib), float(volts_per_e_fold / ib))
+        degree = 2 + finer + (len(near) == 5 and np.ptp(distance[near]) > np.log(10))
+        curves = np.column_stack([np.log(self.ic[near]), self.vbe[near]])
+        return np.polyfit(distance[near], curves, min(degree, len(near) - 1))[::-1]
 
 
 def swept_small_signal(

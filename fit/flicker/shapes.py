@@ -45,7 +45,7 @@ FILTERS = frozenset({"roll_off", "steep_roll_off", "roll_off_over_bias"})
 
 _SCANNED_CORNERS = 14
 _GROSS = 3.0
-_KNOWN, _NEVER = -8.0, 1e12  # added to a threshold
+_KNOWN = -8.0  # added to a threshold
 _FAINT = 1e-6  # of the density: a term so small shows its shape and changes nothing
 _NO_HINT = 0.05  # Rao's χ², under which a term is not worth a fit
 
@@ -112,6 +112,18 @@ class Shape:
         covariance[: len(fit.values), : len(fit.values)] += fit.covariance
         return fit.values, covariance
 
+    def taken_up(self, forms: Floats, spread: Floats) -> tuple[Floats, Floats]:
+        """Of changes `forms[row, form, cell]` in ln S: the information on them that the fit
+        leaves, and how far each moves ln level, AF and EF."""
+        inner, carried, shared = self.parts
+        weighted = forms * self.cells.weight[:, None]
+        overlap = self.solution.jacobian @ weighted.mT
+        common = np.sum(carried.mT @ overlap, axis=0)
+        follows = inner @ overlap + carried @ shared @ common
+        left = np.sum(weighted @ forms.mT - overlap.mT @ follows, axis=0)
+        line = linear_fit(np.vander(spread, 2, True), 0 * spread, np.sqrt(self._variances))
+        return left, np.vstack([line.gain @ follows[:, LEVEL], follows[:, EF].mean(axis=0)])
+
     def scatter(self, design: Floats, fixed: Floats) -> float:
         """The further variance that brings the line's χ² to its dof (Paule and Mandel)."""
         scatter, dof = 0.01, len(design) - design.shape[1]
@@ -134,10 +146,8 @@ class Shapes:
         self._bare = ~np.any(start[:, PLATEAUS] > ABSENT, axis=1)
         self._fitted: dict[frozenset[str], Shape] = {}
 
-    def select(
-        self, without: Collection[str] = (), doubted: Collection[str] = (), allowance: float = 0.0
-    ) -> Selection[Shape]:
-        """The results are `ln_level`, `af` and `ef`. A `doubted` term counts only in the errors."""
+    def select(self, without: Collection[str] = (), allowance: float = 0.0) -> Selection[Shape]:
+        """The results are `ln_level`, `af` and `ef`."""
         terms = [ExtraTerm("drift"), ExtraTerm("roll_off"), ExtraTerm("coupling")]
         if self._bare.any():
             terms.insert(0, ExtraTerm("trap", 2))
@@ -148,7 +158,7 @@ class Shapes:
             terms += [ExtraTerm(name) for name in _SLOPES]
             terms.append(ExtraTerm("roll_off_over_bias", len(self._spread) - 1, plausible=False))
         terms = [
-            replace(term, allowance=term.allowance + _NEVER * (term.name in doubted) + allowance)
+            replace(term, allowance=term.allowance + allowance)
             for term in terms
             if term.name not in without
         ]

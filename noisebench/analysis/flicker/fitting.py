@@ -86,6 +86,11 @@ class Point:
         return self.as_measured(frequency, flicker + self.fit.white + self.outside_cards(frequency))
 
 
+def measured_levels(points: Sequence[Point]) -> Floats:
+    """Their currents, 1/f levels and σ."""
+    return np.array([(p.trace.current, p.fit.level, p.fit.level_sigma) for p in points]).T
+
+
 @dataclass(frozen=True)
 class Fits:
     joint: FlickerFit

@@ -9,7 +9,7 @@ import numpy as np
 
 from noisebench.analysis.cards.making import Modelled, make_card
 from noisebench.analysis.cards.measured import Bias, Measured
-from noisebench.analysis.flicker.fitting import Fits, Point
+from noisebench.analysis.flicker.fitting import Fits, Point, measured_levels
 from noisebench.analysis.flicker.inputs import Inputs
 from noisebench.analysis.flicker.traces import Fault
 from noisebench.core.arrays import Floats
@@ -95,6 +95,12 @@ def _measured(inputs: Inputs, fits: Fits) -> Measured:
     )
 
 
+def bend_of(fits: Fits) -> tuple[float, float]:
+    """See `bend`."""
+    currents, levels, sigmas = measured_levels(fits.points)
+    return bend(np.log(currents / fits.law.current), np.log(levels / fits.levels), sigmas / levels)
+
+
 def where_law_bends(
     inputs: Inputs, fits: Fits, made: Modelled, overlays: list[Overlay]
 ) -> tuple[Fits, dict[str, float]]:
@@ -106,9 +112,7 @@ def where_law_bends(
     law, family = fits.law, inputs.target.family
     if family.unified or law is not fits.joint.law or not fits.joint.level_scatter:
         return fits, {}
-    each = np.array([(p.trace.current, p.fit.level, p.fit.level_sigma) for p in fits.points]).T
-    spread = np.log(each[0] / law.current)
-    lift, slope = bend(spread, np.log(each[1] / fits.levels), each[2] / each[1])
+    lift, slope = bend_of(fits)
     found = {"level_A2_per_Hz": law.level * math.exp(lift)}
     found["level_sigma_A2_per_Hz"] = found["level_A2_per_Hz"] * law.level_relative_sigma
     errors = [own.error_db("ngspice") or own.error_db("card") or 0.0 for own in overlays]
@@ -135,7 +139,7 @@ def _ascii(value: float, unit: str) -> str:
 
 def without_law(fits: Fits, gain_tolerance: float | None, made: Modelled) -> dict[str, object]:
     """The JSON of a unified model, which has no KF and AF. The level is the geometric mean."""
-    levels, sigmas = np.array([(point.fit.level, point.fit.level_sigma) for point in fits.points]).T
+    _, levels, sigmas = measured_levels(fits.points)
     level, misfit = float(np.exp(np.log(levels).mean())), fits.selection.best.fit.error_scale
     return {
         **dict.fromkeys(("kf", "kf_sigma", "af", "af_sigma"), math.nan),

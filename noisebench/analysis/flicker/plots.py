@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from noisebench.analysis.flicker.findings import near_floor
-from noisebench.analysis.flicker.fitting import Fits, Point
+from noisebench.analysis.flicker.fitting import Fits, Point, measured_levels
 from noisebench.analysis.flicker.modelling import Overlay
 from noisebench.analysis.flicker.traces import by_size, curves, sweep_at
 from noisebench.core.arrays import Floats, Mask
@@ -100,7 +100,7 @@ def _before_and_after(
     fits: Fits, overlays: list[Overlay], current: str, noise: str
 ) -> Iterator[Plot]:
     points = [overlay.point for overlay in overlays]
-    currents, levels, sigmas = _measured_levels(points)
+    currents, levels, sigmas = measured_levels(points)
     before, after = np.array(
         [(one.error_db("kit"), one.error_db("ngspice")) for one in overlays], float
     ).T
@@ -124,7 +124,7 @@ def _before_and_after(
 
 
 def _levels(fits: Fits, by_law: bool, current: str, noise: str) -> Plot:
-    currents, levels, sigmas = _measured_levels(fits.points)
+    currents, levels, sigmas = measured_levels(fits.points)
     traces, series = [point.trace for point in fits.points], list[Series]()
     sweeps = curves(traces)
     if len(sweeps) == 1 or (by_law and len(by_size(traces)) == 1):  # one law, and so one line
@@ -139,10 +139,6 @@ def _levels(fits: Fits, by_law: bool, current: str, noise: str) -> Plot:
 
 def _level_label(fits: Fits, noise: str) -> str:
     return f"1/f part of {noise} at {format_quantity(fits.law.frequency, 'Hz')}"
-
-
-def _measured_levels(points: list[Point]) -> Floats:
-    return np.array([(p.trace.current, p.fit.level, p.fit.level_sigma) for p in points]).T
 
 
 def _fitted(fits: Fits, index: int, frequency: Floats) -> Floats:

@@ -10,6 +10,7 @@ from noisebench.analysis.flicker import uncertainty
 from noisebench.analysis.flicker.families import bounds_of
 from noisebench.analysis.flicker.fitting import CREDIBLE_EF, Fits, has_few_traps
 from noisebench.analysis.flicker.inputs import Inputs
+from noisebench.analysis.flicker.modelling import bend_of
 from noisebench.analysis.flicker.white import flicker_floor, whites
 from noisebench.analysis.verify import Prediction, verify
 from noisebench.core.arrays import Floats
@@ -19,13 +20,14 @@ from noisebench.fit.constants import DB_PER_NEPER
 
 _USEFUL = {"ln_level": 0.35, "af": 0.25, "ef": 0.25, "ln_kf": math.inf}
 _SLIGHT = {"ln_level": 0.02, "af": 0.01, "ef": 0.01}
-_LOOSEST_AF = 0.5
-_OF_RANGES = ("af-out-of-range", "ef-out-of-range", "af-too-loose")
+_LOOSEST = 0.5  # 1σ of AF or ln level
+_OF_RANGES = ("af-out-of-range", "ef-out-of-range", "af-too-loose", "flicker-ambiguous")
 _SIGMAS = 4.0
 _ALIKE = 0.1
 _ABSURD = math.log(200)
 _OVERLAP_ALLOWANCE_DB = 0.2
 _FLOOR_ERROR = 0.1  # of the front end's 1/f noise, as it was measured
+_ROUGHEST = 3.0  # the miss of the spectra, over that allowed of their levels
 _NOTABLE_MISS = 0.05  # rms, in ln S
 
 
@@ -34,33 +36,36 @@ def verified(inputs: Inputs, fits: Fits) -> Fits:
     on_af = not (model.by_gm or model.unified)  # else the card does not rest on it
     scatters = {"af": law.af_sigma, "ef": law.ef_sigma}
     scatters["ln_level"] = law.level_relative_sigma if on_af else 0.0
+    useful = _USEFUL if on_af and math.isfinite(law.af) else _USEFUL | {"af": math.inf}
     shifts = uncertainty.model_shifts(fits, has_few_traps(inputs))
     estimates = {
         name: Estimate(0.0, np.nan_to_num(scatters.get(name, 0.0)), systematic=shift)
         for name, shift in shifts.items()
     }
+    loose = math.hypot(estimates["af"].sigma, bend_of(fits)[1] / 3)
     predictions = [
-        *_ranges(inputs, fits, on_af),
+        *_ranges(inputs, fits, on_af, loose, shifts["ln_level"]),
         *_assumptions(fits),
         *_collector_currents(fits),
         *_white_levels(inputs, fits),
         *_overlaps(fits),
-        *_floors(fits),
+        *_floors(inputs, fits),
         *_spectra(inputs, fits),
     ]
-    useful = _USEFUL if on_af and math.isfinite(law.af) else _USEFUL | {"af": math.inf}
     found = verify(estimates, predictions, useful, inputs.options.risk, _SLIGHT)
     shifts |= {name: estimate.systematic for name, estimate in found.estimates.items()}
     withheld = {name.removeprefix("ln_"): code for name, code in found.withheld.items()}
     by_code = {each.notice.code: each.notice for each in predictions}
     notices, options = list(found.notices), inputs.options
-    loose = estimates["af"].sigma
     if "af" in withheld and loose > useful["af"] and withheld["af"] not in _OF_RANGES:
         withheld["af"] = "af-too-loose"  # with or without the miss
         notices.append(Notice("af-too-loose", sigma=loose))
     card = not (on_af and math.isnan(law.af) and not options.af)
     if card and set(withheld) - ({"af"} if options.af else set()):
         withheld["card"], card = next(iter(withheld.values())), False
+    miss = DB_PER_NEPER * fits.selection.best.fit.miss
+    if card and miss > _ROUGHEST * options.card_tolerance_dB and not (options.kf or options.af):
+        withheld["card"], card = "flicker-misfit", False
     if code := withheld.get("level") or withheld.get("af"):
         withheld["kf"] = code
     cause = by_code.get(withheld.get("level", ""))
@@ -82,19 +87,23 @@ def _at_biases(fits: Fits, notice: Notice, sigmas: Floats, ef: float = 0.0) -> P
     return _miss(fits, notice, float(np.abs(to_level) @ sigmas) + 1e-12, af, ef)
 
 
-def _ranges(inputs: Inputs, fits: Fits, on_af: bool) -> Iterator[Prediction]:
+def _ranges(
+    inputs: Inputs, fits: Fits, on_af: bool, af_sigma: float, level_shift: float
+) -> Iterator[Prediction]:
     law, (low, high) = fits.law, bounds_of(inputs.device).af
     if not CREDIBLE_EF[0] < law.ef < CREDIBLE_EF[1]:
         yield _miss(
-            fits, Notice("ef-out-of-range", ef=law.ef), math.inf, math.inf * on_af, math.inf
+            fits, Notice("ef-out-of-range", ef=law.ef), math.inf, math.inf if on_af else 0, math.inf
         )
+    elif level_shift > _LOOSEST:
+        yield _miss(fits, Notice("flicker-ambiguous"), math.inf, math.inf if on_af else 0, math.inf)
     elif on_af and (law.af <= low or law.af >= high):
         # A quiet device's AF may stray there by chance, and its level still holds.
         absurd = not low - 3 * law.af_sigma < law.af < high + 3 * law.af_sigma
         notice = Notice("af-out-of-range", af=law.af, low=low, high=high)
         yield _miss(fits, notice, math.inf if absurd else 0.0, math.inf)
-    elif on_af and law.af_sigma > _LOOSEST_AF:
-        yield _miss(fits, Notice("af-too-loose", sigma=law.af_sigma), 0.0, math.inf)
+    elif on_af and af_sigma > _LOOSEST:
+        yield _miss(fits, Notice("af-too-loose", sigma=af_sigma), 0.0, math.inf)
 
 
 def _assumptions(fits: Fits) -> Iterator[Prediction]:
@@ -168,7 +177,7 @@ def _overlaps(fits: Fits) -> Iterator[Prediction]:
     yield _at_biases(fits, notice, sigmas, ef=float(sigmas.mean()) / 4)
 
 
-def _floors(fits: Fits) -> Iterator[Prediction]:
+def _floors(inputs: Inputs, fits: Fits) -> Iterator[Prediction]:
     if floor := fits.floor:
         notice = Notice(
             "floor-found",
@@ -181,9 +190,12 @@ def _floors(fits: Fits) -> Iterator[Prediction]:
             yield Prediction(0.0, {}, notice)  # a correction is told, however sure it is
         return
     traces = [point.trace for point in fits.points]
-    if fits.joint.error_scale > 1 and (beneath := flicker_floor(traces, fits.joint)):
+    white = whites(traces, fits.joint, bounds_of(inputs.device))
+    # Two biases or more whose white noise nears its bound are the sign of a floor.
+    excess = np.sum(white.fitted - white.margin > (white.due + white.most) / 2) > 1
+    if (excess or fits.joint.error_scale > 1) and (beneath := flicker_floor(traces, fits.joint)):
         size, sigma, moves = beneath
-        if size > 3 * sigma:  # the levels bend as on a floor, though no white level shows one
+        if size > (1 if excess else 3) * sigma:  # the levels bend as on a floor
             yield _miss(fits, Notice("floor-not-excluded"), *(np.abs(moves) * size / sigma / 2))
     at = np.array([fits.law.frequency])
     shares = np.array([point.background(at)[0] for point in fits.points]) / fits.levels

@@ -88,6 +88,10 @@ def referred(
     measured = trace.conditions.get("ic_A")
     if gummel and gummel.covers(ib):
         due, plotted = gummel.collector_current_at(ib), gummel.small_signal(ib)
+        if not at_base:
+            finer = gummel.small_signal(ib, finer=True).transfer(resistor)
+            error = 2 * abs(finer / plotted.transfer(resistor) - 1)
+            trace = trace.doubting(Notice("gummel-too-rough"), error)
         # The Early effect and the temperature scale β_ac as they do I_c.
         ic = measured or due
         small_signal = replace(plotted, beta=plotted.beta * ic / due)

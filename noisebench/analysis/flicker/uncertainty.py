@@ -1,6 +1,7 @@
 """The extra terms of a 1/f fit, and the errors that no averaging lowers."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,19 @@ from noisebench.core.arrays import Floats
 from noisebench.fit.constants import DB_PER_NEPER
 from noisebench.fit.flicker.law import log_spread
 from noisebench.fit.flicker.shapes import SLOW
+from noisebench.fit.flicker.wander import wander_errors
 from noisebench.fit.least_squares import linear_fit
 from noisebench.fit.selection import Finding
 
-# Chance alone gives every fit a term that is not excluded, so only a move beyond these counts.
-_SLIGHT = {"ln_level": 0.015, "af": 0.008, "ef": 0.01}
-_MOST_DOUBTED = 0.15
-_FORM_ERROR = 0.1  # of the move by a fitted term, whose form is only assumed
+_RESULTS = ("ln_level", "af", "ef")
+# The least rms of ln S about its model: where nothing was found, where something was, and where
+# single traps of a small MOSFET were.
+_SOUND, _TROUBLED, _GRAINY = 0.002, 0.03, 0.2
+_OVER_BIAS = 0.4  # of that, for each e-fold of the current
+_UNSEEN_DRIFT = (0.2, 0.0, 0.04)  # what it may move, beneath traps that are counted in
+# Where nothing at all was found, a term is unlikely (by this χ² a parameter), and chance alone
+# gives moves of this size.
+_UNLIKELY, _BY_CHANCE = 4.0, np.array([0.03, 0.016, 0.02])
 _POLES = {"roll_off": 2, "steep_roll_off": 4, "coupling": -2}
 
 
@@ -46,32 +53,41 @@ def extra_terms(fits: Fits, by_law: bool) -> ExtraTerms:
 
 
 def model_shifts(fits: Fits, few_traps: bool) -> dict[str, float]:
-    """1σ of ln level, AF, EF and ln KF, from the terms that are not excluded.
+    """1σ of ln level, AF, EF and ln KF, over the explanations that the spectra leave open.
 
-    With `few_traps`, what looks like drift or AC coupling is as likely the device's own noise.
+    One trouble seldom comes alone, and may hide the next.
     """
-    law, selection = fits.law, fits.selection
-    terms = [
-        *selection.not_excluded,
-        *(f for f in selection.kept if few_traps and f.term.name in SLOW),
-    ]
-    # Where nothing at all was found, a move is the likelier to be chance.
-    found = (point.lorentzians or point.trace.pickup for point in fits.points)
-    plain = not (selection.kept or fits.faults or fits.floor or any(found))
-    chance = np.array([*_SLIGHT.values()]) * (2 if plain else 1)
-    moves = np.reshape([[term.moves.get(name, 0.0) for name in _SLIGHT] for term in terms], (-1, 3))
-    moves = np.sign(moves) * np.sqrt(np.maximum(moves**2 - chance**2, 0))
-    if few_traps:  # such a term is all there or not at all, which is taken as 2σ
-        moves[[term.term.name in SLOW for term in terms]] /= 2
-    # One that a wandering spectrum may not keep would take up all of that wandering.
-    doubted = [not term.kept and term.term.name in SLOW and fits.counted_in for term in terms]
-    moves[doubted] = np.clip(moves[doubted], -_MOST_DOUBTED, _MOST_DOUBTED)
-    fitted = [[term.moves.get(name, 0.0) for name in _SLIGHT] for term in selection.kept]
-    counted = np.vstack([moves, _FORM_ERROR * np.reshape(fitted, (-1, len(_SLIGHT)))])
-    ln_kf = counted @ [1, -math.log(law.current), math.log(law.frequency)]
-    # These terms explain the same residuals, so they do not add.
-    farthest = np.abs(np.column_stack([counted, ln_kf])).max(axis=0, initial=0.0)
-    return dict(zip((*_SLIGHT, "ln_kf"), farthest.tolist(), strict=True))
+    law, points, shape = fits.law, fits.points, fits.selection.best.fit
+    found = (p.lorentzians or p.trace.pickup or p.trace.floor_put_back for p in points)
+    misshapen = bool(fits.selection.kept or fits.floor or any(found))
+    results = np.vstack([np.eye(3), [1, -math.log(law.current), math.log(law.frequency)]])
+    moves = np.reshape([*_rivals(fits, few_traps, not (misshapen or fits.faults))], (-1, 3))
+    spread = log_spread(np.array([point.trace.current for point in points]))[1]
+
+    def wander(least: float, power: int) -> Floats:
+        return np.diag(results @ wander_errors(shape, spread, least, power) @ results.T)
+
+    least = _TROUBLED if misshapen else _SOUND
+    # These explain the same residuals, so they do not add.
+    squares = np.max([*(moves @ results.T) ** 2, wander(_OVER_BIAS * least, 1)], axis=0)
+    if not fits.counted_in:  # else the law runs through the wandering, which is the device's noise
+        grainy = few_traps and any(point.lorentzians for point in points)
+        squares += wander(_GRAINY if grainy else least, 0)
+    return dict(zip((*_RESULTS, "ln_kf"), np.sqrt(squares).tolist(), strict=True))
+
+
+def _rivals(fits: Fits, few_traps: bool, sound: bool) -> Iterator[Floats]:
+    """How far each other explanation moves the results, times the root of its chance."""
+    for found in tried_terms(fits):
+        move = np.array([found.moves.get(name, 0.0) for name in _RESULTS])
+        if not found.kept:
+            against = sound * _UNLIKELY * found.term.parameters - found.delta_chi_square
+            square = np.maximum(move**2 - sound * _BY_CHANCE**2, 0) / (1 + math.exp(against / 2))
+            yield np.sign(move) * np.sqrt(square)
+        elif few_traps and found.term.name in SLOW:  # it may as well be the device's slow traps
+            yield move / 2
+    if fits.counted_in:
+        yield np.array(_UNSEEN_DRIFT)
 
 
 def line_gain(points: list[Point]) -> Floats:

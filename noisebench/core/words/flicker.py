@@ -74,6 +74,8 @@ WORDS: Words = {
     # A bipolar transistor's gain.
     "gain-from-the-sweep": "No Gummel plot covers the biases, so β_ac is taken from their own "
     "I_c(I_b). The errors allow for that. Name a plot with {set:gummel}=FILE.",
+    "gummel-too-rough": "The Gummel plot is too coarse or too noisy for its slopes to be sure. The "
+    "errors allow for that. Take it in steps of 10 mV, to beyond the highest bias.",
     "gummel-at-other-vce": "The Gummel plot may not be at the V_ce of the spectra, and the errors "
     "allow for the Early effect. Give ic_A, by which the gain is corrected.",
     "gummel-at-other-temperature": "The Gummel plot is at {plot_K}, and the spectra at "
@@ -117,7 +119,10 @@ WORDS: Words = {
     "corner outside the band, or a filter.",
     "af-out-of-range": "AF = {af:.2f} is outside the {low:g} to {high:g} of any such device. Check "
     "the probes, and leave out a bias that lies off the others with {set:drop}=CURRENT.",
-    "af-too-loose": "AF is known only to ± {sigma:.1f}. Measure over a wider range of currents.",
+    "af-too-loose": "AF is known only to ± {sigma:.1f}. Measure over a wider range of currents, or "
+    "fit only those that follow one law.",
+    "flicker-ambiguous": "The spectra allow very different 1/f noise beneath the traps and other "
+    "terms that they show. Widen the band, or count the traps in with {set:lorentzians}=false.",
     "flicker-withheld": "Withheld for that reason: {names}.",
     "one-valid-current": "Only one current is valid, so there is no card. {cause}",
     "flicker-one-current": "One current cannot tell KF from AF{has_card:|, so there is no card}. "

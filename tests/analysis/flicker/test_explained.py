@@ -9,7 +9,7 @@ from benchmarks import flicker_hard
 from noisebench.analysis.flicker.fitting import NoFlicker
 from noisebench.core.data import concatenate, make_data
 from tests.analysis.flicker import mosfets
-from tests.analysis.flicker.spectra import spectra_table
+from tests.analysis.flicker.spectra import spectra_table, with_tables
 from tests.analysis.flicker.test_fit import fit, scaled, told, transistor
 
 SATURATED = mosfets.operating_points(np.linspace(-0.1, 0.4, 5), 1.5)
@@ -127,3 +127,60 @@ def test_a_quiet_device_has_an_upper_limit():
     seen = quiet.value.notice
     assert (seen["current_A"], seen["frequency_Hz"]) == (pytest.approx(2e-6), 10)
     assert 0 < seen["limit_A2_per_Hz"] < 0.2 * 3.2e-19 * 2e-6
+
+
+@pytest.mark.parametrize("seed", [42000, 42035, 42182, 42231, 32102, 32295])
+def test_explanations_that_fit_alike_are_in_the_error(seed):
+    """Single traps beside drift or a filter, a vibration's tail, and a trap read as EF's slope."""
+    assert not flicker_hard.case(seed, hard=True).off
+
+
+def test_an_af_that_is_loose_by_its_model_gives_no_card():
+    """The levels rise and fall again, so their line is known better than it holds."""
+    spread = np.linspace(-0.5, 0.5, 9)
+    biases = [
+        ({"i_A": 1e-4 * np.exp(x)}, lambda f, x=x: 1e-20 * np.exp(2 * x - 2 * x**2) / f + 1e-24)
+        for x in spread
+    ]
+    analysis = fit(spectra_table({"device": "resistor"}, biases, "s_i_A2_per_Hz", 32))
+    assert analysis.withheld == dict.fromkeys(("af", "kf", "card"), "af-too-loose")
+    assert "level" in analysis.estimates and not analysis.cards
+
+
+def test_a_law_that_misses_the_spectra_twofold_gives_no_card():
+    def humps(f, k):
+        return 100 * k * sum(1 / c / (1 + (f / c) ** 2) for c in (3, 8000))
+
+    refused, asked = (
+        fit(mosfet(humps), lorentzians="false", card_tolerance_dB=most) for most in (1, 9)
+    )
+    assert refused.withheld == {"card": "flicker-misfit"} and not refused.cards and asked.cards
+
+
+def test_a_faint_floor_is_in_the_error():
+    """It lifts the white noise by an eighth, and the lowest bias's 1/f noise by 30 %."""
+    white, currents = mosfets.KT4 / 1e4, np.geomspace(2e-5, 4e-4, 5)
+    biases = [
+        ({"i_A": i}, lambda f, i=i: 2e-14 * i**2 / f + white * (1.13 + 1.4 / f)) for i in currents
+    ]
+    header = {"device": "resistor", "resistance_ohm": 1e4}
+    analysis = fit(spectra_table(header, biases, "s_i_A2_per_Hz", 50))
+    level, af = analysis.estimates["level"], analysis.estimates["af"]
+    assert abs(level.value - 2e-15 * level.at["current_A"] ** 2) < 3 * level.sigma
+    assert abs(af.value - 2) < 3 * af.sigma < 0.1
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_a_gummel_plot_may_be_coarse_and_end_in_compliance(step):
+    data, (truth, _), _ = flicker_hard.draw_bjt(np.random.default_rng(1), [])
+    plot = data.siblings["gummel.csv"].columns
+    limit = plot["ic_A"][np.searchsorted(plot["ib_A"], truth.currents[-1]) + 6]
+    held = plot["ic_A"] > limit
+    ib, ic = np.where(held, 5e-3, plot["ib_A"]), np.minimum(plot["ic_A"], limit)
+    rows = {"vbe_V": plot["vbe_V"], "ib_A": ib, "ic_A": ic}
+    cut = make_data({}, **{key: column[::step] for key, column in rows.items()})
+    whole, analysis = fit(data), fit(with_tables(data, gummel=cut))
+    level = analysis.estimates["level"]
+    assert not told(analysis, "gain-from-the-sweep")
+    assert abs(level.value - whole.estimates["level"].value) < 2 * level.systematic
+    assert level.sigma < 0.04 * level.value
