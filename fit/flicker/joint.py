@@ -12,7 +12,7 @@ from noisebench.fit.flicker.lorentzians import Lorentzian
 from noisebench.fit.flicker.shapes import Shape, Shapes
 from noisebench.fit.flicker.whittle import CORNERS, EF, LEVEL, PLATEAUS, TRAP, TRAP_CORNER, WHITE
 from noisebench.fit.selection import Selection
-from noisebench.fit.significance import error_scale
+from noisebench.fit.significance import FALSE_ALARM, error_scale
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,8 @@ class JointFit:
         tied = whittle.minimise(cells, start, free, tie)
 
         level_misfit = float(tied.deviance.sum() - apart.solution.deviance.sum())
-        level_scale = error_scale(level_misfit, len(spread) - line.shape[1])
+        risk = FALSE_ALARM * np.exp(-self._allowance / 2)
+        level_scale = error_scale(level_misfit, len(spread) - line.shape[1], risk)
         scatter = apart.scatter(line, fixed) if level_scale > 1 else 0.0
         if level_scale > 1:
             # Forced onto a law that they do not follow, the spectra would bend EF to make up.
