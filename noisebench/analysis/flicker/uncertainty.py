@@ -8,7 +8,7 @@ import numpy as np
 
 from noisebench.analysis.extra_terms import ExtraTerms, Moved
 from noisebench.analysis.flicker.findings import fitted_names
-from noisebench.analysis.flicker.fitting import Fits, Point
+from noisebench.analysis.flicker.fitting import CREDIBLE_EF, Fits, Point
 from noisebench.analysis.flicker.options import Options
 from noisebench.core.arrays import Floats
 from noisebench.fit.constants import DB_PER_NEPER
@@ -80,12 +80,12 @@ def _rivals(fits: Fits, few_traps: bool, sound: bool) -> Iterator[Floats]:
     """How far each other explanation moves the results, times the root of its chance."""
     for found in tried_terms(fits):
         move = np.array([found.moves.get(name, 0.0) for name in _RESULTS])
-        if not found.kept:
+        if not found.kept and CREDIBLE_EF[0] < fits.law.ef + move[2] < CREDIBLE_EF[1]:
             against = sound * _UNLIKELY * found.term.parameters - found.delta_chi_square
             square = np.maximum(move**2 - sound * _BY_CHANCE**2, 0) / (1 + math.exp(against / 2))
             yield np.sign(move) * np.sqrt(square)
-        elif few_traps and found.term.name in SLOW:  # it may as well be the device's slow traps
-            yield move / 2
+        elif found.kept and few_traps and found.term.name in SLOW:
+            yield move / 2  # it may as well be the device's slow traps
     if fits.counted_in:
         yield np.array(_UNSEEN_DRIFT)
 
