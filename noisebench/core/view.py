@@ -136,12 +136,13 @@ class Flicker:
 
 @dataclass(frozen=True)
 class Reshape:
-    """From one device's 1/f law to a lot's."""
+    """From one device's card to a lot's."""
 
     af: float = 0.0  # these two are added
     ef: float = 0.0
     factor: float = 1.0
     bursts: Sequence[tuple[float, float, float]] = ()  # current, plateau and corner
+    re: float = 1.0  # the factor of a card's RE
 
 
 @dataclass(frozen=True)

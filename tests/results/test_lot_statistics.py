@@ -138,7 +138,8 @@ def test_a_lot_of_parallel_structures_has_cards_for_one_device():
     rb = {name: float(re.search(rf"{name} npn \(RB=(\S+)", cards[name])[1]) for name in names}
     assert rb["typical_device"] == pytest.approx(8 * 40, rel=0.06)
     assert rb["worst_device"] == pytest.approx(8 * rb["worst"], rel=1e-3)
-    assert f"RB: {rb['typical_device']:.0f} ohm" in cards["typical_device"]
+    stated = float(re.search(r"r_b \+ R_E: (\S+) ohm", cards["typical_device"])[1])
+    assert stated == pytest.approx(8 * 40.5, rel=0.06)
 
 
 def test_a_card_file_of_the_user_keeps_its_names_and_its_other_models():

@@ -1,6 +1,7 @@
 """Lots with two populations, quiet dies and dies without a value; fitted anew, and joined."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from noisebench.results.lots.sites import read_sites
 from noisebench.results.sources import open_for_export
 from noisebench.store.folder import RunFolder
 from noisebench.store.sites import SiteState
+from tests.bench.jobs import short_lot
 from tests.results.wafers import CURRENTS, KF, density, lognormal, round_wafer, write_lot
 from tests.spice import simulate
 from tests.support import cli
@@ -118,6 +120,23 @@ def test_a_model_without_ef_gives_no_typical_card_for_steep_dies():
     result, dies = lot_of(*[lambda kf, i, f: density(30 * kf / f**0.5, i, f)] * 3)
     assert result["cards"]["typical"] is result["cards"]["mean"] is None
     assert (in_ngspice(result, "worst") > 0.95 * dies).all()
+
+
+def test_the_cards_of_a_noise_figure_lot_follow_the_emitter_resistance_too():
+    dies = {"A": (40, 40, 1), "B": (41, 41, 3), "C": (39, 39, 12)}
+    settings = {
+        f"sim.sites.{site}.{name}": ohms
+        for site, die in dies.items()
+        for name, ohms in zip(("rb", "rbm", "re"), die, strict=True)
+    }
+    cards = short_lot("ABC", settings).analysis.result["cards"]
+
+    def ohms(name):
+        return [float(re.search(rf"\b{key}=([\d.]+)", cards[name])[1]) for key in ("RB", "RE")]
+
+    assert ohms("typical") == pytest.approx([41, 3], abs=1)
+    assert ohms("mean") == pytest.approx([40, 5.3], abs=1)
+    assert ohms("worst")[1] == pytest.approx(12, abs=1) and 51 < sum(ohms("worst")) < 1.3 * 51
 
 
 def test_fit_takes_a_lot_and_writes_its_cards():

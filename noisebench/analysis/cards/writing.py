@@ -89,9 +89,10 @@ class Written:
             ahead += trap.subcircuit(biases, name, *self.ends, run=False)
         names = self.flicker.exponents if self.flicker else ()
         steps = dict(zip(names, (shape.af, shape.ef), strict=False))
+        factors = {"RE": shape.re, **dict.fromkeys(self.levels, factor)}
         changes = {
             place: {
-                key: times(text, factor) if key in self.levels else plus(text, steps.get(key, 0))
+                key: times(text, factors[key]) if key in factors else plus(text, steps.get(key, 0))
                 for key, text in own.items()
             }
             for place, own in self.changes.items()

@@ -9,13 +9,14 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from statistics import fmean, median
 
 import numpy as np
 
 from noisebench.core.estimates import where
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Card, Draws, Reshape
-from noisebench.results.lots import noise
+from noisebench.results.lots import noise, resistance
 from noisebench.results.lots.population import Population
 from noisebench.results.lots.quantity import Quantity
 from noisebench.results.lots.sites import Site
@@ -27,12 +28,12 @@ _TITLES = {
     "monte_carlo": "Monte Carlo",
 }
 _WORST_SIGMAS = 3
-_COVERED_SIGMAS = 2  # of a site's own measurement
+_COVERED_SIGMAS = 3  # of a site's own measurement
 _LEAST_SITES = 3
 _MOST_UNCOVERED = 0.1  # of the sites
 # For each estimate that a card is scaled by: those that give its shape, and the most that the
 # worst case may have over the highest site.
-_LEADS = {"level": (("af",), 2.0), "rb_ohm": (("rb_ohm", "rbm_ohm"), 1.25)}
+_LEADS = {"level": (("af",), 2.0), "rbb_ohm": (("rbb_ohm", "rb_ohm", "rbm_ohm"), 1.25)}
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Case:
     draws: Draws  # its factors are over the level of the site that is scaled
     notes: tuple[str, ...]
     shape: Reshape
+    re: float | None  # of a noise-figure lot, whose level is r_b + R_E
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def scaling(population: Population) -> Scaling | None:
         return None
     own, count = site.estimate(lead.name).value, len(lead.sample)
     shapes, needs = _shapes(population, lead, site)
-    worst, remarks = _worst(population, lead, needs)
+    emitters, covering = _emitters(population, site)
+    worst, remarks = _worst(population, lead, needs | covering)
     levels = {
         "typical": (lead.median.value, [f"The median of {count} sites"]),
         "mean": (lead.mean.value, [f"The mean of {count} sites, for many devices in one circuit"]),
@@ -77,7 +80,9 @@ def scaling(population: Population) -> Scaling | None:
     withheld = {"typical" if key == "median" else key: code for key, code in lead.withheld.items()}
     withheld |= {"worst": "sites-unknown"} if math.isnan(worst) else {}
     withheld |= {name: "lot-card-misses" for name in offered if name not in shapes}
-    cases = (Case(n, _TITLES[n], *offered[n], shapes[n]) for n in offered if n in shapes)
+    cases = (
+        Case(n, _TITLES[n], *offered[n], shapes[n], emitters.get(n)) for n in offered if n in shapes
+    )
     return Scaling(site, lead, tuple(cases), withheld)
 
 
@@ -109,6 +114,22 @@ def _shapes(
     return shapes, {name: grid.needs(die, plain.density / middle) for name, die in dies.items()}
 
 
+def _emitters(population: Population, site: Site) -> tuple[dict[str, float], dict[str, float]]:
+    """Each case's RE; and by site, the worst case's r_b + R_E to cover it."""
+    if not (own := resistance.Die.of(site.analysis)):
+        return {}, {}
+    dies = {s.name: die for s in population.complete if (die := resistance.Die.of(s.analysis))}
+    every = list(dies.values())
+    usual, worst = own.re_as(every, median), own.re_as([max(every, key=lambda d: d.total)], max)
+    cases = {
+        "typical": usual,
+        "mean": own.re_as(every, fmean),
+        "worst": worst,
+        "monte_carlo": usual,
+    }
+    return cases, {name: own.needs(die, worst) for name, die in dies.items()}
+
+
 def lot_cards(
     population: Population, scaled: Scaling, labels: str = ""
 ) -> Iterator[tuple[str, Card]]:
@@ -119,7 +140,10 @@ def lot_cards(
     for (card, (suffix, count)), case in itertools.product(parts, scaled.cases):
         if card.scaled:
             comments = _comments(scaled, case, count)
-            own = card.scaled(case.draws, case.name + suffix, comments, case.shape)
+            draws, shape = case.draws, case.shape
+            if case.re is not None and (die := resistance.Die.of(scaled.site.analysis)):
+                draws, shape = die.parted(draws, case.re)
+            own = card.scaled(draws, case.name + suffix, comments, shape)
             own = own.headed("* SIMULATED\n" * result["simulated"] + labels)
             title = f"{population.titled(case.title)}: {card.title}"
             yield case.name + suffix, replace(own, title=title, scaled=None, detail=True)
