@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder for the card, or the fitted kit (a kit's goes to NAME-kit otherwise)",
     )
-    _options.add_file(parser, "--report", "also write .html, .png, .svg or .csv")
+    _options.add_file(parser, "--report", "also write the plots: .html, .png or .svg")
     _options.add_set(parser, "a header key of the data; they are listed below")
     _options.add_output(parser)
 
@@ -64,14 +64,10 @@ def main(options: argparse.Namespace) -> int:
     measurement, overrides = fitted_as(options.kind), _options.overrides(options) | chosen
     require_known(overrides, measurement)
     many = len(options.paths) > 1 and not options.join
-    if options.report:
-        from noisebench.results.report.export import fit_report_kind, write_fit_report
-
-        if many:
-            raise InputError(
-                "--report shows one fit. Name one file, or add --join to fit them as one."
-            )
-        fit_report_kind(options.report)  # refused before the fit
+    if options.report and many:
+        raise InputError("--report shows one fit. Name one file, or add --join to fit them as one.")
+    if (report := options.report) and report.suffix.lower() not in (".html", ".png", ".svg"):
+        raise InputError(f"{report} is no name for a report. End it in .html, .png or .svg.")
     if "card_out" in settings_of(measurement) and (options.out or "card_out" not in overrides):
         named = "" if options.out else f"{options.paths[0].stem or 'fitted'}-kit"
         own = "{path}-kit" if many else named
@@ -85,6 +81,8 @@ def main(options: argparse.Namespace) -> int:
             _write_card(options.out / f"{name}.lib", card)
     print_analysis(analysis, options.json)
     if options.report:
+        from noisebench.results.report.export import write_fit_report
+
         first, *others = options.paths
         title = f"{first.name} and {len(others)} more" if others else first.name
         print(f"Wrote {write_fit_report(analysis, title, options.report)}", file=sys.stderr)

@@ -44,13 +44,9 @@ def write_report(runs: Path | Sequence[Path], out: Path | None = None, kind: str
 
 def write_fit_report(analysis: Analysis, title: str, out: Path) -> Path:
     """Of what is no single run, such as a file or a trend."""
-    return _write(out, fit_report_kind(out), title, analysis)
-
-
-def fit_report_kind(out: Path) -> str:
     if (kind := out.suffix.lower().lstrip(".")) not in FORMATS[:-1]:
         raise InputError(f"{out} is no name for a report. End it in .html, .png, .svg or .csv.")
-    return kind
+    return _write(out, kind, title, analysis)
 
 
 def _write(
