@@ -98,7 +98,7 @@ class Table:
 class Card:
     title: str
     text: str
-    is_one_statement: bool = False  # shown before the tables, and a longer card after them
+    statement: str = ""  # where it is `head` and this alone: shown before the tables, not after
     # For a lot: scaled(draws, name, comments, shape) is the card of devices with other 1/f noise
     # or base resistances. Its model is called `name`, unless it is the user's, and `comments` stand
     # in place of those about this one device.
@@ -107,7 +107,7 @@ class Card:
     )
     detail: bool = False  # one of several: plain text leaves it out
     whole: Callable[[], bytes] | None = field(default=None, compare=False)  # where `text` is not
-    head: str = ""  # the comments that were put before both
+    head: str = ""  # the comments before `statement` or `whole`
     flicker: "Flicker | None" = None
 
     def headed(self, comments: str) -> "Card":
@@ -147,7 +147,7 @@ class Reshape:
 
 @dataclass(frozen=True)
 class Check:
-    name: str  # "through", "floor", "rc-cell"; what follows a space tells repeats apart
+    name: str  # its kind, or one that tells repeats apart: "floor after"
     passed: bool
     value: float
     limit: float
@@ -155,10 +155,10 @@ class Check:
     remedy: str = ""  # what to try after a failure
     hum_dB: float | None = None  # of a floor check: the highest mains line over the floor
     closing: bool = False  # it vouches for the points that were measured before it
+    kind: str = ""  # "through", "floor", "rc-cell" or "chuck"; left out, the name
 
-    @property
-    def kind(self) -> str:
-        return self.name.partition(" ")[0]
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", self.kind or self.name)
 
 
 @dataclass(frozen=True)

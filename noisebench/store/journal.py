@@ -33,7 +33,7 @@ class Journal:
                     continue
                 known = isinstance(entry, dict) and "kind" in entry
                 if known and (not kinds or entry["kind"] in kinds):
-                    yield _with_closing(entry) if entry["kind"] == "check" else entry
+                    yield _with_kind(entry) if entry["kind"] == "check" else entry
 
     def append(self, kind: str, **facts: Any) -> None:
         time = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -75,7 +75,8 @@ class Journal:
         return "uncalibrated" if failed else ended or "interrupted", condemned or was_complete
 
 
-def _with_closing(entry: Entry) -> Entry:
-    """The first release told a closing check by its name alone."""
+def _with_kind(entry: Entry) -> Entry:
+    """The first release told a check's kind, and whether it closes a lot, by its name alone."""
     check = entry["check"]
-    return entry | {"check": {"closing": "after" in check["name"].split(), **check}}
+    kind, *rest = check["name"].split()
+    return entry | {"check": {"kind": kind, "closing": "after" in rest, **check}}

@@ -96,19 +96,17 @@ def analysis_parts(analysis: Analysis, in_console: bool = False) -> Iterator[Ren
         shown = analysis.maps[0].estimate, "verdict" if "verdict" in analysis.result else ""
         yield from (MapPicture(own) for own in analysis.maps if own.estimate in shown)
     whole = [card for card in analysis.cards if in_console or not card.detail]
-    yield from (_card(card, in_console) for card in whole if card.is_one_statement)
+    yield from (_card(card, in_console) for card in whole if card.statement)
     if read_as := analysis.result.get("read_as"):
         yield plain("\n".join(read_as))
     yield from (table(own) for own in analysis.tables if not (own.leads or own.detail))
-    yield from (_card(card) for card in whole if not card.is_one_statement)
+    yield from (_card(card) for card in whole if not card.statement)
 
 
 def _card(card: Card, statement_first: bool = False) -> Text:
     """Under a plot there is little room, so the line to paste may go before its comments."""
-    lines = card.text.splitlines()
-    if statement_first:
-        lines.sort(key=lambda line: line.startswith("*"))
-    return plain(card.title, "bold") + Text(legible("\n".join(["", *lines])), "not bold")
+    text = f"{card.statement}\n{card.head}" if statement_first else card.text
+    return plain(card.title, "bold") + Text(legible(f"\n{text}".rstrip("\n")), "not bold")
 
 
 def _with_brief_card(analysis: Analysis, outcome: "Outcome") -> Analysis:
@@ -118,10 +116,8 @@ def _with_brief_card(analysis: Analysis, outcome: "Outcome") -> Analysis:
     if len(analysis.cards) != 1 or not (outcome.folder / CARD).is_file():
         return analysis
     (card,) = analysis.cards
-    lines = card.text.splitlines() if card.is_one_statement else []
     title = f"{card.title}{', SIMULATED' if outcome.simulated else ''}; whole in {CARD}"
-    text = "\n".join(line for line in lines if not line.startswith("*"))
-    return replace(analysis, cards=(Card(title, text, card.is_one_statement),))
+    return replace(analysis, cards=(Card(title, card.statement, card.statement),))
 
 
 def outcome_parts(outcome: "Outcome", in_console: bool = False) -> Iterator[RenderableType]:

@@ -53,13 +53,15 @@ class Written:
     def text(self, comments: Sequence[str]) -> str:
         """A character for each byte."""
         head = commented([*comments, *self.remarks]) + self.ahead
-        if library := self.library:
-            return head + patch.flattened(library, self.changes)
+        library = self.library
+        return head + (patch.flattened(library, self.changes) if library else self._model() + "\n")
+
+    def _model(self) -> str:
         pairs = " ".join(map("=".join, self.changes[OURS].items()))
         # A line that the console had to fold would not paste.
         folded = partial(textwrap.fill, subsequent_indent="+ ", break_on_hyphens=False)
         statement = f".model {' '.join(self.model)} ({pairs})"
-        return head + folded(statement, _WIDEST_LINE, break_long_words=False) + "\n"
+        return folded(statement, _WIDEST_LINE, break_long_words=False)
 
     def card(self, comments: Sequence[str], use: str = "") -> Card:
         """A long one is shown by its comments, and how to `use` its file."""
@@ -73,8 +75,11 @@ class Written:
             shown = self.text(comments).encode("latin-1").decode(errors="replace")
             shown = "".join(char for char in shown if char.isprintable() or char in "\n\t")
         whole = partial(self.content, comments) if root else None
-        text, is_one = shown.rstrip("\n"), not (root or self.ahead)
-        return Card(self.title, text, is_one, self.scaled, whole=whole, flicker=self.flicker)
+        text = shown.rstrip("\n")
+        card = Card(self.title, text, scaled=self.scaled, whole=whole, flicker=self.flicker)
+        if root or self.ahead:
+            return card
+        return replace(card, statement=self._model(), head=commented([*comments, *self.remarks]))
 
     def content(self, comments: Sequence[str]) -> bytes:
         return self.text(comments).encode("latin-1")

@@ -144,6 +144,7 @@ class Receiver:
             float(plan.through_limit),
             problems[worst] or f"{misses[worst]:+.2f} dB{where}",
             remedy,
+            kind="through",
         )
         if check.passed:
             self._memory.keep(check, self._calibration)

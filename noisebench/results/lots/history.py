@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from noisebench.core.marks import Alarm
-from noisebench.core.view import Axis, Check, Plot, Series, Table
+from noisebench.core.view import Axis, Plot, Series, Table
 from noisebench.store.folder import RunFolder
 
 History = list[dict[str, Any]]
 
-_KEYS = ("name", "passed", "value", "limit", "summary")
+_KEYS = ("name", "kind", "passed", "value", "limit", "summary")
 _READINGS = {
     "through": ("Through", Axis("Error", "dB")),
     "floor": ("Floor", Axis("Error", "dB")),
@@ -46,7 +46,7 @@ def history_plots(checks: History, sites: Mapping[str, int]) -> list[Plot]:
     kinds: dict[str, History] = {}
     for check in checks:
         if check["value"] is not None and check["site"] in sites:
-            kinds.setdefault(Check(*(check[key] for key in _KEYS)).kind, []).append(check)
+            kinds.setdefault(check["kind"], []).append(check)
     return [_plot(kind, alike, sites) for kind, alike in kinds.items()]
 
 

@@ -88,13 +88,13 @@ def _results(analysis: Analysis, stamp: str) -> Iterator[_Html]:
     if pictures and (leading or analysis.maps):
         yield _tag("h2", "Plots")
     yield from pictures[:1]
-    yield from (cards := [_card(card) for card in analysis.cards if card.is_one_statement])
+    yield from (cards := [_card(card) for card in analysis.cards if card.statement])
     if pictures[1:]:
         if cards:
             yield _tag("h2", "More plots")
         yield _tag("div", *pictures[1:], class_="plots")
     yield from _tables(table for table in analysis.tables if not table.leads)
-    yield from (_card(card) for card in analysis.cards if not card.is_one_statement)
+    yield from (_card(card) for card in analysis.cards if not card.statement)
 
 
 def _card(card: Card) -> _Html:
