@@ -44,10 +44,3 @@ def outlier_factors(currents: Floats, levels: Floats, sigmas: Floats, factor: fl
     low = ratio + 3 * sigmas / np.exp(law) < np.minimum(1 / factor, np.exp(-_SIGMAS * law_sigma))
     high = (ratio > factor) & (y - law > _SIGMAS * np.hypot(errors, law_sigma))
     return np.where(~good & (low | high), ratio, np.nan)
-
-
-def last_over_law(currents: Floats, levels: Floats, sigmas: Floats) -> tuple[float, float]:
-    """The last level over the power law of the others, and its relative σ."""
-    errors, x = sigmas / levels, np.log(currents[:-1] / currents[-1])
-    line = linear_fit(np.vander(x, 2, increasing=True), np.log(levels[:-1]), errors[:-1])
-    return float(levels[-1] / np.exp(line.values[0])), float(np.hypot(errors[-1], line.sigmas[0]))

@@ -145,6 +145,3 @@ def test_an_outlying_level_is_given_over_the_law_of_the_others():
     levels = currents**2 * [1, 1, 5, 1, 1, 0.1]
     factors = outliers.outlier_factors(currents, levels, 0.02 * levels, 2.0)
     np.testing.assert_allclose(factors, [np.nan, np.nan, 5, np.nan, np.nan, 0.1])
-    # Two points foretell a third with weights −1 and 2.
-    last = outliers.last_over_law(currents[3:], levels[3:], 0.02 * levels[3:])
-    assert last == pytest.approx((0.1, 0.02 * 6**0.5))

@@ -18,7 +18,7 @@ def test_a_spot_fits_one_screen_and_its_card_is_whole_in_the_folder(monkeypatch,
     "cell",
     [
         tables._corner(0.39, 4425.0),
-        tables.with_percent(1.4e-27, 3e-26),
+        tables.scientific(1.4e-27, 3e-26),
         *tables._white(
             {"white_A2_per_Hz": 2.9e-22, "white_sigma_A2_per_Hz": 9.5e-23, "corner_Hz": 9e4}, 12800
         )[:2],

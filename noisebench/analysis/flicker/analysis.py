@@ -19,7 +19,7 @@ from noisebench.analysis.flicker.mechanisms import Mechanisms, read_mechanisms
 from noisebench.analysis.flicker.modelling import make_model, where_law_bends, without_law
 from noisebench.analysis.flicker.plots import flicker_plots
 from noisebench.analysis.flicker.predictions import verified
-from noisebench.analysis.flicker.tables import flicker_tables, level_at, with_percent
+from noisebench.analysis.flicker.tables import flicker_tables, level_at, scientific
 from noisebench.analysis.traps.options import recognises as is_capture
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
@@ -201,13 +201,13 @@ def _headline(result: dict[str, Any], target: Target) -> Iterator[tuple[str, str
     if math.isfinite(result["af"]):
         yield "AF", format_uncertain(result["af"], result[_TOTALS["af"]])
     if result["kf"] > 0:
-        yield "KF", with_percent(result["kf"], result[_TOTALS["kf"]])
+        yield "KF", scientific(result["kf"], result[_TOTALS["kf"]])
     yield "EF", format_uncertain(result["ef"], result[_TOTALS["ef"]])
-    yield "Level", with_percent(result["level_A2_per_Hz"], result[_TOTALS["level"]], "A²/Hz")
+    yield "Level", scientific(result["level_A2_per_Hz"], result[_TOTALS["level"]], "A²/Hz")
     current, frequency = level_at(result).values()
     yield "", f"at {format_quantity(current, 'A')}, {format_quantity(frequency, 'Hz')}"
     if result["method"] == "wls" and (wls := result["estimators"]["wls"])["f_l_Hz"] > 0:
-        yield "f_L", with_percent(wls["f_l_Hz"], wls["f_l_sigma_Hz"], "Hz")
+        yield "f_L", scientific(wls["f_l_Hz"], wls["f_l_sigma_Hz"], "Hz")
     if result["card_kf"] is not None and (apart := _card_apart(result, target)):
         yield "Card", apart
 

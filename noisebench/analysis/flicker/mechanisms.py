@@ -10,7 +10,7 @@ from noisebench.analysis.cards.measured import Size, size_label
 from noisebench.analysis.cards.opening import multiplier
 from noisebench.analysis.flicker.fitting import Fits
 from noisebench.analysis.flicker.inputs import Inputs
-from noisebench.analysis.flicker.tables import with_percent
+from noisebench.analysis.flicker.tables import scientific
 from noisebench.analysis.flicker.traces import by_size, curves, sweep_at
 from noisebench.core.arrays import Floats
 from noisebench.core.units import format_quantity, format_uncertain
@@ -140,7 +140,7 @@ def _table(
         "Hooge's α_H",
     )
     rows = {
-        label: (format_uncertain if key == "omega_per_V" else with_percent)(value, result[sigma])
+        label: (format_uncertain if key == "omega_per_V" else scientific)(value, result[sigma])
         for label, key, sigma in zip(labels, _KEYS, _SIGMAS_AND_MORE, strict=False)
         if (value := result[key]) is not None and np.isfinite(value)
     }

@@ -10,10 +10,9 @@ from noisebench.core.arrays import Floats
 from noisebench.core.notices import Notice
 from noisebench.fit.flicker.joint import BiasFit
 from noisebench.fit.flicker.law import level_frequency
-from noisebench.fit.flicker.outliers import last_over_law, outlier_factors
+from noisebench.fit.flicker.outliers import outlier_factors
 
 _SATURATED = 0.88  # of the collector current that is due
-_SAGGING = 0.98
 _SATURATION_VOLTS = 0.25
 _OPEN = 0.2  # of the shot noise, or of the collector current
 _FLOOR_ERROR = 0.1  # of the front end's 1/f noise, as it was measured
@@ -34,7 +33,7 @@ def faults_in_fits(
         found = dict(_outliers(traces, fits, bounds)) | found
     # A silent bias hides a floor that the others share, and which may explain the loud ones.
     silent = {index: fault for index, fault in found.items() if fault.cause == "low"}
-    return silent or found or dict(_near_saturation(traces, fits))
+    return silent or found
 
 
 def _saturated(traces: Sequence[Trace]) -> Iterator[tuple[int, Fault]]:
@@ -52,19 +51,6 @@ def _saturated(traces: Sequence[Trace]) -> Iterator[tuple[int, Fault]]:
         elif volts[index] < _SATURATION_VOLTS < max(volts):
             seen = Notice("seen-low-vce", vce_V=volts[index])
             yield index, Fault(trace, "saturation", seen)
-
-
-def _near_saturation(
-    traces: Sequence[Trace], fits: Sequence[BiasFit]
-) -> Iterator[tuple[int, Fault]]:
-    """β_ac gives way long before I_c does, so a small loss of both at the top is a sign."""
-    if len(traces) < 4 or not (traces[-1].ic_share and traces[-2].ic_share):
-        return
-    if (share := traces[-1].ic_share / traces[-2].ic_share) < _SAGGING:
-        ratio, sigma = last_over_law(*_levels(traces, fits))
-        if ratio < min(_SATURATED, 1 - 4 * sigma):
-            seen = Notice("seen-sagging", ic_percent=100 * (1 - share), percent=100 * (1 - ratio))
-            yield len(traces) - 1, Fault(traces[-1], "saturation", seen)
 
 
 def _bursts(fit: BiasFit) -> bool:

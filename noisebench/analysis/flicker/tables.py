@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from noisebench.analysis.percent import percent_of, with_percent
 from noisebench.core.units import format_quantity, format_uncertain
 from noisebench.core.view import Table
 
@@ -13,7 +14,7 @@ _MEANINGLESS = math.log(999)  # σ of the logarithm
 _WHITE_IS_SEEN = 0.15  # its relative σ, where the 1/f noise is higher throughout the band
 
 
-def with_percent(value: float | None, sigma: float | None, unit: str = "") -> str:
+def scientific(value: float | None, sigma: float | None, unit: str = "") -> str:
     """`4.1e-10 ± 9 %`, or a factor where the interval is too wide to be symmetric."""
     if value is None or not 0 < value < math.inf:
         return "–"
@@ -27,7 +28,7 @@ def with_percent(value: float | None, sigma: float | None, unit: str = "") -> st
         return (
             f"{value:.1e}{unit} ×/÷ {math.exp(sigma / value):.{2 if sigma < 4.5 * value else 3}g}"
         )
-    return f"{value:.2e}{unit} ±{blank}{_percent(sigma, value)}"
+    return f"{value:.2e}{unit} ±{blank}{percent_of(sigma, value)}"
 
 
 def level_at(result: Json) -> dict[str, float]:
@@ -43,7 +44,7 @@ def flicker_tables(result: Json, labels: list[str], current: str, top: float) ->
     rows = tuple(
         (
             label,
-            with_percent(bias["level_A2_per_Hz"], bias["level_sigma_A2_per_Hz"]),
+            scientific(bias["level_A2_per_Hz"], bias["level_sigma_A2_per_Hz"]),
             *_white(bias, top),
             *[format_quantity(bias["near_floor_from_Hz"], "Hz", 2)] * floor,
         )
@@ -54,7 +55,7 @@ def flicker_tables(result: Json, labels: list[str], current: str, top: float) ->
         (
             label,
             _corner(bump["corner_Hz"], bump["corner_sigma_Hz"]),
-            with_percent(bump["plateau_A2_per_Hz"], bump["plateau_sigma_A2_per_Hz"]),
+            scientific(bump["plateau_A2_per_Hz"], bump["plateau_sigma_A2_per_Hz"]),
         )
         for label, bias in biases
         for bump in bias["lorentzians"]
@@ -84,9 +85,9 @@ def _estimators(result: Json) -> Table:
         (
             f"{name} *" if name == result["method"] else name,
             format_uncertain(law["af"], law["af_sigma"]),
-            with_percent(law["kf"], law["kf_sigma"]),
+            scientific(law["kf"], law["kf_sigma"]),
             format_uncertain(law["ef"], law["ef_sigma"]),
-            with_percent(law.get("f_l_Hz"), law.get("f_l_sigma_Hz")),
+            scientific(law.get("f_l_Hz"), law.get("f_l_sigma_Hz")),
         )
         for name, law in result["estimators"].items()
     )
@@ -104,7 +105,7 @@ def _uncertainty(result: Json) -> Table:
         sigmas = (scatter, parts, math.sqrt(max(total**2 - scatter**2 - parts**2, 0)), total)
         if name in ("af", "ef"):
             return (label, *("–" if math.isnan(sigma) else f"{sigma:.4f}" for sigma in sigmas))
-        return (label, *(_percent(sigma, result[name + suffix]) for sigma in sigmas))
+        return (label, *(percent_of(sigma, result[name + suffix]) for sigma in sigmas))
 
     rows = (row("Level", "level", "_A2_per_Hz"), row("AF", "af"), row("KF", "kf"), row("EF", "ef"))
     return Table(
@@ -119,13 +120,13 @@ def _white(bias: Json, top: float) -> tuple[str, str, str]:
         return "–", "–", f"> {format_quantity(top, 'Hz', 2)}"
     loose = corner and not bias["level_sigma_A2_per_Hz"] < _LOOSE * bias["level_A2_per_Hz"]
     crossing = "not determined" if loose else format_quantity(corner, "Hz", 2)
-    return with_percent(white, None), _white_ratio(bias), crossing
+    return scientific(white, None), _white_ratio(bias), crossing
 
 
 def _corner(hertz: float, sigma: float | None) -> str:
     if sigma is None or not sigma < hertz:
         return "not determined"
-    return f"{format_quantity(hertz, 'Hz')} ± {_percent(sigma, hertz)}"
+    return with_percent(hertz, sigma, "Hz")
 
 
 def _white_ratio(bias: Json) -> str:
@@ -133,10 +134,3 @@ def _white_ratio(bias: Json) -> str:
         return "–"
     sigma = bias["white_sigma_A2_per_Hz"] / bias["expected_white_A2_per_Hz"]
     return f"{bias['white_ratio']:.2f} ± {max(sigma, 0.01):.2f}"
-
-
-def _percent(sigma: float, value: float) -> str:
-    percent = 100 * sigma / (value or math.nan)
-    if percent > 100:
-        return "> 100 %"
-    return f"{percent:.{1 if percent < 3 else 0}f} %" if math.isfinite(percent) else "–"

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from noisebench.analysis.lines.analysis import describe_line, line_tables
+from noisebench.analysis.percent import with_percent
 from noisebench.analysis.spectrum.inputs import LEAST_BINS, Measured, read_spectrum
 from noisebench.analysis.spectrum.options import Options, recognises
 from noisebench.analysis.verify import Prediction, verify
@@ -15,10 +17,9 @@ from noisebench.core.data import Data
 from noisebench.core.notices import Notice
 from noisebench.core.options import read_options
 from noisebench.core.units import format_quantity, format_uncertain
-from noisebench.core.view import Analysis, Axis, Estimate, Plot, Series, Table
+from noisebench.core.view import Analysis, Axis, Estimate, Plot, Series
 from noisebench.fit.flicker.plain import PlainFit, fit_plain
 from noisebench.fit.significance import FALSE_ALARM, normal_tails
-from noisebench.fit.spectrum.hum import LINE_KINDS
 from noisebench.fit.spectrum.power import Tone, band_power, find_tones
 from noisebench.formats.series import CAPTURE
 
@@ -35,7 +36,6 @@ _FITTED = ("white", "level", "corner", "ef")
 _USEFUL = 0.4  # the largest relative σ that still tells anything
 _USEFUL_EF = 0.25
 _SLIGHT = 0.05  # in ln S: a smaller misfit is covered without a word
-_MOST_SHOWN = 8
 
 
 def analyse(data: Data) -> Analysis:
@@ -88,7 +88,7 @@ def analyse(data: Data) -> Analysis:
         {**result, "lines": lines},
         _headline(checked.estimates, measured, fit, len(lines)),
         (_plot(measured, fit, inside, used),),
-        _tables(lines, unit),
+        line_tables(lines, unit),
         estimates=checked.estimates,
         notices=tuple(notices),
         withheld=checked.withheld,
@@ -138,19 +138,10 @@ def _line(
 ) -> dict[str, Any]:
     rms = _root(power, unit) if power else None
     return {
-        "f_Hz": tone.line.frequency,
-        "over_floor_dB": tone.line.over_floor_db,
-        "mains": tone.line.mains,
+        **describe_line(tone.line),
         f"rms_{unit}": rms and rms.value,
         f"rms_sigma_{unit}": rms and math.hypot(rms.scatter, options.gain_tolerance * rms.value),
     }
-
-
-def _with_percent(value: float | None, sigma: float, unit: str) -> str:
-    if not value:
-        return "–"
-    percent = 100 * sigma / value
-    return f"{format_quantity(value, unit)} ± {max(percent, 0.1):.{int(percent < 2)}f} %"
 
 
 def _headline(
@@ -163,7 +154,7 @@ def _headline(
             return format_uncertain(known.value, max(known.sigma, 0.001))
         if name in ("white", "level"):
             known = _root((known.value, known.sigma), f"{measured.unit}/√Hz")
-        return _with_percent(known.value, known.sigma, known.unit)
+        return with_percent(known.value, known.sigma, known.unit)
 
     band = " to ".join(format_quantity(end, "Hz") for end in measured.band)
     rows = [("White", shown("white")), ("Corner", shown("corner")), ("EF", shown("ef"))]
@@ -183,20 +174,3 @@ def _plot(measured: Measured, fit: PlainFit, inside: Mask, used: Mask) -> Plot:
     series += [Series("fit", smooth, fit.density(smooth), "fit")]
     axis = Axis("S_v" if measured.unit == "V" else "S_i", f"{measured.unit}²/Hz", True)
     return Plot("Spectrum", Axis("f", "Hz", True), axis, tuple(series), comparable=True)
-
-
-def _tables(lines: list[dict[str, Any]], unit: str) -> tuple[Table, ...]:
-    rows = tuple(
-        (
-            format_quantity(line["f_Hz"], "Hz", 4),
-            _with_percent(line[f"rms_{unit}"], line[f"rms_sigma_{unit}"], unit),
-            f"{line['over_floor_dB']:.1f} dB",
-            LINE_KINDS[line["mains"]],
-        )
-        for line in sorted(lines, key=lambda line: -line["over_floor_dB"])
-    )
-    columns = ("f", "rms", "Over floor", "Kind")
-    tables = [Table("Highest lines", columns, rows[:_MOST_SHOWN])] if rows else []
-    if len(rows) > _MOST_SHOWN:
-        tables.append(Table("All lines", columns, rows, detail=True))
-    return tuple(tables)

@@ -103,7 +103,6 @@ WORDS: Words = {
     ),
     "seen-low-ic": "I_c is {share:.2f} times the Gummel plot's",
     "seen-low-vce": "V_ce is {vce_V}",
-    "seen-sagging": "I_c is {ic_percent:.0f} % and the 1/f noise {percent:.0f} % low",
     "seen-silent": "its noise is {ratio:.2g} times the least possible",
     "seen-loud": "its white noise is {ratio:.0f} times that expected",
     "seen-outlier": "its 1/f noise is {ratio:.2g} times what the other biases predict",
