@@ -110,14 +110,14 @@ def conclude(joint: Joint, explanations: Explanations) -> list[ExcessFit]:
 def _result(joint: Joint, number: int, explanations: Explanations) -> ExcessFit:
     item = joint.spectra[number]
     junction, departure = item.model.parts(item.x)
-    junction = replace(junction, white=item.model.nominal.white)
+    junction, pulls = replace(junction, white=item.model.nominal.white), _beyond_tolerance(item)
 
     def estimate(figure: str, value: float, unit: str = "") -> Estimate:
-        scatter = item.error_scale * joint.scatter(figure, number)
+        scatter = joint.scatter(figure, number)
         sigma = explanations.spanning(figure, number, joint.figure(figure, number))
-        return Estimate(
-            value, value * scatter, unit, value * math.sqrt(max(sigma**2 - scatter**2, 0))
-        )
+        wider = max([item.error_scale, *pulls.values()])  # the tolerances were too tight by this
+        systematic = wider * math.sqrt(max(sigma**2 - scatter**2, 0))
+        return Estimate(value, value * item.error_scale * scatter, unit, value * systematic)
 
     fitted = any(name in joint.extra for name in FIGURES["gamma"])
     low_gamma = estimate("gamma", junction.low_gamma) if fitted else None
@@ -128,7 +128,7 @@ def _result(joint: Joint, number: int, explanations: Explanations) -> ExcessFit:
         low_gamma,
         None,
         None,
-        _beyond_tolerance(item),
+        pulls,
         item.error_scale,
     )
     if not item.has_branch:
