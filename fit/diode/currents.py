@@ -9,7 +9,7 @@ import numpy as np
 from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
 from noisebench.fit.diode.explanations import Explanations
 from noisebench.fit.diode.joint import Joint, Spectrum
-from noisebench.fit.diode.model import PARAMETERS, TERMS, Model, parameters_of
+from noisebench.fit.diode.model import BURST_CORNERS, PARAMETERS, TERMS, Model, parameters_of
 from noisebench.fit.diode.screening import Fault, Screened, fault_of, screen
 from noisebench.fit.marquardt import solve
 from noisebench.fit.selection import ExtraTerm, Finding
@@ -19,9 +19,8 @@ from noisebench.fit.significance import RISK_OF_A_TERM, threshold
 _ALLOWANCE = {"low_gamma": -4.0}
 _CLOSE, _ROUGH = 0.3, 1.5  # in χ²
 _PROMISING = 3  # sets of terms that are fitted after each forecast
-_FURTHER = 5.0  # what a branch costs beside another, at a current that hints at it too
+_REBATE = 15.0  # on the cost of a branch at each further current that hints at it too
 _TOO_MANY_TERMS = 5  # together they fit anything; a tolerance that is passed counts as one
-_BURST_CORNERS = (-2.0, -0.7, 0.7, 2.0)
 _ALIKE = 0.4  # as a logarithm
 _TIE = 10.0  # in cost: the data do not decide between two views of the branches
 
@@ -80,12 +79,9 @@ class _Search:
             if (cheapest := min(self.fits, key=self._cost)) == self.kept:
                 break
             self.kept = cheapest
-        prices = [
-            _FURTHER if item.hinted else BRANCH_CHI_SQUARE for item, branch in pairs if branch
-        ]
-        self.cost = (
-            self._cost(self.kept) + sum(prices) + (BRANCH_CHI_SQUARE - _FURTHER) * any(branches)
-        )
+        hints = [item.hinted for item, branch in pairs if branch]
+        price = BRANCH_CHI_SQUARE * len(hints) - _REBATE * (sum(hints) - any(hints))
+        self.cost = self._cost(self.kept) + price
 
     @property
     def best(self) -> Joint:
@@ -105,16 +101,15 @@ class _Search:
             return float(table.chances @ table.holds[:, 0])
 
         return max(
-            (self.best.with_values(burst_corner=corner) for corner in _BURST_CORNERS),
+            (self.best.with_values(burst_corner=corner) for corner in BURST_CORNERS),
             key=burst_chance,
         )
 
     def _promising(self) -> Iterator[frozenset[str]]:
         """By the forecast. That misjudges a term far from zero, so each is also left out."""
         table = self.explanations
-        costs = (
-            table.chi_square + table.unphysical + table.holds @ [t.threshold for t in self.terms]
-        )
+        thresholds = table.holds @ [term.threshold for term in self.terms]
+        costs = table.chi_square + table.unphysical + thresholds
         for row in np.argsort(costs)[:_PROMISING]:
             if costs[row] < costs[table.row(self.kept)]:
                 yield table.named(row)
@@ -133,7 +128,7 @@ class _Search:
             rest = self.fits[self.kept - {term.name}]
             fall = self.fall(term.name)
             moves = np.array([self.best.figure(*f) - rest.figure(*f) for f in table.figures])
-        elif np.diff(table.unphysical[rows])[0] > 0:  # it would stay at its limit
+        elif np.diff(table.unphysical[rows])[0] > _CLOSE:  # it would stay at its limit
             fall, moves = 0.0, 0 * moves
         reach = np.sqrt(moves**2 + np.maximum(np.diff(table.sigmas[rows] ** 2, axis=0)[0], 0))
         places = {
@@ -159,9 +154,9 @@ def _starts(spectra: Sequence[Spectrum]) -> Iterator[Joint]:
     shapes = np.array([(item["excess"], item["corner"]) for item in spectra])
     shapes[:, 1] -= currents
     if all(item.has_branch for item in spectra) and np.ptp(shapes, axis=0).max() > _ALIKE:
-        for one, corner in zip(spectra, shapes[:, 1], strict=True):
-            pairs = zip(spectra, corner + currents, strict=True)
-            yield Joint(tuple(replace(item, x=one.x).with_values(corner=c) for item, c in pairs))
+        for k in sorted({0, len(spectra) // 2, len(spectra) - 1}):
+            pairs = zip(spectra, shapes[k, 1] + currents, strict=True)
+            yield Joint(tuple(replace(a, x=spectra[k].x).with_values(corner=c) for a, c in pairs))
 
 
 def _only(joint: Joint, terms: Collection[str], within: float) -> Joint:
@@ -194,7 +189,7 @@ def _fit(screened: Sequence[Screened], without: Collection[str], risk: float) ->
     best, *others = sorted(tied, key=lambda search: (len(search.kept), search.cost))
     points = conclude(best.best, best.explanations)
     if len(best.kept) + any(point.beyond_tolerance for point in points) >= _TOO_MANY_TERMS:
-        points = [replace(point.unresolved(), low_gamma=None) for point in points]
+        points = [replace(point.unresolved(), low_gamma=None, flat_gamma=None) for point in points]
     for other in others:
         instead = max(sorted(other.kept - best.kept), key=other.fall, default=None)
         for number in np.flatnonzero(np.not_equal(other.branches, best.branches)).tolist():

@@ -10,9 +10,9 @@ from noisebench.core.view import Estimate
 from noisebench.fit.diode.explanations import Explanations
 from noisebench.fit.diode.frontend import Departure
 from noisebench.fit.diode.gamma import gamma_of
-from noisebench.fit.diode.joint import Joint, Spectrum, alone
+from noisebench.fit.diode.joint import Joint, Spectrum
 from noisebench.fit.diode.junction import Junction
-from noisebench.fit.diode.model import BRANCH, FIGURES, INDEX, PULLS, Model
+from noisebench.fit.diode.model import FIGURES, INDEX, PULLS
 from noisebench.fit.marquardt import solve
 from noisebench.fit.significance import threshold
 
@@ -51,11 +51,11 @@ class ExcessFit:
     finding: Finding
     junction: Junction
     departure: Departure
-    low_gamma: Estimate | None  # where it is fitted
-    branch: Branch | None
-    bound: Bound | None
     beyond_tolerance: dict[str, float]  # what the fit moves that far, and by how many σ
     error_scale: float
+    low_gamma: Estimate | None  # where it is fitted
+    branch: Branch | None = None
+    bound: Bound | None = None
     flat_gamma: Estimate | None = None  # where there is no branch, and γ is one over the band
     alternative: str | None = None  # an extra term that explains the excess as well as a branch
 
@@ -63,33 +63,10 @@ class ExcessFit:
         return replace(self, finding="unresolved", branch=None, bound=None, alternative=alternative)
 
 
-def first_fit(model: Model) -> tuple[Joint, Joint]:
-    """With no extra term: the fit that the data choose, and the one with a branch."""
-    plain, (start, *others) = model.starts
-    full = alone(Spectrum(model, start, model.weights(start))).settled(0.1)
-    for start in others:
-        if is_poor(full.spectra[0]):
-            other = solve(alone(replace(full.spectra[0], x=start)), 1, full.chi_square)
-            full = other.settled(0.1) if other.chi_square < full.chi_square - 1 else full
-    return choose(full, replace(full.spectra[0], x=plain)), full
-
-
-def is_poor(item: Spectrum) -> bool:
-    """Whether the fit may be in a false minimum."""
-    return item.error_scale > 1 or bool(_beyond_tolerance(item))
-
-
 def is_buried(item: Spectrum) -> bool:
     """Whether 1/f or burst noise fills the dip under the branch's corner."""
     junction = item.model.parts(item.x)[0]
     return bool(junction.slow_noise(np.array([junction.corner / 10]))[0] >= junction.white)
-
-
-def choose(full: Joint, plain: Spectrum) -> Joint:
-    """`full`, of one current, where its branch is needed."""
-    needed = BRANCH_CHI_SQUARE * full.spectra[0].error_scale ** 2
-    without = solve(alone(plain, full.extra), 0.5, goal=full.chi_square + needed)
-    return full if without.chi_square - full.chi_square > needed else without
 
 
 def conclude(joint: Joint, explanations: Explanations) -> list[ExcessFit]:
@@ -110,7 +87,7 @@ def conclude(joint: Joint, explanations: Explanations) -> list[ExcessFit]:
 def _result(joint: Joint, number: int, explanations: Explanations) -> ExcessFit:
     item = joint.spectra[number]
     junction, departure = item.model.parts(item.x)
-    junction, pulls = replace(junction, white=item.model.nominal.white), _beyond_tolerance(item)
+    junction, pulls = replace(junction, white=item.model.nominal.white), beyond_tolerance(item)
 
     def estimate(figure: str, value: float, unit: str = "") -> Estimate:
         scatter = joint.scatter(figure, number)
@@ -121,16 +98,7 @@ def _result(joint: Joint, number: int, explanations: Explanations) -> ExcessFit:
 
     fitted = any(name in joint.extra for name in FIGURES["gamma"])
     low_gamma = estimate("gamma", junction.low_gamma) if fitted else None
-    fit = ExcessFit(
-        "none found",
-        junction,
-        departure,
-        low_gamma,
-        None,
-        None,
-        pulls,
-        item.error_scale,
-    )
+    fit = ExcessFit("none found", junction, departure, pulls, item.error_scale, low_gamma)
     if not item.has_branch:
         bound = _bound(joint, number)
         flat = (bound and low_gamma) or _flat_gamma(item, explanations, number)
@@ -149,16 +117,11 @@ def _result(joint: Joint, number: int, explanations: Explanations) -> ExcessFit:
 
 def _flat_gamma(item: Spectrum, explanations: Explanations, number: int) -> Estimate | None:
     """By the front end as stated, if γ is flat by that, and else as fitted."""
-    model, limits, (junction, departure) = (
-        item.model,
-        item.model.tolerances,
-        item.model.parts(item.x),
-    )
+    model, limits = item.model, item.model.tolerances
+    junction, departure = model.parts(item.x)
+    level = gamma_of(model.measured, model.nominal).level(limits.current_noise)
     fitted = departure.seen(model.measured), replace(junction, white=model.nominal.white)
-    views = gamma_of(model.measured, model.nominal), gamma_of(*fitted)
-    if not (
-        level := next(filter(None, (view.level(limits.current_noise) for view in views)), None)
-    ):
+    if not (level := level or gamma_of(*fitted).level(limits.current_noise)):
         return None
     by_r_d = 2 * limits.r_d * (model.measured.front_end.amplifiers[0].kind == "voltage")
     shares = [2 * limits.gain, by_r_d, limits.current]
@@ -181,7 +144,7 @@ def _rise_shows(joint: Joint, number: int) -> bool:
     return solve(replace(joint, spectra=spectra), 0.5, goal).chi_square > goal
 
 
-def _beyond_tolerance(item: Spectrum) -> dict[str, float]:
+def beyond_tolerance(item: Spectrum) -> dict[str, float]:
     pulls = abs(item.x[: len(PULLS)])
     if pulls @ pulls < _MOST_PULL:
         return {}
@@ -199,7 +162,7 @@ def _bound(joint: Joint, number: int) -> Bound | None:
         return None
     band = 3 * float(seen.min()), float(seen.max()) / 3
     x = np.tile(item.x, (12, 1))
-    x[:, INDEX[BRANCH[0]]], x[:, INDEX[BRANCH[1]]] = np.log(small), np.log(np.geomspace(*band, 12))
+    x[:, INDEX["excess"]], x[:, INDEX["corner"]] = np.log(small), np.log(np.geomspace(*band, 12))
     effects = np.zeros((len(joint.residuals), len(x)))
     start = sum(len(earlier.weights) for earlier in joint.spectra[:number])
     rows = slice(start, start + len(item.weights))

@@ -25,7 +25,7 @@ class Explanations:
     def __init__(self, fit: Joint, terms: Sequence[str], dispersion: float) -> None:
         from scipy.special import log_ndtr
 
-        self.terms, self.dispersion = terms, dispersion
+        self.terms = terms
         wide = replace(fit, extra=parameters_of(terms))
         downhill = -wide.residuals @ wide.jacobian
         step = wide.covariance @ downhill
@@ -43,28 +43,28 @@ class Explanations:
         ]
         gradients = [wide.gradient(*figure) for figure in self.figures]
         rows = np.vstack([np.eye(len(step))[[*owned]], *gradients])
-        values = (rows @ (wide.values + step))[None]
-        covariance = (rows @ wide.covariance @ rows.T)[None]
+        values, covariance = (rows @ (wide.values + step))[None], rows @ wide.covariance @ rows.T
+        # Of the covariance, only the rows of the parameters that are still to come are kept.
+        variances, ahead = covariance.diagonal()[None], covariance[None, : len(owned)]
         chi_square, freedom = np.array([wide.chi_square - step @ downhill]), np.zeros(1)
         for term in terms:
-            with_it = values, covariance, chi_square, freedom
-            for k, name in ((k, n) for k, (t, n) in enumerate(owned.values()) if t == term):
+            own = [(k, name) for k, (t, name) in enumerate(owned.values()) if t == term]
+            with_it = values, variances, ahead[:, len(own) :], chi_square, freedom
+            for k, name in own:
                 # A burst vanishes by its level, wherever its corner is.
-                rest = fit.spectra[0][name] * (name == "burst_corner")
-                miss, variance = values[:, k] - rest, covariance[:, k, k]
-                follow = covariance[:, k] / variance[:, None]
+                miss = values[:, k] - fit.spectra[0][name] * (name == "burst_corner")
+                row, ahead, variance = ahead[:, 0], ahead[:, 1:], ahead[:, 0, k]
+                follow = row / variance[:, None]
+                values, variances = values - follow * miss[:, None], variances - follow * row
+                ahead = ahead - ahead[:, :, k, None] * follow[:, None]
                 chi_square = chi_square + miss**2 / variance
                 # Savage and Dickey: a term pays for as much of its prior as the data rule out.
                 prior = PARAMETERS[name].prior ** 2
                 prior = prior if prior < math.inf else variance + _USUAL_LEVEL**2
                 freedom = freedom + np.log(variance / prior)
-                values = values - follow * miss[:, None]
-                covariance = covariance - follow[:, :, None] * covariance[:, None, k]
-            without = values, covariance, chi_square, freedom
-            values, covariance, chi_square, freedom = map(
-                np.concatenate, zip(without, with_it, strict=True)
-            )
-        sigmas = np.sqrt(abs(covariance.diagonal(axis1=1, axis2=2)) * dispersion)
+            pairs = zip((values, variances, ahead, chi_square, freedom), with_it, strict=True)
+            values, variances, ahead, chi_square, freedom = map(np.concatenate, pairs)
+        sigmas = np.sqrt(abs(variances) * dispersion)
         self.holds = np.arange(len(values))[:, None] >> np.arange(len(terms)) & 1
         self.chi_square = chi_square / dispersion
         self.values, self.sigmas = values[:, len(owned) :], sigmas[:, len(owned) :]

@@ -72,6 +72,7 @@ FIGURES = {
     "c_add": {"excess": 1, "corner": -1},
     "corner": {"corner": 1},
 }
+BURST_CORNERS = (-2.0, -0.7, 0.7, 2.0)  # where a search for one starts
 _HUM_UNIT = 1e-27  # A²/Hz
 _BURST_BELOW = 150
 _LEAST_CABLE = 0.97  # of what is stated
@@ -174,56 +175,36 @@ class Model:
         residuals = self.residuals(x + steps, weights)
         return np.asarray((residuals[1:] - residuals[0]) / _STEP)
 
-    @cached_property
-    def starts(self) -> tuple[Floats, list[Floats]]:
-        """Without a branch; and with one, the best of a grid in each third of the band, best first.
-
-        Each has its own 1/f level.
-        """
-        grid, left = self._levelled(["flicker"])
-        thirds = np.tile(np.arange(12) // 4, 7)
-        best = (1 + int(np.argmin(np.where(thirds == k, left[1:], np.inf))) for k in range(3))
-        return grid[0], [grid[row] for row in sorted(best, key=lambda row: left[row])]
-
-    @cached_property
-    def burst_starts(self) -> list[Floats]:
-        """For each corner of a burst, the best of the grid; the best three of those.
-
-        A strong burst hides the dip under a branch's corner, and no fit finds it from afar.
-        """
-        found = []
-        for corner in np.arange(*self.limits("burst_corner")) + 0.5:
-            grid, left = self._levelled(["flicker", "burst"], corner)
-            found.append((left[1:].min(), grid[1 + np.argmin(left[1:])]))
-        return [x for _, x in sorted(found, key=lambda pair: pair[0])[:3]]
+    def start(self, burst_corner: float | None = None) -> Floats:
+        """The best of a grid of branches, each with its best 1/f level, and a burst's if asked."""
+        (grid, residuals, shot), f = self._grid, self.measured.frequency
+        forms, x = {"flicker": f.min() / f}, grid.copy()
+        if burst_corner is not None:
+            x[:, INDEX["burst_corner"]] = burst_corner
+            forms["burst"] = 1 / (1 + (f / self.parts(x[0])[0].burst_corner) ** 2)
+        # The white level is free too, or a wrong gain would pass for a branch below the band.
+        effects = shot[:, None] * np.array([np.ones(len(f)), *forms.values()])
+        inverse = np.linalg.pinv(effects @ effects.transpose(0, 2, 1))
+        levels = inverse @ (effects @ residuals[..., None])
+        levels[:, 0], levels[:, 1:] = levels[:, 0].clip(-0.3, 0.3), levels[:, 1:].clip(0)
+        x[:, [INDEX[name] for name in forms]] = levels[:, 1:, 0]
+        return np.asarray(x[np.argmin(np.sum((residuals - np.sum(levels * effects, 1)) ** 2, 1))])
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats, Floats]:
-        """No branch, and then 84 of them: x, the residuals, and what the shot noise adds."""
+        """For 84 branches: x, the residuals, and what the shot noise adds."""
         measured, f = self.measured, self.measured.frequency
-        grid = np.zeros((1 + 7 * 12, len(PARAMETERS)))
-        grid[:, INDEX["excess"]] = [-np.inf, *np.repeat(np.linspace(-2, 4, 7), 12)]
-        grid[1:, INDEX["corner"]] = np.tile(np.log(np.geomspace(f.min(), f.max(), 12)), 7)
+        grid = np.zeros((7 * 12, len(PARAMETERS)))
+        grid[:, INDEX["excess"]] = -np.inf
         weights = self.weights(grid[0])
         # A reading far above the nominal model must not outweigh the rest.
         weights /= np.maximum(abs(measured.density * weights) / measured.averages**0.5, 1)
+        grid[:, INDEX["excess"]] = np.repeat(np.linspace(-2, 4, 7), 12)
+        grid[:, INDEX["corner"]] = np.tile(np.log(np.geomspace(f.min(), f.max(), 12)), 7)
         junction = self.parts(grid)[0]
         terms = measured.front_end.terms(junction.admittance(f))
         residuals = ((measured.density - terms.output(junction.noise(f))) * weights).real
         return grid, residuals, (terms.transfer * self.nominal.white * weights).real
-
-    def _levelled(self, names: list[str], burst_corner: float = 0.0) -> tuple[Floats, Floats]:
-        """The grid with the best levels of those slow noises, and each row's χ²."""
-        (grid, residuals, shot), f = self._grid, self.measured.frequency
-        corner = self.top / _BURST_BELOW * math.exp(burst_corner)
-        forms = {"flicker": f.min() / f, "burst": 1 / (1 + (f / corner) ** 2)}
-        effects = shot[:, None] * np.array([forms[name] for name in names])
-        inverse = np.linalg.pinv(effects @ effects.transpose(0, 2, 1))
-        levels = np.maximum(inverse @ (effects @ residuals[..., None]), 0)
-        grid = grid.copy()
-        grid[:, [INDEX[name] for name in names]] = levels[..., 0]
-        grid[:, INDEX["burst_corner"]] = burst_corner
-        return grid, np.sum((residuals - np.sum(levels * effects, 1)) ** 2, 1)
 
     def _named(self, x: Floats) -> dict[str, Any]:
         named = dict(zip(PARAMETERS, (x if x.ndim == 1 else x[0]).tolist(), strict=True))

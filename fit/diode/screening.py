@@ -8,10 +8,10 @@ import numpy as np
 
 from noisebench.core.arrays import Complexes, Floats
 from noisebench.core.view import Estimate
-from noisebench.fit.diode.excess import choose, first_fit, is_buried, is_poor
+from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, beyond_tolerance, is_buried
 from noisebench.fit.diode.gamma import gamma_of
 from noisebench.fit.diode.joint import Joint, Spectrum, alone
-from noisebench.fit.diode.model import BRANCH, PARAMETERS, PULLS, Model
+from noisebench.fit.diode.model import BRANCH, BURST_CORNERS, PARAMETERS, PULLS, Model
 from noisebench.fit.marquardt import solve
 from noisebench.fit.significance import threshold
 from noisebench.fit.spectrum.bands import band_means, log_bands
@@ -47,9 +47,9 @@ def screen(model: Model) -> Screened | Fault:
         return Fault("open", 0.0)
     if (least := _least_gamma(model)) > _LOUD:
         return Fault("loud", least)
-    first, full = first_fit(model)
+    full = _first_fit(model)
     branched = _loosened(full.spectra[0])
-    loose = choose(branched, branched.spectra[0].without_branch())
+    loose = _simplest(branched)
     (item,) = loose.spectra
     level, margin = item["bias_gamma"], _SIGMAS * loose.sigma("bias_gamma")
     misfit = math.sqrt(np.mean(item.residuals**2 / model.measured.averages))
@@ -59,23 +59,36 @@ def screen(model: Model) -> Screened | Fault:
         return Fault("quiet", math.exp(level))
     if least > _LOW_GAMMA[1] and _is_raised(model, least, item):
         return Fault("loud", least)
-    sure, alone_needed = loose is branched, first is full
+    sure = loose is branched
+    hinted = sure or _simplest(full) is full
     # Among all the terms, a branch that they can stand in for wanders off.
     start = item if sure else replace(full.spectra[0], weights=item.weights)
-    return Screened(item.without_branch(), start, sure, sure or alone_needed, item.error_scale)
+    return Screened(item.without_branch(), start, sure, hinted, item.error_scale)
+
+
+def _first_fit(model: Model) -> Joint:
+    """With a branch and no extra term."""
+    start = model.start()
+    return alone(Spectrum(model, start, model.weights(start))).settled(0.1)
+
+
+def _simplest(full: Joint) -> Joint:
+    """`full` where its branch is needed, and else the fit without one."""
+    (item,) = full.spectra
+    goal = full.chi_square + BRANCH_CHI_SQUARE * item.error_scale**2
+    without = solve(alone(item.without_branch(), full.extra), 0.5, goal)
+    return full if without.chi_square > goal else without
 
 
 def _loosened(full: Spectrum) -> Joint:
-    """With every extra term. A branch that was fitted to some other effect stays with it, so
-    where that may be so, the fit also starts afresh."""
+    """With every extra term. A strong burst hides the dip under a branch's corner, and no fit
+    finds it from afar, so at a sign of one the fit also starts from each corner."""
     best = alone(full, _LOOSE).settled(0.5)
-    if not (is_poor(full) or is_buried(full)):
-        return best
-    # One current alone often fits as well with a burst that is not there, so that must do better.
-    for starts, margin in ((full.model.starts[1], 1), (full.model.burst_starts, threshold(2))):
-        for start in starts:
-            goal = best.chi_square - margin
-            other = solve(alone(replace(best.spectra[0], x=start), _LOOSE), 1, goal)
+    if full.error_scale > 1 or beyond_tolerance(full) or is_buried(full):
+        for corner in BURST_CORNERS:
+            goal = best.chi_square - threshold(2)  # a burst that is not there often does as well
+            start = replace(best.spectra[0], x=full.model.start(corner))
+            other = solve(alone(start, _LOOSE), 1, goal)
             best = other.settled(0.5) if other.chi_square < goal else best
     return best
 
@@ -90,9 +103,9 @@ def fault_of(low_gamma: Estimate) -> Fault | None:
 def _is_raised(model: Model, least: float, loose: Spectrum) -> bool:
     """Whether a branch rises from a γ0 that is too high. A flat γ may be a branch's plateau."""
     raised = replace(model, nominal=replace(model.nominal, white=least * model.nominal.white))
-    start = replace(first_fit(raised)[1].spectra[0], weights=loose.weights)
+    start = replace(_first_fit(raised).spectra[0], weights=loose.weights)
     full = solve(alone(start, [name for name in _LOOSE if "burst" not in name]), 0.5)
-    fit = choose(full, full.spectra[0].without_branch())
+    fit = _simplest(full)
     (item,) = fit.spectra
     lowest = least * math.exp(item["bias_gamma"] - _SIGMAS * fit.sigma("bias_gamma"))
     worse = float(item.residuals @ item.residuals - loose.residuals @ loose.residuals)

@@ -8,9 +8,11 @@ import pytest
 from noisebench.core.view import Estimate
 from noisebench.fit.diode.characterise import Standard, fit_noise, solve_response
 from noisebench.fit.diode.currents import fit_junction
+from noisebench.fit.diode.explanations import Explanations
 from noisebench.fit.diode.frontend import Amplifier, FrontEnd, Measured
 from noisebench.fit.diode.gamma import banded_error_scale, gamma_of, judge_cell
 from noisebench.fit.diode.impedance import fit_impedance
+from noisebench.fit.diode.joint import Joint, Spectrum, alone
 from noisebench.fit.diode.junction import (
     Junction,
     current_exponent,
@@ -18,7 +20,7 @@ from noisebench.fit.diode.junction import (
     rc_cell,
     shot_noise,
 )
-from noisebench.fit.diode.model import INDEX, PARAMETERS, TERMS, Model, Tolerances
+from noisebench.fit.diode.model import INDEX, PARAMETERS, TERMS, Model, Tolerances, parameters_of
 from noisebench.fit.spectrum.blocks import Block
 from tests.analysis.diode import circuits
 from tests.analysis.diode.circuits import CABLE, FOUR_KT, KELVIN
@@ -194,3 +196,17 @@ def test_the_exponent_of_r_add_is_a_weighted_lines():
         np.log(currents), np.log(values), 1, w=1 / relative, cov="unscaled"
     )
     assert (found.value, found.sigma) == pytest.approx((line[0], covariance[0, 0] ** 0.5))
+
+
+@pytest.mark.parametrize("terms", [(), ("gain",), ("cable_loss", "roll_off")])
+def test_a_set_of_terms_is_foreseen_as_its_own_fit_gives_it(terms):
+    noisy = model(branch_reading() * np.random.default_rng(3).gamma(400, 1 / 400, len(F)))
+    plain = alone(Spectrum(noisy, x := noisy.start(), noisy.weights(x))).settled()
+    table = Explanations(plain, ["gain", "cable_loss", "roll_off", "ideality"], 1.0)
+    own = Joint(plain.spectra, parameters_of(terms))
+    step = own.covariance @ own.jacobian.T @ own.residuals
+    row, k, by = table.row(terms), table.figures.index(("r_add", 0)), own.gradient("r_add", 0)
+    assert table.values[row, k] == pytest.approx(by @ (own.values - step), abs=1e-6)
+    assert table.sigmas[row, k] == pytest.approx((by @ own.covariance @ by) ** 0.5, rel=1e-6)
+    left = own.residuals - own.jacobian @ step
+    assert table.chi_square[row] == pytest.approx(left @ left, abs=1e-4)
