@@ -5,18 +5,29 @@ python -m benchmarks.spot
 
 import contextlib
 import tempfile
+import time
 from unittest import mock
 
 import numpy as np
 
+from noisebench.bench.events import Controls
 from noisebench.bench.noise_figure import receiver
 from noisebench.drivers.questions import Answer
 from tests.support import ScriptedOperator, play
 
+BENCHES = {
+    "8970B and 4156": ("demo-nf", {"instruments.bias.driver": "4156"}),
+    "8970B and 4145": ("demo-nf", {}),
+    "N8975A and 4145": ("demo-nf", {"instruments.noise_meter.driver": "n8975a"}),
+    "`demo-nf-analyzer`": ("demo-nf-analyzer", {}),
+}
+
 
 def seconds(demo, settings):
-    """From answer to prompt: a first reading, a repeat, one of five in a row; and the meter's."""
-    asked, meter, clocks, read = [], [], [], receiver.Receiver._read
+    """The meter's; and from answer to prompt, a repeat while the bias is held, and one after."""
+    asked, answered, meter, clocks, read = [], [], [], [], receiver.Receiver._read
+    controls = Controls()
+    controls.ticks = True
 
     def timed(self, *arguments, **options):
         clocks.append(clock := self._run.clock)
@@ -28,26 +39,23 @@ def seconds(demo, settings):
     def reply(question):
         if question.fields:
             asked.append(clocks[0].now())
-            return Answer(["measure", "measure", "several", "end"][len(asked) - 1], {"ib": "30u"})
+            while len(asked) == 3 and controls.alarm:
+                time.sleep(0.1)
+                controls.tick()
+            answered.append(clocks[0].now())
+            return Answer("measure" if len(asked) < 4 else "end", {"ib": "30u"})
         return None
 
-    settings = {"noise_figure.spot": "true", "noise_figure.through_max_age": "1u", **settings}
+    spot = {"noise_figure.spot": "true", "noise_figure.through_max_age": "1u"}
+    settings = {"noise_figure.ib": "[]", **spot, **settings}
     with mock.patch.object(receiver.Receiver, "_read", timed):
-        play(demo, {"noise_figure.ib": "[]", **settings}, operator=ScriptedOperator(reply))
-    first, again, five = np.diff(asked)
-    return first, again, five / 5, np.mean(meter[-6:]) + receiver._SETTLING_TIME
+        play(demo, settings, operator=ScriptedOperator(reply), controls=controls)
+    _, held, later = np.subtract(asked[1:], answered[:-1])
+    return meter[-1] + receiver._SETTLING_TIME, held, later
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for demo, settings in (
-            ("demo-nf", {}),
-            ("demo-nf", {"instruments.bias.driver": "4156"}),
-            ("demo-nf", {"instruments.noise_meter.driver": "n8975a"}),
-            ("demo-nf-analyzer", {}),
-        ):
-            first, again, in_a_row, own = seconds(demo, settings)
-            print(
-                f"{demo} {' '.join(settings.values())}: first {first:.2f} s, again {again:.2f} s,"
-                f" the meter {own:.2f} s: {again / own:.2f} ×, and {in_a_row / own:.2f} in a row"
-            )
+        for name, bench in BENCHES.items():
+            own, held, later = seconds(*bench)
+            print(f"| {name} | {own:.1f} s | {held / own:.2f} × | {later / own:.2f} × |")

@@ -55,6 +55,7 @@ class Question:
     readout: tuple[tuple[str, str, str], ...] = ()  # (label, number, unit), shown large
     validate: Callable[[Answer], object] | None = None  # raises InputError to ask again
     error: str = ""  # why the last answer was refused
+    holds_bias_for: float | None = None  # seconds, after which it goes off and the question stands
 
     @property
     def rewires(self) -> bool:

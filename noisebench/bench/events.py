@@ -1,8 +1,9 @@
 """What passes between a run and whoever watches it."""
 
 import threading
+import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Protocol
@@ -109,6 +110,16 @@ class Controls:
         self.wishes: deque[str] = deque(maxlen=8)  # keys that only some procedures heed
         self.point_under_way = False
         self.answer_under_bias = False  # whether the question being asked keeps a remote source on
+        self.ticks = False  # whether the operator calls `tick` all the while that it asks
+        self.alarm: tuple[float, Callable[[], None]] | None = None  # by `time.monotonic`
+
+    def tick(self) -> bool:
+        """On the run's thread: do what has fallen due during a question, and say if any had."""
+        if not self.alarm or time.monotonic() < self.alarm[0]:
+            return False
+        action, self.alarm = self.alarm[1], None
+        action()
+        return True
 
     def stop(self, reason: Stopped) -> None:
         self.stopped = self.stopped or reason

@@ -149,6 +149,8 @@ def test_spot_mode_comes_first_and_the_arrows_step_the_current():
         await desk.until("Reading 1 is stored", confirming=True)
         await desk.press("up")
         assert "10 µA" in await desk.until("Reading 2 is stored")
+        await desk.until("BIAS ON 20 µA")
+        await desk.until(lambda: "BIAS ON 20 µA" not in desk.screen())  # with no key
         await desk.press("e")
         assert "COMPLETE" in await desk.until("Stored in")
 

@@ -9,7 +9,7 @@ from noisebench.tui.plain.operator import PlainOperator
 class NotebookOperator(PlainOperator):
     def __init__(self, controls: Controls, quiet: bool) -> None:
         super().__init__(controls)
-        self._quiet = quiet
+        self._quiet, controls.ticks = quiet, False
 
     def notify(self, event: Event) -> None:
         if not self._quiet or (isinstance(event, Note) and event.warning):

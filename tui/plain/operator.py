@@ -19,7 +19,7 @@ _BLOCKED_AFTER = 0.2  # s
 
 class PlainOperator:
     def __init__(self, controls: Controls) -> None:
-        self._controls = controls
+        self._controls, controls.ticks = controls, True
         self._last: dict[type, str] = {BiasState: "Bias off"}
         self._unsaid: deque[str] = deque()
         self._lock = threading.Lock()
@@ -70,6 +70,8 @@ class PlainOperator:
         while not line.endswith(b"\n"):
             if self._controls.stopped:
                 raise self._controls.stopped
+            if self._controls.tick():  # which has written over the prompt
+                self._say(prompt, end="")
             try:
                 if not select.select([0], [], [], 0.1)[0]:
                     continue

@@ -78,6 +78,7 @@ class Host(contextlib.ExitStack):
         super().__init__()
         self._placed = placed
         self._controls, self._operator = controls, operator
+        controls.ticks |= operator is None
         self._server = Server(self._obey, self._look)
         self._takes_signals = operator and threading.current_thread() is threading.main_thread()
         self._present: Present | None = None
@@ -162,6 +163,7 @@ class Host(contextlib.ExitStack):
         choices = [choice.name for choice in question.choices]
         asked = time.monotonic()
         while not self._controls.stopped:
+            self._controls.tick()
             silence = self._server.silence
             away = silence is None or min(silence, time.monotonic() - asked) > _AWAY_AFTER
             if away and self._controls.answer_under_bias:

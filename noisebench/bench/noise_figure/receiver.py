@@ -55,6 +55,7 @@ class Receiver:
         self._profile, self._plan, self._run = profile, profile.noise_figure, run
         self._meter = noise_meter(run, self._plan.patience())
         self._configured = False
+        self._settled = False  # at the levels that were set last
         self._manual = run.station.job.instruments["noise_meter"].spec.manual
         self._memory = ThroughMemory(profile)
         # A calibration holds only at the gain that it was made with.
@@ -178,9 +179,13 @@ class Receiver:
     def set_bias(self, ib: float, vce: float | None = None) -> tuple[Reading, Reading]:
         """Returns the base's reading and the collector's."""
         bias, sign = self._run.bias, self._profile.device.kind.control.sign
-        bias.voltage("collector", sign * (vce or self._plan.vce))
-        bias.current("base", sign * ib)
-        self._run.clock.sleep(_SETTLING_TIME)
+        volts, amps = sign * (vce or self._plan.vce), sign * ib
+        if not (self._settled and bias.holds("collector", volts) and bias.holds("base", amps)):
+            self._settled = False
+            bias.voltage("collector", volts)
+            bias.current("base", amps)
+            self._run.clock.sleep(_SETTLING_TIME)
+            self._settled = True
         return bias.read("base"), bias.read("collector")
 
     def measure(self, ib: float, vce: float | None = None) -> Data:

@@ -17,40 +17,44 @@ from noisebench.drivers.questions import Choice, Field, Question
 from noisebench.store.journal import MAIN_TABLE
 
 _FIRST_CURRENT = 10e-6
+HOLD = 3.0  # seconds of bias after a reading: ramps take up to half as long as the meter
 _LADDER = [step * 10.0**power for power in range(-9, 1) for step in (1, 2, 5)]
 _MEASURE, _UP, _DOWN = (
     Choice("measure", "Measure"),
     Choice("up", "Higher", "+"),
     Choice("down", "Lower", "-"),
 )
-_IN_A_ROW, _SEVERAL = 5, Choice("several", "Five times", "f")  # with no ramps between
+_IN_A_ROW, _SEVERAL = 5, Choice("several", "Five times", "f")
 _DROP, _END = Choice("drop", "Drop last", "x"), Choice("end", "End", "e")
+_HANDS_OFF = f"The bias may outlast a reading by {HOLD:g} s. Lift no probe under BIAS ON."
 
 
 def choose_currents(run: Run, measure: Callable[[float], Data]) -> None:
-    """The bias is off at every prompt."""
+    """The bias outlasts a good reading by `HOLD`, and is off at every other prompt."""
     most = run.profile.limits.base_current
-    ib, error = min(_FIRST_CURRENT, most), ""
+    remote = run.station.source and run.station.source.needs_ramp
+    ib, error, measured = min(_FIRST_CURRENT, most), "", False
     while True:
         readings = _readings(run)
         run.show(_table(readings))
+        # After a rejected reading, hands go to the probes.
+        held = remote and measured and readings and not readings[-1].reason
+        question = replace(_question(ib, readings), error=error, holds_bias_for=HOLD if held else 0)
         try:
-            answer = run.ask(replace(_question(ib, readings), error=error))
+            answer = run.ask(question)
         except Stopped as stop:
             if readings and stop.code == "stopped-by-operator":  # one more way to say End
                 return
             raise
-        typed, error = answer.number("ib"), ""
+        typed, error, measured = answer.number("ib"), "", False
         if answer.choice == _END.name:
             return
         if answer.choice == _DROP.name:
             run.drop(run.folder.keys(MAIN_TABLE)[-1:])
         elif 0 < typed <= most * (1 + 1e-9):
-            ib = _stepped(typed, answer.choice, most)
-            for left in reversed(range(_IN_A_ROW if answer.choice == _SEVERAL.name else 1)):
+            ib, measured = _stepped(typed, answer.choice, most), True
+            for _ in range(_IN_A_ROW if answer.choice == _SEVERAL.name else 1):
                 rows = measure(ib)
-                if not left:
-                    run.bias.off()
                 run.record(run.numbered(format_quantity(ib, "A", 6)), rows)
                 run.show(_table(_readings(run)))
         else:
@@ -85,7 +89,7 @@ def _table(readings: list[Point]) -> Table:
 def _question(ib: float, readings: list[Point]) -> Question:
     question = Question(
         "Spot measurement",
-        "Type a base current, or step it. The bias is on only while the meter reads.",
+        f"Type a base current, or step it. {_HANDS_OFF}",
         fields=(Field("ib", "I_b", "A", format_quantity(ib, "A", 6)),),
         choices=(_MEASURE, _UP, _DOWN, _SEVERAL, *([_DROP] if readings else []), _END),
         unattended=_END.name,
@@ -97,7 +101,7 @@ def _question(ib: float, readings: list[Point]) -> Question:
     return replace(
         question,
         title=f"Reading {len(readings)} is stored: {currents}",
-        text=f"Rejected: {REASONS[point.reason][0]}" if point.reason else "",
+        text=f"Rejected: {REASONS[point.reason][0]}" if point.reason else _HANDS_OFF,
         readout=(
             ("NF", _figure(reading.nf_db, 2), "dB"),
             ("G", _figure(reading.gain_db, 1), "dB"),

@@ -1,6 +1,7 @@
 """Putting a question to an operator, who may not be there."""
 
 import contextlib
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -39,8 +40,13 @@ class Rewiring:
 
 def answer_to(question: Question, operator: Operator, controls: Controls, bias: Bias) -> Answer:
     """One that will do. Nothing waits for it under bias, unless somebody is there."""
+    hold = question.holds_bias_for
+    if hold is not None and not (hold and controls.ticks):
+        bias.off()
+    until = time.monotonic() + (hold or 0)
     while True:
-        controls.answer_under_bias = bias.remote
+        controls.alarm = (until, bias.off) if hold and bias.remote else None
+        controls.answer_under_bias = bias.remote and not controls.alarm
         try:
             answer = operator.ask(question)
         except NobodyThere:
@@ -50,7 +56,7 @@ def answer_to(question: Question, operator: Operator, controls: Controls, bias: 
             answer_to(_LEFT_ALONE, operator, controls, bias)
             raise RedoPoint from None
         finally:
-            controls.answer_under_bias = False
+            controls.answer_under_bias, controls.alarm = False, None
         try:
             return question.checked(answer)
         except InputError as error:

@@ -68,8 +68,8 @@ class Bias:
             self._require(terminal, volts, self._limits.forward_voltage, "V", "forward")
         self._ramp(terminal, _Level("V", volts, most_amps))
 
-    def holds(self, terminal: Terminal, volts: float) -> bool:
-        return (level := self._levels.get(terminal)) is not None and level.value == volts
+    def holds(self, terminal: Terminal, value: float) -> bool:
+        return (level := self._levels.get(terminal)) is not None and level.value == value
 
     def current(self, terminal: Terminal, amps: float, through: float = 0.0) -> None:
         most_volts, most_amps = self._most(terminal)

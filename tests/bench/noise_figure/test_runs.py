@@ -1,6 +1,7 @@
 """Whole runs on the simulated bench."""
 
 import itertools
+import os
 import time
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from noisebench.bench.events import BiasState, Controls
+from noisebench.bench.noise_figure import spot as spot_mode
 from noisebench.bench.profile.library import SHIPPED
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.running.session import Request, execute
@@ -15,6 +17,7 @@ from noisebench.core.errors import InputError, Stopped
 from noisebench.core.view import Analysis
 from noisebench.drivers.questions import Answer
 from noisebench.store.folder import RunFolder
+from noisebench.tui.plain.operator import PlainOperator
 from tests.analysis.noise_figure import devices
 from tests.analysis.noise_figure.support import column, fit, told
 from tests.support import ScriptedOperator, cli, play
@@ -183,6 +186,37 @@ def test_spot_mode_stores_every_reading_that_is_not_dropped():
     shown, last = [float(number) for _, number, _ in seen[-1].readout], points[-1]
     assert shown == pytest.approx([last["nf_dB"], last["gain_dB"], last["rbb_ohm"]], abs=0.051)
     assert cli("spot", "demo-nf", "--yes").code == 2
+
+
+def test_spot_mode_holds_the_bias_only_after_a_good_reading_and_not_for_long(monkeypatch):
+    typed = ["30u\n\n", "\n\n", "", "\n\n", "\nx\n", "1n\n\n", "\ne\n"]  # nothing at the third
+    live, asked, (keys, keyboard), stdin = [False], [], os.pipe(), os.dup(0)
+
+    class Typist(PlainOperator):
+        def ask(self, question):
+            if not question.fields:
+                return question.default_answer()
+            asked.append((live[-1], live.count(False)))
+            os.write(keyboard, typed.pop(0).encode())
+            return super().ask(question)
+
+        def notify(self, event):
+            if isinstance(event, BiasState) and bool(event.levels) != live[-1]:
+                live.append(bool(event.levels))
+                if len(live) == 3:
+                    os.write(keyboard, typed.pop(0).encode())
+
+    monkeypatch.setattr(spot_mode, "HOLD", 0.3)
+    os.dup2(keys, 0)
+    try:
+        controls, settings = Controls(), {"noise_figure.spot": "true", "noise_figure.ib": "[]"}
+        played = play("demo-nf", settings, operator=Typist(controls), controls=controls)
+    finally:
+        os.dup2(stdin, 0)
+        for descriptor in (keys, keyboard, stdin):
+            os.close(descriptor)
+    assert asked == [(False, 1), (True, 1), (True, 1), (True, 2), (False, 3), (False, 4)]
+    assert column(played.result, "rbb_ohm")[:2] == pytest.approx([40.5] * 2, rel=0.03)
 
 
 def test_the_template_needs_the_bench_s_own_enr_table():
