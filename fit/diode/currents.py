@@ -3,12 +3,13 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, ExcessFit, conclude
+from noisebench.fit.diode.excess import BRANCH_CHI_SQUARE, Branch, ExcessFit, conclude
 from noisebench.fit.diode.explanations import Explanations
-from noisebench.fit.diode.joint import Joint, Spectrum
+from noisebench.fit.diode.joint import Joint
 from noisebench.fit.diode.model import BURST_CORNERS, PARAMETERS, TERMS, Model, parameters_of
 from noisebench.fit.diode.screening import Fault, Screened, fault_of, screen
 from noisebench.fit.marquardt import solve
@@ -22,7 +23,7 @@ _PROMISING = 3  # sets of terms that are fitted after each forecast
 _REBATE = 15.0  # on the cost of a branch at each further current that hints at it too
 _TOO_MANY_TERMS = 5  # together they fit anything; a tolerance that is passed counts as one
 _ALIKE = 0.4  # as a logarithm
-_TIE = 10.0  # in cost: the data do not decide between two views of the branches
+_TIE = 10.0  # in cost: the data do not decide between two explanations
 
 
 @dataclass(frozen=True)
@@ -55,19 +56,13 @@ class _Search:
     """For the terms that cost least, with a branch at given currents: χ² and their thresholds."""
 
     def __init__(
-        self,
-        screened: Sequence[Screened],
-        branches: Sequence[bool],
-        terms: Sequence[ExtraTerm],
-        dispersion: float,
+        self, start: Joint, hinted: Sequence[bool], terms: Sequence[ExtraTerm], dispersion: float
     ):
-        self.branches, self.terms, self.dispersion = branches, terms, dispersion
-        pairs = list(zip(screened, branches, strict=True))
-        spectra = [item.branched if branch else item.plain for item, branch in pairs]
+        self.terms, self.dispersion = terms, dispersion
+        self.branches = [item.has_branch for item in start.spectra]
         # Where several effects act, the term that does best alone is often none of them.
         self.kept = frozenset(term.name for term in terms)
-        starts = (_only(start, self.kept, _ROUGH) for start in _starts(spectra))
-        self.fits = {self.kept: min(starts, key=lambda fit: fit.chi_square)}
+        self.fits = {self.kept: _only(start, self.kept, _ROUGH)}
         while True:
             here = self._with_likeliest_corner()
             self.explanations = Explanations(here, [t.name for t in terms], dispersion)
@@ -79,7 +74,7 @@ class _Search:
             if (cheapest := min(self.fits, key=self._cost)) == self.kept:
                 break
             self.kept = cheapest
-        hints = [item.hinted for item, branch in pairs if branch]
+        hints = list(compress(hinted, self.branches))
         price = BRANCH_CHI_SQUARE * len(hints) - _REBATE * (sum(hints) - any(hints))
         self.cost = self._cost(self.kept) + price
 
@@ -144,16 +139,17 @@ class _Search:
         )
 
 
-def _starts(spectra: Sequence[Spectrum]) -> Iterator[Joint]:
+def _starts(screened: Sequence[Screened], branches: Sequence[bool]) -> Iterator[Joint]:
     """Each current as it was fitted alone. That may be a false minimum, so where they differ,
     also all like one of them, with R_add ∝ 1/I."""
+    spectra = [a.branched if b else a.plain for a, b in zip(screened, branches, strict=True)]
     shared = (name for name, parameter in PARAMETERS.items() if parameter.shared)
     middle = {name: float(np.median([item[name] for item in spectra])) for name in shared}
     yield Joint(tuple(spectra)).with_values(**middle)
     currents = np.log([item.model.nominal.white for item in spectra])
     shapes = np.array([(item["excess"], item["corner"]) for item in spectra])
     shapes[:, 1] -= currents
-    if all(item.has_branch for item in spectra) and np.ptp(shapes, axis=0).max() > _ALIKE:
+    if all(branches) and np.ptp(shapes, axis=0).max() > _ALIKE:
         for k in sorted({0, len(spectra) // 2, len(spectra) - 1}):
             pairs = zip(spectra, shapes[k, 1] + currents, strict=True)
             yield Joint(tuple(replace(a, x=spectra[k].x).with_values(corner=c) for a, c in pairs))
@@ -164,6 +160,13 @@ def _only(joint: Joint, terms: Collection[str], within: float) -> Joint:
     absent = set(parameters_of(TERMS.keys() - set(terms))) - {"burst_corner"}
     spectra = joint.with_values(**dict.fromkeys(absent, 0.0)).spectra
     return solve(Joint(spectra, parameters_of(terms)), within)
+
+
+def _differ(one: Joint, other: Joint, number: int, branch: Branch) -> bool:
+    return any(
+        abs(one.figure(name, number) - other.figure(name, number)) > 3 * e.sigma / e.value
+        for name, e in (("r_add", branch.r_add), ("c_add", branch.c_add))
+    )
 
 
 def _fit(screened: Sequence[Screened], without: Collection[str], risk: float) -> JunctionFit:
@@ -183,7 +186,8 @@ def _fit(screened: Sequence[Screened], without: Collection[str], risk: float) ->
     views = {hinted, (any(hinted),) * len(hinted)}
     if not any(item.sure for item in screened):
         views.add((False,) * len(hinted))
-    searches = [_Search(screened, view, terms, dispersion) for view in sorted(views)]
+    starts = (start for view in sorted(views) for start in _starts(screened, view))
+    searches = [_Search(start, hinted, terms, dispersion) for start in starts]
     least = min(search.cost for search in searches)
     tied = (search for search in searches if search.cost < least + _TIE)
     best, *others = sorted(tied, key=lambda search: (len(search.kept), search.cost))
@@ -192,7 +196,10 @@ def _fit(screened: Sequence[Screened], without: Collection[str], risk: float) ->
         points = [replace(point.unresolved(), low_gamma=None, flat_gamma=None) for point in points]
     for other in others:
         instead = max(sorted(other.kept - best.kept), key=other.fall, default=None)
-        for number in np.flatnonzero(np.not_equal(other.branches, best.branches)).tolist():
-            points[number] = points[number].unresolved(None if other.branches[number] else instead)
+        for number, point in enumerate(points):
+            if other.branches[number] != best.branches[number]:
+                points[number] = point.unresolved(None if other.branches[number] else instead)
+            elif point.branch and _differ(best.best, other.best, number, point.branch):
+                points[number] = point.unresolved()
     found = [number for number, point in enumerate(points) if point.branch]
     return JunctionFit(points, [best.finding(term, found) for term in terms])

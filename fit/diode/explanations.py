@@ -13,7 +13,7 @@ import numpy as np
 from noisebench.fit.diode.joint import Joint
 from noisebench.fit.diode.model import FIGURES, PARAMETERS, TERMS, parameters_of
 
-_ODDS = 0.2  # that a bench has any one effect, before the data
+_ODDS = 0.3  # that a bench has any one effect, before the data
 _FARTHEST = 30.0
 _USUAL_LEVEL = 10.0  # stands for the prior of hum and bursts, which may be of any size
 _BEYOND_3_SIGMA = 1e-3  # under a normal error's 0.27 %, as a junction has many figures

@@ -127,6 +127,13 @@ def test_effects_that_hide_each_other_are_within_the_sigma(effects):
         assert abs(found.value - device.v_add / current) < 3 * found.sigma < 0.4 * found.value
 
 
+def test_a_low_corner_under_1_f_noise_is_found_with_the_help_of_the_other_currents():
+    effects = {"currents": (102e-9, 205e-9, 409e-9), "v_add": 0.0205, "c_add": 3e-9}
+    _, analysis = analysed(**VOLTAGE | effects, flicker_corner=60)
+    for point in analysis.result["points"]:
+        assert point["c_add_F"] == pytest.approx(3e-9, rel=0.15, abs=0)
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_capacitance_that_the_data_hardly_fix_is_not_below_zero(seed):
     device = Ordinary(currents=(40e-9,), spans=(25600,), c_add=100e-12, averages=100)
