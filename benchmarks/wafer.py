@@ -8,8 +8,10 @@ import time
 from pathlib import Path
 
 import noisebench
+from benchmarks.bench_phases import phases, print_phases, statistical_limit
 from noisebench.bench.profile.load import load_job
 from noisebench.results.outcome import elapsed_bench_time
+from noisebench.results.stored import open_outcome
 from noisebench.store.folder import RunFolder
 
 DAMAGE = {"sim.sites.X3Y1.open": "1", "sim.sites.X1Y3.short": "1"}
@@ -20,7 +22,8 @@ def play(driver: str, seed: int, damaged: bool, out: Path) -> bool:
     settings = {"instruments.prober.driver": driver, "sim.seed": str(seed)}
     settings |= DAMAGE if damaged else {}
     job, started = load_job("demo-wafer", settings), time.process_time()
-    outcome = noisebench.run_profile("demo-wafer", settings, out=out, yes=True)
+    with phases() as spent:
+        outcome = noisebench.run_profile("demo-wafer", settings, out=out, yes=True)
     result, sim = outcome.analysis.result, job.profile.sim
     found = result["statistics"]["kf"]
     done = [site for site in result["sites"] if site["status"] == "complete"]
@@ -42,6 +45,9 @@ def play(driver: str, seed: int, damaged: bool, out: Path) -> bool:
         f"{statistics.mean(later) / first:.2f}, with a check {max(later) / first:.2f}); "
         f"{len(result['warnings'])} warnings; {time.process_time() - started:.0f} CPU-s"
     )
+    if not damaged:
+        results = (open_outcome(out / site["folder"]).analysis.result for site in done[1:])
+        print_phases(spent[1:], later, [statistical_limit(own, (8.0, 12800.0)) for own in results])
     right_names = named == ({"X3Y1": "open", "X1Y3": "short"} if damaged else {})
     quick = statistics.mean(later) <= _MOST_SHARE * first
     return outcome.status == "complete" and all(held) and right_names and quick

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from noisebench.drivers.facts import Trial
-from noisebench.drivers.roles import NoisePower, Response, SpectrumSetup, TimeRecord
+from noisebench.drivers.roles import AmplifierRange, NoisePower, Response, SpectrumSetup, TimeRecord
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,13 @@ class Capabilities:
     paced: Callable[[SpectrumSetup], SpectrumSetup] = lambda setup: setup
     response: Callable[[float, float, float], Response] | None = None
     capture: Callable[[float, float], TimeRecord] | None = None
+    quick_level: Callable[[int, float | None], float] | None = None
     band_in_use: float = 0.0  # of the 16-bit record being read: its top frequency over its rate
     # Of an amplifier:
     kind: str = ""  # "current" or "voltage"; empty where only a built driver tells
     clear_overload: Callable[[], None] = lambda: None
+    change_gain: Callable[[AmplifierRange], None] | None = None
+    restate: Callable[[float], None] = lambda offset: None
     set_bias: Callable[[float], None] | None = None
     learn_signs: Callable[[float, Callable[[], float]], bool] | None = None
     has_offset: bool = True

@@ -21,6 +21,7 @@ class RecordedSetup(SpectrumSetup):
 class RecordedSpectrum(Spectrum):
     floor_share: float = 0.0  # of what was read, the analyzer's own noise, which is taken out
     record: TimeRecord | None = None  # the longest that went into it, of its last channel
+    level: float | None = None  # that channel's DC, as the last record ended
     # For a fit that can weigh it: that channel with the analyzer's own 1/f noise left in, and
     # that noise.
     with_own_flicker: tuple[Floats, Floats] | None = None
@@ -32,9 +33,6 @@ class Recorder(Protocol):
         self, setups: Sequence[SpectrumSetup], watch: Watch | None = None
     ) -> Sequence[Spectrum]:
         """All at once. Each has its count of averages, and what more the records hold."""
-
-    def dc_voltage(self, channel: int = 1, near: float | None = None) -> float:
-        """It ranges by trial records, and begins at `near`."""
 
 
 def averaged_down(record: TimeRecord, interval: float) -> TimeRecord:

@@ -59,6 +59,11 @@ def with_own_flicker(spectrum: Spectrum) -> tuple[Floats, Floats | float]:
     return spectrum.density, 0.0
 
 
+def level_of(spectrum: Spectrum) -> float | None:
+    """The DC as its record ended, where the analyzer tells."""
+    return spectrum.level if isinstance(spectrum, RecordedSpectrum) else None
+
+
 def kept_record(spectrum: Spectrum, span: float, duration: float) -> TimeRecord | None:
     """The record that a spectrum was made from, if it can stand for a capture like this."""
     record = spectrum.record if isinstance(spectrum, RecordedSpectrum) else None

@@ -116,7 +116,9 @@ def test_without_a_low_pass_it_samples_fast_enough(name, faults):
 @both
 def test_its_own_floor_is_measured_and_taken_out(name):
     weak = 60e-9**2
-    driver = fed(scope(name, low_pass="60 kHz"), lambda f: np.full(len(f), weak))
+    # Its usual 1/f noise is known to 7 %, which alone would move this level by 3 %.
+    bench = scope(name, "own-flicker:0.5", low_pass="60 kHz")
+    driver = fed(bench, lambda f: np.full(len(f), weak))
     spectrum = driver.spectrum(SpectrumSetup(25600, 60, overlap=0.5))
     assert spectrum.floor_share > 0.08
     assert level(spectrum, weak) == pytest.approx(1, abs=0.035) and spectrum.density.min() > 0

@@ -143,6 +143,8 @@ class _Panel(Driver):
             return 0.0
         if self.has_vernier:
             code = next(code for code in range(30) if _step(code) >= abs(amps) * (1 - 1e-9))
+            if self._state.offset_vernier and self._state.offset_code == code + 1:
+                code += 1  # a new level costs five commands, and a moment without the offset
             vernier = round(1000 * amps / _step(code))
         else:
             code = min(range(30), key=lambda code: abs(_step(code) - abs(amps)))
@@ -180,8 +182,9 @@ class SR570(_Panel, Listener):
 
     def make_safe(self) -> None:
         self._state = replace(self._state, bias_mv=0, offset_vernier=0)
-        self._in_step = False
+        before, self._in_step = self._in_step, False
         self._tell_all("IOON 0", "BSON 0", "BSLV 0")
+        self._in_step = before
 
     def select(self, setting: AmplifierRange) -> None:
         # Nothing can be read back, so all is sent again, the gain twice. The offset is set anew
@@ -191,6 +194,18 @@ class SR570(_Panel, Listener):
         if setting == self.ranges[0] or not self._in_step:
             commands += ["IOON 0"] * bool(state.offset_vernier) + self._offset_commands(state)
         self._send(*_MODES, *commands, commands[0])
+
+    def change_gain(self, setting: AmplifierRange) -> None:
+        if not self._in_step:
+            return self.select(setting)
+        self._state = replace(self._state, sensitivity_code=_CODE_OF_GAIN[setting.gain])
+        return self._send(*_commands(self._state)[:1] * 2)
+
+    def restate(self, offset: float) -> None:
+        self._send(*_MODES)
+        self._in_step = False
+        self._state = replace(self._state, offset_code=0)  # so that it takes the finest level
+        self.set_offset(offset)
 
     def _change_to(self, state: _State) -> None:
         old, self._state = self._state, state

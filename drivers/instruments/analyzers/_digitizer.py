@@ -91,6 +91,7 @@ class Digitizer(Remote):
         self._known: dict[str, str | float] = {}  # settings that were read back, by header
         self._rates: dict[float, float] = {}  # as they came, by points a second of screen
         self._last_checksum = 0
+        self._ready_at = -math.inf  # after a change of the timebase
         self._keeps_second_channel = False
 
     def prepare(self) -> None:
@@ -108,6 +109,7 @@ class Digitizer(Remote):
         self, seconds: float, depth: int, verticals: Sequence[Vertical], grounded: bool = False
     ) -> list[Trace]:
         """One trace for each of `verticals`, from channel 1 on, all taken at the same time."""
+        self.set_timebase(seconds)
         for number, vertical in enumerate(verticals, 1):
             self._set_channel(number, vertical, grounded)
         if len(verticals) == 1 and not self._keeps_second_channel:  # it would halve the memory
@@ -116,7 +118,8 @@ class Digitizer(Remote):
         self.link.write(
             f":TRIG:EDGE:LEV {verticals[0].centre + DIVISIONS * verticals[0].scale:.9g}"
         )
-        self._set_time(seconds, depth)
+        self._set_depth(depth)
+        self._clock.sleep(max(self._ready_at - self._clock.now(), 0.0))
         for _ in range(_ATTEMPTS):
             self._acquire(depth / self.rate(seconds, depth))
             traces = [self._read(number, vertical) for number, vertical in enumerate(verticals, 1)]
@@ -226,7 +229,11 @@ class Digitizer(Remote):
         """Of a channel that has just been switched on: no probe, and 1 MΩ."""
 
     @abstractmethod
-    def _set_time(self, seconds: float, depth: int) -> None: ...
+    def set_timebase(self, seconds: float) -> None:
+        """Across the screen. It is left running, and any wait for it goes into `_ready_at`."""
+
+    @abstractmethod
+    def _set_depth(self, depth: int) -> None: ...
 
     @abstractmethod
     def _preamble(self, number: int) -> Preamble:

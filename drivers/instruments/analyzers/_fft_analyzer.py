@@ -24,8 +24,11 @@ ATTEMPTS = 3
 _WATCH_INTERVAL = 1.0
 _SLOWEST_RATE = 5.0  # averages a second, of an analyzer that draws every one
 _AC_FROM_CORNERS = 4  # AC coupling is used once the first line is this far above its corner
-_AC_SETTLING_CYCLES = 1.5  # of the corner frequency: a step decays to 1e-4
+_AC_SETTLING_CYCLES = (0.5, 1.5)  # of the corner frequency: in the most, a step decays to 1e-4
+_AC_LEFTOVER = 1e-4  # volts, a fortieth of the lowest range
+_NO_NULL, _NULL_HOLDS = (math.inf, -math.inf), 1.0
 _DC_SPAN, _DC_LINES = 800.0, 400  # half a second holds whole cycles of 50 and of 60 Hz
+_QUICK_SPAN = 3200.0  # six cycles, of which a Hann window leaves a thousandth
 _CHIRP_LINES = 800
 _CHIRP_SECONDS = 4.0  # on each span, and two records at least
 _CHIRP_SPAN_RATIO = 32
@@ -38,6 +41,7 @@ class FftAnalyzer(Remote):
         super().__init__(connection)
         self._coupling, self._ac_corner = self.checked(self._config)
         self._ac_channels = 0
+        self._null = _NO_NULL  # the volts that AC coupling has to forget, and when they were read
 
     @classmethod
     def checked(cls, config: InstrumentConfig) -> tuple[str, float]:
@@ -78,12 +82,22 @@ class FftAnalyzer(Remote):
         return read(setup.averages, overloaded)
 
     def dc_voltage(self, channel: int = 1) -> float:
-        volts, overloaded = self._time_record(_DC_SPAN, _DC_LINES, channel)
+        return float(self._direct(_DC_SPAN, channel).mean())
+
+    def quick_level(self, channel: int, near: float | None) -> float:
+        volts = self._direct(_QUICK_SPAN, channel)
+        level = float(np.average(volts, weights=np.hanning(len(volts))))
+        if near == 0 and channel == 1:
+            self._null = abs(level), self._clock.now()
+        return level
+
+    def _direct(self, span: float, channel: int) -> Floats:
+        volts, overloaded = self._time_record(span, _DC_LINES, channel)
         if overloaded:
             raise InstrumentError(
                 Notice("input-overloaded", instrument=self.link.name, channel=channel)
             )
-        return self._dc_level(volts, channel)
+        return self._calibrated(volts, channel)
 
     def own_facts(self) -> Mapping[str, Trial]:
         return {"overload latch": self._try_overload}
@@ -106,8 +120,8 @@ class FftAnalyzer(Remote):
             "Check that the source reaches channel 1. If so, watch the overload light in a run.",
         )
 
-    def _dc_level(self, volts: Floats, channel: int) -> float:
-        return float(volts.mean())
+    def _calibrated(self, volts: Floats, channel: int) -> Floats:
+        return volts
 
     def _drawn(self, averages: int) -> int:
         """How many of those that are done the trace holds."""
@@ -169,8 +183,12 @@ class FftAnalyzer(Remote):
                 f"Choose {self.spans(channels)[-1]:g} Hz divided by a power of two."
             )
         if ac and channels > self._ac_channels:
-            self._clock.sleep(_AC_SETTLING_CYCLES / self._ac_corner)
-        self._ac_channels = channels if ac else 0
+            step, read_at = self._null
+            fresh = self._clock.now() < read_at + _NULL_HOLDS
+            cycles = math.log1p(step / _AC_LEFTOVER) / (2 * math.pi) if fresh else math.inf
+            least, most = _AC_SETTLING_CYCLES
+            self._clock.sleep(min(max(cycles, least), most) / self._ac_corner)
+        self._ac_channels, self._null = channels if ac else 0, _NO_NULL
 
     def _measure(
         self,

@@ -21,7 +21,7 @@ _CODES_PER_STEP = 16
 _SMOOTHED_AVERAGES = 200
 _MOST_SMOOTHING = 15  # lines either side
 _LEAST_LEFT = 0.02
-_FLICKER_BAND = 200.0  # Hz
+_FLICKER_LINES = 400
 _FLICKER_SIGMAS = 3.0
 
 
@@ -97,7 +97,7 @@ def flicker_floor(grounded: Trace) -> float:
     """The 1/f part's density at 1 Hz, or 0 where it does not stand clear of the white part."""
     power = _periodogram(grounded)
     frequency = np.arange(len(power)) * grounded.rate / len(grounded.codes)
-    band = slice(FIRST_BIN, int(np.searchsorted(frequency, _FLICKER_BAND)))
+    band = slice(FIRST_BIN, _FLICKER_LINES)
     products = power[band] * frequency[band]
     white = _white(power) * float(frequency[band].mean())
     flicker = _without_tones(products) - white

@@ -15,6 +15,7 @@ _RATES = (20e3, 25e6)  # between which a survey tells what folds
 _SECONDS_A_POINT = 4e-7  # to transfer it at 10 MB/s, and to work on it
 _USUAL_LENGTH = 5.0  # seconds, so that the plot moves
 _USUAL_SEGMENTS = 5
+_USUAL_DEPTH = 10**6
 # The share of a density that may fold in, and what that counts as in time.
 _FOLDED = ((0.01, 1.0), (0.06, 1.5))
 _LIGHT_POINTS, _LIGHT_RATE = 3e6, 3e5
@@ -40,9 +41,10 @@ class Choice(Plan):
         return self.records * self.depth <= _LIGHT_POINTS or self.rate <= _LIGHT_RATE
 
 
-def shortest_record(setup: SpectrumSetup) -> float:
-    """In seconds, that holds one segment."""
-    return next((seconds for seconds in LENGTHS if segments_in(seconds, setup)), LENGTHS[-1])
+def shortest_record(setup: SpectrumSetup, rate_of: Callable[[float, int], float]) -> float:
+    """In seconds, that holds one segment, at the usual depth."""
+    lengths = (_USUAL_DEPTH / rate_of(seconds, _USUAL_DEPTH) for seconds in LENGTHS)
+    return next((seconds for seconds in lengths if segments_in(seconds, setup)), LENGTHS[-1])
 
 
 @dataclass
@@ -59,12 +61,12 @@ class Planner:
         least_rate = OVERSAMPLING * max(setup.span for setup in left)
         plans = []
         for seconds in LENGTHS:
-            if all(segments_in(seconds, setup) for setup in left):
-                for plan in self._at_each_depth(seconds, least_rate):
+            for plan in self._at_each_depth(seconds, least_rate):
+                if all(segments_in(plan.duration, setup) for setup in left):
                     each = (n / segments_in(plan.duration, setup) for setup, n in left.items())
                     plans.append(replace(plan, records=max(math.ceil(max(each)), 1)))
-                if plans and seconds >= max(_USUAL_LENGTH, _USUAL_SEGMENTS * segment):
-                    break
+            if plans and seconds >= max(_USUAL_LENGTH, _USUAL_SEGMENTS * segment):
+                break
         return self._best(plans, [setup.span for setup in left])
 
     def for_capture(self, span: float, duration: float, least_rate: float) -> Choice:

@@ -23,7 +23,7 @@ from noisebench.drivers.instruments.analyzers._digitizer import Digitizer, Trace
 from noisebench.drivers.instruments.analyzers._folding import LowPass, level_at, without
 from noisebench.drivers.instruments.analyzers._record_plan import Choice, Planner, shortest_record
 from noisebench.drivers.instruments.analyzers._scope_average import Average, overloaded, still_due
-from noisebench.drivers.instruments.analyzers._scope_inputs import Clipped, Inputs
+from noisebench.drivers.instruments.analyzers._scope_inputs import LOOK, Clipped, Inputs
 from noisebench.drivers.instruments.analyzers._square_wave import square_wave_response
 from noisebench.drivers.records import RecordedSetup, Watch, averaged_down
 from noisebench.drivers.roles import Response, Spectrum, SpectrumSetup, TimeRecord
@@ -77,7 +77,7 @@ class Scope(Digitizer):
         if setup.averages == 1 and setup.overlap:
             # The timebase has steps of 1-2-5, which may leave room for a second segment.
             both = replace(setup, averages=2, overlap=_CLOSE_OVERLAP)
-            if segments_in(shortest_record(setup), both) >= 2:
+            if segments_in(shortest_record(setup, self.rate), both) >= 2:
                 setup = both
         return RecordedSetup(setup.span, setup.averages, setup.lines, setup.overlap, setup.channels)
 
@@ -91,7 +91,10 @@ class Scope(Digitizer):
     ) -> Sequence[Spectrum]:
         return self._measure(setups, watch, surplus=True)
 
-    def dc_voltage(self, channel: int = 1, near: float | None = None) -> float:
+    def dc_voltage(self, channel: int = 1) -> float:
+        return self.quick_level(channel, None)
+
+    def quick_level(self, channel: int, near: float | None) -> float:
         trace = self._inputs.level(channel, near)
         if trace.clipped:
             raise InstrumentError(
@@ -163,6 +166,7 @@ class Scope(Digitizer):
                     ]
         except Clipped:
             return [overloaded(setup) for setup in setups]
+        self.set_timebase(LOOK.seconds)  # whatever comes next begins with a look
         return [average.spectrum() for average in averages]
 
     def _fill(
@@ -174,7 +178,7 @@ class Scope(Digitizer):
             if plan is None or rejected > _MOST_REJECTED:
                 raise self._aliasing(group)
             traces = self._record(plan, len(planner.surveys), group[0].setup.span)
-            if traces[0].rate < 0.99 * plan.rate:
+            if not math.isclose(traces[0].rate, plan.rate, rel_tol=0.01):
                 continue  # the next plan knows this rate
             rejected += not self._add(traces, group, planner, surplus)
             if watch and group[0].count and any(still_due(group).values()):
@@ -185,7 +189,7 @@ class Scope(Digitizer):
         self, traces: Sequence[Trace], group: Sequence[Average], planner: Planner, surplus: bool
     ) -> bool:
         """Returns False, and adds nothing, where more folded in than the survey had promised."""
-        rate, check = traces[0].rate, self._clock.check
+        rate, check, last = traces[0].rate, self._clock.check, traces[-1]
         seconds = len(traces[0].codes) / rate
         floors = [survey.floor(rate) for survey in planner.surveys]
         if planner.own_share(rate, [average.setup.span for average in group]) > _SLIGHT_FLOOR:
@@ -212,11 +216,11 @@ class Scope(Digitizer):
                 levels.append(max(level - folded[-1] - floor, 0.01 * level))
                 matrix[n, n] = without(matrix[n, n].real, folded + floor, count)
                 if survey.rough_flicker > _SLIGHT_FLICKER * average.as_flicker(matrix[n, n].real):
-                    flickers = self._inputs.flickers(len(traces))
+                    flickers = self._inputs.flickers(len(traces), setup.lines / setup.span)
             planner.levels[setup.span] = levels
             parts.append((matrix * self._low_pass.correction(frequency), count, own))
             if kept is None and surplus and len(stage.channels[0]) <= _MOST_KEPT:
-                kept = _volts(traces[-1], stage)
+                kept = _volts(last, stage)
         if most_folded > _MOST_FOLDED:
             return False
         for average, (matrix, count, own) in zip(group, parts, strict=True):
@@ -225,6 +229,7 @@ class Scope(Digitizer):
             average.own_flicker += count * np.outer(flickers, self._low_pass.correction(f) / f)
             average.floor_share = max(average.floor_share, own)
             average.record = average.record or kept
+            average.level = replace(last, codes=last.codes[-round(LOOK.seconds * rate) :]).mean
         self._last = {
             "rate_Sa_per_s": rate,
             "points": len(traces[0].codes),

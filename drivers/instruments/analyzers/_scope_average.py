@@ -22,6 +22,7 @@ class Average:
     count: int = 0
     floor_share: float = 0.0
     record: TimeRecord | None = None
+    level: float | None = None
 
     def spectrum(self) -> RecordedSpectrum:
         matrix, own = np.asarray(self.total) / self.count, np.asarray(self.own_flicker) / self.count
@@ -32,6 +33,7 @@ class Average:
             *(self.setup.frequency, first, self.count, False, second, cross),
             floor_share=self.floor_share,
             record=self.record,
+            level=self.level,
             with_own_flicker=(read[-1], own[-1]),
         )
 

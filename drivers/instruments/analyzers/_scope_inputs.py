@@ -18,7 +18,8 @@ T = TypeVar("T")
 
 LOOK = Plan(0.1, 10_000)  # whole cycles of 50 and of 60 Hz
 SURVEY = Plan(2e-3, 100_000)  # 50 MSa/s, or 31 on a DHO: little above that passes its 20 MHz limit
-FLICKER = Plan(2.0, 10**6)  # gives its own 1/f noise to 7 %
+_FLICKER_SECONDS = (0.2, 2.0)  # either gives its own 1/f noise to 7 %, in its lowest lines
+_FLICKER_DEPTH = 10**6
 _WIDE = Vertical(0.5)
 _FINE_FOR_LEVELS = 0.02  # V/div
 _SCALE_OF_LEVEL = 0.1
@@ -26,6 +27,7 @@ _ERROR_OF_LEVEL = 0.15
 _HEADROOM = 2.2  # over the peak of a look: a long record reaches further
 _OFFSET_ERROR = 0.12  # divisions
 _COARSER = 2.6  # than it need be, a range is still kept
+_RESOLVED = 4.01
 _MOST_LOOKS = 8
 _ATTEMPTS = 3
 _WIDENING = 4.0
@@ -43,30 +45,30 @@ class Inputs:
     def __init__(self, digitizer: Digitizer) -> None:
         self._digitizer = digitizer
         self.verticals = [_WIDE, _WIDE]
-        self._level_was_last = False
+        self._ranged = 0  # the channels that the last look has ranged for the noise that follows
         self._own: dict[tuple[object, int, float], Any] = {}  # by what, channel and scale
 
     def range(self, channels: int) -> None:
         """For the noise on the first so many."""
-        self._level_was_last = False
         for _ in range(_MOST_LOOKS):
-            used, _ = self._look(channels)
-            if self.verticals[:channels] == used:
-                return
+            if self._ranged >= channels:
+                break
+            self._look(channels)
+        self._ranged = 0
 
     def level(self, channel: int, near: float | None = None) -> Trace:
         """A record whose mean is right to about 1 % or a millivolt. `near` saves it a search."""
+        self.verticals[channel - 1] = _WIDE
         if near is not None:
             reach = max(DIVISIONS * _FINE_FOR_LEVELS, _ERROR_OF_LEVEL * abs(near))
             self.verticals[channel - 1] = Vertical.around(near, reach)
-        elif self._level_was_last:  # a level is read again because it has been changed
-            self.verticals[channel - 1] = _WIDE
-        self._level_was_last = True
         for _ in range(_MOST_LOOKS):
             (*_, used), (*_, trace) = self._look(channel)
             fine = used.scale <= max(_FINE_FOR_LEVELS, _SCALE_OF_LEVEL * abs(trace.mean))
             if used == self.verticals[channel - 1] or (fine and not trace.clipped):
                 break
+        if near != 0:
+            self._ranged = 0
         return trace
 
     def _look(self, channels: int) -> tuple[list[Vertical], list[Trace]]:
@@ -74,6 +76,7 @@ class Inputs:
         used = self.verticals[:channels]
         traces = self._digitizer.record(LOOK.seconds, LOOK.depth, used)
         self.verticals[:channels] = map(_suited, used, traces)
+        self._ranged = channels if all(map(_is_final, used, self.verticals)) else 0
         return used, traces
 
     def record(self, plan: Plan, channels: int) -> list[Trace]:
@@ -97,9 +100,14 @@ class Inputs:
         plan = _short_record(rate)
         return self._grounded(rate, plan, channels, lambda t: white_floor(t) * t.rate / rate)
 
-    def flickers(self, channels: int) -> list[float]:
-        """Their own 1/f noise at 1 Hz, in V²/Hz."""
-        return self._grounded("flicker", FLICKER, channels, flicker_floor)
+    def flickers(self, channels: int, segment: float) -> list[float]:
+        """Their own 1/f noise at 1 Hz, in V²/Hz, for spectra of segments of so many seconds."""
+        short, long = _FLICKER_SECONDS
+        seconds = short if segment <= 1.25 * short else long
+        rate = _FLICKER_DEPTH / seconds
+        screen = next(s for s in LENGTHS if self._digitizer.rate(s, _FLICKER_DEPTH) <= rate)
+        plan = Plan(screen, _FLICKER_DEPTH)
+        return self._grounded(("flicker", seconds), plan, channels, flicker_floor)
 
     def _grounded(
         self, what: object, plan: Plan, channels: int, of: Callable[[Trace], T]
@@ -120,6 +128,11 @@ def _suited(used: Vertical, trace: Trace) -> Vertical:
     best = Vertical.around(mean, reach + _OFFSET_ERROR * used.scale)
     fits = abs(mean - used.centre) + 0.85 * reach <= DIVISIONS * used.scale
     return used if fits and used.scale <= _COARSER * best.scale else best
+
+
+def _is_final(used: Vertical, new: Vertical) -> bool:
+    """A much coarser look shows mostly its own noise, and a clipped one too little."""
+    return new.scale == SCALES[0] or used.scale / _RESOLVED <= new.scale <= used.scale
 
 
 def _short_record(rate: float) -> Plan:

@@ -48,9 +48,11 @@ class RigolDho(Scope):
     def _set_input(self, channel: str) -> None:
         self._set(f"{channel}:PROB", 1.0)  # before the scale, which it multiplies
 
-    def _set_time(self, seconds: float, depth: int) -> None:
+    def set_timebase(self, seconds: float) -> None:
         self.link.write(":RUN")  # stopped, it holds the timebase to its last record
         self._set(":TIM:MAIN:SCAL", seconds / 10)
+
+    def _set_depth(self, depth: int) -> None:
         self._set(":ACQ:MDEP", _DEPTHS[depth], float(depth))
         self._depth = depth
 

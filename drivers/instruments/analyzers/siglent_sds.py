@@ -60,19 +60,20 @@ class SiglentSds(Scope):
         """The depth is ignored while it is stopped."""
         self.link.write(f":TRIG:MODE {self._modes[0]}", ":TRIG:RUN")
 
-    def _set_time(self, seconds: float, depth: int) -> None:
+    def set_timebase(self, seconds: float) -> None:
         self._run()
-        changed = self._set(":TIM:SCAL", seconds / 10)
+        if self._set(":TIM:SCAL", seconds / 10):
+            self._ready_at = self._clock.now() + _TIMEBASE_TIME
+
+    def _set_depth(self, depth: int) -> None:
         try:
-            changed |= self._set(":ACQ:MDEP", _DEPTHS[depth])
+            self._set(":ACQ:MDEP", _DEPTHS[depth])
         except InstrumentError as error:
             if error.code != "setting-ignored":
                 raise
             self._modes = self._modes[::-1]
             self._run()
-            changed |= self._set(":ACQ:MDEP", _DEPTHS[depth])
-        if changed:
-            self._clock.sleep(_TIMEBASE_TIME)
+            self._set(":ACQ:MDEP", _DEPTHS[depth])
 
     def _preamble(self, number: int) -> Preamble:
         self._set(":WAV:SOUR", f"C{number}")

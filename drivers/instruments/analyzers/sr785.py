@@ -80,15 +80,10 @@ class SR785(FftAnalyzer):
         """One time record, of 2048 samples at most: no source documents its capture buffer."""
         lines = next((count for count in _LINES if count / span >= duration), _LINES[-1])
         volts, overloaded = self._time_record(span, lines, channel)
-        if not overloaded:
-            self._scale_time_records(volts, channel)
-        return TimeRecord(1 / (2.56 * span), volts * self._time_scales[channel], overloaded)
+        volts = volts if overloaded else self._calibrated(volts, channel)
+        return TimeRecord(1 / (2.56 * span), volts, overloaded)
 
-    def _dc_level(self, volts: Floats, channel: int) -> float:
-        self._scale_time_records(volts, channel)
-        return float(volts.mean()) * self._time_scales[channel]
-
-    def _scale_time_records(self, volts: Floats, channel: int) -> None:
+    def _calibrated(self, volts: Floats, channel: int) -> Floats:
         """Only spectra are calibrated, so a level far above the noise scales time records."""
         mean = float(volts.mean())
         if abs(mean) > 20 * volts.std():
@@ -103,6 +98,7 @@ class SR785(FftAnalyzer):
                     f"{self.link.name}: its spectrum shows {ratio:.2f} times the DC level of its "
                     "time record. Run its offset calibration and its self-test."
                 )
+        return volts * self._time_scales[channel]
 
     def _set_band(self, span: float, lines: int, channels: int, ac: bool) -> float:
         if lines not in _LINES:

@@ -1,8 +1,7 @@
-"""A quick pass over all biases, then more averages where they bring the target nearest."""
+"""Each bias gets the averages that bring the target nearest, by the fit of all that came before."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -17,31 +16,34 @@ from noisebench.bench.running.run import Run
 from noisebench.core.notices import Notice
 from noisebench.drivers.roles import SpectrumSetup
 
-ROUNDS = tuple(f"round {count}" for count in range(1, 7))
+_ROUNDS = tuple(f"round {count}" for count in range(1, 7))
+_USUAL_AF = 2.0  # until two currents tell. Too high a guess only leaves more to the later biases
 
 
-def measure_first_pass(steps: BiasSteps, further: Mapping[str, Sequence[int]]) -> None:
-    """`further` are the averages, by bias and span, that the target took on a wafer's first die."""
+def measure_first_pass(steps: BiasSteps, deadline: float) -> None:
+    """`deadline` is a bench time."""
     first = budget.first_setups(steps.plan, steps.spans, steps.paced)
 
-    def setups(more: Sequence[int]) -> list[SpectrumSetup]:
-        pairs = zip(first, more, strict=False)
-        return [steps.paced(replace(s, averages=s.averages + n)) for s, n in pairs] or first
+    def setups(number: int) -> list[SpectrumSetup]:
+        to_come = range(number, len(steps.points))
+        spare = deadline - len(to_come) * (steps.seconds + seconds_for(analyzer, first))
+        planned = [] if steps.plan.averages else _plan(steps, spare, to_come)
+        return (planned and _setups(steps, planned[number])) or first
 
-    Retakes(steps).measure_all([setups(further.get(p.label, ())) for p in steps.points])
+    analyzer = steps.run.station.analyzer
+    Retakes(steps).measure_all(setups)
 
 
 def average_to_target(steps: BiasSteps, deadline: float) -> None:
-    """`deadline` is a bench time. Each round is planned on the fit of all that came before."""
+    """Further rounds, where the first pass fell short. Each begins at the bias that is still on."""
     run, retakes = steps.run, Retakes(steps)
-    for name in ROUNDS:
-        decide = partial(_plan_round, steps, deadline)
+    for name in _ROUNDS:
+        planned = run.remember(name, partial(_plan, steps, deadline))
+        nearest = sorted(range(len(planned)), key=lambda n: abs(n - (steps.standing or 0)))
         rounds = {
-            f"{point.label} (bias {number + 1}, {name})": (number, setups)
-            for number, (point, extra) in enumerate(
-                zip(steps.points, run.remember(name, decide), strict=False)
-            )
-            if (setups := _setups(steps, extra))
+            f"{steps.points[number].label} (bias {number + 1}, {name})": (number, setups)
+            for number in nearest
+            if (setups := _setups(steps, planned[number]))
         }
         if not rounds:
             break
@@ -59,31 +61,30 @@ def _setups(steps: BiasSteps, averages: list[int]) -> list[SpectrumSetup]:
     ]
 
 
-def _plan_round(steps: BiasSteps, deadline: float) -> list[list[int]]:
-    """Further averages by bias and span. None where the model's misfit is what limits."""
+def _plan(steps: BiasSteps, deadline: float, to_come: range = range(0)) -> list[list[int]]:
+    """Averages by bias and span. None without a fit, or where the model's misfit is what limits."""
     plan, run = steps.plan, steps.run
     analysis, table = run.analyse(), run.folder.data(live=True)
     now = _precision(analysis.result) if analysis else None
-    if not (analysis and table and now) or _reached(plan, now) or analysis.result["misfit"] > 1:
+    if not (analysis and table and now) or analysis.result["misfit"] > 1:
+        return []
+    if _reached(plan, now) and not to_come:
         return []
     opens_block = np.diff(table.column("f_Hz"), prepend=np.inf) < 0
-    known, skipped = [], []
+    step = steps.seconds + (14 if plan.front_end == "transfer" else 0)
+    known = {}
     for number, point in enumerate(steps.points):
         rows = (table.column("bias") == number + 1) & opens_block
-        if not rows.any() or fault_at(analysis.result, point):
-            skipped.append(number)
-            continue
-        spans, counts = table.column("span_Hz")[rows], table.column("averages")[rows]
-        averages = [float(counts[np.isclose(spans, span)].sum()) for span in steps.spans]
-        corner = _corner(analysis.result, point.current)
-        known.append(budget.Measured(point.current, corner, averages))
-    step = steps.seconds + (14 if plan.front_end == "transfer" else 0)
-    extra = budget.allocate(
-        plan, steps.spans, known, now, deadline - run.bench_time, step, steps.paced
-    )
-    for number in skipped:
-        extra.insert(number, [0] * len(steps.spans))
-    return extra
+        if number in to_come or (rows.any() and not fault_at(analysis.result, point)):
+            spans, counts = table.column("span_Hz")[rows], table.column("averages")[rows]
+            averages = [float(counts[np.isclose(spans, span)].sum()) for span in steps.spans]
+            corner = _corner(analysis.result, point.current)
+            cost = 0.0 if number == steps.standing and not to_come else step
+            known[number] = budget.Measured(point.current, corner, averages, cost)
+    left = deadline - run.bench_time
+    found = budget.allocate(plan, steps.spans, list(known.values()), now, left, steps.paced)
+    planned = dict(zip(known, found, strict=True))
+    return [planned.get(number, [0] * len(steps.spans)) for number in range(len(steps.points))]
 
 
 def _precision(result: Mapping[str, Any]) -> budget.Precision | None:
@@ -103,7 +104,10 @@ def _precision(result: Mapping[str, Any]) -> budget.Precision | None:
 def _corner(result: Mapping[str, Any], current: float) -> float:
     """Where the white noise takes over; the fit gives none that is far above the band."""
     bias = min(result["biases"], key=lambda bias: abs(math.log(bias["current_A"] / current)))
-    return float(max(bias["corner_Hz"] or 1e9, 1e-3))
+    rise = (current / bias["current_A"]) ** (
+        (result["af"] if result["af_sigma"] else _USUAL_AF) - 1
+    )
+    return float(max((bias["corner_Hz"] or 1e9) * rise, 1e-3))
 
 
 def _reached(plan: FlickerPlan, now: budget.Precision) -> bool:

@@ -11,14 +11,23 @@ from noisebench.core.units import format_quantity
 
 _SHORTEST_WAIT = 0.5
 _LEAST_WAIT = 0.2
+_QUICK_WAIT = 0.1
+_MOST_WAITS = 10
 _BODY_SETTLED = 1e-9  # amperes into its filter
 FILTER_TIME = "time constant of the filter"
 
 
-def settled_current(profile: FlickerProfile, run: Run, tolerance: float) -> float:
-    """On a wafer the waits follow the filter's time constant, once that has been seen."""
+def settled_current(
+    profile: FlickerProfile, run: Run, tolerance: float, quick: bool = False
+) -> float:
+    """On a wafer the waits follow the filter's time constant, once that has been seen.
+
+    A `quick` one begins with short waits, which may miss a creep: it must then be `confirmed`.
+    """
     wait, known = _SHORTEST_WAIT, run.station.learnt.get(FILTER_TIME)
-    if known:  # after two time constants, a sixth of the last change is still to come
+    if quick:
+        wait, tolerance = _QUICK_WAIT, 2 * tolerance
+    elif known:  # after two time constants, a sixth of the last change is still to come
         wait, tolerance = max(2 * known, _LEAST_WAIT), 3 * tolerance
     control, timeout = profile.device.kind.control, profile.flicker.settle_timeout
     last, steady, history = contact.settle(run, "base", tolerance, wait, timeout)
@@ -36,6 +45,15 @@ def settled_current(profile: FlickerProfile, run: Run, tolerance: float) -> floa
         (earlier, more), (later, less) = left[-2:]
         run.station.learnt[FILTER_TIME] = (later - earlier) / math.log(more / less)
     return control.sign * last.current
+
+
+def confirmed(run: Run, current: float, since: float, tolerance: float) -> float | None:
+    """The current now. None if it has moved since then by `tolerance` for each shortest wait."""
+    run.clock.sleep(max(since + _SHORTEST_WAIT - run.clock.now(), 0.0))
+    now, waits = run.bias.read("base"), (run.clock.now() - since) / _SHORTEST_WAIT
+    amps = run.profile.device.kind.sign("base") * now.current
+    steady = abs(amps - current) < tolerance * min(waits, _MOST_WAITS)
+    return amps if steady and not now.in_compliance else None
 
 
 def set_body(run: Run, volts: float) -> None:

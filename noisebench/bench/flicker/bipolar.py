@@ -8,7 +8,6 @@ import numpy as np
 
 from noisebench.bench import contact
 from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint, choose_currents
-from noisebench.bench.flicker.biasing import settled_current
 from noisebench.bench.flicker.bipolar_dc import Row, measure_curves, record_gummel
 from noisebench.bench.flicker.family import Family, Supply
 from noisebench.bench.flicker.in_place import MOST_STEP, MOST_TRIES, InPlace
@@ -65,6 +64,7 @@ class Bipolar(Family):
         device.range_for(_BEYOND * top.output_current)
         device.take_zero(top.output_voltage)
         self.set_input(run, top)
+        self.await_input(run, top)
         read, ib = device.output(top.output_voltage), device.input_current()
         vbe = top.input_voltage + (ib - top.current) * top.input_resistance
         series = (abs(run.bias.read("base").voltage) - vbe) / ib
@@ -98,17 +98,20 @@ class Bipolar(Family):
 
         return [on_this_die(point) for point in first if gummel.covers(point.current)]
 
-    def set_input(self, run: Run, point: BiasPoint) -> float:
+    def input_tolerance(self, point: BiasPoint) -> float:
+        return _SETTLED * point.current
+
+    def await_input(self, run: Run, point: BiasPoint, quick: bool = False) -> float:
         resistor, target = self.series, point.current
         volts = point.input_voltage + target * resistor
-        for _ in range(4):
-            run.bias.voltage("base", self.sign * volts, through=resistor)
-            current = settled_current(self.profile, run, _SETTLED * target)
+        for trims_left in reversed(range(4)):
+            current = super().await_input(run, point, quick)
             if abs(current / target - 1) < _TRIMMED:
                 return current
-            if not 0.5 < current / target < 2:
+            if not (trims_left and 0.5 < current / target < 2):
                 break
             volts += (target - current) * (resistor + point.input_resistance)
+            run.bias.voltage("base", self.sign * volts, through=resistor)
         raise BadPoint(
             f"The base takes {format_quantity(current, 'A')} where {format_quantity(target, 'A')} "
             "is due. Check the probes, and that R_s is flicker.source_resistor."
@@ -149,7 +152,7 @@ def _gummel_rows(device: InPlace, points: Sequence[BiasPoint]) -> tuple[list[Row
             vbe += min(slope * math.log(target / max(ib, 1e-15)), MOST_STEP)
             if vbe > limits.base_voltage:
                 raise contact.no_base_current(limits.base_voltage)
-            ib = device.drive(volts := vbe + target * series, 1e-3 * target)
+            ib = device.approach(volts := vbe + target * series, 1e-3 * target)
             if ib > target / 100:
                 vbe = volts - ib * series
                 contact.require_junction(vbe, ib)

@@ -12,13 +12,16 @@ from noisebench.core.windows import FIRST_BIN, effective_averages
 from noisebench.drivers.records import RecordedSetup, Recorder
 from noisebench.drivers.roles import Analyzer, SpectrumSetup
 
-STEP_SECONDS = 12.0  # to set a bias, range the amplifier and check both afterwards
-_SCOPE_STEP_SECONDS = 7.0
+_STEP_SECONDS = 8.0  # to set a bias, range the amplifier and check both afterwards
+_SCOPE_STEP_SECONDS = 4.5
 _FIRST_SECONDS = 1.5  # on each span of the first pass
 _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
-_SPAN_CHANGE = 1.5  # seconds
-_INCREMENTS = (2.0, 6.0, 20.0, 60.0)  # seconds of averaging that are handed out at a time
-_AIM = 0.93  # of the target, so that one more round is seldom needed
+_FIRST_MOST = 48  # on a wide span, more adds nothing to the level at 10 Hz
+_SPAN_CHANGE = 0.5  # seconds
+_INCREMENTS = (1, 2, 5, 15)  # records that are handed out at a time, or seconds if that is more
+_FIRST_INCREMENTS = 4
+_SAME = 0.1  # of ln I: such biases tell nothing of AF
+_AIM = 0.97  # of the target, so that one more round is seldom needed
 
 Pace = Callable[[SpectrumSetup], SpectrumSetup]  # gives a setup as the analyzer will carry it out
 
@@ -29,7 +32,8 @@ class Measured:
 
     current: float
     corner: float  # where the 1/f noise meets the white noise
-    averages: Sequence[float]  # effective, for each span
+    averages: Sequence[float]  # effective, for each span; all 0 before its first visit
+    step: float  # seconds that a further visit costs
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Precision:
 
 
 def step_seconds(analyzer: Analyzer) -> float:
-    return _SCOPE_STEP_SECONDS if isinstance(analyzer, Recorder) else STEP_SECONDS
+    return _SCOPE_STEP_SECONDS if isinstance(analyzer, Recorder) else _STEP_SECONDS
 
 
 def first_setups(
@@ -53,14 +57,14 @@ def first_setups(
     pace: Pace = lambda setup: setup,
     alone: bool = False,
 ) -> list[SpectrumSetup]:
-    """The profile's fixed count, or just enough to see where more would help.
+    """The profile's fixed count, or just enough to show the whole band.
 
-    Where one record serves all spans, the wider ones get so many averages that the narrowest can
-    leave its mains lines to the biases pooled, unless this spectrum stands `alone`.
+    The narrowest span leaves its mains lines to the wider ones and to the biases pooled, unless
+    this spectrum stands `alone`.
     """
-    pooled = _one_record(spans, pace) and len(spans) > 1 and not alone
-    least = 1 if pooled and (len(plan.vgs) or plan.points) >= _FIRST_AVERAGES else _FIRST_AVERAGES
-    counts = np.maximum(np.rint(_FIRST_SECONDS / _tempo(plan, spans, pace)[0]), least)
+    pooled = len(spans) > 1 and not alone and (len(plan.vgs) or plan.points) >= _FIRST_AVERAGES
+    bounds = (1, _FIRST_MOST) if pooled else (_FIRST_AVERAGES, None)
+    counts = np.rint(_FIRST_SECONDS / _tempo(plan, spans, pace)[0]).clip(*bounds)
     return [
         pace(SpectrumSetup(span, plan.averages or int(count), plan.lines, plan.overlap))
         for span, count in zip(spans, counts, strict=True)
@@ -73,56 +77,74 @@ def allocate(
     biases: Sequence[Measured],
     now: Precision,
     seconds: float,
-    step: float,
     pace: Pace = lambda setup: setup,
 ) -> list[list[int]]:
-    """Further averages, by bias and span, that reach the plan's target or use up `seconds`.
+    """Averages for the next visit to each bias, by span, that reach the target or use up `seconds`.
 
-    `step` is the time that setting a bias takes. Time is handed out in increments, each to the
-    span and bias where it removes the most excess variance for its cost.
+    Time is handed out in increments, each where it removes the most excess variance for its cost.
+    A bias that is still to come has its first setups anyway, and zeros here if those will do.
     """
-    each = np.array([_information(plan, spans, biases, index, now) for index in range(len(biases))])
-    total = np.einsum("bs,bsij->ij", np.array([bias.averages for bias in biases]), each)
-    total += 1e-6 * np.eye(len(total))  # holds what the data does not reach
-    # Scaled to the fit's own figures, which know of masked bins and the window.
-    ratios = np.array([now.level_sigma / plan.level_sigma, now.af_sigma / plan.af_sigma]) / _AIM
-    scale = ratios**2 / np.diag(np.linalg.inv(total))[:2]
-
-    def excess(information: Floats) -> Floats:
-        variances = np.diagonal(np.linalg.inv(information), axis1=-2, axis2=-1)[..., :2]
-        return np.asarray(np.maximum(variances * scale - 1, 0).sum(axis=-1))
-
     hop, worth = _tempo(plan, spans, pace)
-    counts = np.maximum(np.rint(np.array(_INCREMENTS)[:, None] / hop), 1).astype(int)
-    # The averages that one on a span brings on each: a record brings some on all wider ones.
-    brings = np.eye(len(spans))
-    if _one_record(spans, pace):
-        brings = np.less_equal.outer(spans, spans) * np.divide.outer(hop, hop)
-    each = np.einsum("st,btij->bsij", brings * worth, each)
-    gains = counts[:, None, :, None, None] * each  # by increment, bias and span
-    extra = np.zeros((len(biases), len(spans)), int)
-    while (left := excess(total)) > 0:
-        starting = _SPAN_CHANGE + plan.lines / np.array(spans) * plan.overlap
-        overhead = (extra == 0) * starting + step * ~extra.any(axis=1, keepdims=True)
-        cost = (counts * hop)[:, None, :] + overhead
-        merit = np.where(cost <= seconds, (left - excess(total + gains)) / cost, 0.0)
-        increment, bias, span = best = np.unravel_index(np.argmax(merit), merit.shape)
+    record = plan.lines / np.array(spans)
+    first = np.array([setup.duration for setup in first_setups(plan, spans, pace)])
+    units = np.diag(np.maximum(record, 1.0))
+    if isinstance(pace(SpectrumSetup(spans[0], 1)), RecordedSetup):  # one record serves all spans
+        first, units = np.full(len(spans), first.max()), np.full((1, len(spans)), units.max())
+    increments = np.concatenate([count * units for count in _INCREMENTS])[:, None]
+
+    each = np.array([_information(plan, spans, biases, index, now) for index in range(len(biases))])
+    done, steps = np.array([b.averages for b in biases]), np.array([b.step for b in biases])
+    known = np.einsum("bs,bsij->ij", done, each) + 1e-6 * np.eye(each.shape[-1])
+    excess = _excess_variance(plan, biases, now, known)
+
+    def averages(dwell: Floats) -> Floats:
+        return np.where(dwell > 0, np.floor((dwell - record) / hop + 1.001), 0.0)
+
+    def brought(dwell: Floats) -> Floats:
+        effective = np.where(dwell > 0, 1 + worth * (averages(dwell) - 1), 0.0)
+        return np.asarray(np.einsum("...bs,bsij->...bij", effective, each))
+
+    dwell, added = np.outer(~done.any(axis=1), first), np.zeros(len(biases), bool)
+    # The first few biases tell little of the rest, so no first visit stakes much on them.
+    longest = np.where(done.any(axis=1), np.inf, first.max() + _FIRST_INCREMENTS * units.max())
+    while (left := excess(total := known + brought(dwell).sum(axis=0))) > 0:
+        cost = np.where(increments > 0, increments + _SPAN_CHANGE * (dwell == 0), 0).max(axis=-1)
+        cost += steps * ~dwell.any(axis=1)
+        gained = left - excess(total + brought(dwell + increments) - brought(dwell))
+        allowed = (cost <= seconds) & ((dwell + increments).max(axis=-1) <= longest)
+        merit = np.where(allowed, gained / cost, 0.0)
+        increment, bias = best = np.unravel_index(np.argmax(merit), merit.shape)
         if merit[best] <= 0:
             break
-        extra[bias, span] += counts[increment, span]
-        total, seconds = total + gains[best], seconds - cost[best]
-    return [[round(count) for count in row] for row in extra @ brings]
+        dwell[bias] += increments[increment, 0]
+        added[bias], seconds = True, seconds - cost[best]
+    return [[round(count) for count in row] for row in averages(dwell) * added[:, None]]
 
 
-def _one_record(spans: Sequence[float], pace: Pace) -> bool:
-    return isinstance(pace(SpectrumSetup(spans[0], 1)), RecordedSetup)
+def _excess_variance(
+    plan: FlickerPlan, biases: Sequence[Measured], now: Precision, known: Floats
+) -> Callable[[Floats], Floats]:
+    """Gives, for an information matrix, by how much level and AF together exceed their targets."""
+    # Scaled to the fit's own figures, which know of masked bins and the window.
+    level, af = np.array([now.level_sigma, now.af_sigma]) ** 2 / np.diag(np.linalg.inv(known))[:2]
+    scale = np.array([level / plan.level_sigma**2, (af or level) / plan.af_sigma**2]) / _AIM**2
+    # In the end, the level is stated at the middle of all currents.
+    away = np.log([bias.current / now.current for bias in biases])
+    wanted = np.array([[1, away.mean()], [0, 1]]) if np.ptp(away) > _SAME else np.diag([1, 0])
+
+    def excess(information: Floats) -> Floats:
+        covariance = wanted @ np.linalg.inv(information)[..., :2, :2] @ wanted.T
+        variances = np.diagonal(covariance, axis1=-2, axis2=-1)
+        return np.asarray(np.maximum(variances * scale - 1, 0).sum(axis=-1))
+
+    return excess
 
 
 def _tempo(plan: FlickerPlan, spans: Sequence[float], pace: Pace) -> tuple[Floats, Floats]:
     """For each span, the seconds that one more average takes, and its worth beside a lone one."""
     many = [pace(SpectrumSetup(span, 1000, plan.lines, plan.overlap)) for span in spans]
-    hop = [(setup.duration - setup.lines / setup.span) / (setup.averages - 1) for setup in many]
-    return np.array(hop), np.array([effective_averages(1000, s.overlap) / 1000 for s in many])
+    worth = [effective_averages(1000, setup.overlap) / 1000 for setup in many]
+    return np.array([setup.interval for setup in many]), np.array(worth)
 
 
 def _information(
@@ -134,13 +156,14 @@ def _information(
 ) -> Floats:
     """Of one average on each span, about ln level, AF, EF and each bias's ln white."""
     bias, matrices = biases[index], []
+    distance = math.log(bias.current / now.current)
     for span in spans:
         frequency = np.arange(FIRST_BIN, plan.lines + 1) * span / plan.lines
         frequency = frequency[frequency > max((s for s in spans if s < span), default=0.0)]
         share = 1 / (1 + (frequency / bias.corner) ** now.ef)
         slopes = np.zeros((len(frequency), 3 + len(biases)))
         slopes[:, 0] = share
-        slopes[:, 1] = share * math.log(bias.current / now.current) if now.af_sigma else 0.0
+        slopes[:, 1] = share * (distance if now.af_sigma or abs(distance) > _SAME else 0.0)
         slopes[:, 2] = -share * np.log(frequency / now.frequency)
         slopes[:, 3 + index] = 1 - share
         matrices.append(slopes.T @ slopes)

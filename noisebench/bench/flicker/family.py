@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.biasing import settled_current
 from noisebench.bench.flicker.in_place import InPlace
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.running.run import Run
@@ -56,9 +57,20 @@ class Family(ABC):
     def later_biases(self, device: InPlace, first: Sequence[BiasPoint]) -> list[BiasPoint]:
         """The first die's biases at one output voltage, on a later die."""
 
-    @abstractmethod
-    def set_input(self, run: Run, point: BiasPoint) -> float:
-        """Through the filter. Returns the current that the control terminal then takes."""
+    def set_input(self, run: Run, point: BiasPoint) -> None:
+        """Ahead of the filter. It does not wait."""
+        volts = point.input_voltage + point.current * self.series
+        run.bias.voltage("base", self.sign * volts, through=self.series)
+
+    def input_tolerance(self, point: BiasPoint) -> float:
+        """Amperes by which the current into the filter may still move, once it has settled."""
+        return 1e-9
+
+    def await_input(self, run: Run, point: BiasPoint, quick: bool = False) -> float:
+        """After `set_input`. Returns the current that the control terminal then takes."""
+        if "base" not in self.device.order:
+            return 0.0
+        return settled_current(self.profile, run, self.input_tolerance(point), quick)
 
     @property
     def density(self) -> str:

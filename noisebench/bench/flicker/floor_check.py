@@ -22,6 +22,8 @@ from noisebench.fit.spectrum.lines import line_threshold
 from noisebench.store.journal import MAIN_TABLE
 
 _SPAN = 1600.0  # low enough that the cable's capacitance does not shunt the resistor
+_WIDEST = 12800.0
+_HIDDEN = 10.0  # the amplifier's noise over the resistor's
 _LOWEST = 200.0  # Hz; above the amplifier's 1/f noise and the strongest mains lines
 _SECONDS = {"voltage": 4.0, "current": 1.5}  # a current amplifier's gain has its own test
 _NOMINAL_NOISE_MARGIN = 4.0  # the amplifier's noise is known from its data sheet only
@@ -49,17 +51,19 @@ def floor_check(front_end: FrontEnd, table: str) -> Check:
     run.ask(connect_resistor(profile))
     if run.folder.keys(MAIN_TABLE):  # the device's bias has just gone
         front_end.await_coupling("Floor check", profile.limits.collector_voltage)
+    # The amplifier has just had all its settings, unless this check is a repeat.
+    set_gain = front_end.amplifier.select if run.folder.of_kind("check") else front_end.change_gain
     findings, shown = [], list[Series]()
     for done, setting in enumerate(front_end.ranges):
         name = (
             f"×{setting.gain:g}" if front_end.on_load else format_quantity(1 / setting.gain, "A/V")
         )
         run.progress(f"Floor at {name}", done, len(front_end.ranges))
-        front_end.amplifier.select(setting)
-        findings.append(_test_noise(front_end, setting, name, shown, table))
+        set_gain(setting)
         if (ratio := front_end.gain_on_resistor(setting)) is not None:
             limit = profile.flicker.floor_limit
             findings.append(_finding(f"gain at {name}", _decibels(ratio**2), limit))
+        findings.append(_test_noise(front_end, setting, name, shown, table))
     run.bias.off()
     worst = max(findings, key=lambda finding: abs(finding.value) / finding.limit)
     hum = max((finding.hum_dB for finding in findings if finding.hum_dB), default=None)
@@ -124,6 +128,10 @@ def _test_noise(
     offered = run.station.analyzer.spans(front_end.channel)
     span = min(offered, key=lambda span: abs(math.log(span / _SPAN)))
     averages = max(round(2 * _SECONDS[front_end.amplifier.kind] * span / 400), 4)
+    if amplifier > _HIDDEN * thermal and setting != front_end.ranges[-1] and not front_end.on_load:
+        # Neither the cable nor hum shows beside this much noise, and a wider span is quicker.
+        top = min(max(front_end.spans[0], span), _WIDEST)
+        span, averages = max(each for each in offered if each <= top), averages - 1
     colour = len(shown)
 
     def flat(spectrum: Spectrum) -> Floats:

@@ -38,7 +38,8 @@ class FrontEnd(ABC):
         self.amplifier, self.channel = run.station.amplifier, profile.flicker.channel
         self.spans = covering_spans(run.station.analyzer.spans(self.channel), profile.flicker.spans)
         self._can = capabilities(self.amplifier)
-        self._paced = capabilities(run.station.analyzer).paced
+        self._analyzer_can = capabilities(run.station.analyzer)
+        self.change_gain = self._can.change_gain or self.amplifier.select
         self._unsettled = 0.0  # volts: the most by which a load can have stepped
         self.ranges = self._usable_ranges()
         self.step_seconds = step_seconds(run.station.analyzer)
@@ -72,6 +73,10 @@ class FrontEnd(ABC):
     def resistance(self, setting: AmplifierRange, conductance: float) -> float:
         """Output volts in mid-band for an ampere from a source of this conductance."""
 
+    def anticipate(self, point: BiasPoint) -> None:
+        """What can be done while the bias settles."""
+        return
+
     def gain_on_resistor(self, setting: AmplifierRange) -> float | None:
         """Found over nominal, by a direct current. None where the resistor's noise shows it."""
         return None
@@ -91,9 +96,9 @@ class FrontEnd(ABC):
 
     def check_current(self, setting: AmplifierRange) -> None:
         """Against its limit, on the lowest gain: an overload hides it on `setting`."""
-        self.amplifier.select(self.lowest)
+        self.change_gain(self.lowest)
         self.output_current(self.lowest, 0.0 if self.on_load else self.direct())
-        self.amplifier.select(setting)
+        self.change_gain(setting)
 
     def await_coupling(self, label: str, step: float) -> None:
         """What is left of a step would overload the amplifier, and then pass for 1/f noise."""
@@ -111,7 +116,7 @@ class FrontEnd(ABC):
         return self.resistance(setting, point.output_conductance) * self.shape(setting, f)
 
     def paced(self, setup: SpectrumSetup) -> SpectrumSetup:
-        return self._paced(replace(setup, channels=self.channel))
+        return self._analyzer_can.paced(replace(setup, channels=self.channel))
 
     def spectrum(
         self, setup: SpectrumSetup, watch: Callable[[Spectrum], None] | None = None
@@ -142,9 +147,9 @@ class FrontEnd(ABC):
 
     def direct(self, expected: float | None = None) -> float:
         """The amplifier's DC output. An oscilloscope finds it sooner where it is `expected`."""
-        if isinstance(analyzer := self.run.station.analyzer, Recorder):
-            return analyzer.dc_voltage(self.channel, expected)
-        return analyzer.dc_voltage(self.channel)
+        if quick_level := self._analyzer_can.quick_level:
+            return quick_level(self.channel, expected)
+        return self.run.station.analyzer.dc_voltage(self.channel)
 
     def _usable_ranges(self) -> list[AmplifierRange]:
         ranges: Sequence[AmplifierRange] = self.amplifier.ranges

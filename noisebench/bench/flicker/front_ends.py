@@ -1,5 +1,7 @@
 """The front ends: a voltage amplifier on a load, or a current amplifier with a bias of its own."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -14,7 +16,6 @@ from noisebench.core.units import format_quantity
 from noisebench.drivers.capabilities import capabilities
 from noisebench.drivers.roles import AmplifierRange, BiasingAmplifier
 
-_AS_PROVED = 0.25  # the current from the lowest gain is this rough, beside the step
 _RESIDUE = 0.01  # of the current: what the offset leaves, and what may drift
 _TEST_SWING = 0.3  # of the output range
 _LEAST_DIRECT = 5e-3  # volts that stand clear of the analyzer's own offset
@@ -86,14 +87,17 @@ class CurrentFrontEnd(FrontEnd):
             )
         self.supplier = cast(BiasingAmplifier, self.amplifier)
         self._offset = 0.0
-        self._proved = set(run.station.learnt.get("gains", ()))
 
     def most_current(self, volts: float) -> float:
         return 0.9 * min(self._spec.ratings.max_current, self.profile.limits.collector_current)
 
     def supply(self, point: BiasPoint) -> None:
-        self.supplier.select(self.lowest)  # its lowest resistance, while currents move
+        self.change_gain(self.lowest)  # its lowest resistance, while currents move
         self.run.bias.supply(self.supplier, self._sign * point.output_voltage)
+
+    def anticipate(self, point: BiasPoint) -> None:
+        amps = min(point.output_current, self._spec.ratings.max_current)
+        self._can.restate(self._sign * amps if "signs" in self.run.station.learnt else 0.0)
 
     def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
         """Null on the lowest gain. On the one to be used, step the offset on to the null."""
@@ -109,20 +113,12 @@ class CurrentFrontEnd(FrontEnd):
         conductance = point.output_conductance
         stiff = [r for r in fitting if r.input_resistance * conductance < _MOST_LOADING]
         fitting = stiff or fitting[:1]
-        self.supplier.select(setting := (fitting or [lowest])[-1])
+        self.change_gain(setting := (fitting or [lowest])[-1])
         gain = self.resistance(setting, conductance)
         if stepped:
             step = min(_TEST_SWING * setting.max_output / setting.gain, point.output_current / 2)
             aside, offset = self._offset_by(point, current - step, setting, step), self._offset
-            if setting.gain in self._proved:  # on an earlier die: one reading shows that it is set
-                ratio = aside / (self._sign * current - offset) / gain
-                if abs(ratio - 1) < _AS_PROVED:
-                    found = self.output_current(setting, aside)
-                    self._offset = self.supplier.set_offset(self._sign * found)
-                    return found, fitting or [setting], ratio
             direct = self._offset_by(point, current, setting)
-            if self.run.stage:
-                self.run.station.learnt.setdefault("gains", set()).add(setting.gain)
             ratio = (aside - direct) / (self._offset - offset) / gain
         else:  # what the offset leaves shows the gain, where the lowest gain could resolve it
             direct = self._offset_by(point, point.output_current, setting)
@@ -137,10 +133,16 @@ class CurrentFrontEnd(FrontEnd):
         amps = point.output_current
         fitting = [r for r in self.supplier.ranges if r.gain * amps < _TEST_SWING * r.max_output]
         self.supplier.set_offset(0.0)
-        self.supplier.select((fitting or [self.lowest])[-1])
-        if self._can.learn_signs(self._sign * amps, self.direct):
+        self.change_gain((fitting or [self.lowest])[-1])
+        readings: list[float] = []
+
+        def read() -> float:
+            readings.append(self.direct(readings[0] if readings else None))
+            return readings[-1]
+
+        if self._can.learn_signs(self._sign * amps, read):
             self.run.station.learnt["signs"] = True  # each point stores them with its settings
-        self.supplier.select(self.lowest)
+        self.change_gain(self.lowest)
 
     def _offset_by(
         self, point: BiasPoint, amps: float, setting: AmplifierRange, short_by: float = 0.0
@@ -177,12 +179,12 @@ class CurrentFrontEnd(FrontEnd):
         )  # so that the offset counts as bias, and goes off with it
         applied = self.supplier.set_offset(min(_TEST_VOLTS / setting.gain, 1e-3))
         due = -applied * self.resistance(setting, 1 / self.profile.flicker.floor_resistor)
-        return self._step_off(due)
+        return self._step_off(due, partial(self.supplier.set_offset, 0.0))
 
-    def _step_off(self, due: float) -> float:
+    def _step_off(self, due: float, off: Callable[[], object]) -> float:
         driven = self.direct(due)
-        self.run.bias.off()
-        return (driven - self.direct(0.0)) / due  # last, so that the next gain's noise is in range
+        off()
+        return (driven - self.direct(0.0)) / due  # last, so that the noise is then in range
 
 
 class WholeCurrentFrontEnd(CurrentFrontEnd):
@@ -221,7 +223,7 @@ class WholeCurrentFrontEnd(CurrentFrontEnd):
         if (bias := next((volts for volts in _TEST_BIASES if volts <= most), None)) is None:
             return None  # the least bias overloads it
         self.run.bias.supply(self.supplier, bias)
-        return self._step_off(bias * per_volt)
+        return self._step_off(bias * per_volt, self.run.bias.off)
 
     def _try_range(self, point: BiasPoint) -> tuple[float, list[AmplifierRange], float]:
         fitting = self._fitting(point)

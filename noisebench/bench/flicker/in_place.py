@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from noisebench.bench import contact
-from noisebench.bench.flicker.biasing import settled_current
+from noisebench.bench.flicker.biasing import FILTER_TIME, settled_current
 from noisebench.bench.flicker.front_end import CLIPPING, FrontEnd
 from noisebench.bench.flicker.front_ends import CurrentFrontEnd
 from noisebench.drivers.roles import AmplifierRange
@@ -13,6 +13,8 @@ from noisebench.drivers.roles import AmplifierRange
 _HEADROOM = 2.5  # a die may take this much more than the one that the gain was chosen on
 _HELD = 0.01  # of the collector's voltage, behind a load
 _TRIMS = 5
+# In time constants of the filter. With the two of a wait, the lead leaves 0.1 % of a step.
+_LEAD, _TAIL = 5.0, 3.5
 _VOLTS_A_KELVIN = 2.2e-3  # by which V_be and V_th fall
 MOST_STEP = 0.1  # V, in the search for a current
 MOST_TRIES = 30
@@ -33,7 +35,7 @@ class InPlace:
         self._supplier = front_end.supplier if isinstance(front_end, CurrentFrontEnd) else None
         self._setting: AmplifierRange | None = None
         self._volts = math.nan
-        self._zero = self._last = 0.0
+        self._zero = self._last = self._settled_at = 0.0
 
     def require_blocking(self, volts: float, leakage: float) -> None:
         load = self._profile.flicker.load_resistor if self._front_end.on_load else 0.0
@@ -54,7 +56,7 @@ class InPlace:
             ranges = self._supplier.ranges
             fitting = [r for r in ranges if r.gain * amps * _HEADROOM < CLIPPING * r.max_output]
             if (setting := (fitting or ranges[:1])[-1]) != self._setting:
-                self._supplier.select(setting)
+                self._front_end.change_gain(setting)
                 self._setting, self._zero = setting, 0.0
 
     def take_zero(self, volts: float) -> None:
@@ -69,8 +71,19 @@ class InPlace:
         self.run.bias.voltage("base", self._input_sign * volts, self._series)
         return settled_current(self._profile, self.run, tolerance)
 
+    def approach(self, volts: float, tolerance: float) -> float:
+        """As `drive`, but the filter's own current may still show until `input_current`."""
+        if not (filter_time := self.run.station.learnt.get(FILTER_TIME)):
+            return self.drive(volts, tolerance)
+        self.run.bias.voltage("base", self._input_sign * volts, self._series)
+        self.run.clock.sleep(_LEAD * filter_time)
+        current = settled_current(self._profile, self.run, tolerance * math.exp(_TAIL))
+        self._settled_at = self.run.clock.now() + _TAIL * filter_time
+        return current
+
     def input_current(self) -> float:
         """After `output`: behind a load, the collector may have been saturated until then."""
+        self.run.clock.sleep(max(self._settled_at - self.run.clock.now(), 0.0))
         return self._input_sign * self.run.bias.read("base").current
 
     def output(self, volts: float) -> float:

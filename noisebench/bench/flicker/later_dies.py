@@ -8,9 +8,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
-from noisebench.bench.flicker.averaging import ROUNDS
 from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.family import Family
 from noisebench.bench.flicker.front_end import FrontEnd
@@ -57,12 +54,3 @@ def find_biases(family: Family, front_end: FrontEnd, kept: Mapping[str, Any]) ->
     if lost := [p.label for p in first if p.label not in {point.label for point in points}]:
         run.note(Notice("biases-beyond-limits", points=lost), warning=True)
     return points
-
-
-def keep_averages(run: Run, points: Sequence[BiasPoint]) -> None:
-    """The further averages that the first die needed for the target, by bias and span."""
-    if run.stage and run.stage.of_first_die("averages") is None:
-        rounds = (e["value"] for e in run.folder.of_kind("decision") if e["key"] in ROUNDS)
-        further = np.sum([extra for extra in rounds if extra], axis=0).tolist()
-        labels = (point.label for point in points)
-        run.stage.keep("averages", dict(zip(labels, further or [], strict=False)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisebench.bench import contact
 from noisebench.bench.flicker.bias_point import BiasPoint
-from noisebench.bench.flicker.biasing import set_body, settled_current
+from noisebench.bench.flicker.biasing import set_body
 from noisebench.bench.flicker.family import Family, Supply
 from noisebench.bench.flicker.in_place import MOST_STEP, MOST_TRIES, InPlace
 from noisebench.bench.flicker.mosfet_dc import body_voltages, find_biases, turn_off
@@ -17,7 +17,7 @@ from noisebench.bench.profile.instruments import require_ordered, require_within
 from noisebench.bench.running.run import Run
 from noisebench.core.problems import BadKey
 
-_SETTLED, _SETTLED_IN_SEARCH = 1e-9, 1e-8  # amperes into the filter
+_SETTLED_IN_SEARCH = 1e-8  # amperes into the filter
 _TEST_STEPS = 16
 _CONDUCTS = 0.1  # of the least drain current that is asked for
 _GATE_STEP = 0.02  # V; the slope is taken of ln I, which keeps g_m within 1 %
@@ -122,10 +122,6 @@ class Mosfet(Family):
             elif not points and amps < due / _READABLE and (point is first[-1] or not fixed):
                 raise contact.no_drain_current(vgs + _GATE_STEP)
         return points
-
-    def set_input(self, run: Run, point: BiasPoint) -> float:
-        run.bias.voltage("base", self.sign * point.input_voltage)
-        return settled_current(self.profile, run, _SETTLED)
 
     def spectrum_bias(self, point: BiasPoint, taken: float, drawn: float) -> dict[str, float]:
         drain = self.device.terminal("collector")

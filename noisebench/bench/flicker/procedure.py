@@ -69,11 +69,10 @@ def _measure_device(family: Family, front_end: FrontEnd) -> None:
     started = run.remember("spectra started", lambda: run.bench_time)
     measure_background(front_end)
     steps = BiasSteps(family, front_end, points)
-    measure_first_pass(steps, (stage and stage.of_first_die("averages")) or {})
+    measure_first_pass(steps, started + plan.time_limit)
     if not plan.averages:
         run.step("To the target")
         average_to_target(steps, started + plan.time_limit)
-        later_dies.keep_averages(run, points)
     capture_bursts(steps)
     run.bias.off()
 

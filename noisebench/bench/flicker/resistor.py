@@ -73,9 +73,6 @@ class Resistor(Family):
         conductance = ratio * point.output_conductance
         return [replace(point, current=amps, output_current=amps, output_conductance=conductance)]
 
-    def set_input(self, run: Run, point: BiasPoint) -> float:
-        return 0.0
-
     def spectrum_bias(self, point: BiasPoint, taken: float, drawn: float) -> dict[str, float]:
         ohms = 1 / point.output_conductance
         return {"i_A": drawn, "v_V": point.output_voltage, "resistance_ohm": ohms}

@@ -1,7 +1,8 @@
 """A bias that went wrong is found at once, and measured a second time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from noisebench.analysis.analyse import analyse
@@ -33,18 +34,18 @@ class Retakes:
         """Record each step under its key. A second one replaces it, and the first's file stays."""
         self._run.measure_each({key: key for key in orders}, lambda k: self._first(k, *orders[k]))
 
-    def measure_all(self, setups: Sequence[Sequence[SpectrumSetup]]) -> None:
+    def measure_all(self, setups: Callable[[int], Sequence[SpectrumSetup]]) -> None:
         """Every bias, with its setups. An early one may show as bad only beside the later ones."""
-        orders = {
-            f"{point.label} (bias {number + 1})": (number, setups[number])
-            for number, point in enumerate(self._steps.points)
-        }
-        self.measure(orders)
+        points, setups = self._steps.points, cache(setups)
+        orders = {f"{p.label} (bias {n + 1})": n for n, p in enumerate(points)}
+        self._run.measure_each(
+            {key: key for key in orders}, lambda k: self._first(k, orders[k], setups(orders[k]))
+        )
         result = analysis.result if (analysis := self._run.analyse()) else {}
         suspects = {
-            f"{key}, second try": (key, number, spans, seen)
-            for key, (number, spans) in orders.items()
-            if key not in self._retaken and (seen := fault_at(result, self._steps.points[number]))
+            f"{key}, second try": (key, number, setups(number), seen)
+            for key, number in orders.items()
+            if key not in self._retaken and (seen := fault_at(result, points[number]))
         }
         self._run.measure_each(suspects, lambda suspect: self._second(*suspect))
 

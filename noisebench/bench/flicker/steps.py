@@ -1,5 +1,6 @@
 """One bias step: set it, range the amplifier, and take spectra or a time record."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -7,13 +8,13 @@ from functools import cache, partial
 import numpy as np
 
 from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
-from noisebench.bench.flicker.biasing import set_body
+from noisebench.bench.flicker.biasing import confirmed, set_body
 from noisebench.bench.flicker.family import Family
 from noisebench.bench.flicker.floor_check import own_noise
 from noisebench.bench.flicker.front_end import CLIPPING, FrontEnd, noise_peak
 from noisebench.bench.flicker.plan import analysis_options
 from noisebench.bench.flicker.transfer import measure_transfer, takes_drive
-from noisebench.bench.recording import kept_record, together, with_own_flicker
+from noisebench.bench.recording import kept_record, level_of, together, with_own_flicker
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data, concatenate, make_data
 from noisebench.core.notices import Notice
@@ -53,10 +54,18 @@ class BiasSteps:
         self._last_seen: dict[int, tuple[_Chain, Spectrum]] = {}  # by bias, the widest span
         self._noted: set[object] = set()
         self._own_noise = cache(partial(own_noise, front_end))
+        self._standing: int | None = None
+
+    @property
+    def standing(self) -> int | None:
+        """The bias of the last spectra, if it is still on."""
+        return self._standing if self.run.bias.remote else None
 
     def spectra(self, number: int, setups: Sequence[SpectrumSetup]) -> Data:
         """Rows for the main table. An overload sends it back to a lower gain."""
-        for chain in self._chains(number):
+        standing = [self._last_seen[number][0]] if number == self.standing else []
+        self._standing = None
+        for chain in itertools.chain(standing, self._chains(number)):
             whole = any(map(self._front_end.shows_whole_band, setups))
             seen = [] if whole else [self._front_end.quick_spectrum()]
             for group in together(self.run.station.analyzer, setups):
@@ -65,10 +74,11 @@ class BiasSteps:
                 watch = partial(self._show, number, chain)
                 seen += self._front_end.spectra(chain.point.label, group, watch)
             else:
-                if not self._clipped(chain, seen, self._check_bias(chain)):
+                if not self._clipped(chain, seen, self._check_bias(chain, level_of(seen[-1]))):
                     spectra = seen[-len(setups) :]
                     self._check_floor(chain, spectra[0])
                     self._last_seen[number] = chain, spectra[0]
+                    self._standing = number
                     return concatenate([*map(partial(self._rows, number, chain), setups, spectra)])
         raise self._overload(number)
 
@@ -84,7 +94,9 @@ class BiasSteps:
             if clipped:
                 self._front_end.check_current(chain.setting)
             else:
-                clipped = self._clipped(chain, spectra, self._check_bias(chain))
+                clipped = self._clipped(
+                    chain, spectra, self._check_bias(chain, level_of(spectra[-1]))
+                )
             rows = concatenate([*map(partial(self._rows, number, chain), setups, spectra)])
             chain = next(chains, chain) if clipped else chain
             flag = {"overloaded": np.full(len(rows), float(clipped))}
@@ -125,19 +137,16 @@ class BiasSteps:
     def _chains(self, number: int) -> Iterator[_Chain]:
         """Set the bias, then offer the gains that should do, the highest first."""
         run, front_end, point = self.run, self._front_end, self.points[number]
-        run.progress(f"{point.label}: settling")
-        input_current = 0.0
-        if self.family.device.held:  # its gate moves first, and the current with it
-            front_end.amplifier.select(front_end.lowest)
-        for channel in self.family.device.order:
-            if channel == "collector":
-                front_end.supply(point)
-            elif channel == "body":
-                set_body(run, point.body)
-            else:
-                input_current = self.family.set_input(run, point)
-        run.progress(f"{point.label}: ranging the amplifier")
-        current, settings = front_end.find_range(point)
+        self._standing = None
+        input_current = None
+        quick = bool(run.station.source and run.station.source.needs_ramp)  # read without hands
+        while input_current is None:
+            input_current, since = self._set_bias(point, quick), run.clock.now()
+            run.progress(f"{point.label}: ranging the amplifier")
+            current, settings = front_end.find_range(point)
+            if quick:  # ranging was the last wait for the filter. After a creep, all is done again
+                tolerance, quick = self.family.input_tolerance(point), False
+                input_current = confirmed(run, input_current, since, tolerance)
         self._compare_with_dc(point, current)
         selected = settings[-1]
         if self._by_transfer:
@@ -145,7 +154,7 @@ class BiasSteps:
             settings = driven or settings[:1]
         for setting in reversed(settings):
             if setting != selected:
-                front_end.amplifier.select(selected := setting)
+                front_end.change_gain(selected := setting)
             chain: Callable[[Floats], Floats]
             if self._by_transfer:
                 chain, notices = measure_transfer(front_end, point, setting)
@@ -158,6 +167,24 @@ class BiasSteps:
             yield _Chain(point, input_current, current, setting, chain)
             run.note(Notice("gain-overloaded", point=point.label, gain=setting.gain))
 
+    def _set_bias(self, point: BiasPoint, quick: bool) -> float:
+        """Returns the current that the control terminal takes."""
+        run, front_end, family = self.run, self._front_end, self.family
+        run.progress(f"{point.label}: settling")
+        if family.device.held:  # its gate moves first, and the current with it
+            front_end.change_gain(front_end.lowest)
+        for channel in family.device.order:
+            if channel == "collector":
+                front_end.supply(point)
+            elif channel == "body":
+                set_body(run, point.body)
+            else:
+                family.set_input(run, point)
+                if channel != family.device.order[-1]:  # it must arrive before the next one moves
+                    family.await_input(run, point)
+        front_end.anticipate(point)
+        return family.await_input(run, point, quick)
+
     def _compare_with_dc(self, point: BiasPoint, current: float) -> None:
         change = current / point.output_current - 1
         seen = {"point": point.label, "current_A": current, "due_A": point.output_current}
@@ -166,12 +193,12 @@ class BiasSteps:
         if abs(change) > _MOVED:
             self._warn(Notice("current-moved", **seen))
 
-    def _check_bias(self, chain: _Chain) -> float:
+    def _check_bias(self, chain: _Chain, direct: float | None = None) -> float:
         """After a measurement: no source may be at its limit. Returns the amplifier's DC output."""
         label = chain.point.label
         if self.run.bias.read("base").in_compliance:
             raise BadPoint(f"The source reached its limit at {label}. Check the device.")
-        direct = self._front_end.direct()
+        direct = self._front_end.direct() if direct is None else direct
         drift = self._front_end.output_current(chain.setting, direct) / chain.output_current - 1
         if abs(drift) > 0.4:
             raise BadPoint(

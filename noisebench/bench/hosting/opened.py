@@ -219,7 +219,8 @@ class Bench:
         require_bench(self._job, "spectrum()", "flicker")
         verbs, profile = self._verbs, self._job.profile
         assert isinstance(verbs, SpectrumBench) and isinstance(profile, FlickerProfile)
-        setups = first_setups(profile.flicker, verbs.front_end.spans, verbs.front_end.paced)
+        front_end = verbs.front_end
+        setups = first_setups(profile.flicker, front_end.spans, front_end.paced, alone=True)
         if averages is not None:
             if not (isinstance(averages, int) and averages > 0):
                 raise InputError("averages must be a whole number above zero.")

@@ -37,7 +37,7 @@ def by_ngspice(card, device):
     ],
 )
 def test_a_demo_finds_its_device_and_its_card_gives_that_noise(demo, kf, af, device):
-    played = play(demo, QUICK | {"flicker.averages": 100, "sim.device.kf": kf, "sim.device.af": af})
+    played = play(demo, QUICK | {"flicker.averages": 600, "sim.device.kf": kf, "sim.device.af": af})
     assert played.result["af"] == pytest.approx(af, abs=0.05)
     assert abs(level_error(played.result, kf, af)) < 0.1
     current, density = by_ngspice(played.result["card"], device)

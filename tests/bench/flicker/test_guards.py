@@ -1,5 +1,7 @@
 """The 1/f procedure's checks, guards and prompts."""
 
+from dataclasses import replace
+
 import pytest
 
 from noisebench.bench.events import Controls, Progress
@@ -223,3 +225,21 @@ def test_the_template_is_for_a_real_bench_and_has_the_defaults():
     profile = load_job("template-flicker").profile
     assert not profile.simulated
     assert profile.flicker == type(profile.flicker)()
+
+
+def test_a_creep_that_short_waits_miss_is_waited_for(tmp_path):
+    def creep(sim):
+        """Under the tolerance of one short wait, and over that of the ranging which follows."""
+        started, terminal = sim.time, sim.rig.terminal
+
+        def reading(name):
+            read, left = terminal(name), max(1 - (sim.time - started) / 6, 0)
+            return replace(read, current=read.current * (1 + 0.04 * left * (name == "base")))
+
+        sim.rig.terminal = reading
+
+    outcome = disturbed(tmp_path, "20 µA: settling", creep)
+    data = RunFolder(outcome.folder).table("data")
+    ib, ic = (data.column(name)[-1] for name in ("ib_A", "ic_A"))
+    plain = RunFolder(play("demo-flicker", QUICK).outcome.folder).table("data")
+    assert ic / ib == pytest.approx(plain.column("ic_A")[-1] / plain.column("ib_A")[-1], rel=3e-3)

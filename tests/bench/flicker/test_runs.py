@@ -123,6 +123,17 @@ def test_further_averages_go_to_the_narrow_span_of_a_quiet_device():
     assert seconds[spans == 100].sum() > 0.7 * seconds.sum() > 0
 
 
+def test_each_bias_has_the_whole_band_and_one_visit_is_planned_to_do():
+    device = random_bjt(6, corners=(400, 400))
+    played = play("demo-flicker", {"flicker.points": 4} | device)
+    assert_recovered(played, device["sim.device.kf"], device["sim.device.af"])
+    assert 0.025 < level_sigma(played.result) <= 0.03
+    data = table(played)
+    narrow = (data.column("f_Hz") == 0) & (data.column("span_Hz") == 100)
+    assert data.column("bias")[narrow].tolist() in ([1, 2, 3, 4], [1, 2, 3, 4, 4])
+    assert data.column("averages")[narrow][0] == 1 < data.column("averages")[narrow].max()
+
+
 def test_the_time_limit_ends_the_averaging():
     settings = {"flicker.level_sigma": "0.2 %", "flicker.time_limit": "3 min", "flicker.points": 2}
     played = play("demo-flicker", settings)

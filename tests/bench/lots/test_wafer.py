@@ -190,7 +190,7 @@ def test_each_temperature_is_waited_for_and_stored_with_its_points(driver):
 def test_the_base_resistor_stays_in_the_room_when_the_chuck_is_hot():
     settings = {"lot.temperatures": '["200 °C"]', "flicker.ib_max": "2u"}
     settings |= {"sim.device.kf": "5e-12", "sim.fixture.pickup": "0"}  # white over most of the span
-    wafer = Wafer(["X1Y0"], settings | {"flicker.averages": "200"}, "demo-wafer")
+    wafer = Wafer(["X1Y0"], settings | {"flicker.averages": "2000"}, "demo-wafer")
     lowest = open_outcome(wafer.folder(0).path).analysis.result["biases"][0]
     ratio = lowest["white_A2_per_Hz"] / lowest["expected_white_A2_per_Hz"]
     assert ratio == pytest.approx(1, abs=0.06)  # at the chuck's temperature, 0.76
