@@ -1,9 +1,10 @@
 """How often the trap fit is right, on simulated records under drift, 1/f noise and hum.
 
-python -m benchmarks.trap_accuracy meters|none|faint [first seed] [records] [samples]
+python -m benchmarks.trap_accuracy meters|none|faint|weak [first seed] [records] [samples]
 
 `meters` has traps and three-state defects behind apertures and filters, and `none` their noise
 alone. `faint` has point samples of traps with steps of 4 to 16 times the noise, which may be alike.
+`weak` has one trap with a step about the clear step, under little or much 1/f noise.
 """
 
 import sys
@@ -12,7 +13,15 @@ from collections import Counter
 
 import numpy as np
 
-from benchmarks.trap_records import RATE, judged, judged_levels, metered_record, random_record
+from benchmarks.trap_records import (
+    RATE,
+    judged,
+    judged_levels,
+    metered_record,
+    random_record,
+    verdict,
+    weak_record,
+)
 from noisebench.analysis.analyse import analyse
 from noisebench.core.data import make_data
 
@@ -31,6 +40,7 @@ KINDS = {
     "meters": metered_record,
     "none": lambda seed, samples: metered_record(seed, samples, kind=0),
     "faint": lambda seed, samples: random_record(seed, seed % 4, samples),
+    "weak": weak_record,
 }
 
 
@@ -39,17 +49,13 @@ def main(kind="meters", first=10_000, records=100, samples=100_000):
     for seed in range(int(first), int(first) + int(records)):
         record = KINDS[kind](seed, int(samples))
         result = analysed(record.current)
+        outcome = verdict(result, record.levels or record.traps)
         if record.levels:
-            judgement = judged_levels(result["levels"], record.levels)
+            judgements.append(judged_levels(result["levels"], record.levels))
         else:
-            judgement = judged(result["traps"], record.traps)
-        truth = [3] if record.levels else [2] * len(record.traps)
-        if (found := result["defect_levels"]) == truth:
-            judgements.append(judgement)
-            outcome = "count right, warned" if result["warnings"] else "count right"
-        else:
-            outcome = "withheld" if found is None else "count wrong" if found else "none seen"
-            print(f"Seed {seed}, {record.meter}: {outcome}, {found} for {truth}", flush=True)
+            judgements.append(judged(result["traps"], record.traps))
+        if outcome != "right":
+            print(f"Seed {seed}, {record.meter}: {outcome}, {result['defect_levels']}", flush=True)
             print(f"  {described(record.traps)}", *(text[:95] for text in result["warnings"]))
         outcomes[outcome] += 1
     print(f"Of {records} records: {dict(outcomes)}")

@@ -1,4 +1,4 @@
-"""Kinds of time record that real benches give. Each should come out right, or with a warning.
+"""Kinds of time record that real benches give. Each should come out right, or withheld.
 
 python -m benchmarks.trap_kinds [first seed] [seeds] [samples] [kind ...]
 """
@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 from scipy.signal import butter, cheby1, decimate, lfilter
 
-from benchmarks.trap_records import RATE, background, judged, pink, telegraph
+from benchmarks.trap_records import RATE, background, pink, telegraph, verdict
 from noisebench.analysis.analyse import analyse
 from noisebench.core.data import make_data
 
@@ -94,18 +94,18 @@ def amplified(corner, poles=1, after=0.0):
 def gated(rng, time):
     gate = telegraph(rng, time, 60 * MS, 60 * MS)
     fast = gate * telegraph(rng, time, 2 * MS, 2 * MS)
-    return record(rng, time, []) + 15 * NA * gate + 8 * NA * fast, None
+    return record(rng, time, []) + 15 * NA * gate + 8 * NA * fast, [3]
 
 
 def hidden_gate(rng, time):
     fast = telegraph(rng, time, 80 * MS, 80 * MS) * telegraph(rng, time, 2 * MS, 2 * MS)
-    return record(rng, time, []) + 8 * NA * fast, None
+    return record(rng, time, []) + 8 * NA * fast, [2]
 
 
 def three_levels(rng, time):
     """One defect with three charges, which it passes through in order."""
     first, second = (telegraph(rng, time, own * MS, own * MS) for own in (15, 4))
-    return record(rng, time, []) + 9 * NA * first * (1 + second), None
+    return record(rng, time, []) + 9 * NA * first * (1 + second), [3]
 
 
 def negative(rng, time):
@@ -177,27 +177,19 @@ def analysed(kind, seed, samples):
     return analyse("flicker", make_data({}, t_s=time, i_A=current)).result, truth
 
 
-def outcome(kind, seed, samples):
-    """Where no set of two-state traps is the truth, only a warning will do."""
-    result, truth = analysed(kind, seed, samples)
-    right = truth is not None and judged(result["traps"], truth).right
-    words = ("wrong, silently", "warned"), ("right", "right, warned")
-    return words[right][bool(result["warnings"])], result
-
-
 def main(first=0, seeds=1, samples=100_000, *kinds):
     totals = Counter()
     for kind in kinds or KINDS:
         for seed in range(int(first), int(first) + int(seeds)):
             start = clock.process_time()
-            verdict, result = outcome(kind, seed, int(samples))
-            totals[verdict] += 1
+            result, truth = analysed(kind, seed, int(samples))
+            totals[outcome := verdict(result, truth)] += 1
             traps = "  ".join(
                 f"{own['step_A'] / NA:.1f} nA {own['high_dwell_s'] / MS:.3g}/"
                 f"{own['low_dwell_s'] / MS:.3g} ms"
                 for own in result["traps"] or ()
             )
-            print(f"{kind:21}{verdict:16}{clock.process_time() - start:4.1f} s  {traps}")
+            print(f"{kind:21}{outcome:21}{clock.process_time() - start:4.1f} s  {traps}")
             for warning in result["warnings"]:
                 print(f"{'':24}{warning[:74]}")
     print(dict(totals))

@@ -69,6 +69,22 @@ def random_record(seed, count, samples, white=(1e-9, 2e-9)):
     return with_traps(seed, traps, samples, white)
 
 
+def weak_record(seed, samples):
+    """One trap of 2 to 10 times the noise between two means of up to 9 samples, with dwells from
+    3 samples, up to 20 times apart, and 40 transitions or more."""
+    rng = np.random.default_rng([seed, 3])
+    flicker = 1.5e-9 * (0.3, 1.7, 6)[seed % 3]
+    noise = with_traps(seed, [], samples, flicker=flicker).current
+    means = {count: np.convolve(noise, np.ones(count) / count, "valid") for count in (1, 3, 9)}
+    edge = min(np.std(own[count + 1 :] - own[: -count - 1]) for count, own in means.items())
+    while True:
+        high = 3 * (samples / 120) ** rng.random()
+        low = high * 20 ** rng.uniform(-1, 1)
+        if low >= 3 and high + low < samples / 20:
+            trap = (edge * 2 * 5 ** rng.random(), high / RATE, low / RATE)
+            return with_traps(seed, [trap], samples, flicker=flicker)
+
+
 def three_states(rng, time, dwells):
     """The state at each time. The middle one is left for either other, or all are joined."""
     count = int(3 * time[-1] / min(dwells)) + 50
@@ -152,6 +168,32 @@ def judged(traps, truth):
         key=lambda own: np.sum((np.log(values / own) / (0.1, 0.25, 0.25)) ** 2),
     )
     return Judgement(True, values / paired - 1, (values - paired) / sigmas)
+
+
+def verdict(result, truth):
+    """Right is the count, and each figure within 3σ. No warning mends a wrong one.
+
+    A trap may go unseen only if its step is under the stated clear step. `truth` holds the traps,
+    or else a three-state defect's heights and dwells, or only each defect's number of levels.
+    """
+    found, bound = result["defect_levels"], result["clear_step_A"]
+    if found is None:
+        return "withheld" if truth or not result["levels"] else "wrong count"
+    if truth and isinstance(truth[0], int):
+        return "right" if found == truth else "wrong count"
+    if truth and len(truth[0]) == 2:
+        if len(found) == 1 and found[0] < 3 and np.diff(truth, axis=0)[:, 0].min() < bound:
+            return "under the clear step"
+        sets, judge = [truth] * (found == [3]), partial(judged_levels, result["levels"])
+    else:
+        clear = {trap for trap in truth if trap[0] > bound}
+        sets = [list(own) for own in itertools.combinations(truth, len(found)) if clear <= set(own)]
+        sets, judge = sets * (set(found) <= {2}), partial(judged, result["traps"])
+    if not sets:
+        return "wrong count"
+    if all(np.any(np.abs(judge(own).pulls) > 3) for own in sets):
+        return "over 3σ"
+    return "right" if len(sets[0]) == len(truth) else "under the clear step"
 
 
 def judged_levels(levels, truth):

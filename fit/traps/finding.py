@@ -14,12 +14,13 @@ from noisebench.fit.traps.hum import find_lines, hum
 from noisebench.fit.traps.meter import averaged, clipped, dithered, rise_samples, toggling_digit
 from noisebench.fit.traps.model import dwells_of, edges_of, occupancy
 from noisebench.fit.traps.proposal import FEWEST_EDGES, edge_noise
-from noisebench.fit.traps.search import Search
+from noisebench.fit.traps.search import MOST_STATES, Search
 
 _FIRST = 2**16  # samples, on which most of the search is done
 _PIECE = 2**20  # samples that are fitted at once; further ones only add to the dwell times
 _ENOUGH_EDGES = 200  # in that piece, or else a longer record is averaged down to it
 _REGULAR = 0.4  # σ/mean of the dwells is 1 for a trap and 0 for pickup
+_CLEAR_STEP = 6  # σ of an edge; simulated traps have gone unseen at up to 5
 _UNSETTLED = 0.003  # of a step: how well the samples beside its edges are known to have arrived
 
 
@@ -72,6 +73,7 @@ class Found:
     defects: tuple[int, ...] = ()  # how many levels each independent defect has
     lines: tuple[float, ...] = ()  # Hz: hum and other tones that were taken out
     edge_noise: float = 0.0  # σ of the size of one edge
+    clear_step: float = 0.0  # no larger one is missing from the levels
     steps_left: float = 0.0  # clear edges that the levels do not account for
     jumps: int = 0  # of the baseline, among those
     spikes: float = 0.0
@@ -79,6 +81,9 @@ class Found:
     digit: float = 0.0  # the meter's last, if it toggles
     # Were a defect's three levels two traps': the visits due at the fourth, and if it would hide.
     as_two_traps: tuple[tuple[float, bool], ...] = ()
+    even: bool = False  # a defect has over three levels, and three are evenly spaced
+    shared: bool = False  # a defect with over two levels has a step that is another's too
+    full: bool = False  # a further trap would not fit, or could hide in a defect with many levels
     misses: Mapping[str, checks.Miss] = field(default_factory=dict)
 
 
@@ -106,12 +111,15 @@ def find_levels(
     resolution, slow_noise = interval * factor, checks.baseline(fit.noise)
     offset = float(slow_noise.mean())
     pieces, steps = len(values) / factor / len(fit.states), checks.steps_left(fit)
+    left = [step.size for step in steps if step.count >= FEWEST_EDGES]
+    scatter = edge_noise(fit.noise)
     found = Found(
         resolution,
         search.trace.values - slow_noise + offset,
         fit.states,
         lines=tuple(sorted((search.lines / resolution).tolist())),
-        edge_noise=edge_noise(fit.noise),
+        edge_noise=scatter,
+        clear_step=max([_CLEAR_STEP * scatter, *(size + 2 * scatter for size in left)]),
         steps_left=sum(step.count for step in steps) * pieces,
         jumps=checks.jumps_among(steps, fit.model.levels),
         clipped=float(clipped(values).mean()),
@@ -149,7 +157,9 @@ def _described(
     whole, paths, others = model.whole, model.split(states), model.split(redrawn)
     rates = [kinetics.rate_matrices(p, d.size) for p, d in zip(paths, model.defects, strict=True)]
     best, plain = (kinetics.together(list(each)) for each in zip(*rates, strict=True))
-    dwells = kinetics.dwells((best, plain), whole.level_of, states, redrawn)
+    gaps = [float(np.diff(np.sort(defect.heights)).min()) for defect in model.defects]
+    clarities = np.divide(gaps, found.edge_noise or min(gaps) * 1e-6)
+    dwells = kinetics.dwells((best, plain), whole.level_of, states, redrawn, clarities.min())
     shares, order = occupancy(dwells.rates), np.argsort(whole.heights)
 
     def sigma(contrast: Floats, step: float) -> float:
@@ -157,11 +167,10 @@ def _described(
         missed = found.edge_noise**2 / max(step, found.edge_noise)
         return hypot(np.sqrt(contrast @ fit.covariance @ contrast), misplaced, missed)
 
-    smallest = min(np.diff(np.sort(defect.heights)).min() for defect in model.defects)
     levels = tuple(
         Level(
             float(offset + whole.heights[level]),
-            sigma(np.eye(len(shares))[level] - shares, smallest),
+            sigma(np.eye(len(shares))[level] - shares, min(gaps)),
             float(tick * dwells.means[level]),
             float(tick * dwells.means[level] * dwells.relative_sigmas[level]),
             float(shares[level]),
@@ -172,7 +181,8 @@ def _described(
     )
     traps, doubts = [], []
     for index, defect in enumerate(model.defects):
-        own = kinetics.dwells(rates[index], defect.level_of, paths[index], others[index])
+        drawn = paths[index], others[index]
+        own = kinetics.dwells(rates[index], defect.level_of, *drawn, clarities[index])
         if len(defect.heights) == 3:
             doubts.append(kinetics.as_two_traps(defect.heights, own, model.noise.sigma))
         if len(defect.heights) == 2:
@@ -197,12 +207,17 @@ def _described(
                     high=is_high,
                 )
             )
+    even, shared = kinetics.alike_steps(model.defects, model.noise.sigma)
+    sizes = tuple(len(defect.heights) for defect in model.defects)
     return replace(
         found,
         path=np.argsort(order)[whole.level_of].astype(np.uint8).take(fit.states),
         levels=levels,
         traps=tuple(sorted(traps, key=lambda trap: -trap.step)),
-        defects=tuple(len(defect.heights) for defect in model.defects),
+        defects=sizes,
         as_two_traps=tuple(doubts),
+        even=even,
+        shared=shared,
+        full=2 * whole.size > MOST_STATES or max(sizes) > 3,
         misses=checks.misses(search.trace.values, fit, best, search.random),
     )

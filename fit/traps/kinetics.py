@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import permutations
 
 import numpy as np
 
 from noisebench.core.arrays import Floats
 from noisebench.fit.traps.decoding import States
-from noisebench.fit.traps.model import Defect, Indices, by_row, edges_of, occupancy, pair_counts
+from noisebench.fit.traps.model import Defect, Indices, by_row, dwells_of, occupancy, pair_counts
+
+# A step of this many σ of an edge loses so many brief dwells that the rest read twice as long.
+_LOST = 2.2
 
 
 def _logarithm(transitions: Floats) -> Floats:
@@ -54,19 +58,28 @@ class Dwells:
 
 
 def dwells(
-    rates: tuple[Floats, Floats], level_of: Indices, states: States, redrawn: States
+    rates: tuple[Floats, Floats], level_of: Indices, states: States, redrawn: States, clarity: float
 ) -> Dwells:
-    """`redrawn` is a second draw of the first states: where they differ, the record cannot tell."""
+    """`redrawn` is a second draw of the first states: where they differ, the record cannot tell.
+
+    What both draws miss alike goes by `clarity`, the smallest step in σ of an edge.
+    """
     best, plain = (between_levels(each, level_of) for each in rates)
     path, other = (level_of.astype(np.uint8)[each] for each in (states, redrawn))
-    visits = np.bincount(path[edges_of(path)], minlength=len(best)).astype(float) + 0.5
+    stays = dwells_of(path, len(best))
+    visits = np.array([len(each) + 0.5 for each in stays])
+    visits[path[0]] -= 1
+    # Bursts, or a few false dwells that are long, scatter more than exponential ones.
+    spread = np.array([max(s.var() / s.mean() ** 2, 1) if len(s) else 1 for s in stays])
     path = path[: len(other)]
     held = np.array([np.count_nonzero(path == level) + 1 for level in range(len(best))])
     disputed = np.bincount(path[path != other], minlength=len(best)) / held
     known = np.maximum(1 - disputed / (1 - held / held.sum() + 1e-9), 0.1)
     leaving = -np.diag(best)
     # Only the dwells that outlast the first lag count.
-    variance = np.exp(np.minimum(2 * leaving.max(), 3)) / visits / known**4
+    counting = np.sqrt(np.exp(np.minimum(2 * leaving.max(), 3)) * spread / visits)
+    # The true mean of few dwells may lie further above than below: σ is that of the far side.
+    variance = (counting * (1 + counting) / known**2) ** 2 + (_LOST / max(clarity, _LOST)) ** 8
     meter = np.log(np.diag(best) / np.diag(plain)) / 2
     return Dwells(best, np.sqrt(variance + meter**2 + (leaving.max() / 10) ** 2), visits)
 
@@ -84,6 +97,15 @@ def as_two_traps(heights: Floats, own: Dwells, noise: float) -> tuple[float, boo
     # Independent traps are between for 2·√(p₀·p₂) of the time or more; a fifth is for chance.
     possible = shares[between] > 1.6 * np.sqrt(shares[one] * shares[other])
     return float(visits), bool(even and possible)
+
+
+def alike_steps(defects: tuple[Defect, ...], noise: float) -> tuple[bool, bool]:
+    """Whether a defect with many levels has three evenly spaced, as traps that are alike give;
+    and whether one with over two has another's step, so that the same edges could be either's."""
+    gaps = [np.diff(np.sort(defect.heights)) for defect in defects]
+    even = any(len(own) > 2 and np.abs(np.diff(own)).min() < noise for own in gaps)
+    pairs = permutations(gaps, 2)
+    return even, any(len(a) > 1 and np.abs(a[:, None] - b).min() < noise for a, b in pairs)
 
 
 def step_contrast(defects: tuple[Defect, ...], index: int, shares: Floats) -> Floats:

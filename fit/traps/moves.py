@@ -237,10 +237,24 @@ def _on_the_way(fit: Fit, index: int) -> list[int]:
     ]
 
 
+def _spikes(fit: Fit, path: States, size: int) -> list[int]:
+    """The brief states that are neither held often, nor always at one height."""
+    inner, spikes = (path == np.roll(path, 1)) & (path == np.roll(path, -1)), []
+    for state, dwells in enumerate(dwells_of(path, size)):
+        held = np.count_nonzero(dwells >= _SETTLED)
+        if held < _MANY_EDGES and dwells.sum() < (_SETTLED + 1) * len(dwells):
+            pulls = fit.errors[inner & (path == state)] / fit.model.noise.sigma
+            spikes += [state] * bool(held < FEWEST_EDGES or np.mean(pulls**2) > 2)
+    return spikes
+
+
 def without_disputed(fit: Fit, redrawn: States) -> Model | None:
-    """Less a faint defect that a second draw puts mostly elsewhere: it stands for 1/f noise."""
+    """Less what spikes would give too, or 1/f noise: a faint defect that a second draw moves."""
     others = fit.model.split(redrawn)
     for index, defect in enumerate(fit.model.defects):
+        if spikes := _spikes(fit, fit.paths[index], defect.size):
+            rest = np.delete(np.arange(defect.size), spikes)
+            return _replaced(fit, [index], *([defect.keeping(rest)] if len(rest) > 1 else []))
         one, other = (defect.level_of.take(paths[index]) for paths in (fit.paths, others))
         shares = [np.bincount(each, minlength=defect.size) / len(each) for each in (one, other)]
         by_chance = 1 - shares[0] @ shares[1]

@@ -23,7 +23,6 @@ from noisebench.core.options import read_options
 from noisebench.core.units import format_quantity
 from noisebench.core.view import Analysis, Estimate, Table
 
-_CLEAR_EDGE = 5  # σ
 _FIGURES = ("Step", "High dwell", "Low dwell")
 _RARE = 0.02  # of the ways out of a level
 
@@ -50,9 +49,10 @@ def analyse(data: Data) -> Analysis:
     tables = (*_traps_table(main, where), *_levels_table(main, where), _records_table(records))
     largest = _estimates(traps_json(main)[0], main.unit) if main.traps else {}
     lines = zip(_FIGURES, map(with_percent, largest.values()), strict=False)
+    others = [("Others", _none_over(main))] if main.found.levels else []
     return Analysis(
         result,
-        (("Traps", _count(main)), *lines),
+        (("Traps", _count(main)), *lines, *others),
         (*plots, *followed.plots),
         (*tables, *followed.tables),
         estimates=largest,
@@ -71,18 +71,29 @@ def _count(record: Record) -> str:
     if record.uncounted:
         return f"withheld, {len(record.found.levels)} levels"
     larger = [f"1 with {levels} levels" for levels in record.found.defects if levels > 2]
-    return " + ".join([str(len(record.traps))] * bool(record.traps) + larger) or "none seen"
+    counts = [str(len(record.traps))] * bool(record.traps) + larger
+    return " + ".join(counts) or _none_over(record)
+
+
+def _none_over(record: Record) -> str:
+    """A record that never changes does not tell what its meter resolves."""
+    return f"none over {_clear_step(record)}" if record.found.clear_step else "none seen"
+
+
+def _clear_step(record: Record) -> str:
+    return format_quantity(record.found.clear_step, record.symbol, 2)
 
 
 def _found_json(record: Record) -> dict[str, Any]:
+    bound = {f"clear_step_{record.unit}": None if record.withheld else record.found.clear_step}
     found = {
         "traps": traps_json(record),
         "levels": levels_json(record),
         "defect_levels": list(record.found.defects),
     }
     if record.uncounted:
-        return dict.fromkeys(found) | {"levels": found["levels"]}
-    return dict.fromkeys(found) if record.withheld else found
+        return dict.fromkeys(found) | {"levels": found["levels"]} | bound
+    return (dict.fromkeys(found) if record.withheld else found) | bound
 
 
 def _chosen(records: list[Record], number: int | None) -> Record:
@@ -105,7 +116,6 @@ def _record_json(record: Record) -> dict[str, Any]:
         "samples": len(record.values),
         "sample_rate_Hz": 1 / record.interval,
         "resolution_s": record.found.resolution,
-        f"clear_step_{record.unit}": _CLEAR_EDGE * record.found.edge_noise,
         "lines_Hz": list(record.found.lines),
         **_found_json(record),
     }
@@ -159,7 +169,7 @@ def _records_table(records: list[Record]) -> Table:
             format_quantity(len(record.values) * record.interval, "s"),
             format_quantity(1 / record.found.resolution, "S/s"),
             _count(record),
-            format_quantity(_CLEAR_EDGE * record.found.edge_noise, record.symbol, 2),
+            "–" if record.withheld else _clear_step(record),
             _lines(record.found.lines),
         )
         for number, record in enumerate(records, 1)

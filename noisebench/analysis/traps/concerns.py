@@ -11,7 +11,6 @@ from noisebench.analysis.verify import Prediction, verify
 from noisebench.core.notices import Notice
 from noisebench.core.view import Estimate
 from noisebench.fit.traps.proposal import FEWEST_EDGES
-from noisebench.fit.traps.search import MOST_STATES
 
 _ENOUGH_TRANSITIONS = 60
 _DUE_VISITS = 5  # to a level: chance then leaves it unvisited in under 1 record of 100
@@ -41,6 +40,10 @@ def verified(record: Record) -> Record:
         sizes += [upper.value - lower.value for lower, upper in pairwise(found.levels)]
     if min(sizes, default=math.inf) < 1.5 * found.digit:
         predictions = [Prediction(0.0, {"dwells": math.inf}, Notice("last-digit"))]
+    elif found.shared:
+        predictions = [Prediction(0.0, {"dwells": math.inf}, Notice("step-shared"))]
+    elif found.full and steps + spikes >= FEWEST_EDGES + _SLIPS * edges / 2:
+        predictions = [Prediction(0.0, {"dwells": math.inf}, Notice("more-levels"))]
     elif edges:
         chance = float(steps < FEWEST_EDGES + _SLIPS * edges)
         notice = Notice("steps-unexplained", steps=steps)
@@ -66,7 +69,9 @@ def verified(record: Record) -> Record:
 
 
 def _doubts(record: Record) -> Iterator[Notice]:
-    """Where two traps would give a defect's three levels as well."""
+    """Where traps would give a defect's levels as well."""
+    if record.found.even:
+        yield Notice("steps-alike")
     for visits, hidden in record.found.as_two_traps:
         if hidden:
             yield Notice("steps-alike")
@@ -90,5 +95,3 @@ def _concerns(record: Record) -> Iterator[Notice]:
         yield Notice("baseline-jumps", jumps=record.found.jumps)
     if record.found.spikes >= FEWEST_EDGES / 2:
         yield Notice("spikes-removed", spikes=round(record.found.spikes))
-    if len(record.found.levels) == MOST_STATES:
-        yield Notice("most-levels", levels=MOST_STATES)

@@ -44,8 +44,10 @@ _OF_A_RECORD = {
     "steps-alike": "The levels are given, but not the number of traps. Three of them are evenly "
     "spaced, as those of one defect may be, or of two traps that are alike. Record at another "
     "bias, where two traps would part.",
-    "most-levels": "{levels} levels are as many as can be fitted, so there may be a further trap. "
-    "Look for a bend in the spectrum that no trap's Lorentzian makes.",
+    "step-shared": "Two defects have a step of the same size, so the record does not tell whose "
+    "each edge is. Record at another bias, where they would part.",
+    "more-levels": "The record has more levels than can be told apart. Record at a bias where "
+    "fewer traps switch, or go by the spectrum.",
     "periodic-switching": "The record switches at regular times, which no trap does, so that is "
     "not among the traps. Look for a clock, a display or a switching supply near the fixture.",
 }

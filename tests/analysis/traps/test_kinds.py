@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.trap_accuracy import analysed as fitted
 from benchmarks.trap_kinds import analysed
-from benchmarks.trap_records import judged, judged_levels, metered_record
+from benchmarks.trap_records import judged, judged_levels, metered_record, verdict, weak_record
 
 SAMPLES = 50_000
 
@@ -55,6 +55,27 @@ def test_none_seen_is_only_for_noise_without_steps(kind, code):
     result = analysed(kind, 0, 30_000)[0]
     assert result["traps"] is result["levels"] is None
     assert {"name": "traps", "code": code} in result["withheld"]
+
+
+def test_none_comes_with_a_step_that_is_true():
+    records = [weak_record(seed, 8000) for seed in range(12)]
+    verdicts = {verdict(fitted(record.current), record.traps) for record in records}
+    assert {"right", "under the clear step"} <= verdicts
+    assert not verdicts & {"wrong count", "over 3σ"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "expected"),
+    [
+        ("wide-spikes", 2, "right"),
+        ("none-rung", 0, "withheld"),
+        ("two-unequal", 1, "right"),
+        ("three-equal", 2, "withheld"),
+        ("five", 2, "withheld"),
+    ],
+)
+def test_what_a_rival_explains_as_well_is_not_given(kind, seed, expected):
+    assert verdict(*analysed(kind, seed, SAMPLES)) == expected
 
 
 def test_levels_that_do_not_give_the_record_are_withheld():

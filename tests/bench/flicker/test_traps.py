@@ -15,12 +15,13 @@ def test_the_span_follows_the_highest_corner_and_the_length_the_lowest():
 
 
 def test_traps_are_the_result_where_two_close_biases_give_no_card():
-    played = play("demo-traps", {"flicker.vgs": "[0.92, 1]", "flicker.averages": 8})
+    changes = {"flicker.vgs": "[0.92, 1]", "flicker.averages": 8, "sim.device.burst2_step": 2.6e-3}
+    played = play("demo-traps", changes)
     assert played.outcome.status == "complete", played.outcome.message
     assert played.result["card"] is None
     assert played.outcome.analysis.headline[0] == ("Traps", "2")
     followed = played.result["traps_over_bias"]
-    for trap, step, depth in zip(followed, (4e-3, 1.8e-3), (0.3, 0.12), strict=True):
+    for trap, step, depth in zip(followed, (4e-3, 2.6e-3), (0.3, 0.12), strict=True):
         shares = [point["relative_step"] for point in trap["points"]]
         assert shares == pytest.approx([step] * 2, rel=0.1)
         assert abs(trap["depth_over_tox"] - depth) < 3 * trap["depth_over_tox_sigma"] < 0.3
