@@ -14,9 +14,9 @@ from noisebench.drivers.roles import Analyzer, SpectrumSetup
 
 _STEP_SECONDS = 8.0  # to set a bias, range the amplifier and check both afterwards
 _SCOPE_STEP_SECONDS = 4.5
-_FIRST_SECONDS = 1.5  # on each span of the first pass
 _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
-_FIRST_MOST = 48  # on a wide span, more adds nothing to the level at 10 Hz
+# On each span of the first pass: the seconds, and the least and the most averages.
+_FIRST_ALONE, _FIRST_POOLED = (1.5, _FIRST_AVERAGES, None), (1.0, 1, 48)
 _SPAN_CHANGE = 0.5  # seconds
 _INCREMENTS = (1, 2, 5, 15)  # records that are handed out at a time, or seconds if that is more
 _FIRST_INCREMENTS = 4
@@ -63,8 +63,8 @@ def first_setups(
     this spectrum stands `alone`.
     """
     pooled = len(spans) > 1 and not alone and (len(plan.vgs) or plan.points) >= _FIRST_AVERAGES
-    bounds = (1, _FIRST_MOST) if pooled else (_FIRST_AVERAGES, None)
-    counts = np.rint(_FIRST_SECONDS / _tempo(plan, spans, pace)[0]).clip(*bounds)
+    seconds, least, most = _FIRST_POOLED if pooled else _FIRST_ALONE
+    counts = np.rint(seconds / _tempo(plan, spans, pace)[0]).clip(least, most)
     return [
         pace(SpectrumSetup(span, plan.averages or int(count), plan.lines, plan.overlap))
         for span, count in zip(spans, counts, strict=True)
