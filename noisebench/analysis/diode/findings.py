@@ -75,7 +75,7 @@ def _sizes(fit: JunctionFit, setup: Setup) -> dict[str, dict[str, float]]:
 def point_notices(point: Point, setup: Setup) -> Iterator[Notice]:
     bias, fit = point.bias, point.fit
     at = {"current_A": bias.current}
-    if not fit.branch:  # else its errors say all that there is to say
+    if not (fit.branch or fit.flat_gamma):  # else its errors say all that there is to say
         yield from swamped("junction-swamped", point.gamma, **at)
     if fit.finding == "unresolved":
         high, term = fit.junction.corner > point.gamma.frequency.max() / 3, fit.alternative
