@@ -4,11 +4,9 @@ from pathlib import Path
 
 import pytest
 import tomlkit
-from msgspec import Struct, structs
 
 from noisebench.bench.profile.library import SHIPPED
 from noisebench.bench.profile.load import load_job
-from noisebench.core.measurements import MEASUREMENTS, on_the_bench
 from tests import options_page
 from tests.support import ROOT
 
@@ -46,21 +44,12 @@ def test_an_example_is_accepted_on_top_of_a_real_bench(example):
     assert load_job("jobs/job.toml").profile.measurement == "noise-figure"
 
 
-@pytest.mark.parametrize("measurement", on_the_bench())
-def test_every_profile_key_is_documented(measurement):
-    manual = "".join(
-        (ROOT / f"docs/{name}.md").read_text() for name in ("profiles", "options", measurement)
-    )
-    tables = structs.fields(MEASUREMENTS[measurement].load("plan").PROFILE)
-    keys = [
-        (table.name, key.encode_name)
-        for table in tables
-        if isinstance(table.type, type) and issubclass(table.type, Struct)
-        for key in structs.fields(table.type)
-    ]
-    assert keys
-    assert [(t, k) for t, k in keys if not re.search(rf"`({t}\.)?{k}[`.]", manual)] == []
+def test_every_profile_key_has_its_help():
+    keys = options_page.profile_keys()
+    assert {"limits.base_voltage", "noise_figure.tolerances.enr", "standards.feed"} <= set(keys)
+    assert [name for name, (meaning, _, _) in keys.items() if not meaning] == []
 
 
-def test_the_table_of_settings_is_that_of_the_declared_options():
-    assert options_page.PAGE.read_text() == options_page.text(), "python -m tests.options_page"
+@pytest.mark.parametrize("page", options_page.PAGES, ids=lambda page: page.stem)
+def test_a_reference_page_is_that_of_the_declarations(page):
+    assert page.read_text() == options_page.PAGES[page](), "python -m tests.options_page"

@@ -47,7 +47,7 @@ def more_help(arguments: list[str]) -> str:
     groups["settings of the readers"] = reading_settings()
     lines = []
     for title, settings in groups.items():
-        lines += ["", f"{title}:"]
+        lines += ["", f"{title}:"] if settings else []
         for item in settings.values():
             usual = f"; {item.usual} unless given" if item.usual else ""
             text = f"{item.name:<25} {item.help} ({item.takes}{usual})"

@@ -31,8 +31,8 @@ class Reading:
 class Scales(Reading):
     """What makes a density of the numbers."""
 
-    rbw_Hz: float | None = option(None, "The resolution bandwidth of levels in dBm", above=0)
-    enbw_Hz: float | None = option(None, "The noise bandwidth of levels in dBm", above=0)
+    rbw_Hz: float | None = option(None, "The resolution bandwidth of dBm, dBV or V", above=0)
+    enbw_Hz: float | None = option(None, "The noise bandwidth of dBm, dBV or V", above=0)
     enbw_factor: float | None = option(None, "ENBW over RBW; else 1.064, as of a Gaussian", above=0)
     impedance_ohm: float | None = option(None, "The analyzer's input; else 50 Ω", above=0)
     gain_V_per_A: float | None = option(None, "The current amplifier's gain", above=0)

@@ -40,7 +40,7 @@ class Options(CardOptions, traps.Options):
     referral: Literal["small-signal", "dc-beta"] = option(
         "small-signal", "The gain that refers noise to the base; dc-beta only to compare"
     )
-    gummel: FileName | None = option(None, "A Gummel plot, for that gain; else it rests on I_c/I_b")
+    gummel: FileName | None = option(None, "A Gummel plot, for β_ac; else from the biases' I_c")
     transfer: FileName | None = option(
         None, "A measured gain: ib_A, f_Hz, and gain_V_per_V or gain_dB"
     )
@@ -58,10 +58,10 @@ class Options(CardOptions, traps.Options):
     )
     risk: float = option(0.01, "The chance that a sound device gets a finding", above=0, below=0.5)
     gain_tolerance: float | None = option(
-        None, "Relative, as 1σ: 0.01 or 1 %", profile=True, least=0, below=0.5
+        None, "Relative 1σ; a run takes 1 % and a scope's own", profile=True, least=0, below=0.5
     )
     resistor_tolerance: float | None = option(
-        None, "Relative, as 1σ: 0.01 or 1 %", profile=True, least=0, below=0.5
+        None, "Of R_s and R_L; relative, as 1σ", profile=True, least=0, below=0.5
     )
 
 

@@ -40,17 +40,20 @@ _VOLTAGE_CURRENTS = ["60 nA", "150 nA", "400 nA"]  # at less, the amplifier load
 
 
 class DiodePlan(_ANALYSED, frozen=True):  # type: ignore[misc, call-arg, valid-type]
-    front_end: Literal["current", "voltage", "cross"] = "current"
+    front_end: Literal["current", "voltage", "cross"] = "current"  # How the amplifier is wired
+    # The forward currents
     currents: Annotated[list[Amps], NOT_EMPTY] = msgspec.field(
         default_factory=lambda: [Amps(10.0**exponent) for exponent in range(-10, -5)]
     )
-    reverse: list[Volts] = msgspec.field(default_factory=list)  # in place of the currents
+    reverse: list[Volts] = msgspec.field(default_factory=list)  # Voltages, in place of currents
+    # The analyzer's spans
     spans: Annotated[list[Hertz], NOT_EMPTY] = msgspec.field(
         default_factory=lambda: [Hertz(800), Hertz(6400), Hertz(51200)]
     )
-    averages: Count = 200
-    impedance: bool = False
-    impedance_level: Volts = Volts(5e-3)
+    averages: Count = 200  # Wider spans get up to four times as many
+    impedance: bool = False  # Whether an impedance meter measures the junction too
+    impedance_level: Volts = Volts(5e-3)  # That meter's test signal
+    # Measures that amplifier's table, in place of a junction
     characterise: Literal["amplifier", "second_amplifier"] | None = None
 
     @property
@@ -67,16 +70,18 @@ class DiodePlan(_ANALYSED, frozen=True):  # type: ignore[misc, call-arg, valid-t
 
 
 class Standards(Section, frozen=True):
-    gains: list[Ratio] = msgspec.field(default_factory=list)  # empty: those of the nominal table
+    gains: list[Ratio] = msgspec.field(default_factory=list)  # Unset: those of the nominal table
+    # The resistors whose noise is measured
     resistors: Annotated[list[Ohms], NOT_EMPTY] = msgspec.field(
         default_factory=lambda: [Ohms(10e3), Ohms(1e6)]
     )
+    # The capacitors with which noise is measured
     capacitors: Annotated[list[Farads], NOT_EMPTY] = msgspec.field(
         default_factory=lambda: [Farads(100e-12), Farads(1e-9)]
     )
-    feed: Ohms = Ohms(1e6)
-    shunt: Ohms = Ohms(10e3)
-    tolerance: Ratio = Ratio(0.002)
+    feed: Ohms = Ohms(1e6)  # The resistor that feeds the test signal
+    shunt: Ohms = Ohms(10e3)  # The resistor across the input, for the second response
+    tolerance: Ratio = Ratio(0.002)  # The feed resistor's, as a share
 
 
 class DiodeProfile(Profile, frozen=True, kw_only=True):

@@ -56,38 +56,40 @@ _LINEAR_VDS = Volts(0.1)
 
 
 class FlickerPlan(option_keys(Options, resistor_tolerance=0.01), frozen=True):  # type: ignore[misc, call-arg]
-    # Unset: "current" or "voltage", as the amplifier is.
+    # Unset: current or voltage, as the amplifier is
     front_end: Literal["current", "voltage", "transfer"] | None = None
-    source_resistor: Ohms = Ohms(50e3)
-    load_resistor: Ohms = Ohms(50)
-    floor_resistor: Ohms = Ohms(100e3)
-    floor_limit: Decibels = Decibels(0.4)
+    source_resistor: Ohms = Ohms(50e3)  # R_s, in series with the base
+    load_resistor: Ohms = Ohms(50)  # R_L, ahead of a voltage amplifier
+    floor_resistor: Ohms = Ohms(100e3)  # The resistor of the floor check
+    floor_limit: Decibels = Decibels(0.4)  # How far the floor check may be off
 
-    points: Count = 6
-    vce: Voltages = Voltages(2.5)
-    ib_min: Amps = Amps(0.3e-6)
-    ib_max: Amps = Amps(20e-6)
+    points: Count = 6  # The number of biases that are offered
+    vce: Voltages = Voltages(2.5)  # One collector voltage, or a list; one law is fitted to all
+    ib_min: Amps = Amps(0.3e-6)  # The lowest base current
+    ib_max: Amps = Amps(20e-6)  # The highest base current
+    # Drain voltages. Unset: at most the gate's limit, and with 0.1 V for a unified model
     vds: Annotated[list[Volts], NOT_EMPTY] = msgspec.field(default_factory=lambda: [_USUAL_VDS])
-    id_min: Amps = Amps(10e-6)
-    id_max: Amps = Amps(1e-3)
-    vgs: list[SignedVolts] = msgspec.field(default_factory=list)  # in place of drain currents
-    vbs: list[SignedVolts] = msgspec.field(default_factory=list)
-    v_min: Volts = Volts(0.25)  # across a resistor
-    v_max: Volts = Volts(2.5)
-    # Unset: "overdrive" for a unified model, and else "current", from id_min to id_max.
+    id_min: Amps = Amps(10e-6)  # The lowest drain current
+    id_max: Amps = Amps(1e-3)  # The highest drain current
+    vgs: list[SignedVolts] = msgspec.field(default_factory=list)  # In place of drain currents
+    vbs: list[SignedVolts] = msgspec.field(default_factory=list)  # A MOSFET's body voltages
+    v_min: Volts = Volts(0.25)  # The lowest voltage across a resistor
+    v_max: Volts = Volts(2.5)  # The highest voltage across a resistor
+    # Unset: overdrive (from weak inversion up) for a unified model, else from id_min to id_max
     sweep: Literal["current", "overdrive"] | None = None
-    settle_timeout: Seconds = Seconds(120)
+    settle_timeout: Seconds = Seconds(120)  # The longest wait for a current to settle
 
+    # The band starts at the fourth line of the narrowest span
     spans: Annotated[list[Hertz], NOT_EMPTY] = msgspec.field(
         default_factory=lambda: [Hertz(100), Hertz(1600), Hertz(12800)]
     )
-    lines: Literal[100, 200, 400, 800] = 400
-    overlap: Number = Number(_MOST_OVERLAP)
-    averages: Count | None = None  # a fixed count, in place of the target
-    af_sigma: Ratio = Ratio(0.02)
-    level_sigma: Ratio = Ratio(0.03)
-    time_limit: Seconds = Seconds(900)
-    capture: Literal["burst", "each", "always", "never"] = "burst"
+    lines: Literal[100, 200, 400, 800] = 400  # The lines of each span
+    overlap: Number = Number(_MOST_OVERLAP)  # Of the records; less where the analyzer is slow
+    averages: Count | None = None  # A fixed count, in place of the target
+    af_sigma: Ratio = Ratio(0.02)  # The target for AF, as 1σ
+    level_sigma: Ratio = Ratio(0.03)  # The target for the level, as a relative 1σ
+    time_limit: Seconds = Seconds(900)  # Averaging for the target ends after this
+    capture: Literal["burst", "each", "always", "never"] = "burst"  # Where time records are taken
 
     def __post_init__(self) -> None:
         if self.over_overdrive and self.vds[0] is _USUAL_VDS:

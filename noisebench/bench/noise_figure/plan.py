@@ -50,26 +50,26 @@ class Margin(Decibels):
 
 
 class Mixer(Section, frozen=True):
-    above: Hertz | None = None  # unset: the top of the meter's own range
-    intermediate_frequency: Hertz = Hertz(30e6)
-    oscillator_power: DecibelMilliwatts = DecibelMilliwatts(7.0)
+    above: Hertz | None = None  # The mixer is used above this. Unset: the meter's top
+    intermediate_frequency: Hertz = Hertz(30e6)  # What the meter is tuned to
+    oscillator_power: DecibelMilliwatts = DecibelMilliwatts(7.0)  # The mixer's drive
 
 
 class NoiseFigurePlan(option_keys(Options), frozen=True, kw_only=True):  # type: ignore[misc, call-arg]
-    enr: FileName
-    frequency: Hertz = Hertz(200e6)
-    frequencies: list[Hertz] = msgspec.field(default_factory=list)  # in place of the one above
-    vce: Voltages = Voltages(2.0)
-    ib_min: Amps = Amps(1e-6)
-    ib_max: Amps = Amps(1e-3)
-    points: Count = 13
-    ib: list[Amps] = msgspec.field(default_factory=list)  # in place of the three above
-    averages: Count = 64
-    precision: Margin = Margin(0.02)  # a spectrum analyzer dwells for this
-    max_dwell: Seconds = Seconds(30)
-    through_limit: Margin = Margin(0.1)
-    spot: bool = False  # without `ib`, the operator chooses each current
-    through_max_age: Seconds = Seconds(3600)
+    enr: FileName  # Your noise source's table: .enr, or f_Hz,enr_dB
+    frequency: Hertz = Hertz(200e6)  # Where the noise figure is read
+    frequencies: list[Hertz] = msgspec.field(default_factory=list)  # In place of frequency
+    vce: Voltages = Voltages(2.0)  # One collector voltage, or a list
+    ib_min: Amps = Amps(1e-6)  # The lowest base current
+    ib_max: Amps = Amps(1e-3)  # The highest base current
+    points: Count = 13  # The number of base currents
+    ib: list[Amps] = msgspec.field(default_factory=list)  # Base currents, in place of the range
+    averages: Count = 64  # Of a noise figure meter
+    precision: Margin = Margin(0.02)  # The 1σ scatter that a spectrum analyzer dwells for
+    max_dwell: Seconds = Seconds(30)  # A spectrum analyzer's longest reading
+    through_limit: Margin = Margin(0.1)  # How far the through may read from 0 dB
+    spot: bool = False  # Set by `noisebench spot`; without ib, you choose each current
+    through_max_age: Seconds = Seconds(3600)  # How long spot mode reuses a through check
     mixer: Mixer = Mixer()
 
     def base_currents(self) -> list[float]:

@@ -1,4 +1,7 @@
-"""The keys that all profiles share. Each measurement adds its own table to `Profile`."""
+"""The keys that all profiles share. Each measurement adds its own table to `Profile`.
+
+A key's comment, here and in each plan.py, is its help in docs/profile-keys.md.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -33,10 +36,10 @@ class Section(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_only=T
 
 
 class DeviceSection(Section, frozen=True):
-    name: str = ""
-    type: str = "npn"  # one of DEVICES
-    temperature: Kelvin = Kelvin(300.15)
-    depletion: bool | None = None  # of a MOSFET that conducts with its gate at 0 V
+    name: str = ""  # Names the device in results and reports
+    type: str = "npn"  # npn, pnp, nmos, pmos, njf, pjf, diode or resistor
+    temperature: Kelvin = Kelvin(300.15)  # The device's; "27 °C" works too
+    depletion: bool | None = None  # True for a MOSFET that conducts with its gate at 0 V
 
     @property
     def kind(self) -> Device:
@@ -54,13 +57,13 @@ class Unstated(Volts):
 class Limits(Section, frozen=True):
     """Magnitudes that are never passed, by the bias source's channel."""
 
-    base_voltage: Volts = Volts(1.5)
-    base_current: Amps = Amps(2e-3)
-    collector_voltage: Volts = Volts(3.0)
-    collector_current: Amps = Amps(20e-3)
-    body_voltage: Volts = Volts(3.0)
-    body_current: Amps = Amps(1e-3)
-    forward_voltage: Volts = Volts(0.3)  # of a junction gate and of a body
+    base_voltage: Volts = Volts(1.5)  # Never exceeded; also gate_voltage or anode_voltage
+    base_current: Amps = Amps(2e-3)  # Also gate_current or anode_current
+    collector_voltage: Volts = Volts(3.0)  # Also drain_voltage or resistor_voltage
+    collector_current: Amps = Amps(20e-3)  # Also drain_current or resistor_current
+    body_voltage: Volts = Volts(3.0)  # The most on a MOSFET's body
+    body_current: Amps = Amps(1e-3)  # The most into a MOSFET's body
+    forward_voltage: Volts = Volts(0.3)  # The most forward bias on a junction gate or a body
 
     def key(self, name: str) -> str:
         """As the profile calls it: `limits.gate_voltage` for a MOSFET's `base_voltage`."""
@@ -68,67 +71,72 @@ class Limits(Section, frozen=True):
 
 
 class InstrumentSection(Section, frozen=True):
-    driver: str
-    resource: str = ""
+    driver: str  # The driver's name, such as "4156"
+    resource: str = ""  # The VISA address; a manual instrument has none
+    # The source unit of each terminal; unset, { base = 1, collector = 2 }
     channels: dict[str, int | str] = msgspec.field(default_factory=dict)
-    timeout: Seconds = Seconds(10.0)
-    options: dict[str, Any] = msgspec.field(default_factory=dict)
+    timeout: Seconds = Seconds(10.0)  # The longest wait for one reply
+    options: dict[str, Any] = msgspec.field(default_factory=dict)  # The driver's own options
 
 
 class BenchSection(Section, frozen=True):
-    backend: str = SIMULATED_BACKEND  # or what pyvisa takes: "@py", "@ivi", a library's path
-    adapter: str = ""  # a Prologix interface resource, opened before the instruments behind it
+    backend: str = SIMULATED_BACKEND  # sim, or pyvisa's: "@py", "@ivi" or a library's path
+    adapter: str = ""  # The interface resource of a Prologix adapter
+    # The room's. Unset: the device's if that is 15 to 30 °C, and else 27 °C
     temperature: RoomKelvin | None = None
 
 
 class Size(Section, frozen=True):
-    width: Metres
-    length: Metres
+    width: Metres  # Replaces flicker.width at that subsite or site
+    length: Metres  # Replaces flicker.length there
 
 
 class Lot(Section, frozen=True):
-    # Dies, as "X3Y2", or loose devices by any name. "map" takes what the prober has selected.
+    # Dies, as "X3Y2", or loose devices by any name. "map" takes what the prober has selected
     sites: list[str | int] | Literal["map"] = msgspec.field(default_factory=list)
+    # Subsite numbers, or "map" for all that the prober has enabled. Unset: subsite 0
     subsites: list[Annotated[int, msgspec.Meta(ge=0, le=999)]] | Literal["map"] = msgspec.field(
         default_factory=list
     )
     sizes: dict[str, Size] = msgspec.field(default_factory=dict)  # by subsite, as "S1", or by site
-    check_every: Count = 5
-    open_dies: Annotated[int, msgspec.Meta(ge=0)] | None = None  # in a row, taken for dead devices
-    standard: str = ""  # where the prober finds the through or the resistor
-    leakage: Amps = Amps(1e-6)  # the most that a device takes while it is off
-    temperatures: list[Kelvin] = msgspec.field(default_factory=list)
-    chuck: Literal["prober", "prompt"] = "prober"  # who sets them
-    temperature_tolerance: Kelvin = Kelvin(0.5)
-    soak: Seconds = Seconds(60.0)
-    temperature_timeout: Seconds = Seconds(7200.0)
+    check_every: Count = 5  # The number of sites between calibration checks
+    # How many open dies in a row are taken as dead devices. Unset: two, and none at the end
+    open_dies: Annotated[int, msgspec.Meta(ge=0)] | None = None
+    standard: str = ""  # The through or resistor: "X2Y2S1", "S1" on each die, or "aux:AuxRight"
+    leakage: Amps = Amps(1e-6)  # The most that a device on a prober may take while it is off
+    temperatures: list[Kelvin] = msgspec.field(default_factory=list)  # Of the chuck, in order
+    chuck: Literal["prober", "prompt"] = "prober"  # Who sets the temperature; prompt asks you
+    temperature_tolerance: Kelvin = Kelvin(0.5)  # How close the chuck must stay
+    soak: Seconds = Seconds(60.0)  # How long it must stay so before a measurement
+    temperature_timeout: Seconds = Seconds(7200.0)  # The longest wait for each temperature
 
 
 class Bounds(Section, frozen=True):
-    min: Number | None = None
-    max: Number | None = None
+    min: Number | None = None  # The lowest value that passes
+    max: Number | None = None  # The highest value that passes
 
 
 class Sim(Section, frozen=True):
-    device: dict[str, Number] = msgspec.field(default_factory=dict)
-    sites: dict[str, dict[str, Number]] = msgspec.field(default_factory=dict)  # over `device`
-    spread: dict[str, Number] = msgspec.field(default_factory=dict)  # σ of ln, from site to site
-    gradient: dict[str, Ratio] = msgspec.field(default_factory=dict)  # a factor for each column
-    edge: dict[str, Ratio] = msgspec.field(default_factory=dict)  # one for the outer ring
-    second: dict[str, Number] = msgspec.field(default_factory=dict)  # a second population's medians
-    second_share: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.25
-    fixture: dict[str, Number] = msgspec.field(default_factory=dict)
-    faults: list[str] = msgspec.field(default_factory=list)
-    seed: Annotated[int, msgspec.Meta(ge=0)] | None = None
-    speed: Ratio | None = None  # unset: `console_speed` in the console, unlimited elsewhere
-    console_speed: Ratio = Ratio(10.0)
-    served_at: str = ""  # the operator's and the clock's resource, written by `sim serve`
+    device: dict[str, Number] = msgspec.field(default_factory=dict)  # Parameters, by SPICE name
+    # Parameters of one site, as sites.X3Y2.kf; not behind `sim serve`
+    sites: dict[str, dict[str, Number]] = msgspec.field(default_factory=dict)
+    spread: dict[str, Number] = msgspec.field(default_factory=dict)  # The σ of ln, between sites
+    gradient: dict[str, Ratio] = msgspec.field(default_factory=dict)  # A factor for each column
+    edge: dict[str, Ratio] = msgspec.field(default_factory=dict)  # A factor for the outer dies
+    second: dict[str, Number] = msgspec.field(default_factory=dict)  # A second population's medians
+    second_share: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.25  # That population's share
+    fixture: dict[str, Number] = msgspec.field(default_factory=dict)  # Figures of the fixture
+    faults: list[str] = msgspec.field(default_factory=list)  # The faults to put in
+    seed: Annotated[int, msgspec.Meta(ge=0)] | None = None  # Unset: random, and stored in the run
+    speed: Ratio | None = None  # Simulated seconds a second. Unset: no limit outside the console
+    console_speed: Ratio = Ratio(10.0)  # The speed in the console, where speed is unset
+    served_at: str = ""  # The operator's and the clock's resource, written by `sim serve`
 
 
 class Profile(Section, frozen=True):
-    measurement: str
-    description: str = ""
-    meta: dict[str, str] = msgspec.field(default_factory=dict)  # free text, such as the operator
+    measurement: str  # flicker, noise-figure or diode
+    description: str = ""  # One line for the console's list of profiles
+    meta: dict[str, str] = msgspec.field(default_factory=dict)  # Free text, as meta.operator
     bench: BenchSection = BenchSection()
     device: DeviceSection = DeviceSection()
     limits: Limits = Limits()
