@@ -2,20 +2,24 @@
 
 Beside `result.json` lies all that there is to see of it. That counts only for this version, and
 while the journal, the profile and the points are what they were. It may be deleted.
+What has to be analysed anew is kept in the state folder, so that the run's own stays as it is.
 """
 
 import contextlib
 import json
 import math
 import os
+import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import platformdirs
 
+from noisebench.core.errors import NoisebenchError
 from noisebench.core.estimates import label_of
 from noisebench.core.files import write_whole, writing
 from noisebench.core.notices import Notice
@@ -36,7 +40,7 @@ _MOVED_SHARE = 1e-3  # where there is no σ
 def open_outcome(path: Path, plots: bool = True) -> Outcome:
     """How a run or a lot stands. One that has to be analysed anew says what that has moved."""
     folder = RunFolder(path)
-    outcome = (kept := _stored(folder)) or analysed(folder)
+    outcome = (kept := _read(path / _SHOWN, _stamp, folder)) or _analysed_once(folder)
     try:
         result = json.loads((path / RESULT).read_bytes())
         if result["status"] == outcome.status and not (kept or outcome.ending.has("points-lost")):
@@ -64,14 +68,30 @@ def analysed(folder: RunFolder) -> Outcome:
 
 def store(folder: RunFolder, outcome: Outcome) -> None:
     folder.write_result(outcome.to_dict())
-    body = packing.pack(outcome, _MODULES, folder.path)
     with writing(folder.path):
-        write_whole(folder.path / _SHOWN, _stamp(folder) + zlib.compress(body, 1))
+        _write(folder.path / _SHOWN, _stamp(folder), folder, outcome)
 
 
-def _stored(folder: RunFolder) -> Outcome | None:
+def _analysed_once(folder: RunFolder) -> Outcome:
+    if folder.presence or not folder.ended:
+        return analysed(folder)
+    place = bytes(folder.path.resolve())
+    file = platformdirs.user_state_path("noisebench") / f"results/{zlib.crc32(place)}"
+    if known := _read(file, _local_stamp, folder):
+        return known
+    stamp, outcome = _local_stamp(folder), analysed(folder)
+    with contextlib.suppress(NoisebenchError):
+        _write(file, stamp, folder, outcome)
+    return outcome
+
+
+def _write(file: Path, stamp: bytes, folder: RunFolder, outcome: Outcome) -> None:
+    write_whole(file, stamp + zlib.compress(packing.pack(outcome, _MODULES, folder.path), 1))
+
+
+def _read(file: Path, stamped: Callable[[RunFolder], bytes], folder: RunFolder) -> Outcome | None:
     with contextlib.suppress(OSError, zlib.error, *packing.MALFORMED):
-        content, stamp = (folder.path / _SHOWN).read_bytes(), _stamp(folder)
+        content, stamp = file.read_bytes(), stamped(folder)
         if content.startswith(stamp):
             body = zlib.decompress(content[len(stamp) :])
             outcome = packing.unpack(body, _MODULES, np.frombuffer, folder.path)
@@ -86,6 +106,17 @@ def _stamp(folder: RunFolder) -> bytes:
         with contextlib.suppress(FileNotFoundError):
             checksum = zlib.crc32((folder.path / name).read_bytes(), checksum)
     return f"noisebench {VERSION} {checksum:08x}\n".encode()
+
+
+def _local_stamp(folder: RunFolder) -> bytes:
+    """Of all that an analysis rests on here: each file of the run, this program, and ngspice."""
+    facts: list[object] = [folder.path.resolve(), __file__, shutil.which("ngspice")]
+    for parent, _, names in os.walk(folder.path):
+        for name in names:
+            with contextlib.suppress(OSError):
+                file = Path(parent, name).stat()
+                facts.append((name, file.st_size, file.st_ctime_ns))
+    return f"noisebench {VERSION} {zlib.crc32(ascii(facts).encode()):08x}\n".encode()
 
 
 def _sizes(run: Path, is_lot: bool) -> Iterator[tuple[str, int]]:

@@ -69,7 +69,7 @@ def test_show_gives_what_was_stored_until_the_folder_changes(monkeypatch):
     assert cli("show", "copy", "--json").json["status"] == "failed"
 
 
-def test_an_older_run_says_where_its_headline_has_moved_and_stays():
+def test_an_older_run_says_where_its_headline_has_moved_and_stays(monkeypatch):
     result = Path(shutil.copytree(STORED / "noise-figure", "old"), "result.json")
     stored = json.loads(result.read_text())
     stored["result"]["minimum"]["rbb_ohm"] = 45.0
@@ -79,6 +79,12 @@ def test_an_older_run_says_where_its_headline_has_moved_and_stays():
     assert moved["rbb_ohm"]["stored"] == 45 and "nf_min_dB" not in moved
     assert moved["rbb_ohm"]["value"] == shown["estimates"]["rbb_ohm"]["value"]
     assert result.read_text() == text and not Path("old/result.view").exists()
+    with monkeypatch.context() as patch:  # it is analysed once, until one of its files changes
+        patch.setattr(outcome, "analyse", None)
+        assert cli("show", "old", "--json").json == shown
+    for point in Path("old/points").iterdir():
+        point.write_text(point.read_text().replace("resistor_ohm = 50", "resistor_ohm = 75"))
+    assert cli("show", "old", "--json").json["estimates"] != shown["estimates"]
 
 
 def test_runs_of_both_earlier_releases_are_listed_and_trended_with_their_dates():
