@@ -100,7 +100,7 @@ def seconds_until_off(kind: str, fault: str, circumstance: str) -> float:
 
 
 def sweep(only: str = "", side_by_side: int = 6) -> int:
-    """Prints the table of docs/safety.md. Returns the number of cases over the limit."""
+    """Prints the times by link. Returns the number of cases over the limit."""
     cases = [(kind, *case) for kind in KINDS if only in kind for case in _CASES]
 
     def attempt(case):
