@@ -33,6 +33,7 @@ _RARE = ("flicker", "steep-roll-off", "bump")  # where these are not found, they
 _STARTS = 5
 _BANDS_A_DECADE = 4  # in which a misfit is sought
 _NOTABLE = 0.02  # of the density, somewhere in the band
+_AT_ONCE = 8192  # frequencies, since the model comes with all its derivatives
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class PlainFit:
     worst: float  # the frequency where it is greatest
 
     def density(self, frequency: Floats) -> Floats:
+        if len(frequency) > _AT_ONCE:
+            return np.concatenate([self.density(half) for half in np.array_split(frequency, 2)])
         ones, scale = np.ones((1, len(frequency))), np.full((1, 1), self.scale)
         cells = Cells(
             np.log(frequency / self.pivot)[None], ones, ones, 0 * ones, ones, scale, scale

@@ -64,12 +64,19 @@ def window_of(name: str | None, frequency: Floats) -> Window:
 
 def groups(rows: Rows, *keys: Floats) -> list[Rows]:
     """The rows that agree in every key, by rising key, each group in its first order."""
-    if not len(rows):
-        return []
+    return np.split(*_in_order(rows, keys)) if len(rows) else []
+
+
+def count_groups(rows: Rows, *keys: Floats) -> int:
+    return len(_in_order(rows, keys)[1]) + bool(len(rows))
+
+
+def _in_order(rows: Rows, keys: tuple[Floats, ...]) -> tuple[Rows, Rows]:
+    """With the places at which a key changes."""
     table = np.nan_to_num([key[rows] for key in keys])
     order = np.lexsort(table[::-1])
     changes = np.flatnonzero(np.any(np.diff(table[:, order]) != 0, axis=0))
-    return np.split(rows[order], changes + 1)
+    return rows[order], changes + 1
 
 
 def spans(bins: Bins, rows: Rows, leakage_bins: int) -> list[Rows]:

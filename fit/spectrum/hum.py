@@ -47,12 +47,12 @@ def _over(
     floor: Floats, frequency: Floats, density: Floats, threshold: float, spacing: float
 ) -> tuple[list[Line], Floats]:
     """What stands out of the noise and of a higher line's leakage; and the most that all leak."""
-    bins, leakage, lines = np.arange(len(floor)), np.zeros(len(floor)), []
+    leakage, lines = np.zeros(len(floor)), []
     ratio = density / floor
     for top in np.argsort(-ratio)[: np.count_nonzero(ratio > threshold)]:
-        lobe = np.abs(bins - top) <= _LOBE
-        if density[top] > threshold * (floor + leakage)[top] and ratio[top] == ratio[lobe].max():
-            excess = np.maximum(density - floor, 0)[lobe]
+        lobe, beneath = slice(max(top - _LOBE, 0), top + _LOBE + 1), floor[top] + leakage[top]
+        if density[top] > threshold * beneath and ratio[top] == ratio[lobe].max():
+            excess = np.maximum(density[lobe] - floor[lobe], 0)
             height = excess.sum() / _BANDWIDTH
             centre = float(np.average(frequency[lobe], weights=excess))
             lines.append(Line(centre, float(height + floor[top]), float(floor[top])))

@@ -107,7 +107,7 @@ def _running_median(values: Floats) -> Floats:
     # The window narrows towards the low end, so that a steep slope does not pull it.
     medians = values.copy()
     windows = np.lib.stride_tricks.sliding_window_view(values, 2 * _HALF_WINDOW + 1)
-    medians[_HALF_WINDOW:-_HALF_WINDOW] = np.median(windows, axis=1)
+    medians[_HALF_WINDOW:-_HALF_WINDOW] = np.sort(windows)[:, _HALF_WINDOW]  # np.median is slow
     for edge in range(3, _HALF_WINDOW):
         medians[edge] = np.median(values[: 2 * edge + 1])
     medians[-_HALF_WINDOW:] = medians[-_HALF_WINDOW - 1]

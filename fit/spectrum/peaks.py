@@ -64,7 +64,7 @@ def _bumps(spectrum: Block, centres: Floats, correlation: float) -> Floats:
     near = np.abs(away) < _REACH
     # No curve follows a spectrum to better than a few per cent.
     root = near / np.sqrt(correlation * (1 / averages + 0.65 / averages**2) + 0.03**2)
-    curve = away[:, :, None] ** np.arange(4) * root[:, :, None]
+    curve = np.polynomial.polynomial.polyvander(away, 3) * root[:, :, None]
     inverse = np.linalg.inv(curve.mT @ curve + 1e-9 * np.eye(4))
 
     def over_curve(values: Floats) -> Floats:

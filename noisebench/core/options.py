@@ -7,6 +7,7 @@ form and the manual's table. A number is in the unit that ends its name.
 """
 
 import dataclasses
+import functools
 import json
 import re
 import types
@@ -117,6 +118,11 @@ def option(
 
 
 def options_of(declared: type) -> dict[str, Option]:
+    return dict(_options_of(declared))
+
+
+@functools.cache
+def _options_of(declared: type) -> dict[str, Option]:
     hints, found = typing.get_type_hints(declared), {}
     for item in dataclasses.fields(declared):
         kind, facts = hints[item.name], item.metadata

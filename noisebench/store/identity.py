@@ -2,17 +2,19 @@
 
 import contextlib
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from noisebench.core.nesting import parse_toml
 
 RUN_PROFILE = "profile.toml"
+_parsed = lru_cache(1024)(parse_toml)  # a trend asks for each run's four times
 
 
-def stored_profile(run: Path) -> dict[str, Any]:
+def stored_profile(run: Path) -> Mapping[str, Any]:
     with contextlib.suppress(OSError, ValueError):  # the data opens without it
-        return parse_toml((run / RUN_PROFILE).read_text(encoding="utf-8-sig"))
+        return _parsed((run / RUN_PROFILE).read_text(encoding="utf-8-sig"))
     return {}
 
 

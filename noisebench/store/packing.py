@@ -71,6 +71,8 @@ def unpack(
     root: Path | None = None,
 ) -> Any:
     def built(value: Any) -> Any:
+        if not isinstance(value, list):
+            return value
         match value:
             case ["alarm", text]:
                 return Alarm(text)
@@ -83,7 +85,7 @@ def unpack(
             case ["notice", code, values]:
                 return Notice(code, **built(values))
             case ["dict", *items]:
-                return dict(map(built, items))
+                return {built(key): built(item) for _, key, item in items}
             case ["tuple", *items]:
                 return tuple(map(built, items))
             case ["list", *items]:
@@ -92,8 +94,6 @@ def unpack(
                 kind = getattr(importlib.import_module(module), name)
                 if isinstance(kind, type) and dataclasses.is_dataclass(kind):
                     return kind(**built(fields))
-        if isinstance(value, list):
-            raise ValueError("a value of an unknown kind")
-        return value
+        raise ValueError("a value of an unknown kind")
 
     return built(msgspec.msgpack.decode(body))

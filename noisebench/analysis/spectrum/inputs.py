@@ -82,9 +82,9 @@ def _referred(data: Data, options: Options) -> tuple[Floats, str]:
 def _require_one_spectrum(data: Data, rows: blocks.Rows) -> None:
     """Repeats of a frequency are averaged, unless another column tells them apart."""
     keys = [data.columns[name] for name in ("f_Hz", "span_Hz") if name in data.columns]
-    if (count := len(blocks.groups(rows, *keys))) == len(rows):
+    if (count := blocks.count_groups(rows, *keys)) == len(rows):
         return
     for name, column in data.columns.items():
         is_condition = name not in _OF_A_BIN and not name.endswith("_per_Hz")
-        if is_condition and len(blocks.groups(rows, *keys, column)) > count:
+        if is_condition and blocks.count_groups(rows, *keys, column) > count:
             raise InputError(Notice("spectrum-several", source=data.source, column=name))

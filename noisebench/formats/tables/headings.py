@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from noisebench.core.devices import DEVICES
 from noisebench.core.spellings import PREFIXES, Unit, parse_unit, plain
@@ -155,6 +156,7 @@ def find_biases(text: str) -> tuple[list[tuple[str, float]], str]:
     return biases, re.sub(_BIAS, take, text)
 
 
+@lru_cache(1024)  # each line above a table is tried, and the files of a batch are headed alike
 def _quantity(text: str) -> Heading:
     if re.fullmatch(_LETTERED, text):
         return Heading(text, _snake(text), text)
