@@ -1,10 +1,9 @@
-"""Whether the figures and cards of clean and troubled lots are right; and the cost of 500 sites."""
+"""Whether the figures and cards of clean and troubled lots are right."""
 
 import argparse
 import json
 import math
 import re
-import resource
 import shutil
 import subprocess
 import tempfile
@@ -152,32 +151,9 @@ def clean(folder: Path, count: int, seed: int, wafer=synthetic_wafer) -> None:
     print(f"{told} of {count} clean wafers get a notice, at most 3 %")
 
 
-def cpu_seconds(*arguments: str | Path) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    command = [*NOISEBENCH, *map(str, arguments)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=child_environment())
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def growth(folder: Path) -> None:
-    lots = [
-        write_lot(folder / f"wafer-{count}", lognormal(round_wafer(count), LOG_SPREAD, count))
-        for count in (50, 500)
-    ]
-    for command in ("show", "report"):
-        small, large = (cpu_seconds(command, lot) for lot in lots)
-        print(
-            f"{command}: {large:.1f} CPU-s for 500 sites, {large / small:.1f} times 50, at most 12"
-        )
-    print(
-        f"The report of 500 has {(lots[1] / 'report.html').stat().st_size / 1e6:.1f} MB, under 10"
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("rates", "troubled", "clean", "clean-bench", "growth"))
+    parser.add_argument("part", choices=("rates", "troubled", "clean", "clean-bench"))
     parser.add_argument("--lots", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1, help="of the first lot")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the lots there")
@@ -186,10 +162,7 @@ def main() -> None:
         folder = options.keep or Path(scratch)
         parts = {"rates": rates, "troubled": troubled, "clean": clean}
         parts["clean-bench"] = partial(clean, wafer=whole_wafer)
-        if options.part in parts:
-            parts[options.part](folder, options.lots, options.seed)
-        else:
-            growth(folder)
+        parts[options.part](folder, options.lots, options.seed)
 
 
 if __name__ == "__main__":

@@ -65,13 +65,11 @@ class Terminal:
         folders = (t.folder for t in tickets() if t.folder.is_relative_to(self._folder))
         return [presence.process for folder in folders if (presence := presence_in(folder))]
 
-    def resident_megabytes(self) -> float | None:
-        """Of the run's process, or of the program while there is none. None once it has ended."""
-        if self._process.poll() is not None:
-            return None
-        process = next(iter(self._runs()), self._process.pid)
-        pages = int(Path(f"/proc/{process}/statm").read_text().split()[1])
-        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+    def cost(self) -> tuple[float, float]:
+        """The program's CPU time so far, and its peak memory in MB."""
+        status = Path(f"/proc/{self._process.pid}/status").read_text()
+        clock = ~self._process.pid << 3 | 2  # what clock_getcpuclockid gives on Linux
+        return time.clock_gettime(clock), int(status.split("VmHWM:")[1].split()[0]) / 1024
 
     def press(self, keys: str) -> None:
         os.write(self._master, keys.encode())
