@@ -73,8 +73,9 @@ class Found:
     defects: tuple[int, ...] = ()  # how many levels each independent defect has
     lines: tuple[float, ...] = ()  # Hz: hum and other tones that were taken out
     edge_noise: float = 0.0  # σ of the size of one edge
-    clear_step: float = 0.0  # no larger one is missing from the levels
+    filtered: bool = False  # the meter's rise takes more than a sample
     steps_left: float = 0.0  # clear edges that the levels do not account for
+    largest_left: float = 0.0  # the size of those that recur
     jumps: int = 0  # of the baseline, among those
     spikes: float = 0.0
     clipped: float = 0.0  # the share of the samples
@@ -85,6 +86,11 @@ class Found:
     shared: bool = False  # a defect with over two levels has a step that is another's too
     full: bool = False  # a further trap would not fit, or could hide in a defect with many levels
     misses: Mapping[str, checks.Miss] = field(default_factory=dict)
+
+    @property
+    def clear_step(self) -> float:
+        """No larger step is missing from the levels."""
+        return max(_CLEAR_STEP * self.edge_noise, self.largest_left + 2 * self.edge_noise)
 
 
 def find_levels(
@@ -111,15 +117,14 @@ def find_levels(
     resolution, slow_noise = interval * factor, checks.baseline(fit.noise)
     offset = float(slow_noise.mean())
     pieces, steps = len(values) / factor / len(fit.states), checks.steps_left(fit)
-    left = [step.size for step in steps if step.count >= FEWEST_EDGES]
-    scatter = edge_noise(fit.noise)
     found = Found(
         resolution,
         search.trace.values - slow_noise + offset,
         fit.states,
         lines=tuple(sorted((search.lines / resolution).tolist())),
-        edge_noise=scatter,
-        clear_step=max([_CLEAR_STEP * scatter, *(size + 2 * scatter for size in left)]),
+        edge_noise=edge_noise(fit.noise),
+        filtered=factor > 1,
+        largest_left=max((step.size for step in steps if step.count >= FEWEST_EDGES), default=0.0),
         steps_left=sum(step.count for step in steps) * pieces,
         jumps=checks.jumps_among(steps, fit.model.levels),
         clipped=float(clipped(values).mean()),
@@ -165,7 +170,8 @@ def _described(
     def sigma(contrast: Floats, step: float) -> float:
         misplaced = (_UNSETTLED + np.sqrt(model.noise.ringing[1]) / 10) * (contrast @ whole.heights)
         missed = found.edge_noise**2 / max(step, found.edge_noise)
-        return hypot(np.sqrt(contrast @ fit.covariance @ contrast), misplaced, missed)
+        tail = found.filtered * found.edge_noise / 3  # an edge's last part passes for noise
+        return hypot(np.sqrt(contrast @ fit.covariance @ contrast), misplaced, missed, tail)
 
     levels = tuple(
         Level(

@@ -69,17 +69,18 @@ def dwells(
     stays = dwells_of(path, len(best))
     visits = np.array([len(each) + 0.5 for each in stays])
     visits[path[0]] -= 1
-    # Bursts, or a few false dwells that are long, scatter more than exponential ones.
-    spread = np.array([max(s.var() / s.mean() ** 2, 1) if len(s) else 1 for s in stays])
+    # Bursts, or a few false dwells that are long, scatter more than exponential ones, whose
+    # variance over their mean's square is 1 ± 2/√N.
+    spread = np.array([each.var() / each.mean() ** 2 if len(each) else 1 for each in stays])
+    spread = np.maximum(spread - 4 / np.sqrt(visits), 1)
     path = path[: len(other)]
     held = np.array([np.count_nonzero(path == level) + 1 for level in range(len(best))])
     disputed = np.bincount(path[path != other], minlength=len(best)) / held
     known = np.maximum(1 - disputed / (1 - held / held.sum() + 1e-9), 0.1)
     leaving = -np.diag(best)
     # Only the dwells that outlast the first lag count.
-    counting = np.sqrt(np.exp(np.minimum(2 * leaving.max(), 3)) * spread / visits)
-    # The true mean of few dwells may lie further above than below: σ is that of the far side.
-    variance = (counting * (1 + counting) / known**2) ** 2 + (_LOST / max(clarity, _LOST)) ** 8
+    variance = np.exp(np.minimum(2 * leaving.max(), 3)) * spread / visits / known**4
+    variance += (_LOST / max(clarity, _LOST)) ** 8
     meter = np.log(np.diag(best) / np.diag(plain)) / 2
     return Dwells(best, np.sqrt(variance + meter**2 + (leaving.max() / 10) ** 2), visits)
 

@@ -10,6 +10,7 @@ from noisebench.analysis.traps.records import Record
 from noisebench.analysis.verify import Prediction, verify
 from noisebench.core.notices import Notice
 from noisebench.core.view import Estimate
+from noisebench.fit.traps.finding import Trap
 from noisebench.fit.traps.proposal import FEWEST_EDGES
 
 _ENOUGH_TRANSITIONS = 60
@@ -40,14 +41,16 @@ def verified(record: Record) -> Record:
         sizes += [upper.value - lower.value for lower, upper in pairwise(found.levels)]
     if min(sizes, default=math.inf) < 1.5 * found.digit:
         predictions = [Prediction(0.0, {"dwells": math.inf}, Notice("last-digit"))]
-    elif found.shared:
-        predictions = [Prediction(0.0, {"dwells": math.inf}, Notice("step-shared"))]
+    elif found.shared or any(map(_disputed, found.traps)):
+        predictions = [Prediction(0.0, {"dwells": math.inf}, Notice("edges-disputed"))]
     elif found.full and steps + spikes >= FEWEST_EDGES + _SLIPS * edges / 2:
         predictions = [Prediction(0.0, {"dwells": math.inf}, Notice("more-levels"))]
     elif edges:
         chance = float(steps < FEWEST_EDGES + _SLIPS * edges)
         notice = Notice("steps-unexplained", steps=steps)
-        predictions.append(Prediction(chance, {"dwells": steps / edges}, notice))
+        # A step that is smaller than those left over may be made of their parts.
+        moved = math.inf if found.largest_left > min(sizes) else steps / edges
+        predictions.append(Prediction(chance, {"dwells": moved}, notice))
     else:
         predictions += [
             Prediction(float(not count), {"dwells": math.inf}, notice)
@@ -66,6 +69,12 @@ def verified(record: Record) -> Record:
     notices = (*record.notices, *doubts, *outcome.notices, *_concerns(record))
     uncounted, misfit = doubts[0].code if doubts else "", outcome.estimates["dwells"].sigma
     return replace(record, notices=notices, uncounted=uncounted, misfit=misfit)
+
+
+def _disputed(trap: Trap) -> bool:
+    """It has edges enough, and yet a dwell time is not known to its own size."""
+    worst = max(trap.high_dwell_sigma / trap.high_dwell, trap.low_dwell_sigma / trap.low_dwell)
+    return trap.transitions >= _ENOUGH_TRANSITIONS and worst > 1
 
 
 def _doubts(record: Record) -> Iterator[Notice]:

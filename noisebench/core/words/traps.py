@@ -44,8 +44,8 @@ _OF_A_RECORD = {
     "steps-alike": "The levels are given, but not the number of traps. Three of them are evenly "
     "spaced, as those of one defect may be, or of two traps that are alike. Record at another "
     "bias, where two traps would part.",
-    "step-shared": "Two defects have a step of the same size, so the record does not tell whose "
-    "each edge is. Record at another bias, where they would part.",
+    "edges-disputed": "A defect's edges cannot be told from another's of the same size, or from "
+    "the noise. Record at another bias, where the steps would part or grow.",
     "more-levels": "The record has more levels than can be told apart. Record at a bias where "
     "fewer traps switch, or go by the spectrum.",
     "periodic-switching": "The record switches at regular times, which no trap does, so that is "
