@@ -1,7 +1,7 @@
 """Each bias gets the averages that bring the target nearest, by the fit of all that came before."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from noisebench.bench.flicker.retakes import Retakes, fault_at
 from noisebench.bench.flicker.steps import BiasSteps
 from noisebench.bench.recording import seconds_for
 from noisebench.bench.running.run import Run
+from noisebench.core.data import Data
 from noisebench.core.notices import Notice
 from noisebench.drivers.roles import SpectrumSetup
 
@@ -22,7 +23,7 @@ _USUAL_AF = 2.0  # until two currents tell. Too high a guess only leaves more to
 
 def measure_first_pass(steps: BiasSteps, deadline: float) -> None:
     """`deadline` is a bench time."""
-    first = budget.first_setups(steps.plan, steps.spans, steps.paced)
+    first, analyzer = steps.first_setups(), steps.run.station.analyzer
 
     def setups(number: int) -> list[SpectrumSetup]:
         to_come = range(number, len(steps.points))
@@ -30,7 +31,6 @@ def measure_first_pass(steps: BiasSteps, deadline: float) -> None:
         planned = [] if steps.plan.averages else _plan(steps, spare, to_come)
         return (planned and _setups(steps, planned[number])) or first
 
-    analyzer = steps.run.station.analyzer
     Retakes(steps).measure_all(setups)
 
 
@@ -38,7 +38,7 @@ def average_to_target(steps: BiasSteps, deadline: float) -> None:
     """Further rounds, where the first pass fell short. Each begins at the bias that is still on."""
     run, retakes = steps.run, Retakes(steps)
     for name in _ROUNDS:
-        planned = run.remember(name, partial(_plan, steps, deadline))
+        planned = run.remember(name, partial(_plan, steps, deadline, lost=retakes.lost))
         nearest = sorted(range(len(planned)), key=lambda n: abs(n - (steps.standing or 0)))
         rounds = {
             f"{steps.points[number].label} (bias {number + 1}, {name})": (number, setups)
@@ -54,37 +54,72 @@ def average_to_target(steps: BiasSteps, deadline: float) -> None:
 
 
 def _setups(steps: BiasSteps, averages: list[int]) -> list[SpectrumSetup]:
-    return [
-        steps.paced(SpectrumSetup(span, count, steps.plan.lines, steps.plan.overlap))
-        for span, count in zip(steps.spans, averages, strict=True)
-        if count
-    ]
+    """A visit is screened by itself, and a narrow span alone would not show the white noise."""
+    lines, overlap, setups = steps.plan.lines, steps.plan.overlap, []
+    for index, first in enumerate(steps.first_setups()):
+        if count := averages[index]:
+            setups.append(steps.paced(SpectrumSetup(first.span, count, lines, overlap)))
+        elif any(averages[index:]):
+            setups.append(first)
+    return setups
 
 
-def _plan(steps: BiasSteps, deadline: float, to_come: range = range(0)) -> list[list[int]]:
-    """Averages by bias and span. None without a fit, or where the model's misfit is what limits."""
-    plan, run = steps.plan, steps.run
-    analysis, table = run.analyse(), run.folder.data(live=True)
-    now = _precision(analysis.result) if analysis else None
-    if not (analysis and table and now) or analysis.result["misfit"] > 1:
+def _plan(
+    steps: BiasSteps, deadline: float, to_come: range = range(0), lost: Container[int] = ()
+) -> list[list[int]]:
+    """Averages by bias and span, for the next visit to each."""
+    run = steps.run
+    if not (table := run.folder.data(live=True)) or (left := deadline - run.bench_time) <= 0:
         return []
-    if _reached(plan, now) and not to_come:
-        return []
+    result = analysis.result if (analysis := run.analyse()) else {}
+    done, now = _averages_so_far(steps, table, result, to_come), _precision(result)
+    done = {number: averages for number, averages in done.items() if number not in lost}
+    more = _to_stand_alone(steps, done) if _is_troubled(result) or not (now or to_come) else []
+    if (
+        done
+        and not more
+        and now
+        and result["misfit"] <= 1
+        and (to_come or not _reached(steps.plan, now))
+    ):
+        biases = []
+        for number, averages in done.items():
+            current, is_on = steps.points[number].current, number == steps.standing and not to_come
+            step = 0.0 if is_on else steps.seconds
+            biases.append(budget.Measured(current, _corner(result, current), averages, step))
+        least = steps.first_setups()
+        more = budget.allocate(steps.plan, steps.spans, biases, now, left, least, steps.paced)
+    planned = dict(zip(done, more, strict=False))
+    return [planned.get(number, [0] * len(steps.spans)) for number in range(len(steps.points))]
+
+
+def _averages_so_far(
+    steps: BiasSteps, table: Data, result: Mapping[str, Any], to_come: range
+) -> dict[int, list[float]]:
+    """By span, of each bias that is valid or still to come."""
+    done = {}
     opens_block = np.diff(table.column("f_Hz"), prepend=np.inf) < 0
-    step = steps.seconds + (14 if plan.front_end == "transfer" else 0)
-    known = {}
     for number, point in enumerate(steps.points):
         rows = (table.column("bias") == number + 1) & opens_block
-        if number in to_come or (rows.any() and not fault_at(analysis.result, point)):
+        if number in to_come or (rows.any() and not fault_at(result, point)):
             spans, counts = table.column("span_Hz")[rows], table.column("averages")[rows]
-            averages = [float(counts[np.isclose(spans, span)].sum()) for span in steps.spans]
-            corner = _corner(analysis.result, point.current)
-            cost = 0.0 if number == steps.standing and not to_come else step
-            known[number] = budget.Measured(point.current, corner, averages, cost)
-    left = deadline - run.bench_time
-    found = budget.allocate(plan, steps.spans, list(known.values()), now, left, steps.paced)
-    planned = dict(zip(known, found, strict=True))
-    return [planned.get(number, [0] * len(steps.spans)) for number in range(len(steps.points))]
+            done[number] = [float(counts[np.isclose(spans, span)].sum()) for span in steps.spans]
+    return done
+
+
+def _to_stand_alone(steps: BiasSteps, done: Mapping[int, list[float]]) -> list[list[int]]:
+    """Traps and misfits are told apart bias by bias, for which a brief spectrum is too little."""
+    due = np.array([setup.averages for setup in steps.first_setups(alone=True)])
+    more = [
+        np.where(had < 0.7 * due, np.ceil(due - had), 0).astype(int).tolist()
+        for had in done.values()
+    ]
+    return more if np.any(more) else []
+
+
+def _is_troubled(result: Mapping[str, Any]) -> bool:
+    traps = any(bias["lorentzians"] for bias in result.get("biases", ()))
+    return bool(traps or result.get("bad_biases") or result.get("misfit", 1) > 1)
 
 
 def _precision(result: Mapping[str, Any]) -> budget.Precision | None:

@@ -14,6 +14,7 @@ from noisebench.drivers.roles import Analyzer, SpectrumSetup
 
 _STEP_SECONDS = 8.0  # to set a bias, range the amplifier and check both afterwards
 _SCOPE_STEP_SECONDS = 4.5
+_SWEEP_SECONDS = 14.0
 _FIRST_AVERAGES = 4  # with fewer, a mains line cannot be told from scatter
 # On each span of the first pass: the seconds, and the least and the most averages.
 _FIRST_ALONE, _FIRST_POOLED = (1.5, _FIRST_AVERAGES, None), (1.0, 1, 48)
@@ -47,8 +48,9 @@ class Precision:
     frequency: float
 
 
-def step_seconds(analyzer: Analyzer) -> float:
-    return _SCOPE_STEP_SECONDS if isinstance(analyzer, Recorder) else _STEP_SECONDS
+def step_seconds(plan: FlickerPlan, analyzer: Analyzer) -> float:
+    seconds = _SCOPE_STEP_SECONDS if isinstance(analyzer, Recorder) else _STEP_SECONDS
+    return seconds + (_SWEEP_SECONDS if plan.front_end == "transfer" else 0.0)
 
 
 def first_setups(
@@ -60,7 +62,7 @@ def first_setups(
     """The profile's fixed count, or just enough to show the whole band.
 
     The narrowest span leaves its mains lines to the wider ones and to the biases pooled, unless
-    this spectrum stands `alone`.
+    this spectrum is to stand `alone`.
     """
     pooled = len(spans) > 1 and not alone and (len(plan.vgs) or plan.points) >= _FIRST_AVERAGES
     seconds, least, most = _FIRST_POOLED if pooled else _FIRST_ALONE
@@ -77,16 +79,17 @@ def allocate(
     biases: Sequence[Measured],
     now: Precision,
     seconds: float,
+    least: Sequence[SpectrumSetup],
     pace: Pace = lambda setup: setup,
 ) -> list[list[int]]:
     """Averages for the next visit to each bias, by span, that reach the target or use up `seconds`.
 
     Time is handed out in increments, each where it removes the most excess variance for its cost.
-    A bias that is still to come has its first setups anyway, and zeros here if those will do.
+    A bias that is still to come has the `least` setups anyway, and zeros here if those will do.
     """
     hop, worth = _tempo(plan, spans, pace)
     record = plan.lines / np.array(spans)
-    first = np.array([setup.duration for setup in first_setups(plan, spans, pace)])
+    first = np.array([setup.duration for setup in least])
     units = np.diag(np.maximum(record, 1.0))
     if isinstance(pace(SpectrumSetup(spans[0], 1)), RecordedSetup):  # one record serves all spans
         first, units = np.full(len(spans), first.max()), np.full((1, len(spans)), units.max())

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisebench.bench.flicker.budget import first_setups
 from noisebench.bench.flicker.front_end import FrontEnd
 from noisebench.bench.flicker.mosfet_dc import turn_off
 from noisebench.bench.flicker.wiring import connect_resistor
@@ -88,7 +87,7 @@ def measure_background(front_end: FrontEnd) -> None:
     parts = []
     for setting in front_end.background_ranges:
         front_end.amplifier.select(setting)
-        for setup in first_setups(profile.flicker, front_end.spans, front_end.paced, alone=True):
+        for setup in front_end.first_setups(alone=True):
             run.progress(f"Noise with the device off, {format_quantity(setup.span, 'Hz')} span")
             spectrum = front_end.spectrum(setup)
             f, density = spectrum.frequency[FIRST_BIN:], spectrum.density[FIRST_BIN:]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from noisebench.bench.flicker.bias_point import BiasPoint
-from noisebench.bench.flicker.budget import step_seconds
+from noisebench.bench.flicker.budget import first_setups, step_seconds
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.recording import coupling_seconds, take_spectra
 from noisebench.bench.running.run import Run
@@ -25,6 +25,7 @@ _CREST = 4.5
 _BANDWIDTH_MARGIN = 4  # the nominal bandwidth is then trusted for 6 % at most
 _VOLTAGE_GAINS = (100, 1e4)  # below, later stages add noise; above, nothing is gained
 _ATTEMPTS = 3
+_LONG_STEP = 20.0  # seconds
 _CONFIRMED = 1.7  # the next setting is off by 2 at least
 _GAIN_STEP = 9  # each gain in use costs a floor check, so they are a decade apart
 
@@ -42,7 +43,7 @@ class FrontEnd(ABC):
         self.change_gain = self._can.change_gain or self.amplifier.select
         self._unsettled = 0.0  # volts: the most by which a load can have stepped
         self.ranges = self._usable_ranges()
-        self.step_seconds = step_seconds(run.station.analyzer)
+        self.step_seconds = step_seconds(profile.flicker, run.station.analyzer)
 
     @property
     def lowest(self) -> AmplifierRange:
@@ -114,6 +115,12 @@ class FrontEnd(ABC):
 
     def transimpedance(self, setting: AmplifierRange, point: BiasPoint, f: Floats) -> Floats:
         return self.resistance(setting, point.output_conductance) * self.shape(setting, f)
+
+    def first_setups(self, alone: bool = False) -> list[SpectrumSetup]:
+        """Where setting a bias takes long, or hands, brief spectra would save little."""
+        by_hand = any(config.spec.manual for config in self.run.station.job.instruments.values())
+        alone = alone or by_hand or self.step_seconds > _LONG_STEP
+        return first_setups(self.profile.flicker, self.spans, self.paced, alone)
 
     def paced(self, setup: SpectrumSetup) -> SpectrumSetup:
         return self._analyzer_can.paced(replace(setup, channels=self.channel))

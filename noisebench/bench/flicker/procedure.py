@@ -10,7 +10,6 @@ from noisebench.bench.closing import between_checks
 from noisebench.bench.flicker import later_dies, wiring
 from noisebench.bench.flicker.averaging import average_to_target, measure_first_pass
 from noisebench.bench.flicker.bias_point import BiasPoint
-from noisebench.bench.flicker.budget import first_setups
 from noisebench.bench.flicker.family import Family, family_of
 from noisebench.bench.flicker.floor_check import floor_check, measure_background
 from noisebench.bench.flicker.front_end import FrontEnd
@@ -83,13 +82,12 @@ def _measure_device(family: Family, front_end: FrontEnd) -> None:
 
 def _plan_steps(family: Family, run: Run, front_end: FrontEnd) -> None:
     plan = family.plan
-    first = first_setups(plan, front_end.spans, front_end.paced)
+    first = front_end.first_setups()
     averaging = seconds_for(run.station.analyzer, first)
-    sweep = 12 if plan.front_end == "transfer" else 0
     steps = {
         "Floor check": _FLOOR_SECONDS * len(front_end.ranges),
         "DC curves": 10,
-        "Spectra": family.bias_count * (front_end.step_seconds + sweep + averaging)
+        "Spectra": family.bias_count * (front_end.step_seconds + averaging)
         + len(front_end.background_ranges) * averaging,
         **({} if plan.averages else {"To the target": 0}),
         "Verification": 0,

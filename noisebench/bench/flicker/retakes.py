@@ -28,7 +28,7 @@ class Retakes:
     def __init__(self, steps: BiasSteps) -> None:
         self._run, self._steps = steps.run, steps
         self._retaken: set[str] = set()
-        self._lost: set[int] = set()  # biases that are not tried again
+        self.lost: set[int] = set()  # biases that are not tried again
 
     def measure(self, orders: Orders) -> None:
         """Record each step under its key. A second one replaces it, and the first's file stays."""
@@ -50,7 +50,7 @@ class Retakes:
         self._run.measure_each(suspects, lambda suspect: self._second(*suspect))
 
     def _first(self, key: str, number: int, setups: Sequence[SpectrumSetup]) -> None:
-        if number in self._lost:
+        if number in self.lost:
             return
         try:
             seen = self._measure(key, number, setups)
@@ -73,14 +73,14 @@ class Retakes:
             again = self._measure(key, number, setups)
         except BadPoint as error:
             # One bias may fail by itself. If two do, or none is valid yet, the bench is wrong.
-            if self._lost or len(self._run.folder.keys(MAIN_TABLE)) < _LEAST_VALID:
+            if self.lost or len(self._run.folder.keys(MAIN_TABLE)) < _LEAST_VALID:
                 raise
             again = error.notice
         if again:
             self._give_up(number, Notice("second-try", cause=again))
 
     def _give_up(self, number: int, seen: Notice) -> None:
-        self._lost.add(number)
+        self.lost.add(number)
         self._run.bias.off()
         self._run.note(Notice("measurement-left-out", cause=seen), warning=True)
 

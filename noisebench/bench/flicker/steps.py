@@ -49,6 +49,7 @@ class BiasSteps:
         )
         self.points, self.spans = points, front_end.spans
         self.paced, self.seconds = front_end.paced, front_end.step_seconds
+        self.first_setups = front_end.first_setups
         self._by_transfer = self.plan.front_end == "transfer"
         self._traces: dict[int, dict[float, Series]] = {}  # by bias and span
         self._last_seen: dict[int, tuple[_Chain, Spectrum]] = {}  # by bias, the widest span

@@ -18,7 +18,6 @@ from typing import Any, Self, TypeVar
 from noisebench.analysis.lines.options import SEEN
 from noisebench.bench.events import Controls, Event, Operator
 from noisebench.bench.flicker.bias_point import BadPoint
-from noisebench.bench.flicker.budget import first_setups
 from noisebench.bench.flicker.plan import FlickerProfile
 from noisebench.bench.hosting.by_hand import by_hand, require_bench
 from noisebench.bench.hosting.host import Host
@@ -217,10 +216,9 @@ class Bench:
 
     def _spectrum(self, averages: int | None) -> Data:
         require_bench(self._job, "spectrum()", "flicker")
-        verbs, profile = self._verbs, self._job.profile
-        assert isinstance(verbs, SpectrumBench) and isinstance(profile, FlickerProfile)
-        front_end = verbs.front_end
-        setups = first_setups(profile.flicker, front_end.spans, front_end.paced, alone=True)
+        verbs = self._verbs
+        assert isinstance(verbs, SpectrumBench)
+        setups = verbs.front_end.first_setups(alone=True)
         if averages is not None:
             if not (isinstance(averages, int) and averages > 0):
                 raise InputError("averages must be a whole number above zero.")

@@ -100,6 +100,10 @@ def test_burst_noise_is_found_and_captured():
     assert_recovered(played, 4e-10, 1.8)
     biases, burst = played.result["biases"], played.result["traps"][0]
     assert [len(bias["lorentzians"]) for bias in biases] == [0, 0, 0, 1]
+    data = table(played)
+    narrow = (data.column("f_Hz") == 0) & (data.column("span_Hz") == 100)
+    by_bias = np.bincount(data.column("bias")[narrow].astype(int), data.column("averages")[narrow])
+    assert by_bias[1:].min() > 2.8 and played.outcome.notes == ()  # each can stand alone
     assert played.result["misfit"] == 1  # though the count of steps moves whole spans
     assert [own[:11] for own in played.result["warnings"]] == ["Burst noise"]
     assert burst["high_dwell_s"] == pytest.approx(4e-3, rel=0.2)
