@@ -100,6 +100,7 @@ def read_spectra(
     joined, mains = join_biases(bins, biases, window.leakage_bins, window.correlation)
 
     traces, reverse = [], is_reversed(data, device)
+    errors = data.column_or(options, "density_error")
     for rows, (block, overlaps) in zip(biases, joined, strict=True):
         weights = None if averages is None else averages[rows]
         means = {key: float(np.average(v[rows], weights=weights)) for key, v in known.items()}
@@ -118,6 +119,10 @@ def read_spectra(
         trace = replace(trace, supply=volts and float(f"{volts:.2g}"), floor_put_back=subtracted)
         if density.doubt and density.loading is not None:
             trace = trace.doubting(density.doubt, float(density.loading[rows].mean()))
+        if errors is not None:
+            trace = trace.doubting(
+                Notice("density-unsure"), float(np.nan_to_num(errors[rows]).mean())
+            )
         trace = replace(trace, most_white=_most_white(trace, device, reverse[rows[0]]))
         traces.append(replace(trace, body=stated.get("vbs_V", 0.0)))
     traces.sort(key=lambda t: (float(f"{t.current:.2e}"), t.supply or 0, t.current))

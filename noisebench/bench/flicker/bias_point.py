@@ -1,7 +1,7 @@
 """A bias at which noise is to be measured, and how the operator chooses among them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,17 @@ class BiasPoint:
     transfer: float = 1.0  # a BJT's H
     transconductance: float = 0.0  # a FET's
     body: float = 0.0  # V_bs
+
+    def drawing(self, current: float) -> "BiasPoint":
+        """At another output current. g_m goes as that in weak inversion, and as its root above."""
+        ratio = current / self.output_current
+        return replace(
+            self,
+            output_current=current,
+            output_conductance=self.output_conductance * ratio,
+            transfer=self.transfer * (ratio if self.input_resistance else 1),
+            transconductance=self.transconductance * ratio**0.75,
+        )
 
 
 def wrong_polarity(profile: Profile, seen: str) -> NoisebenchError:

@@ -1,6 +1,7 @@
 """One bias step: set it, range the amplifier, and take spectra or a time record."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -26,6 +27,8 @@ from noisebench.fit.constants import BOLTZMANN
 
 _MOVED = 0.05  # of the collector current, since the DC curves
 _DRIFTED = 0.02  # of the collector current, while averaging
+_SLOPE_ERROR = 0.03  # 1σ of an output conductance from the DC curves
+_INPUT_ERROR = 0.1  # of its product with an amplifier's nominal input resistance
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,9 @@ class _Chain:
 
     point: BiasPoint
     input_current: float
-    output_current: float
     setting: AmplifierRange
     volts_per_amp: Callable[[Floats], Floats]  # of the current whose density is recorded
+    sigma: float  # of ln S, beyond the tolerances
 
 
 class BiasSteps:
@@ -75,12 +78,13 @@ class BiasSteps:
                 watch = partial(self._show, number, chain)
                 seen += self._front_end.spectra(chain.point.label, group, watch)
             else:
-                if not self._clipped(chain, seen, self._check_bias(chain, level_of(seen[-1]))):
+                direct, mean = self._check_bias(chain, level_of(seen[-1]))
+                if not self._clipped(chain, seen, direct):
                     spectra = seen[-len(setups) :]
                     self._check_floor(chain, spectra[0])
                     self._last_seen[number] = chain, spectra[0]
                     self._standing = number
-                    return concatenate([*map(partial(self._rows, number, chain), setups, spectra)])
+                    return concatenate([*map(partial(self._rows, number, mean), setups, spectra)])
         raise self._overload(number)
 
     def held(self, number: int) -> Callable[[Sequence[SpectrumSetup]], Data]:
@@ -92,13 +96,13 @@ class BiasSteps:
             nonlocal chain
             spectra = [self._front_end.spectrum(setup) for setup in setups]
             clipped = any(self._clipped(chain, [spectrum], 0.0) for spectrum in spectra)
+            mean = chain
             if clipped:
                 self._front_end.check_current(chain.setting)
             else:
-                clipped = self._clipped(
-                    chain, spectra, self._check_bias(chain, level_of(spectra[-1]))
-                )
-            rows = concatenate([*map(partial(self._rows, number, chain), setups, spectra)])
+                direct, mean = self._check_bias(chain, level_of(spectra[-1]))
+                clipped = self._clipped(chain, spectra, direct)
+            rows = concatenate([*map(partial(self._rows, number, mean), setups, spectra)])
             chain = next(chains, chain) if clipped else chain
             flag = {"overloaded": np.full(len(rows), float(clipped))}
             return replace(rows, columns={**rows.columns, **flag})
@@ -149,6 +153,9 @@ class BiasSteps:
                 tolerance, quick = self.family.input_tolerance(point), False
                 input_current = confirmed(run, input_current, since, tolerance)
         self._compare_with_dc(point, current)
+        # A FET's g_m may have moved by half as much as its current, or by as much.
+        moved = abs(math.log(current / point.output_current)) / 2 * bool(point.transconductance)
+        point = point.drawing(current)
         selected = settings[-1]
         if self._by_transfer:
             driven = [item for item in settings if takes_drive(front_end, point, item)]
@@ -156,16 +163,12 @@ class BiasSteps:
         for setting in reversed(settings):
             if setting != selected:
                 front_end.change_gain(selected := setting)
-            chain: Callable[[Floats], Floats]
+            gain: Callable[[Floats], Floats] = partial(front_end.transimpedance, setting, point)
+            sigma = _loading_error(front_end, point, setting)
             if self._by_transfer:
-                chain, notices = measure_transfer(front_end, point, setting)
-            else:
-                chain, notices = (
-                    partial(front_end.transimpedance, setting, point),
-                    _loading(front_end, point, setting),
-                )
-            self._warn(*notices)
-            yield _Chain(point, input_current, current, setting, chain)
+                gain, sigma, notices = measure_transfer(front_end, point, setting)
+                self._warn(*notices)
+            yield _Chain(point, input_current, setting, gain, math.hypot(sigma, moved))
             run.note(Notice("gain-overloaded", point=point.label, gain=setting.gain))
 
     def _set_bias(self, point: BiasPoint, quick: bool) -> float:
@@ -194,20 +197,21 @@ class BiasSteps:
         if abs(change) > _MOVED:
             self._warn(Notice("current-moved", **seen))
 
-    def _check_bias(self, chain: _Chain, direct: float | None = None) -> float:
-        """After a measurement: no source may be at its limit. Returns the amplifier's DC output."""
-        label = chain.point.label
+    def _check_bias(self, chain: _Chain, direct: float | None = None) -> tuple[float, _Chain]:
+        """After a measurement: the amplifier's DC output, and the bias as it was on average."""
+        label, before = chain.point.label, chain.point.output_current
         if self.run.bias.read("base").in_compliance:
             raise BadPoint(f"The source reached its limit at {label}. Check the device.")
         direct = self._front_end.direct() if direct is None else direct
-        drift = self._front_end.output_current(chain.setting, direct) / chain.output_current - 1
+        drift = self._front_end.output_current(chain.setting, direct) / before - 1
         if abs(drift) > 0.4:
             raise BadPoint(
                 f"The current changed by {100 * drift:+.0f} % at {label}. Check the probes."
             )
         if abs(drift) > _DRIFTED:
             self._warn(Notice("current-drifted", point=label, change=drift))
-        return direct
+        mean, sigma = before * (1 + drift / 2), math.hypot(chain.sigma, drift / 2)
+        return direct, replace(chain, point=chain.point.drawing(mean), sigma=sigma)
 
     def _clipped(self, chain: _Chain, spectra: Sequence[Spectrum], direct: float) -> bool:
         """An amplifier that only listens cannot report an overload, so it is inferred."""
@@ -272,11 +276,12 @@ class BiasSteps:
         return make_data(
             self._header(),
             bias=number + 1,
-            **self.family.spectrum_bias(point, chain.input_current, chain.output_current),
+            **self.family.spectrum_bias(point, chain.input_current, point.output_current),
             span_Hz=setup.span,
             averages=effective_averages(spectrum.averages, setup.overlap),
             gain_V_per_A=front_end.resistance(chain.setting, point.output_conductance),
             floor_A2_per_Hz=(floor + of_analyzer) / power_gain,
+            density_error=chain.sigma,
             f_Hz=frequency,
             s_v_V2_per_Hz=density,
             **{self.family.density: density / power_gain},
@@ -294,15 +299,12 @@ class BiasSteps:
         }
 
 
-def _loading(front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange) -> list[Notice]:
-    """A load is known better than an amplifier's input, and so may shunt the device more."""
-    code, ohms, notable = "large-input-resistance", setting.input_resistance, 0.05
-    if front_end.on_load:
-        code, ohms, notable = "large-load", float(front_end.profile.flicker.load_resistor), 0.2
-    if (share := ohms * point.output_conductance) <= notable:
-        return []
-    rise = (1 + share) ** 2 - 1
-    return [Notice(code, point=point.label, shunt_ohm=ohms, device_ohm=ohms / share, rise=rise)]
+def _loading_error(front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange) -> float:
+    """1σ of ln S, from the correction for the share of its noise that the device itself takes."""
+    kept = front_end.resistance(setting, point.output_conductance) / front_end.resistance(
+        setting, 0
+    )
+    return 2 * (1 - kept) * (_SLOPE_ERROR if front_end.on_load else _INPUT_ERROR)
 
 
 def _joined(spans: dict[float, Series]) -> Series:

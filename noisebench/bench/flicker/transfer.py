@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from noisebench.bench.flicker.bias_point import BiasPoint
+from noisebench.bench.flicker.bias_point import BadPoint, BiasPoint
 from noisebench.bench.flicker.front_end import HEADROOM, FrontEnd
 from noisebench.core.arrays import Floats
 from noisebench.core.data import make_data
 from noisebench.core.errors import NoisebenchError
 from noisebench.core.notices import Notice
 from noisebench.drivers.roles import AmplifierRange
-from noisebench.fit.constants import CHARGE
 
 _START = 10.0  # Hz; a sweep from 1 Hz would take ten times as long
 _LEAST_DRIVE = 5e-3  # volts peak that an analyzer's source can be relied on for
-_SWING = 0.05  # of the base current
+_SWING, _MOST_SWING = 0.05, 0.3  # of the base current; the second raises K by up to 1 %
+_AS_NOMINAL = 0.02  # how near the DC curves and the nominal gain give K
 _SMOOTHING = 5  # points of a running median, which drops one that fell on a mains line
 
 
@@ -25,12 +25,14 @@ def takes_drive(front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange) 
 
 def measure_transfer(
     front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange
-) -> tuple[Callable[[Floats], Floats], list[Notice]]:
-    """K·R_s, which is output volts for an ampere into the base, and notices of it."""
+) -> tuple[Callable[[Floats], Floats], float, list[Notice]]:
+    """K·R_s, which is output volts for an ampere into the base; 1σ of ln S; and notices."""
     profile, run = front_end.profile, front_end.run
     resistor, top = profile.flicker.source_resistor, front_end.spans[0]
     whole = point.current * (resistor + point.input_resistance)
     drive = min(max(_SWING * whole, _LEAST_DRIVE), _most_drive(front_end, point, setting))
+    if drive > _MOST_SWING * whole:
+        raise BadPoint(f"The least drive is no small signal at {point.label}. Take a larger R_s.")
     run.progress(f"{point.label}: measuring the transfer function")
     response = run.station.analyzer.response(min(_START, top / 10), top, drive)
     if response.overloaded:
@@ -66,16 +68,12 @@ def measure_transfer(
         return np.asarray(nominal(frequency) * np.interp(frequency, swept, departure, below))
 
     notices, at = [], {"point": point.label}
-    if drive / whole > 0.3:
-        notices.append(Notice("large-swing", **at, swing=drive / whole))
-    shot = (2 * CHARGE * point.current) ** 0.5 * resistor
-    if (series := (2 * CHARGE * point.output_current) ** 0.5 / point.transfer * resistor) > shot:
-        notices.append(Notice("voltage-noise-in-base", **at, noise_V=series, shot_V=shot))
     if abs(lowest - 1) > 0.1:
         notices.append(Notice("transfer-not-nominal", **at, ratio=lowest))
     if np.isnan(below):
         notices.append(Notice("transfer-not-flat", **at, change=slope - 1, f_Hz=swept[0]))
-    return measured, notices
+    # What sets K apart from the nominal may be a wrong R_s or coupler, which S does not escape.
+    return measured, 2 * max(abs(float(np.log(lowest))) - _AS_NOMINAL, 0), notices
 
 
 def _most_drive(front_end: FrontEnd, point: BiasPoint, setting: AmplifierRange) -> float:

@@ -53,6 +53,9 @@ WORDS: Words = {
     "are left out. Look for a vibrating cable or probe, a fan or a pump.",
     "conductance-not-given": "The device's output conductance loads the amplifier, and is known "
     "only roughly from the bias. The errors allow for that. Add a column {key}.",
+    "density-unsure": "The density is unsure, as where the device loads the amplifier, its current "
+    "moves or the gain is not as due. The errors allow for that. See the run's notes, or take a "
+    "smaller load.",
     "ideality-not-given": "The diode is taken as ideal, with dV/dI = kT/qI. The errors allow for "
     "any other that its white noise does not exclude. Add a column v_V or r_d_ohm.",
     "flicker-averages-estimated": "The number of averages is not given, and was estimated from the "

@@ -2,9 +2,6 @@
 
 from noisebench.core.words import Words
 
-_SHUNTS = (
-    "is not small beside the device's {device_ohm}: the density is raised by {rise:.0%} for it."
-)
 _TAKES = "At {point} the device takes {current_A}, where the DC curves gave {due_A}"
 _WHY_MISSED = {
     "misfit": "The model's misfit sets these, and more averages would not help.",
@@ -24,8 +21,6 @@ WORDS: Words = {
         "The limits do not allow {points} on this die, so its fit rests on fewer biases. If that "
         "is common, lower the top bias."
     ),
-    "large-input-resistance": "At {point} the amplifier's input, nominally {shunt_ohm}, " + _SHUNTS,
-    "large-load": "At {point} the load of {shunt_ohm} " + _SHUNTS + " Take a smaller load.",
     "noisy-load": (
         "At {point} the amplifier and the {load_ohm} load make {share:.0%} of the white noise. "
         "A larger load would help."
@@ -41,19 +36,11 @@ WORDS: Words = {
     ),
     "gain-overloaded": "{point}: the gain of {gain:g} overloaded.",
     "current-not-as-curves": _TAKES + ". Check the probes and the wiring.",
-    "current-moved": _TAKES + ", so their slopes may not hold. Check its temperature.",
+    "current-moved": _TAKES + ". Check its temperature, and the probes.",
     "current-drifted": "At {point} the current drifted by {change:+.1%} while averaging.",
-    "large-swing": (
-        "At {point} the source swings the base current by {swing:.0%}, which is no small signal. "
-        "Take a larger R_s."
-    ),
-    "voltage-noise-in-base": (
-        "At {point} the device's voltage noise, {noise_V}/√Hz, is over the {shot_V}/√Hz of the "
-        "base's shot noise in R_s, so not all of S_ib is the base current's. Take a larger R_s."
-    ),
     "transfer-not-nominal": (
         "At {point} K is {ratio:.2f} times what the DC curves and the amplifier's nominal gain "
-        "give. The measured value is used; check R_s and the coupler."
+        "give. The errors allow for that. Check R_s and the coupler."
     ),
     "transfer-not-flat": (
         "At {point} K changes by {change:+.0%} over the sweep's first octaves, so it is not "

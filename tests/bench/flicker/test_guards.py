@@ -163,16 +163,11 @@ def test_a_slow_filter_is_waited_for():
     assert played.outcome.notes == ()
 
 
-@pytest.mark.parametrize(
-    ("settings", "words"),
-    [
-        ({"sim.device.vaf": 2, "flicker.load_resistor": "2k", "flicker.ib_max": "4u"}, "not small"),
-        ({"flicker.front_end": "transfer", "flicker.source_resistor": "2k"}, "voltage noise"),
-    ],
-)
-def test_a_failed_assumption_is_told_with_its_numbers(settings, words):
-    notes = play("demo-flicker-voltage", QUICK | settings).outcome.notes
-    assert any(words in note and ("Ω" in note or "√Hz" in note) for note in notes), notes
+def test_a_load_that_the_device_shunts_is_corrected_and_covered():
+    settings = {"sim.device.vaf": 2, "flicker.load_resistor": "5k", "flicker.ib_max": "4u"}
+    played = play("demo-flicker-voltage", QUICK | settings | {"flicker.averages": 64})
+    assert "density-unsure" in [notice["code"] for notice in played.result["notices"]]
+    assert abs(card_error(played.result)) < 0.06
 
 
 def test_the_operator_changes_the_fit_and_the_run_records_it():

@@ -5,6 +5,7 @@ import pytest
 from noisebench.bench.events import Controls
 from noisebench.bench.profile.load import load_job
 from noisebench.bench.running.session import Request, execute
+from noisebench.drivers.sim.rigs.flicker import FlickerRig
 from noisebench.store.folder import RunFolder
 from tests.bench.flicker.devices import level_error
 from tests.support import ScriptedOperator, need, play
@@ -90,3 +91,23 @@ def test_a_wrong_card_shows_in_the_dc_curves(tmp_path, bf):
     played = play("demo-flicker", QUICK | {"flicker.card": card})
     [question] = [q for q in played.operator.questions if q.title == "The card's DC curves"]
     assert ("misses the Gummel plot" in question.text) == (bf == 70)
+
+
+def test_a_wrong_source_resistor_is_covered_where_no_white_noise_shows_it(monkeypatch):
+    monkeypatch.setattr(FlickerRig, "_source_resistor", lambda rig: 60e3)
+    played = play(
+        "demo-flicker-transfer",
+        QUICK | {"sim.device.kf": 1e-7, "flicker.ib_max": "10u", "flicker.averages": 64},
+    )
+    level = played.outcome.analysis.estimates["level"]
+    assert 0.3 < (error := level_error(played.result, 1e-7, 1.8)) < 0.5
+    assert error / (1 + error) < 2 * level.sigma / level.value
+
+
+def test_the_transconductance_follows_a_current_that_has_moved(monkeypatch):
+    plan = QUICK | {"flicker.vds": '["1.5 V"]', "flicker.id_min": "80u"}
+    gate = FlickerRig._filtered_voltage
+    monkeypatch.setattr(FlickerRig, "_filtered_voltage", lambda rig: 1.03 * gate(rig))
+    low = play("demo-mos", plan).result["biases"][0]
+    assert low["current_A"] > 90e-6
+    assert low["gm_S"] == pytest.approx((2 * 1.2e-3 * 1.06 * low["current_A"]) ** 0.5, rel=0.04)
