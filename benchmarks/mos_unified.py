@@ -3,6 +3,9 @@
 python -m benchmarks.mos_unified [applied|least|threshold|coverage|speed [FIRST_SEED]]
 
 IHP's kit needs the newer ngspice first in PATH, and the compiled models: see .ci/run.
+
+SkyWater's own white noise is up to 4.6 times a long channel's (n, in saturation) and down to 0.6
+times (p, in weak inversion), so `white-level-off` is told of it.
 """
 
 import resource

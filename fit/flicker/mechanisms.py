@@ -11,6 +11,7 @@ from noisebench.fit.significance import error_scale
 
 STRONG = 0.1  # volts of I_d/g_m, from which the channel is taken to be strongly inverted
 _TUNNELLING = 1e-10  # λ, in metres
+SLOPE_ERROR = 0.05  # 1σ of a g_m from the biases alone
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,23 @@ def fit_number(
     gradient = np.array([-values[1], values[0]]) / values[0] ** 2
     omega_sigma = float(np.sqrt(gradient @ covariance @ gradient))
     return NumberFit(level, sigma, float(values[1] / values[0]), omega_sigma)
+
+
+def transconductances(vgs: Floats, current: Floats) -> Floats:
+    """From a few biases; NaN at an end where the curve bends too much to tell.
+
+    By EKV, ln(exp (I_d/I_s)^p − 1) is straight over V_gs from weak to strong inversion, with p = ½
+    in saturation and near 1 in the linear region. Both are taken where it is straightest.
+    """
+    grid = np.meshgrid(np.geomspace(current[0] / 1e3, current[-1] * 1e3, 100), (0.5, 0.65, 0.8, 1))
+    specific, powers = (own.reshape(-1, 1) for own in grid)
+    roots = (current / specific) ** powers
+    curves = roots + np.log(-np.expm1(-roots))
+    steps = np.diff(curves) / np.diff(vgs)
+    best = np.argmin(steps.std(axis=1) / steps.mean(axis=1))
+    slope, rough = (np.gradient(curves[best], vgs, edge_order=order) for order in (2, 1))
+    gm = -slope * current * np.expm1(-roots[best]) / (powers[best] * roots[best])
+    return np.where(abs(slope - rough) < 3 * SLOPE_ERROR * rough, gm, np.nan)
 
 
 def trap_density(

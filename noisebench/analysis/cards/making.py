@@ -30,7 +30,6 @@ from noisebench.formats.spice.statements import Source
 
 _AS_FITTED_DB = 0.1  # between the written card in ngspice and the fit
 _NOTABLE_DB = 0.5  # rms
-_EF_ALLOWANCE = 0.03
 
 Notices = tuple[Notice, ...]
 
@@ -215,16 +214,10 @@ def _comments(fitted: Fitted) -> list[str]:
 
 
 def _concerns(fitted: Fitted) -> Iterator[Notice]:
-    family, law, solution = fitted.target.family, fitted.measured.law, fitted.solution
-    if by_hand := fitted.target.by_hand:
-        yield Notice("card-set-by-hand", parameters=by_hand)
-    elif family.by_gm and solution.error_scale > 1:
-        yield Notice("noise-not-of-gm", model=family.title, misfit=solution.error_scale)
-    elif not family.frequency and abs(law.ef - 1) > max(3 * law.ef_sigma, _EF_ALLOWANCE):
-        yield Notice("model-has-no-ef", ef=law.ef, sigma=law.ef_sigma, model=family.title)
+    family, solution = fitted.target.family, fitted.solution
     if kept := fitted.kept:
         yield Notice("parameters-undetermined", parameters=kept, weak=not solution.free[0])
-    if family.unified and solution.error_scale > 1 and fitted.rms > _NOTABLE_DB:
+    if (family.unified or family.by_gm) and solution.error_scale > 1 and fitted.rms > _NOTABLE_DB:
         yield Notice("unified-misfit", how=_how(fitted))
     if family.unified and (density := vanishing_density(solution.parameters[:3])) is not None:
         yield Notice("kit-noise-vanishes", percent=100 * density / FULL_DENSITY)

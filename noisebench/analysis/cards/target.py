@@ -169,8 +169,10 @@ def _with_card(
     keys, extra = _of_level(model, offered, options.model), instance_of(options, data.source)
     family = FAMILIES[keys[0]]
     notices = [Notice("kit-file-missing", file=name) for name in device.library.missing[:1]]
-    if family.element == "M" and device.body and not (extra or device.parameters >= {"W", "L"}):
-        notices.append(Notice("kit-takes-no-size", device=device.name))
+    # A subcircuit without parameters has one size, and any other may hide it in a default.
+    is_unsized = device.body and device.parameters and not device.parameters >= {"W", "L"}
+    if family.element == "M" and is_unsized and not extra:
+        return replace(target, refusal=Notice("kit-takes-no-size", device=device.name))
     stated = (options.width_m, options.length_m) if family.element == "R" else (None, None)
     whole = (stated[0], stated[1]) if stated[0] and stated[1] else None
     bare = Placed(device, family, target.bench, extra, whole)

@@ -83,7 +83,11 @@ def _analyse_spectra(inputs: Inputs) -> Analysis:
         for key in ("card", "ngspice", "kit"):
             bias[f"{key}_error_dB"] = overlay and overlay.error_db(key)
         bias |= {"kit_vgs_V": overlay.gate} if overlay and not by_law else {}
-    physics = read_mechanisms(inputs, fits, gms) if mos else Mechanisms({})
+    tolerances = uncertainty.tolerance_covariance(options, points)
+    shared = math.hypot(
+        fits.shifts["ln_level"], 0 if tolerances is None else tolerances[0, 0] ** 0.5
+    )
+    physics = read_mechanisms(inputs, fits, gms, shared) if mos else Mechanisms({})
 
     # KF of a model that rests on g_m has no part in a law of the current.
     unit = math.nan if target.family.by_gm else made.normalisation or math.nan
@@ -97,7 +101,6 @@ def _analyse_spectra(inputs: Inputs) -> Analysis:
     main = _describe(law, unit)
     if made.card and target.family.by_gm and not made.result["set_by_operator"]:
         main["kf"], main["kf_sigma"] = made.result["parameters"]["KF"].values()
-    tolerances = uncertainty.tolerance_covariance(options, points)
     result = {
         "device": device.type,
         "model": target.key,

@@ -10,6 +10,7 @@ from noisebench.analysis.flicker.fitting import Fits, Point
 from noisebench.core.arrays import Mask
 from noisebench.core.devices import Device
 from noisebench.core.notices import Notice
+from noisebench.fit.flicker import mechanisms
 
 _FLOOR_MARGIN = 10.0  # 10 dB
 
@@ -60,7 +61,7 @@ def describe_bias(point: Point, gm: float | None, device: Device) -> dict[str, A
 
 
 def transconductances(points: list[Point]) -> tuple[list[float | None], list[Notice]]:
-    """g_m at each bias: as measured, or else from the slope of √I_d over the biases' V_gs."""
+    """g_m at each bias: as measured, or else from the biases' own I_d(V_gs)."""
     known = [point.trace.conditions for point in points]
     if any("gm_S" in bias for bias in known):
         return [bias.get("gm_S") for bias in known], []
@@ -68,11 +69,10 @@ def transconductances(points: list[Point]) -> tuple[list[float | None], list[Not
     drains = {
         (round(p.trace.conditions.get("vds_V", 0), 2), p.trace.size, p.trace.body) for p in points
     }
-    if len(vgs) < 3 or len(drains) > 1 or not np.all(np.diff(vgs) > 0):
+    if len(vgs) < 4 or len(drains) > 1 or not np.all(np.diff(vgs) > 0):
         return [None] * len(points), [Notice("no-gm")]
-    root = np.sqrt([point.trace.current for point in points])
-    slopes = (2 * root * np.gradient(root, vgs)).tolist()
-    return [gm if gm > 0 else None for gm in slopes], [Notice("gm-from-slope")]
+    slopes = mechanisms.transconductances(vgs, np.array([p.trace.current for p in points]))
+    return [gm if gm > 0 else None for gm in slopes.tolist()], [Notice("gm-from-slope")]
 
 
 def no_result(fits: Fits, by_law: bool) -> Notice | None:

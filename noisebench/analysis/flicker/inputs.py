@@ -1,7 +1,7 @@
 """All that the 1/f analysis is given. Every file that the header names is opened here."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from noisebench.analysis.flicker.options import Options, recognises
 from noisebench.analysis.flicker.referral import GummelPlots, read_gummel_plots
 from noisebench.analysis.flicker.spectra import Spectra, read_spectra
 from noisebench.analysis.flicker.traces import by_size
+from noisebench.analysis.spectrum.options import USUAL_TOLERANCE
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.devices import DEVICES, NMOS, NPN, Device
@@ -39,6 +40,10 @@ def read_inputs(data: Data) -> Inputs:
     bipolar = device.family == "bjt"
     gummel = read_gummel_plots(read_linked(data, "gummel") if bipolar else None)
     transfer = read_linked(data, "transfer") if bipolar else None
+    if not data.columns.keys() & {device.density, "s_ic_A2_per_Hz"}:  # volts, by nominal values
+        given = options.gain_tolerance, options.resistor_tolerance
+        gain, resistor = (USUAL_TOLERANCE if own is None else own for own in given)
+        options = replace(options, gain_tolerance=gain, resistor_tolerance=resistor)
     curves = None
     if device.output and (table := data.siblings.get("transfer_curves.csv")):
         names = device.output.voltage, device.control.voltage, device.output.current

@@ -1,5 +1,6 @@
 """A MOSFET's noise as process engineers read it: S_vfb, Ω, the trap density, Hooge's parameter."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,8 +34,10 @@ class Mechanisms:
     tables: tuple[Table, ...] = ()
 
 
-def read_mechanisms(inputs: Inputs, fits: Fits, gms: Sequence[float | None]) -> Mechanisms:
-    """With several sizes S_vfb is that of the largest."""
+def read_mechanisms(
+    inputs: Inputs, fits: Fits, gms: Sequence[float | None], shared: float
+) -> Mechanisms:
+    """With several sizes S_vfb is that of the largest. `shared` is the relative σ of all levels."""
     result: dict[str, Any] = dict.fromkeys((*_KEYS, *_SIGMAS_AND_MORE))
     traces, at = [point.trace for point in fits.points], fits.law.frequency
     oxide, parallel = inputs.target.oxide, multiplier(inputs.options, inputs.source)
@@ -51,17 +54,20 @@ def read_mechanisms(inputs: Inputs, fits: Fits, gms: Sequence[float | None]) -> 
     ).T
     if not (known := np.isfinite(gm)).any():
         return Mechanisms(result)
+    if not any("gm_S" in trace.conditions for trace in traces):
+        shared = math.hypot(shared, 2 * mechanisms.SLOPE_ERROR)
     share = np.nan_to_num(area / area.max(), nan=1.0)
     ratio, at_gate, relative = current / gm, level / gm**2, level / current**2
     by_number = np.full(len(traces), np.nan)
     if number := mechanisms.fit_number(ratio[known], (at_gate * share)[known], sigma[known]):
         by_number = number.at_gate(ratio) / share / ratio**2
-        result |= {_KEYS[0]: number.flat_band, _SIGMAS[0]: number.flat_band_sigma}
+        total = math.hypot(number.flat_band_sigma, shared * number.flat_band)
+        result |= {_KEYS[0]: number.flat_band, _SIGMAS[0]: total}
         result |= {_KEYS[1]: number.omega, _SIGMAS[1]: number.omega_sigma}
         if oxide and np.isfinite(area).all():
             factor = mechanisms.trap_density(float(area.max()), oxide, at, inputs.options.kelvin)
             result[_KEYS[2]] = factor * number.flat_band
-            result[_SIGMAS[2]] = factor * number.flat_band_sigma
+            result[_SIGMAS[2]] = factor * total
 
     volts = np.full(len(traces), np.nan)
     for members in curves(traces).values():
@@ -73,7 +79,10 @@ def read_mechanisms(inputs: Inputs, fits: Fits, gms: Sequence[float | None]) -> 
         by_mobility = mean / (volts * share)
         if oxide and np.isfinite(area).all():
             factor = at * oxide * float(area.max()) / CHARGE
-            result |= {"hooge": factor * mean, "hooge_sigma": factor * spread}
+            result |= {
+                "hooge": factor * mean,
+                "hooge_sigma": factor * math.hypot(spread, shared * mean),
+            }
     if strong.sum() >= _LEAST_BIASES:
         result |= _verdict(relative[strong], by_number[strong], by_mobility[strong])
 

@@ -59,10 +59,10 @@ class Options(CardOptions, traps.Options):
     )
     risk: float = option(0.01, "The chance that a sound device gets a finding", above=0, below=0.5)
     gain_tolerance: float | None = option(
-        None, "Relative 1σ; a run takes 1 % and a scope's own", profile=True, least=0, below=0.5
+        None, "Relative 1σ; else 1 % for volts or a run", profile=True, least=0, below=0.5
     )
     resistor_tolerance: float | None = option(
-        None, "Of R_s and R_L; relative, as 1σ", profile=True, least=0, below=0.5
+        None, "The same, of R_s and R_L", profile=True, least=0, below=0.5
     )
 
 

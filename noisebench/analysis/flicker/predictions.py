@@ -20,7 +20,7 @@ from noisebench.fit.constants import DB_PER_NEPER
 
 _USEFUL = {"ln_level": 0.35, "af": 0.25, "ef": 0.25, "ln_kf": math.inf}
 _SLIGHT = {"ln_level": 0.02, "af": 0.01, "ef": 0.01}
-_LOOSEST = 0.5  # 1σ of AF or ln level
+_LOOSEST = 0.5  # 1σ of AF; or of ln level, where no extra term was found and so no miss
 _OF_RANGES = ("af-out-of-range", "ef-out-of-range", "af-too-loose", "flicker-ambiguous")
 _SIGMAS = 4.0
 _ALIKE = 0.1
@@ -28,6 +28,7 @@ _ABSURD = math.log(200)
 _OVERLAP_ALLOWANCE_DB = 0.2
 _FLOOR_ERROR = 0.1  # of the front end's 1/f noise, as it was measured
 _ROUGHEST = 3.0  # the miss of the spectra, over that allowed of their levels
+_EF_ALLOWANCE = 0.03
 _NOTABLE_MISS = 0.05  # rms, in ln S
 
 
@@ -63,14 +64,25 @@ def verified(inputs: Inputs, fits: Fits) -> Fits:
     card = not (on_af and math.isnan(law.af) and not options.af)
     if card and set(withheld) - ({"af"} if options.af else set()):
         withheld["card"], card = next(iter(withheld.values())), False
-    miss = DB_PER_NEPER * fits.selection.best.fit.miss
-    if card and miss > _ROUGHEST * options.card_tolerance_dB and not (options.kf or options.af):
-        withheld["card"], card = "flicker-misfit", False
+    miss, tilt = fits.selection.best.fit.miss, 0.0 if model.frequency else _tilt(fits)
+    rough = DB_PER_NEPER * math.hypot(miss, tilt) > _ROUGHEST * options.card_tolerance_dB
+    if card and rough and not (options.kf or options.af):
+        withheld["card"], card = "model-has-no-ef" if tilt > miss else "flicker-misfit", False
+    if tilt and abs(law.ef - 1) > max(3 * law.ef_sigma, _EF_ALLOWANCE):
+        told = {"model": model.title, "miss_dB": DB_PER_NEPER * tilt, "has_card": card}
+        notices.append(Notice("model-has-no-ef", ef=law.ef, sigma=law.ef_sigma, **told))
     if code := withheld.get("level") or withheld.get("af"):
         withheld["kf"] = code
     cause = by_code.get(withheld.get("level", ""))
     fits = replace(fits, gives_card=card, out_of_range=cause, shifts=shifts)
     return replace(fits, withheld=withheld, notices=tuple(notices))
+
+
+def _tilt(fits: Fits) -> float:
+    """The least rms in ln S by which EF = 1 misses the 1/f noise, where that is over the white."""
+    seen = [p.grid[p.flicker(p.grid) > p.fit.white] for p in fits.points]
+    spread = max((float(np.log(band).std()) for band in seen if len(band)), default=0.0)
+    return spread * max(abs(fits.law.ef - 1) - 2 * fits.law.ef_sigma, 0)
 
 
 def _miss(fits: Fits, notice: Notice, level: float, af: float = 0.0, ef: float = 0.0) -> Prediction:
@@ -95,7 +107,7 @@ def _ranges(
         yield _miss(
             fits, Notice("ef-out-of-range", ef=law.ef), math.inf, math.inf if on_af else 0, math.inf
         )
-    elif level_shift > _LOOSEST:
+    elif level_shift > (_USEFUL["ln_level"] if fits.selection.kept else _LOOSEST):
         yield _miss(fits, Notice("flicker-ambiguous"), math.inf, math.inf if on_af else 0, math.inf)
     elif on_af and (law.af <= low or law.af >= high):
         # A quiet device's AF may stray there by chance, and its level still holds.

@@ -63,12 +63,14 @@ def analyse(data: Data) -> Analysis:
     if "level" in found:
         found["level"] = replace(found["level"], at={"f_Hz": fit.pivot})
     for name, estimate in found.items():
-        of_gain = _RESULTS[name][1] * options.gain_tolerance * estimate.value
+        of_gain = _RESULTS[name][1] * measured.tolerance * estimate.value
         found[name] = replace(estimate, systematic=math.hypot(estimate.systematic, of_gain))
     useful = {name: _USEFUL * each.value for name, each in found.items()} | {"ef": _USEFUL_EF}
     checked = verify(found, list(_predictions(measured, fit, found, useful)), useful, options.risk)
 
-    lines = [_line(*pair, unit, options) for pair in zip(tones, power.tones, strict=True)]
+    lines = [
+        _line(*pair, unit, measured.tolerance) for pair in zip(tones, power.tones, strict=True)
+    ]
     result = {"unit": unit, "f_min_Hz": low, "f_max_Hz": high, "level_frequency_Hz": fit.pivot}
     for name, (suffix, _) in _RESULTS.items():
         end, known = f"_{suffix.format(unit)}" if suffix else "", checked.estimates.get(name)
@@ -134,13 +136,13 @@ def _root(power: tuple[float, float], unit: str) -> Estimate:
 
 
 def _line(
-    tone: Tone, power: tuple[float, float] | None, unit: str, options: Options
+    tone: Tone, power: tuple[float, float] | None, unit: str, tolerance: float
 ) -> dict[str, Any]:
     rms = _root(power, unit) if power else None
     return {
         **describe_line(tone.line),
         f"rms_{unit}": rms and rms.value,
-        f"rms_sigma_{unit}": rms and math.hypot(rms.scatter, options.gain_tolerance * rms.value),
+        f"rms_sigma_{unit}": rms and math.hypot(rms.scatter, tolerance * rms.value),
     }
 
 

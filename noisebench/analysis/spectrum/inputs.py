@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisebench.analysis.spectrum.options import DENSITIES, VOLTS, Options
+from noisebench.analysis.spectrum.options import DENSITIES, USUAL_TOLERANCE, VOLTS, Options
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
 from noisebench.core.errors import InputError
@@ -28,6 +28,7 @@ class Measured:
     band: tuple[float, float]  # that asked for, as far as there are bins
     overlaps: list[Overlap]
     overloaded: bool
+    tolerance: float  # of the gain
     notices: list[Notice]
 
 
@@ -60,11 +61,18 @@ def read_spectrum(data: Data, options: Options) -> Measured:
     if 0 < low < (1 - _SLACK) * f[0] or (1 + _SLACK) * f[-1] < high < math.inf:
         notices.append(Notice("spectrum-band-cut", from_Hz=band[0], to_Hz=band[1]))
     overloaded = bool(data.per_row("overloaded", 0)[rows].any())
-    return Measured(block, unit, window, band, overlaps, overloaded, notices)
+    if (tolerance := options.gain_tolerance) is None:
+        amplified = options.voltage_gain or unit == "A"
+        tolerance = USUAL_TOLERANCE * bool(amplified and _column(data) == VOLTS)
+    return Measured(block, unit, window, band, overlaps, overloaded, tolerance, notices)
+
+
+def _column(data: Data) -> str | None:
+    return next((name for name in DENSITIES if name in data.columns), None)
 
 
 def _referred(data: Data, options: Options) -> tuple[Floats, str]:
-    if (name := next((name for name in DENSITIES if name in data.columns), None)) is None:
+    if (name := _column(data)) is None:
         raise InputError(Notice("spectrum-no-density", source=data.source))
     frequency, density, unit = data.column("f_Hz"), data.columns[name], "A"
     with np.errstate(divide="ignore", invalid="ignore"):

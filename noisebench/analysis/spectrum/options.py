@@ -10,6 +10,7 @@ from noisebench.core.windows import WindowName
 if TYPE_CHECKING:
     from noisebench.core.data import Data
 
+USUAL_TOLERANCE = 0.01  # 1σ of an amplifier's nominal gain, or of a metal-film resistor
 VOLTS = "s_v_V2_per_Hz"
 DENSITIES = (*(f"s_{name}_A2_per_Hz" for name in ("seen", "i", "ib", "ic", "id")), VOLTS)
 
@@ -25,7 +26,9 @@ class Options:
     sensitivity_A_per_V: float | None = option(None, "The same, as its inverse", above=0)
     bandwidth_Hz: float | None = option(None, "An amplifier's upper corner, to undo", above=0)
     coupling_Hz: float | None = option(None, "The corner of its AC coupling, to undo", above=0)
-    gain_tolerance: float = option(0.0, "Relative, as 1σ: 0.01 or 1 %", least=0, below=0.5)
+    gain_tolerance: float | None = option(
+        None, "Relative, as 1σ; else 1 % where a gain is stated", least=0, below=0.5
+    )
     risk: float = option(0.01, "The chance of a needless finding", above=0, below=0.5)
 
 

@@ -39,14 +39,9 @@ WORDS: Words = {
     "card-oxide-differs": "The card's {parameter} = {tox_m:g} is not the oxide that was given. KF "
     "rests on the card's, not on tox_m, and is right for this card alone. Correct whichever is "
     "wrong.",
-    "card-set-by-hand": "The card's {parameters} {parameters:was|were} set by the operator, so the "
-    'fit\'s errors do not hold for the card. See "Card over measured" for how far it is from the '
-    "spectra.",
-    "noise-not-of-gm": "The noise does not follow g_m², as {model} has it: the misfit is "
-    "{misfit:.1f} times the scatter, so the card is off at some biases. Try {set:model}=nlev0 or "
-    "bsim3.",
-    "model-has-no-ef": "EF is {ef:.3f} ± {sigma:.3f}, but {model} has it at 1, so the card tilts "
-    "against the data. Narrow the band, or choose a model with EF.",
+    "model-has-no-ef": "EF is {ef:.3f} ± {sigma:.3f}, but {model} has it at 1, and so misses the "
+    "spectra by {miss_dB:.1f} dB rms{has_card:|, which is too much for a card}. Narrow the band, "
+    "or choose a model with EF.",
     # Its verification.
     "card-misses-gummel": "The card misses the Gummel plot: at I_b = {bias_A} its I_c is "
     "{ratio:.2f} times the measured one, and its V_be {shift_V} off. " + _OF_THIS_DEVICE,

@@ -73,7 +73,7 @@ WORDS: Words = {
     "no-gm": "The transconductance is not given, so there is no gate noise S_vg and no trap "
     "density; the card is not affected. Add a column gm_S.",
     "gm-from-slope": "The transconductance is not given, and is taken from the slope between the "
-    "biases. S_vg and the trap density are off by twice its error. Add a column gm_S.",
+    "biases, where that tells it. The errors allow for that. Add a column gm_S.",
     # A bipolar transistor's gain.
     "gain-from-the-sweep": "No Gummel plot covers the biases, so β_ac is taken from their own "
     "I_c(I_b). The errors allow for that. Name a plot with {set:gummel}=FILE.",
@@ -123,8 +123,8 @@ WORDS: Words = {
     "the probes, and leave out a bias that lies off the others with {set:drop}=CURRENT.",
     "af-too-loose": "AF is known only to ± {sigma:.1f}. Measure over a wider range of currents, or "
     "fit only those that follow one law.",
-    "flicker-ambiguous": "The spectra allow very different 1/f noise beneath the traps and other "
-    "terms that they show. Widen the band, or count the traps in with {set:lorentzians}=false.",
+    "flicker-ambiguous": "The spectra allow very different 1/f noise beneath traps and other "
+    "terms. Widen the band, average more, or count traps in with {set:lorentzians}=false.",
     "flicker-withheld": "Withheld for that reason: {names}.",
     "one-valid-current": "Only one current is valid, so there is no card. {cause}",
     "flicker-one-current": "One current cannot tell KF from AF{has_card:|, so there is no card}. "

@@ -121,7 +121,7 @@ def test_nlev2_rests_on_gm_and_its_af_is_the_frequency_exponent():
     measured, theory = plot(analysis, "S_id/I_d²").series[:2]
     assert measured.y / theory.y == pytest.approx(1, abs=0.005)
     assert plot(analysis, "Gate noise").series[0].y[0] / 4e-11 == pytest.approx(1, abs=0.005)
-    assert told(fit(power_law("nmos"), model="nlev2"), "noise-not-of-gm")
+    assert told(fit(power_law("nmos"), model="nlev2"), "card-misses-noise")
 
 
 def test_mextram_card_turns_its_second_source_off():
@@ -289,3 +289,21 @@ def test_a_family_that_is_one_device_record_is_fitted(monkeypatch):
     assert [bias["white_ratio"] for bias in result["biases"]] == pytest.approx([1, 1], abs=0.01)
     measured = [series.at for series in analysis.plots[0].series if series.at]
     assert measured == [{"current_A": 1e-6}, {"current_A": 1e-5}]
+
+
+@pytest.mark.parametrize(("ef", "is_given"), [(1.1, True), (1.4, False)])
+def test_a_model_without_ef_gets_no_card_that_tilts_far_from_the_spectra(ef, is_given):
+    analysis = fit(power_law("npn", ef))
+    assert told(analysis, "model-has-no-ef") and bool(analysis.cards) == is_given
+    assert analysis.result["ef"] == pytest.approx(ef, abs=0.01)
+
+
+def test_a_subcircuit_that_is_sized_by_other_names_is_not_fitted_at_its_defaults():
+    need("ngspice")
+    card = write(
+        ".subckt n d g s b wf=1u lf=1u\nm1 d g s b nch w=wf l=lf\n.ends\n"
+        ".model nch nmos level=8 version=3.3.0 tox=9n noimod=1\n"
+    )
+    data = power_law("nmos")
+    assert fit(data, card=card).withheld == {"card": "kit-takes-no-size"}
+    assert fit(data, card=card, card_instance="wf=20u lf=2u").cards

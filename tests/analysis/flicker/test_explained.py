@@ -129,7 +129,7 @@ def test_a_quiet_device_has_an_upper_limit():
     assert 0 < seen["limit_A2_per_Hz"] < 0.2 * 3.2e-19 * 2e-6
 
 
-@pytest.mark.parametrize("seed", [42000, 42035, 42182, 42231, 32102, 32295])
+@pytest.mark.parametrize("seed", [42000, 42035, 42182, 42231, 42255, 32102, 32295])
 def test_explanations_that_fit_alike_are_in_the_error(seed):
     """Single traps beside drift or a filter, a vibration's tail, and a trap read as EF's slope."""
     assert not flicker_hard.case(seed, hard=True).off

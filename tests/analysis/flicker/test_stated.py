@@ -8,6 +8,7 @@ from noisebench.analysis.cards.measured import Bias
 from noisebench.core.data import concatenate, make_data
 from noisebench.fit.flicker.background import floor_beneath
 from noisebench.formats.reading import read_file
+from tests.analysis.flicker.mosfets import operating_points
 from tests.analysis.flicker.spectra import with_tables
 from tests.analysis.flicker.test_fit import fit
 from tests.support import need
@@ -219,3 +220,29 @@ def test_a_floor_behind_a_roll_off_is_no_trap():
     analysis = fit(table(bias, np.geomspace(1e-4, 1e-3, 5)))
     assert not analysis.result["lorentzians_kept_out"]
     assert analysis.withheld["level"] == "white-level-off"
+
+
+@pytest.mark.parametrize(("vds", "lowest", "top"), [(1.5, -0.15, 0.35), (0.05, 0.2, 1.2)])
+def test_the_transconductance_is_found_from_the_biases_alone(vds, lowest, top):
+    overdrives = np.linspace(lowest, top, 6)
+    currents, gms, _ = operating_points(overdrives, vds)
+    gate, gm = (dict(zip(currents, own, strict=True)) for own in (overdrives + 0.5, gms))
+
+    def bias(current):
+        density = 1e-10 * gm[current] ** 2 / F + Q * current / 10
+        return {"id_A": current, "vgs_V": gate[current], "s_id_A2_per_Hz": density}
+
+    result = fit(table(bias, currents, vds_V=vds, **MOSFET)).result
+    assert [own["gm_S"] for own in result["biases"]] == pytest.approx(gms, rel=0.02)
+    true, sigma = 1e-10 / result["level_frequency_Hz"], result["s_vfb_sigma_V2_per_Hz"]
+    assert abs(result["s_vfb_V2_per_Hz"] - true) < sigma < 0.15 * true
+
+
+def test_a_nominal_gain_has_a_tolerance_unless_it_is_stated_as_exact():
+    data = table(
+        lambda i: {"id_A": i, "s_v_V2_per_Hz": 1e10 * (flicker(i) + Q * i)}, gain_V_per_A=1e5
+    )
+    for stated, share in (({}, 0.02), ({"gain_tolerance": 0}, 0)):
+        result = fit(data, **stated).result
+        found = result["level_systematic_A2_per_Hz"] / result["level_A2_per_Hz"]
+        assert found == pytest.approx(share)

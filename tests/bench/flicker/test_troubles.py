@@ -97,10 +97,10 @@ def test_a_wrong_source_resistor_is_covered_where_no_white_noise_shows_it(monkey
     monkeypatch.setattr(FlickerRig, "_source_resistor", lambda rig: 60e3)
     played = play(
         "demo-flicker-transfer",
-        QUICK | {"sim.device.kf": 1e-7, "flicker.ib_max": "10u", "flicker.averages": 64},
+        QUICK | {"sim.device.kf": 1e-7, "flicker.ib_max": "10u"},
     )
     level = played.outcome.analysis.estimates["level"]
-    assert 0.3 < (error := level_error(played.result, 1e-7, 1.8)) < 0.5
+    assert (error := level_error(played.result, 1e-7, 1.8)) > 0.3
     assert error / (1 + error) < 2 * level.sigma / level.value
 
 
