@@ -113,8 +113,7 @@ def referred(
     transfer = small_signal.transfer(resistor)
     if not at_base:
         trace = trace.doubting(doubt, 2 * abs(math.log(other.transfer(resistor) / transfer)))
-        if options.referral == "dc-beta":
-            trace, transfer = trace.telling(Notice("referred-by-dc-beta")), ic / ib
+        transfer = ic / ib if options.referral == "dc-beta" else transfer
         sensitivity = 2 / (1 + resistor / small_signal.input_resistance)
         trace = replace(_divided(trace, transfer), resistor_sensitivity=sensitivity)
     transfer *= 1 + inner / resistor

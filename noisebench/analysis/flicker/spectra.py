@@ -147,7 +147,8 @@ def read_spectra(
         traces = [
             referred(t, traces, options, gummel, density.at_base, data.source) for t in traces
         ]
-    notices += [notice for trace in traces for notice in trace.notices]
+        if options.referral == "dc-beta" and not density.at_base:
+            notices.append(Notice("referred-by-dc-beta"))
     traces = _labelled([_with_white(trace, options, device) for trace in traces])
     thermal = device.family != "diode" and any(trace.expected_white for trace in traces)
     if thermal and "temperature_K" not in known:

@@ -42,10 +42,6 @@ class Trace:
     supply: float | None = None  # the output's voltage, to two digits
     size: Size | None = None
     body: float = 0.0  # V_bs, with its sign
-    notices: tuple[Notice, ...] = ()
-
-    def telling(self, notice: Notice) -> "Trace":
-        return replace(self, notices=(*self.notices, notice))
 
     def doubting(self, notice: Notice, sigma: float) -> "Trace":
         return replace(self, doubts=(*self.doubts, (notice, sigma)))

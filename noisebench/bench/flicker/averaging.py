@@ -152,7 +152,6 @@ def _reached(plan: FlickerPlan, now: budget.Precision) -> bool:
 def _report(plan: FlickerPlan, run: Run, late: float) -> None:
     analysis = run.analyse()
     if not (analysis and (now := _precision(analysis.result))):
-        run.note(Notice("no-model-to-average-for"), warning=True)
         return
     run.schedule.describe("reached" if _reached(plan, now) else "missed")
     if _reached(plan, now):

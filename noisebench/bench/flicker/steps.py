@@ -81,7 +81,6 @@ class BiasSteps:
                 direct, mean = self._check_bias(chain, level_of(seen[-1]))
                 if not self._clipped(chain, seen, direct):
                     spectra = seen[-len(setups) :]
-                    self._check_floor(chain, spectra[0])
                     self._last_seen[number] = chain, spectra[0]
                     self._standing = number
                     return concatenate([*map(partial(self._rows, number, mean), setups, spectra)])
@@ -230,13 +229,6 @@ class BiasSteps:
             return max(white - thermal * power_gain, 0.0), flicker
         # The amplifier's voltage noise drives a current through it.
         return white + (setting.voltage_noise * conductance) ** 2 * power_gain, flicker
-
-    def _check_floor(self, chain: _Chain, spectrum: Spectrum) -> None:
-        white, _ = self._floor(chain)
-        share = white / np.median(spectrum.density[-len(spectrum.density) // 4 :])
-        if share > 0.8 and self._front_end.on_load:
-            load, point = float(self.plan.load_resistor), chain.point.label
-            self._warn(Notice("noisy-load", point=point, load_ohm=load, share=min(share, 1.0)))
 
     def _overload(self, number: int) -> BadPoint:
         return BadPoint(

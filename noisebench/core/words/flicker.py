@@ -154,7 +154,7 @@ WORDS: Words = {
         "Check for drift, overload or a wrong gain."
     ),
     "flicker-near-floor": "At {biases_A} the 1/f noise is less than 10 dB over the amplifier's, "
-    "and the errors allow for a tenth of that. Use more gain or a higher bias.",
+    "and the errors allow for a tenth of that. Take more gain, load or bias.",
     "floor-not-excluded": "The levels flatten at low currents, as on an amplifier's 1/f noise. The "
     "errors allow for that. Measure the floor, and give it as floor_A2_per_Hz.",
     "floor-found": lambda notice: (

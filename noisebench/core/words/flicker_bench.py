@@ -21,10 +21,6 @@ WORDS: Words = {
         "The limits do not allow {points} on this die, so its fit rests on fewer biases. If that "
         "is common, lower the top bias."
     ),
-    "noisy-load": (
-        "At {point} the amplifier and the {load_ohm} load make {share:.0%} of the white noise. "
-        "A larger load would help."
-    ),
     "scope-noise": (
         "{point}: the oscilloscope's own noise is up to {share:.0%} of what it reads. It is taken "
         "out, but that adds an error. Take more gain, a narrower span or an amplifier with less DC "
@@ -51,7 +47,6 @@ WORDS: Words = {
     "second-try": "{cause} That was the second try.",
     "measurement-left-out": "{cause} This measurement is left out.",
     "no-time-record": "No time record was taken at {point}. {cause}",
-    "no-model-to-average-for": "The spectra do not fix a 1/f model, so averaging ends here.",
     "target-missed": lambda notice: (
         "The target of ±{af_target:g} and ±{level_target:.1%} is missed: "
         + ("AF ±{af_sigma:.3f}, " if notice["af_sigma"] else "")
