@@ -18,6 +18,7 @@ Line = dict[str, Any]  # as in the result's `lines`
 
 _LOOP = Key("g", "wish('loop')", "Loop", "Make a simulated ground loop, or take it away")
 _KINDS = {True: "mains", False: "other", None: "?"}
+_BYTES_A_SECOND = 4_000  # somebody is moving a cable, and watching
 _GONE_DB = -3  # a line that has fallen less has only slipped into the scatter
 _AROUND_THE_LINES = 8  # lines of the screen
 
@@ -48,6 +49,9 @@ class LivePage(RunPage):
     _reference: Analysis | None = None
     _subtracting = False
     _chosen = math.nan  # the frequency of the line under the cursor
+
+    def on_mount(self) -> None:
+        self._views[0].pace.rate = _BYTES_A_SECOND
 
     def _allowed(self, keys: list[Key]) -> list[Key]:
         keys = [key for key in keys if key != _LOOP or self._about.simulated]

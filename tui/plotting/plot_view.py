@@ -28,7 +28,7 @@ class PlotView(Widget):
         self.plot: Plot | None = None
         self.view = chart.Viewpoint()
         self._lines: list[chart.Line] = []
-        self._pace = Pace()
+        self.pace = Pace()
         self._timer: Timer | None = None
 
     def show(self, plot: Plot | None, at_once: bool = False) -> None:
@@ -37,7 +37,7 @@ class PlotView(Widget):
             return
         fresh = _subject(plot) != _subject(self.plot)
         self.plot = plot
-        wait = self._pace.due(_subject(plot)) - time.monotonic()
+        wait = self.pace.due(_subject(plot)) - time.monotonic()
         if at_once or wait <= 0:
             self._draw()
         elif fresh or self._timer is None:
@@ -115,7 +115,7 @@ class PlotView(Widget):
                 self.refresh(*(Region(0, y, end, 1) for y, end in ends.items()))
         size = sum(_size(lines[y], end) for y, end in ends.items())
         if lines:  # an empty view must not hold up the first plot
-            self._pace.sent(_subject(self.plot), size, time.monotonic())
+            self.pace.sent(_subject(self.plot), size, time.monotonic())
 
 
 def _subject(plot: Plot | None) -> tuple[str, ...]:
