@@ -14,7 +14,7 @@ SHORT = {
     "demo-nf": {"noise_figure.ib": "[10u, 30u]"},
     "demo-flicker": {
         "flicker.points": "2",
-        "flicker.spans": "[1600]",
+        "flicker.spans": "[200]",
         "flicker.lines": "100",
         "flicker.averages": "8",
     },

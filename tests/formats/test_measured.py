@@ -141,6 +141,7 @@ def test_ihp_gummel_plot_refers_collector_noise_to_the_base():
     read("\n".join(lines) + "\n")
     options = ("--set", f"gummel={path}", "--set", "source_resistor_ohm=50k")
     result = cli("fit", "flicker", "data.csv", "--json", *options).json
-    assert not [warning for warning in result["warnings"] if "Gummel plot" in warning]
+    # The measured plot has a kink at the top two biases, which leaves their slopes 2 % unsure.
+    assert [n["code"] for n in result["notices"] if "gummel" in n["code"]] == ["gummel-too-rough"]
     assert result["af"] == pytest.approx(1.8, abs=0.02)
     assert result["kf"] * 1e-6 ** result["af"] / (3e-9 * 1e-6**1.8) == pytest.approx(1, abs=0.05)

@@ -123,8 +123,8 @@ WORDS: Words = {
     "the probes, and leave out a bias that lies off the others with {set:drop}=CURRENT.",
     "af-too-loose": "AF is known only to ± {sigma:.1f}. Measure over a wider range of currents, or "
     "fit only those that follow one law.",
-    "flicker-ambiguous": "The spectra allow very different 1/f noise beneath traps and other "
-    "terms. Widen the band, average more, or count traps in with {set:lorentzians}=false.",
+    "flicker-ambiguous": "The spectra allow very different 1/f noise. Widen the band, or "
+    "average more. Where traps hide it, {set:lorentzians}=false counts them in.",
     "flicker-withheld": "Withheld for that reason: {names}.",
     "one-valid-current": "Only one current is valid, so there is no card. {cause}",
     "flicker-one-current": "One current cannot tell KF from AF{has_card:|, so there is no card}. "
