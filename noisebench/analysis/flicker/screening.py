@@ -58,11 +58,17 @@ def _bursts(fit: BiasFit) -> bool:
 
 
 def _levels(traces: Sequence[Trace], fits: Sequence[BiasFit]) -> Floats:
-    """Currents, levels and σ. A level that the floor's 1/f noise buries is no sign of a fault."""
+    """Currents, levels and σ. A level under the floor or the white noise is no sign of a fault."""
     spectra = [trace.spectrum for trace in traces]
     at = level_frequency(spectra)
     floors = [np.interp(at, one.frequency, one.background + 0 * one.frequency) for one in spectra]
-    sigmas = np.hypot([fit.level_sigma for fit in fits], _FLOOR_ERROR * np.array(floors))
+    own = []
+    for one, fit in zip(spectra, fits, strict=True):
+        # A level that is fitted to nothing loses its σ with it. This is the Cramér-Rao bound.
+        shape = (at / one.frequency) ** fit.ef
+        read = fit.level * shape + abs(fit.white) + one.background
+        own.append(max(fit.level_sigma, float(np.sum(one.averages * (shape / read) ** 2)) ** -0.5))
+    sigmas = np.hypot(own, _FLOOR_ERROR * np.array(floors))
     return np.array([[trace.current for trace in traces], [fit.level for fit in fits], sigmas])
 
 

@@ -46,6 +46,13 @@ def test_a_bias_that_stays_wrong_is_left_out(mishap, dropped):
     assert_right(played)
 
 
+def test_a_bias_whose_level_is_under_its_white_noise_is_not_left_out():
+    device = {"sim.device.af": 2.6, "sim.device.kf": 4e-8}
+    played = play("demo-flicker", device | {"flicker.averages": 2}, seed=5)
+    assert (played.outcome.notes, played.result["dropped_A"]) == ((), [])
+    assert played.result["biases"][0]["level_A2_per_Hz"] < 1e-28  # fitted to nothing
+
+
 def test_a_wide_mosfet_in_the_linear_region_is_no_fault_of_the_amplifier():
     wide = {"flicker.vds": '["0.05 V"]', "sim.device.w": "123u", "flicker.width": "123u"}
     played = play("demo-mos", QUICK | wide)
