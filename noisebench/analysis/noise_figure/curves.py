@@ -1,7 +1,7 @@
 """What the accepted points of one frequency say together: the card, the U-curve, the contours."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +22,8 @@ PARTS = ("thermal", "base_shot", "collector_shot")
 _FINE = 121
 _FEWEST_TO_INTERPOLATE = 5
 _KNOWN_RE = 0.12  # its σ, over r_b + R_E
-_LOOSEST_RB = 0.5  # its σ, over RB
+_SHOWN_RE = 2.0  # in its σ
+_LOOSEST_RB = 0.5  # its σ, over RB + RE, on which the card's noise rests
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ class Curves:
         return count * float(self.ie[np.argmin(figures)]), float(figures.min())
 
 
-def draw_curves(fit: SweepFit, options: Options) -> Curves:
+def draw_curves(fit: SweepFit, others: Sequence[SweepFit], options: Options) -> Curves:
+    """`others` are the same sweep at other frequencies."""
     points, figures = fit.points, fit.fitted.figures
     ib, ic, factor = np.array(
         [(p.reading.ib, p.reading.ic, ratio(p.reading.nf_db) - p.reflected) for p in points]
@@ -108,21 +110,21 @@ def draw_curves(fit: SweepFit, options: Options) -> Curves:
     law = BaseResistanceLaw(*(estimate.value for estimate in estimates.values()))
     rbb = replace(fit.estimate(f"law {number}"), value=float(law.at(at[0])) + (re or 0.0))
     behind = {"rbb_ohm": f"law {number}", "rb_ohm": names[0]}
-    checked = verified(fit, {"rbb_ohm": rbb, **estimates}, behind, options)
+    checked = verified(fit, others, {"rbb_ohm": rbb, **estimates}, behind, options)
     withheld, notices = dict(checked.withheld), checked.notices
     if min(law.rb, smooth.max() - (re or 0.0)) <= 0:
         withheld["rb_ohm"], notices = "nf-re-too-large", (*notices, Notice("nf-re-too-large"))
     if "rbb_ohm" in withheld:
         withheld.setdefault("rb_ohm", withheld["rbb_ohm"])
     estimates = {name: checked.estimates.get(name, UNKNOWN) for name in estimates}
-    if "rb_ohm" not in withheld and _is_loose(estimates["rb_ohm"]):
+    if "rb_ohm" not in withheld and _is_loose(estimates["rb_ohm"], re):
         # RB is r_b at no current, where the errors that all points share count most.
         flat = checked.estimates["rbb_ohm"]
         ohms, falls = float(law.at(at[0])), math.isfinite(law.irb)
         off = max(law.rb - ohms, ohms - float(law.at(ib[-1]))) / math.sqrt(3)
         of_re = 0.0 if math.isnan(re_sigma) else re_sigma
         flat = replace(flat, value=ohms, systematic=math.hypot(flat.systematic, off, of_re))
-        if falls and not _is_loose(flat):
+        if falls and not _is_loose(flat, re):
             notices += (Notice("nf-card-simplified", ib_A=float(at[0])),)
             estimates = {"rb_ohm": flat, "rbm_ohm": flat, "irb_A": UNKNOWN}
             law = BaseResistanceLaw(ohms, ohms, math.inf)
@@ -142,8 +144,8 @@ def draw_curves(fit: SweepFit, options: Options) -> Curves:
     return Curves(law, re, re_sigma, minimum, *curves, estimates, fit, withheld, notices)
 
 
-def _is_loose(rb: Estimate) -> bool:
-    return rb.sigma > _LOOSEST_RB * rb.value
+def _is_loose(rb: Estimate, re: float | None) -> bool:
+    return rb.sigma > _LOOSEST_RB * (rb.value + (re or 0.0))
 
 
 def _card(
@@ -157,7 +159,9 @@ def _card(
         re = float(np.average([each.device.re for each in extracted], weights=sigmas**-2))
         re_sigma = float(sigmas.min())
     less, shown = re or 0.0, fit.estimate("re_ohm")
-    if re is None and (options.card or shown.sigma < _KNOWN_RE * fit.estimate(WHOLE[0]).value):
+    # An R_E that shows must be in the card however rough it is, or the card's gain is too high.
+    enough = max(_KNOWN_RE * fit.estimate(WHOLE[0]).value, shown.value / _SHOWN_RE)
+    if re is None and (options.card or shown.sigma < enough):
         re, names = round(shown.value, 2), LAW[:3]
     told_sigma = shown.sigma if names == LAW[:3] else re_sigma or math.nan
     resistances = {

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from noisebench.analysis.cards.target import Target
 from noisebench.analysis.noise_figure.biases import examine
 from noisebench.analysis.noise_figure.curves import Curves, draw_curves, simulated
-from noisebench.analysis.noise_figure.fitting import fit_points
+from noisebench.analysis.noise_figure.fitting import SweepFit, fit_points
+from noisebench.analysis.noise_figure.frequencies import nearest, with_pickup
 from noisebench.analysis.noise_figure.options import Model, Options
 from noisebench.analysis.noise_figure.points import Point, solve_point
 from noisebench.analysis.noise_figure.readings import read_rows
@@ -95,25 +96,34 @@ def work_out(data: Data) -> Findings:
     if s_parameters is not None:
         scattering = Scattering(s_parameters, dummies, options.temperature, readings)
     points = [solve_point(reading, options, scattering, card) for reading in readings]
-    fits = {}
-    for sweep, rows in _sweeps(points).items():
+    fits: dict[float, dict[float, SweepFit]] = {}  # by V_ce and frequency
+    for (f, vce), rows in (sweeps := _sweeps(points)).items():
         screened = [points[index] for index in rows]
         screened = screened if options.model == "published" else screen(screened)
         good = sorted((p for p in screened if not p.reason), key=lambda point: point.reading.ib)
         solved: dict[int, Point] = {}
         if good:
             pads = dummies.pads(good[0].reading.frequency) if options.pads_in_nf else Pads()
-            fits[sweep] = fit_points(good, options, pads)
-            solved = dict(zip(map(id, good), fits[sweep].points, strict=True))
+            fit = fits.setdefault(vce, {})[f] = fit_points(good, options, pads)
+            solved = dict(zip(map(id, good), fit.points, strict=True))
         for index, point in zip(rows, screened, strict=True):
             points[index] = solved.get(id(point), point)
+    for vce, by_frequency in fits.items():
+        for f in list(with_pickup(by_frequency, options.risk)):
+            del by_frequency[f]
+            for index in sweeps[f, vce]:
+                points[index] = points[index].rejected(points[index].reason or "pickup")
     accepted = [point for point in points if not point.reason]
     wanted = options.frequency_Hz or 0.0
     known = (point.reading.frequency for point in accepted or points)
     frequency = min((f for f in known if f > 0), key=lambda f: abs(f - wanted), default=math.nan)
 
     main = frequency if frequency > 0 else 0.0
-    by_vce = {vce: draw_curves(fit, options) for (f, vce), fit in fits.items() if f == main}
+    by_vce = {
+        vce: draw_curves(each[main], nearest(each, main), options)
+        for vce, each in fits.items()
+        if main in each
+    }
     vce = min(by_vce, key=lambda v: abs(v - abs(options.vce_V or v)), default=0.0)
     points = [simulated(point, by_vce.get(_sweep_of(point)[1])) for point in points]
     return Findings(options, points, frequency, vce, by_vce, card, notices, into)

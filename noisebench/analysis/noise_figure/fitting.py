@@ -169,4 +169,5 @@ def _emitter_resistance(points: list[Point]) -> tuple[float, float]:
     line = linear_fit(design, vbe - ib * rbb.min(), 1e-3)
     ohms, misfit = float(line.values[2]), math.sqrt(max(line.chi_square / (len(ib) - 3), 1))
     sigma = math.hypot(line.sigmas[2] * misfit, 1.0, ohms / 5)
-    return (max(ohms, 0.0), sigma) if sigma < unknown[1] and ohms < rbb.min() else unknown
+    tells = sigma < max(unknown[1], ohms / 2) and ohms < rbb.min()
+    return (max(ohms, 0.0), sigma) if tells else unknown

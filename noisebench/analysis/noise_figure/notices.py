@@ -36,7 +36,7 @@ def notices(found: Findings) -> Iterator[Notice]:
     if found.curves is None:
         yield none_accepted(found)
         return
-    for reason in (*FAULTS, "saturated", "high-injection"):
+    for reason in (*FAULTS, "saturated", "high-injection", "pickup"):
         if points := [point for point in found.points if point.reason == reason]:
             yield _at(points, found, f"nf-{reason}")
     yield from _of_the_given_card(found)

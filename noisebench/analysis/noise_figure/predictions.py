@@ -1,12 +1,13 @@
-"""A sweep's result held against its noise figures, its gains and the S-parameters."""
+"""A sweep's result held against its readings, the other frequencies and the S-parameters."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from noisebench.analysis.extra_terms import ExtraTerms, Moved
 from noisebench.analysis.noise_figure.fitting import MISSED_GAIN_DB, SweepFit
+from noisebench.analysis.noise_figure.frequencies import excess
 from noisebench.analysis.noise_figure.options import Options
 from noisebench.analysis.noise_figure.scattering import FITS
 from noisebench.analysis.verify import Prediction, Verified, verify
@@ -24,7 +25,11 @@ _POOR_S_FIT = 0.03
 
 
 def verified(
-    fit: SweepFit, estimates: Mapping[str, Estimate], figures: Mapping[str, str], options: Options
+    fit: SweepFit,
+    others: Sequence[SweepFit],
+    estimates: Mapping[str, Estimate],
+    figures: Mapping[str, str],
+    options: Options,
 ) -> Verified:
     """`figures` names the fit's own figure behind `rbb_ohm` and `rb_ohm`."""
     largest = {"rbm_ohm": math.inf}  # it stands or falls with RB
@@ -37,6 +42,10 @@ def verified(
         *_of_the_s_parameters(fit),
         *_of_what_is_unknown(fit, {figures[name]: estimates[name] for name in figures}),
     ]
+    if others:
+        ohms, chance = excess(fit, others)
+        notice = Notice("nf-frequencies-disagree", miss_ohm=abs(ohms))
+        predictions.append(Prediction(chance, _moving(ohms / 2), notice))
     if options.re_ohm is not None and np.isfinite(fit.fitted.sweep.gain_db).any():
         shown = fit.estimate("re_ohm")
         miss, values = shown.value - options.re_ohm, {"re_ohm": shown.value}

@@ -55,6 +55,11 @@ REASONS = {
         "Its gain falls and its noise figure rises with current, as in the Kirk effect. Raise "
         "V_ce, or end the sweep at a lower current.",
     ),
+    "pickup": (
+        "more noise than at other f",
+        "The other frequencies agree on a lower r_b. Look for a transmitter or 1/f noise at this "
+        "one, and check the ENR table there.",
+    ),
     "outlier": (
         "NF strays from the curve",
         "Its noise figure is far under that of the biases beside it. Repeat it.",
@@ -175,6 +180,11 @@ WORDS: Words = {
         "The fitted transistor misses the measured noise figure by up to {miss_dB:.2g} dB, and the "
         "errors include that. Check the contacts and the units of the currents, and measure again."
     ),
+    "nf-frequencies-disagree": (
+        "r_b is {miss_ohm:.2g} Ω off that at the nearest other frequencies, and the errors include "
+        "half of that. Look for a transmitter, check the ENR table and the stated losses, and "
+        "measure at more frequencies."
+    ),
     "nf-gain-missed": (
         "The gain is {miss_dB:.2g} dB (rms) off that of any transistor with these currents, so it "
         "is not used. Check that it is the gain into 50 Ω, and the stated losses."
@@ -212,7 +222,7 @@ WORDS: Words = {
         f"card has one r_b, that at {{ib_A}}, and its σ takes in the fall. {_NARROW}"
     ),
     "nf-rb-undetermined": (
-        f"RB is uncertain by {{sigma_ohm}}, over half of itself, so there is no card. {_NARROW}"
+        f"RB is uncertain by {{sigma_ohm}}, over half of r_b + R_E, so there is no card. {_NARROW}"
     ),
     "nf-re-too-large": (
         "R_E is more than the measured r_b + R_E, so there is no card. Give the right one with "

@@ -209,3 +209,46 @@ def test_a_card_is_simplified_or_withheld_where_rb_is_not_known_to_half():
     result = fit(path, source_vswr=1.8)
     assert result["withheld"] == [{"name": "rb_ohm", "code": "nf-rb-undetermined"}]
     assert result["card"] is None and result["minimum"]["rbb_ohm"] == pytest.approx(22, abs=2)
+
+
+def over_frequency(kelvin):
+    """With so much pickup at each frequency."""
+    rows = []
+    for frequency, added in kelvin.items():
+        ic, vbe, _, nf_db, gain_db = swept(frequency)
+        nf_db = 10 * np.log10(10 ** (nf_db / 10) + added / 290)
+        rows.append(np.array([0 * ic + frequency, CURRENTS, ic, vbe, nf_db, gain_db])[:, :8])
+    names = "f_Hz", "ib_A", "ic_A", "vbe_V", "nf_dB", "gain_dB"
+    header = {key: value for key, value in HEADER.items() if key != "frequency_Hz"}
+    return table(header, **dict(zip(names, np.hstack(rows), strict=True)))
+
+
+@pytest.mark.parametrize("kelvin", [(0, 0, 0, 0), (60, 0, 0, 0), (0, 60, 0, 0), (90, 60, 0, 0)])
+def test_a_frequency_with_pickup_is_left_out(kelvin):
+    pickup = dict(zip((100e6, 200e6, 300e6, 400e6), kelvin, strict=True))
+    result = fit(over_frequency(pickup))
+    assert result["card"]["rb_ohm"] == pytest.approx(40, abs=0.7)
+    gone = {point["f_Hz"] for point in result["points"] if point["reason_code"] == "pickup"}
+    assert gone == {f for f, added in pickup.items() if added}
+    assert bool(told(result, "nf-pickup")) == bool(gone)
+    assert not told(result, "nf-frequencies-disagree")
+
+
+def test_two_frequencies_that_disagree_widen_the_error():
+    result = fit(over_frequency({100e6: 90, 200e6: 0}), source_vswr=1.05, meter_vswr=1.3)
+    assert told(result, "nf-frequencies-disagree")["miss_ohm"] == pytest.approx(14, abs=2)
+    assert abs(result["card"]["rb_ohm"] - 40) < 2 * result["card"]["rb_sigma_ohm"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_card_of_a_ballasted_transistor_has_its_gain(seed):
+    currents = np.geomspace(1e-5, 5e-4, 10)
+    own = {"is": 2e-15, "bf": 90, "rb": 7, "re": 12, "cje": 3e-12, "cjc": 1e-12, "tf": 25e-12}
+    ic, vbe, _, nf_db, gain_db = devices.sweep(own, currents, 100e6)
+    nf_db = nf_db + np.random.default_rng(seed).normal(-0.02, 0.02, 10)
+    header = HEADER | {"frequency_Hz": 100e6, "ft_Hz": 5e9}
+    path = table(header, ib_A=currents, ic_A=ic, vbe_V=vbe, nf_dB=nf_db, gain_dB=gain_db)
+    card = fit(path)["card"]
+    assert abs(card["rb_ohm"] - 7) < card["rb_sigma_ohm"]
+    ours = devices.sweep(own | {"rb": card["rb_ohm"], "re": card["re_ohm"]}, currents, 100e6)
+    assert ours[4] == pytest.approx(gain_db, abs=0.7)
