@@ -74,7 +74,13 @@ def test_characterisation_finds_the_simulated_amplifier(tables):
 def test_three_front_ends_and_the_impedance_meter_agree(tables):
     runs = {
         "demo-diode": {"diode.amplifier_table": tables["current"]},
-        "demo-diode-voltage": {"diode.amplifier_table": tables["voltage"]},
+        "demo-diode-voltage": {
+            "diode.amplifier_table": tables["voltage"],
+            # Here C_add scales with C_d + C_p, and no RC cell can vouch for a guess at C_d.
+            "diode.impedance": "true",
+            "instruments.impedance_meter.driver": "e4980a",
+            "instruments.impedance_meter.resource": "GPIB0::18::INSTR",
+        },
         "demo-diode-cross": {
             "diode.amplifier_table": tables["current"],
             "diode.second_amplifier_table": tables["second"],
