@@ -76,7 +76,7 @@ def _analyse_junction(data: Data, options: Options) -> Analysis:
         *spectroscopy.misfits(impedance),
         *(notice for bias in biases for notice in bias.notices),
         *(Notice("current-left-out", current_A=c["current_A"], cause=c) for c in causes),
-        *terms,
+        *(terms if any(map(findings.is_explained, points)) else ()),
         *(notice for _, misses in held for notice in misses),
         *(notice for point in points for notice in findings.point_notices(point, setup)),
         *without_card,

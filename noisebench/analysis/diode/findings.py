@@ -20,6 +20,7 @@ _AT_CURRENTS = {
     **{"junction-loaded": "r_d_ohm", "admittance-misfit": "misfit"},
 }
 _SHOWN_MOVE = 0.005
+_MOST_MISFIT = 2.0  # over the scatter
 _TERMS = ExtraTerms(
     "diode",
     {f"{name.lower()}_relative": Moved(name, "%", 1, 100, 0) for name in ("R_add", "C_add")},
@@ -38,6 +39,13 @@ def overloaded(current: float, r_d: float, input_resistance: float) -> Iterator[
 def swamped(code: str, gamma: Gamma, **values: float) -> Iterator[Notice]:
     if len(f := gamma.frequency[gamma.swamped]):
         yield Notice(code, band_Hz=(f.min(), f.max()), **values)
+
+
+def is_explained(point: Point) -> bool:
+    """Otherwise the fit has bent whatever it could, and what it bent is no finding."""
+    fit = point.fit
+    stands = fit.finding != "unresolved" or fit.flat_gamma or fit.low_gamma
+    return bool(stands) and fit.error_scale < _MOST_MISFIT
 
 
 def extra_terms(fit: JunctionFit, setup: Setup) -> tuple[list[Notice], tuple[Table, ...]]:
@@ -85,7 +93,7 @@ def point_notices(point: Point, setup: Setup) -> Iterator[Notice]:
         )
     if fit.error_scale > 1:
         yield Notice("junction-misfit", error_scale=fit.error_scale, **at)
-    if pulls := fit.beyond_tolerance:
+    if (pulls := fit.beyond_tolerance) and is_explained(point):
         yield Notice("beyond-tolerance", moved=list(pulls), sigmas=max(pulls.values()), **at)
     if setup.name == "voltage":
         r_in = 1 / (1 / bias.model.measured.front_end.amplifiers[0].input_impedance[0]).real

@@ -17,6 +17,8 @@ from noisebench.core.room import room_temperature
 from noisebench.fit.diode.frontend import Amplifier, FrontEnd, Measured
 from noisebench.fit.spectrum import blocks
 from noisebench.fit.spectrum.blocks import Block
+from noisebench.fit.spectrum.peaks import Peak
+from noisebench.fit.spectrum.pickup import find_pickup, without_narrow_lines
 from noisebench.formats.reading import read_linked
 
 DENSITY = "s_v_V2_per_Hz"
@@ -146,16 +148,45 @@ def read_blocks(data: Data, options: Options) -> list[Block]:
 
 def merged(parts: Sequence[Block]) -> list[Block]:
     """The points that are fitted."""
-    return [part.merged(_POINTS_A_DECADE) for part in blocks.finest(parts)]
+    return [part.merged(_POINTS_A_DECADE) for part in blocks.finest(parts) if not part.masked.all()]
+
+
+def _enough(parts: Sequence[Block]) -> bool:
+    return sum(len(part.frequency) for part in merged(parts)) >= _LEAST_POINTS
+
+
+def read_spectra(
+    data: Data, options: Options, setup: Setup, *names: str
+) -> Iterator[tuple[Data, list[Block], list[Notice]]]:
+    """For each bias that these columns tell apart."""
+    each = list(split(data, *names))
+    read = [usable_blocks(rows, options, setup) for rows in each]
+    spectra, peaks = _without_peaks([parts for parts, _ in read])
+    for rows, parts, (_, told) in zip(each, spectra, read, strict=True):
+        yield rows, parts, [*told, *peaks]
+
+
+def _without_peaks(biases: Sequence[list[Block]]) -> tuple[list[list[Block]], list[Notice]]:
+    """Resonances are masked at every bias, also where they are faint. Hum is left to the fit."""
+    clean = [without_narrow_lines(part) for parts in biases for part in blocks.finest(parts)]
+    long = [part for part in clean if len(part.frequency) >= _LEAST_POINTS]
+    found = find_pickup(long, 1.0, _LEAST_POINTS) if long else []  # the averages are independent
+    kept, notices = list(biases), []
+    for peak in (pickup for pickup in found if isinstance(pickup, Peak)):
+        rest = [[replace(p, masked=p.masked | peak.mask(p.frequency)) for p in b] for b in kept]
+        if all(map(_enough, rest)):
+            kept = rest
+            notices.append(Notice("diode-peak", f_Hz=peak.centre))
+    return kept, notices
 
 
 def usable_blocks(rows: Data, options: Options, setup: Setup) -> tuple[list[Block], list[Notice]]:
     whole = read_blocks(rows, options)
+    low, high = options.f_min_Hz, options.f_max_Hz or math.inf
+    whole = [part.where((part.frequency >= low) & (part.frequency <= high)) for part in whole]
+    whole = [part for part in whole if len(part.frequency)]
     covered = [part for part in map(setup.covered, whole) if np.any(~part.masked)]
-    if sum(len(part.frequency) for part in merged(covered)) < _LEAST_POINTS:
-        raise InputError(
-            f"{rows.source} has fewer than {_LEAST_POINTS} usable frequencies at one bias. Check "
-            f"f_Hz and {DENSITY}, and that the amplifier table covers the band."
-        )
+    if not _enough(covered):
+        raise InputError(Notice("diode-too-few-bins", source=rows.source, least=_LEAST_POINTS))
     top, widest = (max(part.frequency[-1] for part in parts) for parts in (covered, whole))
     return covered, [Notice("amplifier-table-ends", top_Hz=top)] if top < 0.95 * widest else []

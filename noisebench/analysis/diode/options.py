@@ -23,6 +23,8 @@ class Options:
     )
     window: WindowName | None = option(None, "The analyzer's; hann is assumed of an FFT")
     averages: float | None = option(None, "Of each spectrum; else from its scatter", above=0)
+    f_min_Hz: float = option(0.0, "The lowest frequency that is fitted", least=0)
+    f_max_Hz: float | None = option(None, "The highest frequency that is fitted", above=0)
     analyzer_tolerance: float = option(0.0, "Of the analyzer's volts; relative, 1σ", least=0)
     risk: float = option(0.01, "The chance that a sound device gets a finding", above=0, below=0.5)
 

@@ -72,7 +72,8 @@ class Point:
 def read_biases(
     data: Data, options: Options, setup: Setup, sweeps: Sequence[Sweep] = ()
 ) -> list[Bias]:
-    biases = [_bias(rows, options, setup, sweeps) for rows in inputs.split(data, "i_A")]
+    spectra = inputs.read_spectra(data, options, setup, "i_A")
+    biases = [_bias(*each, options, setup, sweeps) for each in spectra]
     top = max(bias.model.top for bias in biases)
     narrowest = [bias.blocks[0] for bias in biases]
     if not (mains := mains_of(narrowest)):
@@ -81,13 +82,19 @@ def read_biases(
     return [replace(bias, model=replace(bias.model, top=top, mains=mains)) for bias in biases]
 
 
-def _bias(rows: Data, options: Options, setup: Setup, sweeps: Sequence[Sweep]) -> Bias:
+def _bias(
+    rows: Data,
+    blocks: list[Block],
+    notices: list[Notice],
+    options: Options,
+    setup: Setup,
+    sweeps: Sequence[Sweep],
+) -> Bias:
     """R_d and C_d are the file's, else the impedance meter's, else assumed."""
     current, saturation = inputs.current_of(rows, options), options.saturation_current_A
     near = (sweep for sweep in sweeps if abs(sweep.current / current - 1) < _SAME_CURRENT)
     sweep = min(near, key=lambda sweep: abs(sweep.current - current), default=None)
     stated = inputs.with_columns(options, rows, "r_d_ohm", "c_d_F")
-    blocks, notices = inputs.usable_blocks(rows, options, setup)
     r_d, c_d, r_tolerance, c_tolerance = stated.r_d_ohm, stated.c_d_F, _GIVEN, _GIVEN
     if sweep and min(sweep.fit.r_d.value, sweep.fit.c_d.value) > 0:
         if r_d is None:

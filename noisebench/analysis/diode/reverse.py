@@ -56,8 +56,7 @@ def analyse_reverse(data: Data, options: Options, setup: Setup, cell: Analysis |
     notices = [Notice("cell-failed", cause=failed.notices[0])] if failed else []
     notices += inputs.assumptions(options, setup)
     points, compared, withheld = list[_Point](), dict[str, Estimate](), dict[str, str]()
-    for rows in inputs.split(data, "i_A", "v_V"):
-        blocks, told = inputs.usable_blocks(rows, options, setup)
+    for rows, blocks, told in inputs.read_spectra(data, options, setup, "i_A", "v_V"):
         points.append(_point(rows, options, setup, blocks, gamma_error(cell)))
         notices += (notice for notice in told if notice not in notices)
     points.sort(key=lambda point: (-(point.volts or 0), point.current))

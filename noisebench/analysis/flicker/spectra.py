@@ -22,15 +22,15 @@ from noisebench.fit.flicker.joint import JointFit
 from noisebench.fit.spectrum import blocks
 from noisebench.fit.spectrum.joining import join_biases
 from noisebench.fit.spectrum.lines import is_linear
-from noisebench.fit.spectrum.peaks import Peak, find_peak
-from noisebench.fit.spectrum.skirts import Skirts, find_skirts
+from noisebench.fit.spectrum.peaks import Peak
+from noisebench.fit.spectrum.pickup import find_pickup
+from noisebench.fit.spectrum.skirts import Skirts
 
 _CONDITIONS = ("gm_S", "gds_S", "temperature_K", "resistance_ohm")
 _SETTINGS = {"gain_V_per_A", "source_resistor_ohm"}  # where they are columns
 _SIZE = ("width_m", "length_m")
 _MOST_FORWARD = 1.0  # volts on a junction gate: more is the magnitude of a reverse bias
 _LEAST_BINS = 5
-_MOST_PICKUPS = 4
 _MANY_NEGATIVE = 3  # bins: fewer are flaws of the file, and no sign of a floor taken off
 _USUAL_AVERAGES = 16
 _FEW_BINS = 16
@@ -133,9 +133,8 @@ def read_spectra(
     notices += [Notice("too-few-clean-bins", bias_A=current) for current in sparse]
     if not (traces := [trace for trace in traces if trace.used.sum() >= _LEAST_BINS]):
         raise InputError(Notice("no-bias-left", source=data.source))
-    for _ in range(_MOST_PICKUPS):
-        if not (found := _pickup(traces, window.correlation)):
-            break
+    clean = [trace.bins.where(trace.used) for trace in traces]
+    for found in find_pickup(clean, window.correlation, _LEAST_BINS):
         traces = [_without(trace, found) for trace in traces]
         if isinstance(found, Skirts):
             notices.append(Notice("flicker-mains-skirts", mains_Hz=(mains := found.mains)))
@@ -222,15 +221,6 @@ def _devices(data: Data, options: Options) -> dict[str, Floats]:
                 "metres. Write 10e-6 or 10u for 10 µm."
             )
     return {key: np.nan_to_num(values) for key, values in found.items()}
-
-
-def _pickup(traces: list[Trace], correlation: float) -> Skirts | Peak | None:
-    """The plainest that is left. A peak at a mains harmonic is its skirt."""
-    clean = [trace.bins.where(trace.used) for trace in traces]
-    peak = find_peak(clean, correlation)
-    if (peak and not peak.at_mains) or any(isinstance(p, Skirts) for t in traces for p in t.pickup):
-        return peak
-    return find_skirts(clean, correlation) or peak
 
 
 def _without(trace: Trace, pickup: Skirts | Peak) -> Trace:

@@ -65,6 +65,11 @@ WORDS: Words = {
         "subcircuit's C_d may be far off. If you know it, give {set:c_d_F}=…."
     ),
     "current-left-out": "{cause} That current is left out.",
+    "diode-too-few-bins": "{source} has fewer than {least} usable frequencies at one bias. Check "
+    "f_Hz and s_v_V2_per_Hz, that the amplifier table covers the band, and any {set:f_min_Hz} or "
+    "{set:f_max_Hz}.",
+    "diode-peak": "A peak near {f_Hz} is too narrow to be the junction's, so the bins around it "
+    "are left out. Look for a vibrating cable or probe, a fan or a pump.",
     "no-current-left": "{source}: no current is left to fit. {causes}",
     "junction-open": (
         "At {current_A} the noise is that of the empty fixture, so the junction is out of "

@@ -284,3 +284,40 @@ def test_amplifier_noise_that_passes_for_a_higher_gamma_is_in_its_sigma():
     _, analysis = analysed(currents=(1.8e-9, 3.6e-9, 7.2e-9), **effects)
     for found, gamma in zip(analysis.estimates.values(), true, strict=True):
         assert abs(found.value - gamma) < 2.5 * found.sigma
+
+
+def raised(device, factor):
+    data = device.data(np.random.default_rng(1))
+    density = data.column("s_v_V2_per_Hz") * factor(data.column("f_Hz"), data.column("i_A"))
+    return replace(data, columns={**data.columns, "s_v_V2_per_Hz": density})
+
+
+def test_resonances_are_left_out_and_not_the_currents():
+    def microphonic(f, current):
+        sharp, broad = 60 / (1 + ((f - 78) / 2.5) ** 2), 6 / (1 + 36 * (f / 420 - 420 / f) ** 2)
+        return 1 + (sharp + broad) * 1e-9 / current
+
+    analysis = analyse(raised(Ordinary(currents=(1e-9, 1e-8), v_add=0), microphonic))
+    assert [point["gamma"] for point in analysis.result["points"]] == pytest.approx([1, 1], 0.04)
+    peaks = sorted(n["f_Hz"] for n in analysis.notices if n.code == "diode-peak")
+    assert peaks == pytest.approx([78, 420], rel=0.1) and len(analysis.notices) == 2
+
+
+def test_the_band_can_be_set():
+    data = raised(Ordinary(currents=(3e-9,), v_add=0), lambda f, _: 1 + ((f < 300) | (f > 9e3)))
+    result = analyse(data.with_header({"f_min_Hz": "300", "f_max_Hz": "9k"})).result
+    assert result["band_Hz"] == pytest.approx([300, 9e3], rel=0.02)
+    assert result["points"][0]["gamma"] == pytest.approx(1, abs=0.02)
+    with pytest.raises(InputError) as refusal:
+        analyse(data.with_header({"f_min_Hz": "9k", "f_max_Hz": "300"}))
+    assert refusal.value.code == "diode-too-few-bins"
+
+
+def test_a_fit_that_explains_nothing_names_no_effect():
+    def two_rises(f, current):
+        corner = 100 * current / 3e-9
+        return 1 + 1.3 / (1 + (corner / f) ** 2) + 2.7 / (1 + (15 * corner / f) ** 2)
+
+    analysis = analyse(raised(Ordinary(currents=(3e-9, 1e-8), v_add=0), two_rises))
+    assert kept(analysis.result) and analysis.withheld
+    assert {n.code for n in analysis.notices} == {"branch-unresolved", "junction-misfit"}
