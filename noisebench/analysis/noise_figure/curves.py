@@ -1,7 +1,7 @@
 """What the accepted points of one frequency say together: the card, the U-curve, the contours."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,8 +76,8 @@ class Curves:
         return count * float(self.ie[np.argmin(figures)]), float(figures.min())
 
 
-def draw_curves(fit: SweepFit, others: Sequence[SweepFit], options: Options) -> Curves:
-    """`others` are the same sweep at other frequencies."""
+def draw_curves(fit: SweepFit, apart: tuple[float, float] | None, options: Options) -> Curves:
+    """`apart` is its miss in dB beside the other frequencies, with the chance of that."""
     points, figures = fit.points, fit.fitted.figures
     ib, ic, factor = np.array(
         [(p.reading.ib, p.reading.ic, ratio(p.reading.nf_db) - p.reflected) for p in points]
@@ -110,7 +110,7 @@ def draw_curves(fit: SweepFit, others: Sequence[SweepFit], options: Options) -> 
     law = BaseResistanceLaw(*(estimate.value for estimate in estimates.values()))
     rbb = replace(fit.estimate(f"law {number}"), value=float(law.at(at[0])) + (re or 0.0))
     behind = {"rbb_ohm": f"law {number}", "rb_ohm": names[0]}
-    checked = verified(fit, others, {"rbb_ohm": rbb, **estimates}, behind, options)
+    checked = verified(fit, apart, {"rbb_ohm": rbb, **estimates}, behind, options)
     withheld, notices = dict(checked.withheld), checked.notices
     if min(law.rb, smooth.max() - (re or 0.0)) <= 0:
         withheld["rb_ohm"], notices = "nf-re-too-large", (*notices, Notice("nf-re-too-large"))

@@ -8,7 +8,7 @@ from noisebench.analysis.cards.target import Target
 from noisebench.analysis.noise_figure.biases import examine
 from noisebench.analysis.noise_figure.curves import Curves, draw_curves, simulated
 from noisebench.analysis.noise_figure.fitting import SweepFit, fit_points
-from noisebench.analysis.noise_figure.frequencies import nearest, with_pickup
+from noisebench.analysis.noise_figure.frequencies import Misses, compare
 from noisebench.analysis.noise_figure.options import Model, Options
 from noisebench.analysis.noise_figure.points import Point, solve_point
 from noisebench.analysis.noise_figure.readings import read_rows
@@ -108,8 +108,10 @@ def work_out(data: Data) -> Findings:
             solved = dict(zip(map(id, good), fit.points, strict=True))
         for index, point in zip(rows, screened, strict=True):
             points[index] = solved.get(id(point), point)
+    misses: dict[float, Misses] = {}
     for vce, by_frequency in fits.items():
-        for f in list(with_pickup(by_frequency, options.risk)):
+        pickup, misses[vce] = compare(by_frequency, options.risk)
+        for f in pickup:
             del by_frequency[f]
             for index in sweeps[f, vce]:
                 points[index] = points[index].rejected(points[index].reason or "pickup")
@@ -120,7 +122,7 @@ def work_out(data: Data) -> Findings:
 
     main = frequency if frequency > 0 else 0.0
     by_vce = {
-        vce: draw_curves(each[main], nearest(each, main), options)
+        vce: draw_curves(each[main], misses[vce].get(main), options)
         for vce, each in fits.items()
         if main in each
     }

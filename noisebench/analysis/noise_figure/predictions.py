@@ -1,13 +1,12 @@
 """A sweep's result held against its readings, the other frequencies and the S-parameters."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from noisebench.analysis.extra_terms import ExtraTerms, Moved
 from noisebench.analysis.noise_figure.fitting import MISSED_GAIN_DB, SweepFit
-from noisebench.analysis.noise_figure.frequencies import excess
 from noisebench.analysis.noise_figure.options import Options
 from noisebench.analysis.noise_figure.scattering import FITS
 from noisebench.analysis.verify import Prediction, Verified, verify
@@ -26,7 +25,7 @@ _POOR_S_FIT = 0.03
 
 def verified(
     fit: SweepFit,
-    others: Sequence[SweepFit],
+    apart: tuple[float, float] | None,
     estimates: Mapping[str, Estimate],
     figures: Mapping[str, str],
     options: Options,
@@ -42,10 +41,11 @@ def verified(
         *_of_the_s_parameters(fit),
         *_of_what_is_unknown(fit, {figures[name]: estimates[name] for name in figures}),
     ]
-    if others:
-        ohms, chance = excess(fit, others)
-        notice = Notice("nf-frequencies-disagree", miss_ohm=abs(ohms))
-        predictions.append(Prediction(chance, _moving(ohms / 2), notice))
+    if apart:
+        miss_db, chance = apart
+        ohms = abs(miss_db) * min(fit.points, key=lambda p: p.reading.nf_db).ohms_per_db
+        notice = Notice("nf-frequencies-disagree", miss_dB=abs(miss_db), miss_ohm=ohms)
+        predictions.append(Prediction(chance, _moving(ohms), notice))
     if options.re_ohm is not None and np.isfinite(fit.fitted.sweep.gain_db).any():
         shown = fit.estimate("re_ohm")
         miss, values = shown.value - options.re_ohm, {"re_ohm": shown.value}

@@ -57,8 +57,8 @@ REASONS = {
     ),
     "pickup": (
         "more noise than at other f",
-        "The other frequencies agree on a lower r_b. Look for a transmitter or 1/f noise at this "
-        "one, and check the ENR table there.",
+        "The other frequencies agree on a lower noise figure. Look for a transmitter or 1/f noise "
+        "at this one, and check the ENR table there.",
     ),
     "outlier": (
         "NF strays from the curve",
@@ -181,9 +181,9 @@ WORDS: Words = {
         "errors include that. Check the contacts and the units of the currents, and measure again."
     ),
     "nf-frequencies-disagree": (
-        "r_b is {miss_ohm:.2g} Ω off that at the nearest other frequencies, and the errors include "
-        "half of that. Look for a transmitter, check the ENR table and the stated losses, and "
-        "measure at more frequencies."
+        "The noise figure is {miss_dB:.2g} dB off its curve over frequency, and the errors include "
+        "{miss_ohm:.2g} Ω for that. Look for a transmitter, check the ENR table and the stated "
+        "losses, and measure at more frequencies."
     ),
     "nf-gain-missed": (
         "The gain is {miss_dB:.2g} dB (rms) off that of any transistor with these currents, so it "

@@ -211,11 +211,11 @@ def test_a_card_is_simplified_or_withheld_where_rb_is_not_known_to_half():
     assert result["card"] is None and result["minimum"]["rbb_ohm"] == pytest.approx(22, abs=2)
 
 
-def over_frequency(kelvin):
+def over_frequency(kelvin, **changes):
     """With so much pickup at each frequency."""
     rows = []
     for frequency, added in kelvin.items():
-        ic, vbe, _, nf_db, gain_db = swept(frequency)
+        ic, vbe, _, nf_db, gain_db = swept(frequency, **changes)
         nf_db = 10 * np.log10(10 ** (nf_db / 10) + added / 290)
         rows.append(np.array([0 * ic + frequency, CURRENTS, ic, vbe, nf_db, gain_db])[:, :8])
     names = "f_Hz", "ib_A", "ic_A", "vbe_V", "nf_dB", "gain_dB"
@@ -234,9 +234,17 @@ def test_a_frequency_with_pickup_is_left_out(kelvin):
     assert not told(result, "nf-frequencies-disagree")
 
 
+@pytest.mark.parametrize("kelvin", [0, 60])
+def test_pickup_is_told_from_a_slow_transistor_s_rise(kelvin):
+    path = over_frequency({100e6: kelvin, 200e6: 0, 400e6: 0}, tf=40e-12, cje=1.5e-12)
+    result = fit(path, ft_Hz=3e9)
+    assert result["frequency_Hz"] == (200e6 if kelvin else 100e6)
+    assert result["minimum"]["rbb_ohm"] == pytest.approx(41, abs=1.5)
+
+
 def test_two_frequencies_that_disagree_widen_the_error():
     result = fit(over_frequency({100e6: 90, 200e6: 0}), source_vswr=1.05, meter_vswr=1.3)
-    assert told(result, "nf-frequencies-disagree")["miss_ohm"] == pytest.approx(14, abs=2)
+    assert told(result, "nf-frequencies-disagree")["miss_ohm"] == pytest.approx(14 / 2, abs=1)
     assert abs(result["card"]["rb_ohm"] - 40) < 2 * result["card"]["rb_sigma_ohm"]
 
 
