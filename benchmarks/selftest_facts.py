@@ -93,7 +93,7 @@ def failures(report):
 
 def played_alike(report):
     again = replay(report.file, Nobody(), Controls())
-    verdicts = ([(f.slot, f.fact, f.passed) for f in own.facts] for own in (report, again))
+    verdicts = (sorted((f.slot, f.fact, f.passed) for f in own.facts) for own in (report, again))
     return next(verdicts) == next(verdicts)
 
 

@@ -1,6 +1,6 @@
 """The self-test's one file: what held, and all that is needed to play it again."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,14 +27,19 @@ class RecordedInstrument(msgspec.Struct):
     # In the order that its links were opened.
     recordings: list[Recording] = msgspec.field(default_factory=list, name="tapes")
     typed: list[dict[str, str]] = []  # readings of a manual instrument
+    on_socket: bool = True  # a driver may frame its messages by that
 
     @staticmethod
     def of(config: InstrumentConfig) -> "RecordedInstrument":
         channels = {name: "" if "::" in str(at) else at for name, at in config.channels.items()}
-        spec = config.spec
-        return RecordedInstrument(spec.role, spec.names[0], channels, dict(config.options))
+        spec, on_socket = config.spec, config.resource.upper().endswith("SOCKET")
+        options = dict(config.options)
+        return RecordedInstrument(spec.role, spec.names[0], channels, options, on_socket=on_socket)
 
-    def config(self, slot: str, address: Callable[[], str]) -> InstrumentConfig:
+    def config(self, slot: str, ports: Iterator[int]) -> InstrumentConfig:
+        def address() -> str:
+            return f"TCPIP0::localhost::{next(ports)}::{'SOCKET' if self.on_socket else 'INSTR'}"
+
         try:
             spec = find_driver(self.role, self.driver)
         except InputError as error:

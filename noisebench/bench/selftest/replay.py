@@ -30,10 +30,9 @@ def replay(path: Path, operator: Operator, controls: Controls) -> Report:
     record = read_record(path)
     if record.measurement not in on_the_bench() or not record.instruments:
         raise InputError(f"{path} names no bench that is known here. Upgrade to play it.")
-    addresses = (f"TCPIP0::localhost::{port}::SOCKET" for port in itertools.count(2))
-    configs = {}
+    ports, configs = itertools.count(2), {}
     for slot, recorded in record.instruments.items():
-        config = recorded.config(slot, addresses.__next__)
+        config = recorded.config(slot, ports)
         configs[slot] = config.with_spec(twin=config.spec.twin or _ANY)  # no twin is asked
     profile = Profile(record.measurement)
     sim = Job("replay", profile, configs).simulated_bench()

@@ -33,6 +33,11 @@ def test_a_good_bench_passes_and_plays_again(profile):
     assert played_alike(report)
 
 
+def test_a_driver_that_frames_its_messages_by_the_link_plays_again():
+    report, _ = selftest("demo-nf", "out", {"instruments.bias.driver": "4200a"})
+    assert report.passed and played_alike(report)
+
+
 @pytest.mark.parametrize("fault, profile, slot, fact, settings", CHANGES, ids=lambda x: str(x)[:28])
 def test_a_changed_fact_is_named(fault, profile, slot, fact, settings):
     needed = {"amplifier": ["analyzer"], "analyzer": ["amplifier"], "oscillator": ["noise_meter"]}
