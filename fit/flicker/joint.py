@@ -26,6 +26,7 @@ class BiasFit:
     lorentzians: tuple[Lorentzian, ...]
     ef: float
     drift: float  # of S = drift/f²
+    rise: float  # of S = rise·f², as by an amplifier's voltage noise on a capacitance
     poles: dict[int, float]  # by the power of f: the corners of a filter that was not stated
 
     def response(self, frequency: Floats) -> Floats:
@@ -177,6 +178,7 @@ class JointFit:
             tuple(replace(bump, shared=bool(parameters[TRAP] > whittle.ABSENT)) for bump in found),
             float(parameters[EF]),
             level * float(np.exp(parameters[whittle.DRIFT])) * pivot**2,
+            float(np.exp(parameters[whittle.RISE])) / pivot**2,
             {
                 power: pivot * float(np.exp(-parameters[column] / power))
                 for column, power in whittle.POLES.items()

@@ -1,4 +1,4 @@
-"""The shape that all spectra share, and extra terms: a trap, drift, EF over bias, and filters.
+"""The shape that all spectra share, and extra terms: a trap, drift, filters and the like.
 
 Each bias keeps a 1/f level of its own here, so that a misfit of the bias law is no evidence.
 """
@@ -19,6 +19,7 @@ from noisebench.fit.flicker.whittle import (
     HUM,
     LEVEL,
     PLATEAUS,
+    RISE,
     ROLL_OFF,
     STEEP,
     TRAP,
@@ -32,11 +33,11 @@ from noisebench.fit.significance import error_scale
 from noisebench.fit.spectrum.bands import band_means
 
 _AMPLITUDES = {
-    **{"trap": TRAP, "drift": DRIFT, "hum": HUM},
+    **{"trap": TRAP, "drift": DRIFT, "hum": HUM, "rise": RISE},
     **{"coupling": COUPLING, "roll_off": ROLL_OFF, "steep_roll_off": STEEP},
 }
 _SLOPES = {"ef_over_bias": EF}  # in ln I
-_SLOPES |= {f"{name}_over_bias": _AMPLITUDES[name] for name in ("trap", "drift", "hum")}
+_SLOPES |= {f"{name}_over_bias": _AMPLITUDES[name] for name in ("trap", "drift", "hum", "rise")}
 _NEEDS = {f"{name}_over_bias": name for name in _AMPLITUDES}
 NO_BURST = frozenset(_AMPLITUDES) - {"trap"}
 TRAPS = frozenset({"trap", "trap_over_bias"})
@@ -153,7 +154,7 @@ class Shapes:
             terms.insert(0, ExtraTerm("trap", 2))
         if self._cells.hum.any():  # tails that are known to be there go before a trap
             terms.append(ExtraTerm("hum", allowance=_KNOWN))
-        terms.append(ExtraTerm("steep_roll_off", plausible=False))
+        terms += [ExtraTerm(name, plausible=False) for name in ("steep_roll_off", "rise")]
         if self._spread.any():
             terms += [ExtraTerm(name) for name in _SLOPES]
             terms.append(ExtraTerm("roll_off_over_bias", len(self._spread) - 1, plausible=False))
@@ -231,6 +232,8 @@ class Shapes:
         else:
             faint = now.parameters.copy()
             size = np.log(_FAINT) - np.max(whittle.POLES.get(column, -2) * log_f)
+            if column == RISE:  # which is a density, and no share of one
+                size = np.log(_FAINT * cells.scale.min()) - 2 * log_f.max()
             faint[:, column] = size
             forms = whittle.evaluate(cells, faint).jacobian[:, column, None] / np.exp(size)
         inner, carried, shared = before.parts

@@ -2,7 +2,8 @@
 
 Each spectrum is a row, with parameters of its own in these columns:
 
-    S = G·[exp(LEVEL)·X + WHITE·unit + Σ exp(PLATEAU)/(1 + (f/exp(CORNER))²)] + background
+    S = G·[exp(LEVEL)·X + WHITE·unit + Σ exp(PLATEAU)/(1 + (f/exp(CORNER))²)] + B
+    B = background + exp(RISE)·(f/pivot)²
     X = (pivot/f)^EF + exp(DRIFT)·(pivot/f)² + exp(TRAP)/(1 + (f/exp(TRAP_CORNER))²) + exp(HUM)·hum
     G = 1/(1 + exp(COUPLING)·(pivot/f)² + exp(ROLL_OFF)·(f/pivot)² + exp(STEEP)·(f/pivot)⁴)
 
@@ -19,7 +20,7 @@ from noisebench.core.arrays import Floats, Mask
 from noisebench.fit.flicker.law import BiasSpectrum
 from noisebench.fit.spectrum.bands import band_means, log_bands
 
-LEVEL, EF, WHITE, DRIFT, TRAP, TRAP_CORNER, HUM, COUPLING, ROLL_OFF, STEEP = range(10)
+LEVEL, EF, WHITE, DRIFT, TRAP, TRAP_CORNER, HUM, RISE, COUPLING, ROLL_OFF, STEEP = range(11)
 EXTRA = slice(DRIFT, STEEP + 1)
 PLATEAUS, CORNERS = slice(STEEP + 1, None, 2), slice(STEEP + 2, None, 2)
 ABSENT = -300.0  # the logarithm of a term that a row does not have
@@ -112,7 +113,9 @@ def evaluate(cells: Cells, parameters: Floats) -> Solution:
         model, jacobian = model * gain, jacobian * gain
         for column, pole in poles.items():
             jacobian[column] = -model * gain * pole
-    model = model + cells.background
+    if present[RISE]:
+        jacobian[RISE] = np.exp(columns[RISE] + 2 * log_f)
+    model = model + cells.background + jacobian[RISE]
     ratio = cells.density / model
     deviance = 2 * np.sum(cells.weight * (ratio - 1 - np.log(ratio)), axis=1)
     return Solution(parameters, model, (jacobian / model).transpose(1, 0, 2), deviance)

@@ -30,7 +30,7 @@ _FLATTEST = 0.2
 GROSS_SCATTER = math.log(1.5)  # far beyond any error of gain
 CREDIBLE_EF = (0.4, 1.8)
 _MANY_TRAPS = 10e-12  # m²: in a larger gate no oxide trap stands out of the rest
-_ALONE = 4.0  # times the 1/f noise at its corner
+_ALONE, _ONLY_ONE = 4.0, 1.0  # times the 1/f noise at its corner: one of several, and the only one
 _BENEATH_EF = (0.8, 1.25)
 
 
@@ -69,9 +69,8 @@ class Point:
 
     def background(self, frequency: Floats) -> Floats:
         spectrum = self.trace.spectrum
-        return np.interp(
-            frequency, spectrum.frequency, spectrum.background + 0 * spectrum.frequency
-        )
+        known = spectrum.background + 0 * spectrum.frequency
+        return np.interp(frequency, spectrum.frequency, known) + self.fit.rise * frequency**2
 
     def outside_cards(self, frequency: Floats) -> Floats:
         return self.bursts(frequency) + self.fit.drift / frequency**2
@@ -201,7 +200,9 @@ def _counted_in(
     # Only on a white level does a filter look otherwise than traps do.
     hidden = not any(bias.white > 3 * bias.white_sigma for bias in joint.biases)
     hidden |= not np.isfinite(whites(traces, joint, bounds_of(inputs.device)).margin).any()
-    without = shapes.FILTERS if hidden else {"roll_off_over_bias"}
+    # A term of the bench that the fit with Lorentzians does not need would stand in for them.
+    needed = {found.term.name for found in problem.selection.kept} - {"roll_off_over_bias"}
+    without = (shapes.FILTERS | {"rise"}) - (needed - shapes.FILTERS if hidden else needed)
     if asked == "false" or has_few_traps(inputs):
         if asked == "auto" and not wanders and _stand_alone(joint):
             return None
@@ -219,14 +220,15 @@ def has_few_traps(inputs: Inputs) -> bool:
 
 
 def _stand_alone(joint: FlickerFit) -> bool:
-    """Whether each Lorentzian stands far over what is left, and that is 1/f noise."""
+    """Whether each Lorentzian stands over what is left, and that is 1/f noise."""
     law, heights = joint.law, []
     for bias in joint.biases:
         for bump in bias.lorentzians:
             heights.append(bump.plateau / 2 / bias.level * (bump.corner / law.frequency) ** law.ef)
     is_flicker = _BENEATH_EF[0] - 2 * law.ef_sigma < law.ef < _BENEATH_EF[1] + 2 * law.ef_sigma
     on_law = joint.level_scatter < GROSS_SCATTER and _shows_flicker(joint)
-    return bool(is_flicker and on_law and np.quantile(heights, 0.25) > _ALONE)
+    least = _ALONE if any(bias.lorentzians[1:] for bias in joint.biases) else _ONLY_ONE
+    return bool(is_flicker and on_law and np.quantile(heights, 0.25) > least)
 
 
 def _scales(target: Target, traces: list[Trace]) -> Floats:

@@ -10,6 +10,10 @@ _FILTER = (
     "Take a lower gain, state the corner with {set:bandwidth_Hz}=HZ, or end the band below it "
     "with {set:f_max_Hz}=HZ."
 )
+_RISE = (
+    "It is not in the card. An amplifier's voltage noise on the capacitance at its input does "
+    "that: shorten the cable, or end the band below it with {set:f_max_Hz}=HZ."
+)
 _BURSTS = {
     "kept-out": "It is kept out of {fitted}. Count it in with {set:lorentzians}=false.",
     "counted-in": "It is part of this device's 1/f noise, and is counted into {fitted}. Keep it "
@@ -183,6 +187,10 @@ WORDS: Words = {
     "flicker-term-coupling": lambda notice: f"AC coupling{_near(notice)}",
     "flicker-remedy-coupling": "State its corner with {set:coupling_Hz}=HZ, or start the band "
     "above it with {set:f_min_Hz}=HZ.",
+    "flicker-term-rise": "a floor that rises as f²",
+    "flicker-remedy-rise": _RISE,
+    "flicker-term-rise_over_bias": "a rising floor that differs from bias to bias",
+    "flicker-remedy-rise_over_bias": _RISE,
     "flicker-term-hum": "the tails of what was masked",
     "flicker-remedy-hum": _SHIELD,
     "flicker-term-hum_over_bias": "pickup whose share varies with bias",
