@@ -56,13 +56,15 @@ def _fit_table(
     else:
         data = _open(source, settings)
     shown = wanted if wanted and wanted.load("recognises")(data) else measurement_of(data)
-    wanted = _agreed(wanted, shown, data.source, settings)
+    asked, wanted = wanted, _agreed(wanted, shown, data.source, settings)
     stand_ins = (each for each in MEASUREMENTS.values() if each.stands_in_for == wanted.fit)
     chosen = next((each for each in stand_ins if each.load("recognises")(data)), wanted)
     try:
         analysis = analyse(chosen.name, data)
     except MemoryError:
         raise InputError(Notice("out-of-memory", source=data.source)) from None
+    if chosen.name == "spectrum" and chosen is not asked:
+        analysis = analysis.telling([Notice("spectrum-no-bias"), *analysis.notices])
     # A run was written by us, and gives the very result that it stored.
     if not isinstance(source, Data) and not all(map(_is_run, source)):
         analysis.result["read_as"] = read_as(data, settings_of(wanted))

@@ -42,7 +42,7 @@ def truth(low=10, high=2000):
 
 
 def codes(analysis):
-    return {notice.code for notice in analysis.notices} - {"spectrum-no-bias"}
+    return {notice.code for notice in analysis.notices}
 
 
 def test_sampled_noise_with_lines_is_found_within_its_errors():
@@ -108,6 +108,8 @@ def test_fit_flicker_and_opening_hand_it_on_until_a_bias_is_given():
     plain = cli(*command).json
     assert plain["white_A2_per_Hz"] == pytest.approx(WHITE / 1e6, rel=0.1, abs=0)
     assert "spectrum-no-bias" in [notice["code"] for notice in plain["notices"]]
+    asked = cli("fit", "spectrum", "amp.csv", "--json").json
+    assert "spectrum-no-bias" not in [notice["code"] for notice in asked["notices"]]
     assert cli(*command, "--set", "id_A=1m").json["measurement"] == "flicker"
     assert cli(*command, "--set", "lorentzians=true").code == 2  # it would have no effect
 

@@ -10,7 +10,7 @@ import numpy as np
 from noisebench.analysis.lines.analysis import describe_line, line_tables
 from noisebench.analysis.percent import with_percent
 from noisebench.analysis.spectrum.inputs import LEAST_BINS, Measured, read_spectrum
-from noisebench.analysis.spectrum.options import Options, recognises
+from noisebench.analysis.spectrum.options import Options
 from noisebench.analysis.verify import Prediction, verify
 from noisebench.core.arrays import Mask
 from noisebench.core.data import Data
@@ -78,8 +78,7 @@ def analyse(data: Data) -> Analysis:
             f"{name}{end}": known and known.value,
             f"{name}_sigma{end}": known and known.sigma,
         }
-    notices = [Notice("spectrum-no-bias")] if recognises(data) else []
-    notices += [*measured.notices, *checked.notices]
+    notices = [*measured.notices, *checked.notices]
     notices += [Notice(f"spectrum-{term}", f_Hz=at) for term, at in fit.corners.items()]
     notices += (
         [Notice("spectrum-no-flicker", from_Hz=low)]
