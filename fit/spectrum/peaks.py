@@ -1,4 +1,4 @@
-"""A resonance, as of a vibrating cable or probe: wider than a line, and narrower than any trap."""
+"""A resonance, as of a vibrating cable, or a notch: wider than a line, narrower than any trap."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ _CELLS_A_DECADE = 24
 _WIDTHS = (0.04, 0.08, 0.16, 0.3)  # half widths in ln f; a trap's hump over 1/f noise has 1.3
 _REACH = 1.2  # in ln f, of the curve beneath
 _SIGMAS = 5.5
-_LEAST_HEIGHT = 0.3  # in ln S
+_LEAST_HEIGHT, _LEAST_DEPTH = 0.3, 1.0  # in ln S
 _LEFT = 0.03  # of the density: what its tail may still add where the mask ends
 _WIDEST = 1.0  # of the mask, each way in ln f
 
@@ -23,18 +23,18 @@ _WIDEST = 1.0  # of the mask, each way in ln f
 class Peak:
     centre: float
     width: float  # half, in ln f
-    height: float  # over the noise beneath
+    height: float  # over the noise beneath; below zero for a notch
 
     def form(self, frequency: Floats) -> Floats:
         """Of its density, on the scale of `Skirts.form`: a driven resonance."""
         over = frequency / self.centre
         shape = 1 / (((1 - over**2) / (2 * self.width)) ** 2 + over**2)
-        return np.asarray(self.height * MAINS[0] / self.centre * shape)
+        return np.asarray(max(self.height, 0) * MAINS[0] / self.centre * shape)
 
     def mask(self, frequency: Floats) -> Mask:
         """What lies beyond is left to the fit."""
-        reach = min(self.width * np.sqrt(self.height / _LEFT), _WIDEST)
-        return np.asarray(np.abs(np.log(frequency / self.centre)) < reach)
+        reach = self.width * np.sqrt(self.height / _LEFT) if self.height > 0 else _WIDEST
+        return np.asarray(np.abs(np.log(frequency / self.centre)) < min(reach, _WIDEST))
 
     @property
     def at_mains(self) -> bool:
@@ -54,6 +54,18 @@ def find_peak(spectra: Sequence[Block], correlation: float) -> Peak | None:
         return None
     height = np.expm1(min(heights[:, best[1], best[2]].max(), 9))
     return Peak(float(np.exp(centres[best[2]])), _WIDTHS[best[1]], float(height))
+
+
+def find_notch(spectra: Sequence[Block], correlation: float) -> Peak | None:
+    """A filter against the mains, which takes the same from all spectra."""
+    bumps = [_bumps(s, np.log(MAINS), correlation) for s in spectra]
+    heights, weights = np.stack(bumps, axis=1)
+    total = weights.sum(axis=0)
+    depth = -np.sum(heights * weights, axis=0) / np.maximum(total, 1e-300)
+    evidence = depth * np.sqrt(total) * (depth > _LEAST_DEPTH)
+    if evidence[best := np.unravel_index(np.argmax(evidence), evidence.shape)] < _SIGMAS:
+        return None
+    return Peak(MAINS[best[1]], _WIDTHS[best[0]], float(np.expm1(-depth[best])))
 
 
 def _bumps(spectrum: Block, centres: Floats, correlation: float) -> Floats:

@@ -14,6 +14,7 @@ from noisebench.analysis.cards.placing import Placed
 from noisebench.core.arrays import Floats
 
 Ask = Callable[[Circuit, Sequence[Bias]], Iterable[Floats]]  # gives a row for each bias
+_STEP = 0.1  # of V_ds: large beside the tolerance of a sweep
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,15 @@ class Simulation:
             else None
             for bias, (gates, logs) in zip(biases, self.transfer(biases), strict=True)
         ]
+
+    def output_conductances(self, biases: Sequence[Bias]) -> list[float]:
+        """g_ds at each one's current; NaN where the card never draws that."""
+        higher = [replace(bias, supply=(bias.supply or 0) * (1 + _STEP)) for bias in biases]
+        slopes = []
+        for bias, low, high in zip(biases, *map(self.transfer, (biases, higher)), strict=True):
+            rise = np.interp(math.log(bias.current), low[1], high[1] - low[1], np.nan, np.nan)
+            slopes.append(abs(float(rise)) * bias.current / (_STEP * (bias.supply or math.nan)))
+        return slopes
 
     def flicker(self, biases: Sequence[Bias | None]) -> Floats:
         """The 1/f parts at 1 Hz, and their exponents. Both are 1 for a bias that is None."""

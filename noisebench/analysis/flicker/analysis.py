@@ -110,6 +110,7 @@ def _analyse_spectra(inputs: Inputs) -> Analysis:
         "level_sigma_A2_per_Hz": law.level * law.level_relative_sigma,
         "level_current_A": law.current,
         "level_frequency_Hz": law.frequency,
+        "level_bias": None,
         **bent,
         **_systematic(tolerances, law, bent.get("kf", main["kf"])),
         "misfit": fits.joint.error_scale,

@@ -23,6 +23,9 @@ _SAME_BIAS = 0.1
 _CHANNEL_VOLTAGE = 20.0  # I_d/g_ds in saturation; a low one, taken as 1σ
 _USUAL_GM = 4.0  # per volt, over I_d
 _REVERSE_VOLTAGE = 2.0  # I·dV/dI of a leakage; a low one, taken as 1σ
+_KIT_ERROR = 0.3  # of the g_ds that a kit gives
+# The most of an ordinary amplifier: V²/Hz, and its current noise over its feedback resistor's.
+_VOLTAGE_NOISE, _OVER_FEEDBACK = (6e-9) ** 2, 25.0
 _IDEALITY_ERROR = 0.35  # of ln n: n = 2 is taken as 2σ
 
 
@@ -34,10 +37,16 @@ class Density:
     notices: tuple[Notice, ...] = ()
     loading: Floats | None = None  # 1σ of ln S, where the output conductance is not given
     doubt: Notice | None = None  # that says so
+    usual_floor: Floats | None = None  # see Trace
 
 
 def read_density(
-    data: Data, options: Options, device: Device, current: Floats, transfer: Data | None
+    data: Data,
+    options: Options,
+    device: Device,
+    current: Floats,
+    transfer: Data | None,
+    kit_gds: Floats | None,
 ) -> Density:
     given = data.column_or(options, "floor_A2_per_Hz")
     floor = np.zeros(len(data)) if given is None else np.maximum(np.nan_to_num(given), 0)
@@ -60,11 +69,15 @@ def read_density(
         notices = (Notice("transfer-too-short", rows=outside),) if outside else ()
         return Density(volts / gain**2, floor, True, notices)
     conductance, sigma, doubt = _conductance(data, options, device, current)
-    gain, load_noise, ohms = _amplifier(data, options, conductance)
+    if kit_gds is not None:
+        better = _KIT_ERROR * kit_gds < sigma
+        conductance, sigma = np.where(better, [kit_gds, _KIT_ERROR * kit_gds], [conductance, sigma])
+    gain, load_noise, own_noise, ohms = _amplifier(data, options, conductance)
     floor = floor if given is not None else floor + load_noise
+    usual = own_noise if given is None and not device.output else None
     with np.errstate(divide="ignore", invalid="ignore"):
         loading = 2 * sigma / (1 / ohms + conductance)
-        return Density(volts / gain**2, floor, False, (), loading, doubt)
+        return Density(volts / gain**2, floor, False, (), loading, doubt, usual)
 
 
 def is_reversed(data: Data, device: Device) -> Mask:
@@ -130,24 +143,27 @@ def _of_junction(
 
 def _amplifier(
     data: Data, options: Options, conductance: Floats
-) -> tuple[Floats, Floats | float, Floats]:
-    """Volts at the analyzer for an ampere of the device's, the load's noise, and its ohms."""
+) -> tuple[Floats, Floats | float, Floats, Floats]:
+    """Volts at the analyzer for an ampere of the device's; the load's noise, and the most of an
+    ordinary amplifier's; and the load's ohms."""
     stated = partial(data.column_or, options)
+    thermal = 4 * BOLTZMANN * (options.ambient_K or options.kelvin)
     noise: Floats | float = 0.0
     if (nominal := stated("voltage_gain")) is not None:
         load = required(stated("load_resistor_ohm"), "load_resistor_ohm", data.source)
         gain = nominal / (1 / load + conductance)
-        noise = 4 * BOLTZMANN * (options.ambient_K or options.kelvin) / load
+        noise, own = thermal / load, _VOLTAGE_NOISE * (1 / load + conductance) ** 2
     else:
         sensitivity = stated("sensitivity_A_per_V")
         if (nominal := stated("gain_V_per_A") if sensitivity is None else 1 / sensitivity) is None:
             raise InputError(Notice("front-end-unknown", source=data.source))
         load = np.maximum(np.asarray(stated("input_resistance_ohm")), 1e-9)
         gain = nominal / (1 + load * conductance)
+        own = _VOLTAGE_NOISE * conductance**2 + _OVER_FEEDBACK * thermal * nominal / gain**2
     frequency, top, coupling = data.column("f_Hz"), stated("bandwidth_Hz"), stated("coupling_Hz")
     low_pass = 1.0 if top is None else 1 / np.hypot(1, frequency / top)
     high_pass = 1.0 if coupling is None else frequency / np.hypot(frequency, coupling)
-    return gain * low_pass * high_pass, noise, load
+    return gain * low_pass * high_pass, noise, own, load
 
 
 def _measured_gain(data: Data, table: Data, current: Floats) -> Floats:

@@ -30,7 +30,7 @@ _FLATTEST = 0.2
 GROSS_SCATTER = math.log(1.5)  # far beyond any error of gain
 CREDIBLE_EF = (0.4, 1.8)
 _MANY_TRAPS = 10e-12  # m²: in a larger gate no oxide trap stands out of the rest
-_ALONE, _ONLY_ONE = 4.0, 1.0  # times the 1/f noise at its corner: one of several, and the only one
+_ALONE, _ONLY_ONE = 4.0, 2.0  # times the 1/f noise at its corner: one of several, and the only one
 _BENEATH_EF = (0.8, 1.25)
 
 
@@ -204,7 +204,7 @@ def _counted_in(
     needed = {found.term.name for found in problem.selection.kept} - {"roll_off_over_bias"}
     without = (shapes.FILTERS | {"rise"}) - (needed - shapes.FILTERS if hidden else needed)
     if asked == "false" or has_few_traps(inputs):
-        if asked == "auto" and not wanders and _stand_alone(joint):
+        if asked == "auto" and not wanders and _stand_alone(joint, problem.selection):
             return None
         return _problem(inputs, traces, False, without=without, by_decade=True)
     if bumpy and not inputs.target.family.unified and joint.level_scatter > GROSS_SCATTER:
@@ -219,7 +219,7 @@ def has_few_traps(inputs: Inputs) -> bool:
     return inputs.device.family == "mos" and not large
 
 
-def _stand_alone(joint: FlickerFit) -> bool:
+def _stand_alone(joint: FlickerFit, selection: Selection[Shape]) -> bool:
     """Whether each Lorentzian stands over what is left, and that is 1/f noise."""
     law, heights = joint.law, []
     for bias in joint.biases:
@@ -227,7 +227,8 @@ def _stand_alone(joint: FlickerFit) -> bool:
             heights.append(bump.plateau / 2 / bias.level * (bump.corner / law.frequency) ** law.ef)
     is_flicker = _BENEATH_EF[0] - 2 * law.ef_sigma < law.ef < _BENEATH_EF[1] + 2 * law.ef_sigma
     on_law = joint.level_scatter < GROSS_SCATTER and _shows_flicker(joint)
-    least = _ALONE if any(bias.lorentzians[1:] for bias in joint.biases) else _ONLY_ONE
+    more = any(found.term.name in shapes.SLOW | shapes.TRAPS for found in selection.kept)
+    least = _ALONE if more or any(bias.lorentzians[1:] for bias in joint.biases) else _ONLY_ONE
     return bool(is_flicker and on_law and np.quantile(heights, 0.25) > least)
 
 

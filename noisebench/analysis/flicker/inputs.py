@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisebench.analysis.cards.measured import Size
+from noisebench.analysis.cards.measured import Bias, Size
+from noisebench.analysis.cards.ngspice import NoCard
+from noisebench.analysis.cards.simulation import Simulation
 from noisebench.analysis.cards.target import Target, read_target
 from noisebench.analysis.cards.writing import Output, read_output
 from noisebench.analysis.flicker.options import Options, recognises
 from noisebench.analysis.flicker.referral import GummelPlots, read_gummel_plots
 from noisebench.analysis.flicker.spectra import Spectra, read_spectra
-from noisebench.analysis.flicker.traces import by_size
+from noisebench.analysis.flicker.traces import Trace, by_size
 from noisebench.analysis.spectrum.options import USUAL_TOLERANCE
 from noisebench.core.arrays import Floats
 from noisebench.core.data import Data
@@ -20,6 +22,8 @@ from noisebench.core.errors import InputError, suggest
 from noisebench.core.notices import Notice
 from noisebench.core.options import read_options
 from noisebench.formats.reading import read_linked
+
+_NOTABLE = 0.02  # 1σ of ln S
 
 
 @dataclass(frozen=True)
@@ -52,8 +56,29 @@ def read_inputs(data: Data) -> Inputs:
         curves = (signs * [table.column(name) for name in names])[:, body == body.min()]
     spectra = read_spectra(data, options, device, gummel, transfer)
     target = _target(data, options, device, list(by_size(spectra.traces)))
+    if (gds := _kit_gds(target, spectra.traces, len(data))) is not None:
+        spectra = read_spectra(data, options, device, gummel, transfer, gds)
     output = read_output(data, options)
     return Inputs(data.source, options, device, spectra, gummel, curves, target, output)
+
+
+def _kit_gds(target: Target, traces: list[Trace], count: int) -> Floats | None:
+    """By row of the file, where a g_ds that is not given matters and the user's model holds it."""
+    doubts = [s for t in traces for why, s in t.doubts if why.code == "conductance-not-given"]
+    if not (target.simulated and target.bench.by_gate and max(doubts, default=0) > _NOTABLE):
+        return None
+    known = [trace for trace in traces if trace.supply]
+    biases = [
+        Bias(t.current, supply=t.conditions["vds_V"], size=t.size, body=t.body) for t in known
+    ]
+    try:
+        slopes = Simulation(target.placed).output_conductances(biases)
+    except NoCard:  # the card's own steps meet the same, and tell it
+        return None
+    gds = np.full(count, np.nan)
+    for trace, slope in zip(known, slopes, strict=True):
+        gds[trace.rows] = slope
+    return gds
 
 
 def _target(data: Data, options: Options, device: Device, sizes: list[Size | None]) -> Target:

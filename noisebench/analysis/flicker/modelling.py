@@ -11,7 +11,7 @@ from noisebench.analysis.cards.making import Modelled, make_card
 from noisebench.analysis.cards.measured import Bias, Measured
 from noisebench.analysis.flicker.fitting import Fits, Point, measured_levels
 from noisebench.analysis.flicker.inputs import Inputs
-from noisebench.analysis.flicker.traces import Fault
+from noisebench.analysis.flicker.traces import Fault, by_size, curves
 from noisebench.core.arrays import Floats
 from noisebench.core.units import format_quantity
 from noisebench.fit.constants import DB_PER_NEPER
@@ -107,7 +107,8 @@ def where_law_bends(
     """The headlines that take the place of a power law's, where the levels curve about it.
 
     The level is the curve's. KF and AF are the card's if that follows the curve, as by a series
-    resistance; or else their σ covers its slope at every bias.
+    resistance; or else their σ covers its slope at every bias. A law knows no V_ds, so the
+    level's σ covers the sweep at each.
     """
     law, family = fits.law, inputs.target.family
     if family.unified or law is not fits.joint.law or not fits.joint.level_scatter:
@@ -126,9 +127,11 @@ def where_law_bends(
                 found[key], found[f"{key}_sigma"] = made.result["parameters"][name].values()
         if fits.selection.best.fit.error_scale == 1:
             fits = replace(fits, notices=[n for n in fits.notices if n.code != "flicker-misfit"])
-    if "af" in found:
-        return fits, found
-    wider = {"af": slope / 3, "ln_kf": 0 if "kf" in found else slope / 3 * math.log(law.current)}
+    misses = np.log(measured_levels(fits.points)[1] / fits.levels)
+    sweeps = [misses[rows].mean() for rows in curves([p.trace for p in fits.points]).values()]
+    wider = {"ln_level": float(np.ptp(sweeps)) / 2}
+    if "af" not in found:
+        wider |= {"af": slope / 3, "ln_kf": ("kf" not in found) * slope / 3 * math.log(law.current)}
     shifts = {name: math.hypot(own, wider.get(name, 0.0)) for name, own in fits.shifts.items()}
     return replace(fits, shifts=shifts), found
 
@@ -138,9 +141,16 @@ def _ascii(value: float, unit: str) -> str:
 
 
 def without_law(fits: Fits, gain_tolerance: float | None, made: Modelled) -> dict[str, object]:
-    """The JSON of a unified model, which has no KF and AF. The level is the geometric mean."""
-    _, levels, sigmas = measured_levels(fits.points)
-    level, misfit = float(np.exp(np.log(levels).mean())), fits.selection.best.fit.error_scale
+    """The JSON of a unified model, which has no KF and AF.
+
+    Its level is one bias's: the middle one of the largest device, at its highest V_ds.
+    """
+    traces = [point.trace for point in fits.points]
+    largest = next(iter(by_size(traces).values()))
+    first = max(largest, key=lambda n: (-abs(traces[n].body), traces[n].supply or 0))
+    sweep = next(rows for rows in curves(traces).values() if first in rows)
+    point = fits.points[index := sweep[len(sweep) // 2]]
+    level, misfit = point.fit.level, fits.selection.best.fit.error_scale
     return {
         **dict.fromkeys(("kf", "kf_sigma", "af", "af_sigma"), math.nan),
         "ef": float(fits.apart[0][-1]),
@@ -149,5 +159,7 @@ def without_law(fits: Fits, gain_tolerance: float | None, made: Modelled) -> dic
         "level_systematic_A2_per_Hz": gain_tolerance and 2 * gain_tolerance * level,
         "af_systematic": None,
         "level_A2_per_Hz": level,
-        "level_sigma_A2_per_Hz": level * float(np.linalg.norm(sigmas / levels)) / len(levels),
+        "level_sigma_A2_per_Hz": point.fit.level_sigma,
+        "level_current_A": point.trace.current,
+        "level_bias": index,
     }

@@ -30,7 +30,9 @@ class Options(CardOptions, traps.Options):
 
     averages: float | None = option(None, "Of each spectrum; else estimated from the scatter")
     window: WindowName | None = option(None, "The FFT's; else hann for evenly spaced bins")
-    floor_A2_per_Hz: float | None = option(None, "The front end's own noise")
+    floor_A2_per_Hz: float | None = option(
+        None, "The front end's noise with its load's, as a current in the device's output"
+    )
     density_error: float | None = option(None, "Of each bias, beyond the tolerances; relative, 1σ")
     gain_V_per_A: float | None = option(None, "A current amplifier's gain")
     input_resistance_ohm: float = option(0.0, "A current amplifier's input resistance")

@@ -198,7 +198,7 @@ def _floors(inputs: Inputs, fits: Fits) -> Iterator[Prediction]:
             gain_V_per_A=floor.gain,
         )
         yield _miss(fits, notice, *floor.moves)
-        if floor.flicker:
+        if floor.flicker or fits.points[0].trace.usual_floor:
             yield Prediction(0.0, {}, notice)  # a correction is told, however sure it is
         return
     traces = [point.trace for point in fits.points]

@@ -22,7 +22,7 @@ from noisebench.fit.flicker.joint import JointFit
 from noisebench.fit.spectrum import blocks
 from noisebench.fit.spectrum.joining import join_biases
 from noisebench.fit.spectrum.lines import is_linear
-from noisebench.fit.spectrum.peaks import Peak
+from noisebench.fit.spectrum.peaks import Peak, find_notch
 from noisebench.fit.spectrum.pickup import find_pickup
 from noisebench.fit.spectrum.skirts import Skirts
 
@@ -50,13 +50,19 @@ class Spectra:
 
 
 def read_spectra(
-    data: Data, options: Options, device: Device, gummel: GummelPlots, transfer: Data | None
+    data: Data,
+    options: Options,
+    device: Device,
+    gummel: GummelPlots,
+    transfer: Data | None,
+    kit_gds: Floats | None = None,
 ) -> Spectra:
+    """`kit_gds` is each row's g_ds by the user's model, and NaN where that gives none."""
     frequency = data.column("f_Hz")
     if (signed := data.column_or(options, device.current)) is None:
         raise InputError(Notice("bias-not-given", source=data.source, key=device.current))
     currents = np.abs(signed)
-    density = read_density(data, options, device, currents, transfer)
+    density = read_density(data, options, device, currents, transfer, kit_gds)
     averages, notices = data.column_or(options, "averages"), list(density.notices)
     usable = np.ones(len(data), bool)
     for values in (frequency, currents, *([] if averages is None else [averages])):
@@ -115,10 +121,12 @@ def read_spectra(
         stated = {key: float(f"{values[rows[0]]:.9g}") for key, values in devices.items()}
         size = (stated["width_m"], stated["length_m"]) if stated.keys() >= {*_SIZE} else None
         volts = conditions.get(output.voltage) if output else None
-        trace = Trace(current, conditions, block, used, tuple(overlaps), size=size)
+        trace = Trace(current, conditions, block, used, tuple(overlaps), size=size, rows=rows)
         trace = replace(trace, supply=volts and float(f"{volts:.2g}"), floor_put_back=subtracted)
         if density.doubt and density.loading is not None:
             trace = trace.doubting(density.doubt, float(density.loading[rows].mean()))
+        if density.usual_floor is not None:
+            trace = replace(trace, usual_floor=float(density.usual_floor[rows].mean()))
         if errors is not None:
             trace = trace.doubting(
                 Notice("density-unsure"), float(np.nan_to_num(errors[rows]).mean())
@@ -133,8 +141,10 @@ def read_spectra(
     notices += [Notice("too-few-clean-bins", bias_A=current) for current in sparse]
     if not (traces := [trace for trace in traces if trace.used.sum() >= _LEAST_BINS]):
         raise InputError(Notice("no-bias-left", source=data.source))
-    clean = [trace.bins.where(trace.used) for trace in traces]
-    for found in find_pickup(clean, window.correlation, _LEAST_BINS):
+    if notch := find_notch(_clean(traces), window.correlation):
+        traces = [_without(trace, notch) for trace in traces]
+        notices.append(Notice("flicker-notch", f_Hz=notch.centre))
+    for found in find_pickup(_clean(traces), window.correlation, _LEAST_BINS):
         traces = [_without(trace, found) for trace in traces]
         if isinstance(found, Skirts):
             notices.append(Notice("flicker-mains-skirts", mains_Hz=(mains := found.mains)))
@@ -221,6 +231,10 @@ def _devices(data: Data, options: Options) -> dict[str, Floats]:
                 "metres. Write 10e-6 or 10u for 10 µm."
             )
     return {key: np.nan_to_num(values) for key, values in found.items()}
+
+
+def _clean(traces: list[Trace]) -> list[blocks.Block]:
+    return [trace.bins.where(trace.used) for trace in traces]
 
 
 def _without(trace: Trace, pickup: Skirts | Peak) -> Trace:

@@ -10,7 +10,7 @@ from noisebench.core.notices import Notice
 from noisebench.core.room import USUAL_TEMPERATURE
 from noisebench.core.units import format_quantity
 from noisebench.fit.flicker.law import BiasSpectrum
-from noisebench.fit.spectrum.blocks import Block
+from noisebench.fit.spectrum.blocks import Block, Rows
 from noisebench.fit.spectrum.joining import Overlap
 from noisebench.fit.spectrum.peaks import Peak
 from noisebench.fit.spectrum.skirts import Skirts
@@ -31,6 +31,8 @@ class Trace:
     small_signal: Mapping[str, float] = field(default_factory=dict)  # see families.base_noise
     expected_white: float | None = None
     most_white: float = 0.0  # where cold, a short channel or avalanche allow more than that
+    usual_floor: float = 0.0  # the most that an ordinary amplifier adds, where that is not stated
+    rows: Rows | None = field(default=None, compare=False)  # its own, of the file
     resistor_sensitivity: float = 0.0  # d ln(density) / d ln R_s, in magnitude
     label: str = ""
     pickup: tuple[Skirts | Peak, ...] = ()  # masked, but for their tails

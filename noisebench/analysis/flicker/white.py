@@ -18,6 +18,8 @@ _SIGMAS = 4.0
 _MOST_UNKNOWN = 10.0  # times shot noise, where the inputs do not give the white level
 _USUAL_SCATTER = 0.01  # of ln level about a law
 _ALIKE = 1.6
+_TILT = 0.3  # of the 1/f noise at the top of the band: a white level under that may be a tilt
+_USUAL_CORNER = 300.0  # Hz, of an amplifier's own 1/f noise, as 1σ
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Whites:
 
     fitted: Floats
     margin: Floats  # infinite where 1/f noise hides it
+    rough: Floats  # that margin, or where it is hidden the most that could hide there
     due: Floats  # by theory, or else shot noise
     least: Floats
     most: Floats
@@ -68,15 +71,17 @@ def whites(traces: Sequence[Trace], joint: FlickerFit, bounds: Bounds) -> Whites
         low, high = bounds.white if trace.expected_white else (0.0, _MOST_UNKNOWN)
         # Far below the corner, white is a small difference that any tilt of the band would swamp.
         flicker = fit.level * (joint.law.frequency / trace.spectrum.frequency[-1]) ** fit.ef
-        margin = _SIGMAS * fit.white_sigma if max(due, fit.white) > 0.3 * flicker else np.inf
+        margin = _SIGMAS * fit.white_sigma if max(due, fit.white) > _TILT * flicker else np.inf
+        rough = min(margin, _SIGMAS * fit.white_sigma + _TILT * flicker)
         most = max(high * due, trace.most_white + trace.white_floor)
-        rows.append((fit.white, margin, due, low * due, most))
+        rows.append((fit.white, margin, rough, due, low * due, most))
     return Whites(*np.array(rows).T)
 
 
 def shared_floor(traces: Sequence[Trace], joint: FlickerFit, white: Whites) -> Floor | None:
     """One density, at the device's output or at the analyzer, that brings every white level within
-    its bounds, as no error of gain would."""
+    its bounds, as no error of gain would. Where one would as well, as at a resistor, it is a floor
+    if an ordinary amplifier has as much."""
     gains = {trace.conditions.get("gain_V_per_A", 0.0) for trace in traces}
     places = (None, max(gains)) if len(gains) > 1 and min(gains) > 0 else (None,)
     return next(filter(None, (_floor_at(at, traces, joint, white) for at in places)), None)
@@ -89,22 +94,27 @@ def _floor_at(
     least = np.max((white.fitted - white.margin - white.most) * gain)
     most = np.min((white.fitted + white.margin - white.least) * gain)
     spread = log_spread(np.array([trace.current for trace in traces]))[1]
-    if not (0 < least <= most and seen.sum() > 1 and spread.any()):
+    is_usual = least < np.max([trace.usual_floor for trace in traces] * gain)
+    if not (0 < least <= most and (is_usual or (seen.sum() > 1 and spread.any()))):
         return None
-    errors = np.hypot(white.margin, white.most - white.least)[seen] / _SIGMAS
+    seen |= is_usual
+    errors = np.hypot(white.rough, white.most - white.least)[seen] / _SIGMAS
     as_floor, as_gain = (
         linear_fit(form[seen, None], (white.fitted - white.due)[seen], errors)
         for form in (1 / gain, white.due)
     )
-    if as_gain.chi_square < as_floor.chi_square + _SIGMAS:
+    if as_gain.chi_square < as_floor.chi_square + (-_SIGMAS if is_usual else _SIGMAS):
         return None
     density = float(np.clip(as_floor.values[0], least, most))
-    if not (beneath := flicker_floor(traces, joint, at)):
-        return Floor(density, 0.0, (np.inf, np.inf), at)
-    floor, sigma, moves = beneath
+    floor, sigma, moves = flicker_floor(traces, joint, at) or (0.0, np.inf, np.full(2, np.inf))
     found = floor > 2 * sigma
     # The fit takes the floor as known, or as none.
     moves = np.abs(moves) * (1 if found else np.hypot(floor / sigma, 0.5))
+    if is_usual and not found:  # close biases do not bound it, but such an amplifier does
+        levels = np.array([fit.level for fit in joint.biases])
+        shares = density * _USUAL_CORNER / joint.law.frequency / gain / levels
+        line = linear_fit(np.vander(spread, 2, increasing=True), shares, np.ones(len(shares)))
+        moves = np.fmin(moves, np.abs(line.values))
     return Floor(density, floor * joint.law.frequency * found, (moves[0], moves[1]), at)
 
 

@@ -126,12 +126,16 @@ def _precision(result: Mapping[str, Any]) -> budget.Precision | None:
     level, sigma = result.get("level_A2_per_Hz"), result.get("level_sigma_A2_per_Hz")
     if not (level and sigma and math.isfinite(sigma / level)):
         return None
+    # A unified model states one bias's level, and rests on those of all.
+    each = [result] if result["level_bias"] is None else result["biases"]
+    currents = [own.get("current_A") or own["level_current_A"] for own in each]
+    errors = (own["level_sigma_A2_per_Hz"] / own["level_A2_per_Hz"] for own in each)
     af_sigma = result["af_sigma"] or math.nan
     return budget.Precision(
-        sigma / level,
+        math.hypot(*errors) / len(each),
         af_sigma if math.isfinite(af_sigma) else 0.0,
         min(max(result["ef"] or 1.0, 0.5), 1.5),
-        result["level_current_A"],
+        float(np.exp(np.log(currents).mean())),
         result["level_frequency_Hz"],
     )
 

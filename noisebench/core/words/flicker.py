@@ -55,6 +55,8 @@ WORDS: Words = {
     "that floor is put back beneath the spectra.",
     "flicker-peak": "A peak near {f_Hz} is too narrow for a trap, so the bins around it "
     "are left out. Look for a vibrating cable or probe, a fan or a pump.",
+    "flicker-notch": "The spectra dip at {f_Hz}, as behind a notch filter, so the bins around it "
+    "are left out. Switch that filter off: the mains lines are masked without it.",
     "conductance-not-given": "The device's output conductance loads the amplifier, and is known "
     "only roughly from the bias. The errors allow for that. Add a column {key}.",
     "density-unsure": "The density is unsure, as where the device loads the amplifier, its current "
@@ -150,7 +152,8 @@ WORDS: Words = {
     "burst-at": "{label} ({corners_Hz})",
     "white-level-off": "The white level is not that of shot and thermal noise: at {biases_A} it is "
     "{ratios:.2f} times that. A wrong gain would move the 1/f level as much, and the errors "
-    "allow for that. Check the gain, the resistors and the bandwidth.",
+    "allow for that. Check the gain, the resistors and the bandwidth, and give the front end's own "
+    "noise as floor_A2_per_Hz.",
     "overlaps-disagree": lambda notice: (
         "Spectra disagree in {count} of their overlaps, most at {label}: of the "
         + ("spans {spans_Hz}" if "spans_Hz" in notice.values else "gains {gains_V_per_A}")

@@ -12,6 +12,7 @@ import pytest
 from noisebench.core.errors import InputError
 from tests.analysis.cards import kits
 from tests.analysis.cards.kits import GF180, SKY130, drain_noise, sweep
+from tests.analysis.flicker.spectra import spectra_table
 from tests.analysis.flicker.test_fit import fit, plot, told
 from tests.support import ROOT, answers, cli, need, shared
 
@@ -39,6 +40,29 @@ def device(gates=GATES, drains=(0.1, 2.0)):
 def fit_card(biases, text=None, rng=None, **header):
     user = saved(text or card(BSIM4, noia=2e41, noib=1e24, noic=1e8))
     return fit(kits.table("nmos", biases, rng), card=user, model="bsim4-unified", **header)
+
+
+def test_the_level_is_that_of_a_measured_bias():
+    result = fit_card(device()).result
+    columns, true = device()[9]  # the middle one at 2 V
+    assert result["biases"][result["level_bias"]]["vds_V"] == columns["vds_V"] == 2
+    assert result["level_current_A"] == pytest.approx(abs(columns["id_A"]))
+    assert result["level_A2_per_Hz"] / true(10.0) == pytest.approx(1, abs=0.05)
+
+
+def test_the_card_gives_the_conductance_that_loads_an_amplifier():
+    biases, load = [], 1e4
+    for (own, density), (beside, _) in zip(
+        device(drains=(2.0,)), device(drains=(2.05,)), strict=True
+    ):
+        gain = 1 / (1 / load + abs(beside["id_A"] - own["id_A"]) / 0.05)
+        biases.append((own, lambda f, s=density, g=gain: (s(f) + 1.66e-20 / load) * g**2))
+    header = {"device": "nmos", "voltage_gain": 1, "load_resistor_ohm": load}
+    data = spectra_table(header, biases[:5], "s_v_V2_per_Hz", 30, spans=kits.SPANS)
+    analysis = fit(data, card=saved(card(BSIM4, noia=2e41)), model="bsim4-unified")
+    for bias, (_, true) in zip(analysis.result["biases"], device(drains=(2.0,)), strict=False):
+        assert bias["level_A2_per_Hz"] / true(10.0) == pytest.approx(1, abs=0.05)
+    assert analysis.cards and not analysis.withheld
 
 
 def test_the_manual_leads_from_the_reference_spectra_to_a_patched_kit():

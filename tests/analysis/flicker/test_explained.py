@@ -1,6 +1,7 @@
 """Each result explains its data, or is withheld. All devices here are simulated."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -60,6 +61,91 @@ def test_a_dominant_trap_is_no_white_noise_behind_a_filter(corner):
     assert trap["corner_Hz"] == pytest.approx(corner, rel=0.1)
     level = analysis.estimates["level"]
     assert abs(level.value - 1e-11 * analysis.result["level_current_A"] ** 1.5) < 3 * level.sigma
+
+
+def floating_body(f, k):
+    corner = 150 * (k / (1e-10 * SATURATED[0][0] ** 1.5)) ** 0.2
+    return 1000 * k * (1 / f + 6 / corner / (1 + (f / corner) ** 2))
+
+
+def test_one_lorentzian_a_bias_is_kept_out_and_is_no_roll_off():
+    points = mosfets.operating_points(np.linspace(0.1, 0.5, 5), 1.5)
+    data = mosfet(floating_body, points)
+    analysis, counted = fit(data), fit(data, lorentzians="false")
+    level = analysis.estimates["level"]
+    assert level.value / (1e-8 * level.at["current_A"] ** 1.5) == pytest.approx(1, abs=0.08)
+    assert analysis.result["af"] == pytest.approx(1.5, abs=0.05)
+    assert analysis.result["lorentzians_kept_out"] and analysis.cards
+    assert not any(term["kept"] and "roll" in term["term"] for term in counted.result["rivals"])
+
+
+def test_a_floor_that_rises_is_no_burst_noise():
+    analysis = fit(mosfet(lambda f, k: k / f + 3e-24 * (f / 1e4) ** 2))
+    assert_law(analysis)
+    assert [term["term"] for term in analysis.result["rivals"] if term["kept"]] == ["rise"]
+    assert not any(bias["lorentzians"] for bias in analysis.result["biases"])
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_a_notch_filter_is_masked(mains):
+    def noise(n, f, white):
+        passed = 1 - 0.999 / (1 + 16 * (f / mains - mains / f) ** 2)
+        return (1e-10 * SATURATED[0][n] ** 1.5 / f + white) * passed
+
+    analysis = fit(mosfets.mosfet_table(np.random.default_rng(0), SATURATED, 1.5, noise))
+    assert_law(analysis)
+    assert told(analysis, "flicker-notch")[0]["f_Hz"] == mains
+
+
+def test_a_laws_level_covers_each_drain_voltage():
+    low, high = mosfet(lambda f, k: k / f, vds=1), mosfet(lambda f, k: 2 * k / f, vds=2)
+    parts = [
+        replace(d, columns={**d.columns, "vds_V": np.full(len(d), v)})
+        for d, v in ((low, 1.0), (high, 2.0))
+    ]
+    level = fit(concatenate(parts)).estimates["level"]
+    true = 1e-11 * level.at["current_A"] ** 1.5
+    assert all(
+        abs(math.log(n * true / level.value)) < 1.2 * level.sigma / level.value for n in (1, 2)
+    )
+
+
+def resistor(currents, power_gain=1):
+    """2.2 kΩ on as much, behind 4 nV/√Hz."""
+    header = {"device": "resistor", "resistance_ohm": 2200, "load_resistor_ohm": 2200}
+
+    def volts(f, i):
+        return power_gain * ((2e-13 * i**2 / f + mosfets.KT4 / 1100) * 1100**2 + 16e-18)
+
+    biases = [({"i_A": i}, lambda f, i=i: volts(f, i)) for i in currents]
+    rng = np.random.default_rng(0)
+    return fit(spectra_table(header | {"voltage_gain": 1}, biases, "s_v_V2_per_Hz", 32, rng))
+
+
+@pytest.mark.parametrize("currents", [(1e-3,), (8e-4, 1e-3, 1.25e-3)])
+def test_an_amplifiers_noise_at_a_resistor_is_no_wrong_gain(currents):
+    analysis = resistor(currents)
+    level = analysis.estimates["level"]
+    assert level.value / 2e-20 == pytest.approx(1, abs=0.04) and level.sigma < 0.1 * level.value
+    assert told(analysis, "floor-found")[0]["white_A2_per_Hz"] / 1.32e-23 == pytest.approx(1, 0.1)
+    assert resistor(currents, power_gain=4).withheld["level"] == "white-level-off"
+
+
+def test_a_floor_that_only_a_diodes_lowest_bias_shows_is_no_wrong_gain():
+    header = {"device": "diode", "sensitivity_A_per_V": 2e-5}
+
+    def diode(kf, power_gain, floor):
+        def volts(f, i):
+            return power_gain * (kf * i**1.4 / f + 3.204e-19 * i + floor) / 4e-10
+
+        biases = [({"i_A": i}, lambda f, i=i: volts(f, i)) for i in (3e-6, 1e-5, 3e-5, 1e-4)]
+        rng, spans = np.random.default_rng(0), (100.0, 1600.0, 12800.0)
+        return fit(spectra_table(header, biases, "s_v_V2_per_Hz", 32, rng, spans=spans))
+
+    level = diode(5e-12, 1, 4e-24).estimates["level"]
+    assert level.value / (5e-13 * level.at["current_A"] ** 1.4) == pytest.approx(1, abs=0.04)
+    assert level.sigma < 0.1 * level.value
+    assert diode(5e-13, 5, 0).withheld["level"] == "white-level-off"
 
 
 def test_a_small_mosfets_lorentzians_are_counted_in():
