@@ -11,6 +11,7 @@ from noisebench.bench.flicker.bipolar import Bipolar
 from noisebench.bench.flicker.front_end import FrontEnd
 from noisebench.bench.flicker.steps import BiasSteps
 from noisebench.bench.running.run import Run
+from noisebench.drivers.instruments.analyzers._digitizer import Digitizer
 from noisebench.drivers.instruments.analyzers._fft_analyzer import FftAnalyzer
 from noisebench.drivers.instruments.analyzers._record_plan import Choice
 from noisebench.drivers.instruments.analyzers._scope_inputs import Inputs
@@ -19,8 +20,9 @@ from noisebench.drivers.instruments.analyzers.hp35670a import HP35670A
 _REST = "Resets, self-calibration, prober and switching off"
 _AROUND = "Around the records: the analyzer's ranging, checks and transfers"
 _PHASES = (  # the innermost counts
-    (HP35670A, "_calibrate", _REST),
-    (procedure, "floor_check", "Floor check"),
+    (HP35670A, "_await_calibration", _REST),
+    (Digitizer, "await_reset", _REST),
+    (procedure, "standing_floor_check", "Floor check"),
     (procedure.later_dies, "find_biases", "Contact test and DC curves"),
     (Bipolar, "find_biases", "Contact test and DC curves"),
     (BiasSteps, "_set_bias", "Settling, with the amplifier's settings sent meanwhile"),

@@ -135,7 +135,8 @@ def test_a_rigol_reaches_1_mhz_on_whatever_rates_it_has(faults):
 
 
 def test_a_rigol_has_its_rates_on_a_ladder_and_rolls_by_0_and_1():
-    twin = scope("dho800").twins[0]
+    (bench := scope("dho800")).driver.await_reset()
+    twin = bench.twins[0]
     assert (twin.handle(":TIM:ROLL?"), twin.errors) == ("0", [])
     rates = []
     for command in (":ACQ:MDEP 1M", *(f":TIM:SCAL {s}" for s in (1, 0.5, 0.2, 0.1, 0.02))):

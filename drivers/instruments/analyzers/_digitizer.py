@@ -84,6 +84,7 @@ class Digitizer(Remote):
     ARM: ClassVar[str]
     FORCE: ClassVar[str]
     STATES: ClassVar[Mapping[State, tuple[str, ...]]]  # its words for each, in capitals
+    RESET_SECONDS: ClassVar[float]  # its *OPC? does not tell
     SETUP_SECONDS: ClassVar[float]  # that a record costs beside its length and its transfer
 
     def __init__(self, connection: Connection) -> None:
@@ -92,11 +93,20 @@ class Digitizer(Remote):
         self._rates: dict[float, float] = {}  # as they came, by points a second of screen
         self._last_checksum = 0
         self._ready_at = -math.inf  # after a change of the timebase
+        self._reset_ends: float | None = None
         self._keeps_second_channel = False
 
     def prepare(self) -> None:
+        """The first record waits for the reset, so that other instruments can work meanwhile."""
         self._known.clear()
-        self._reset()
+        self.link.write("*RST")
+        self._reset_ends = self._clock.now() + self.RESET_SECONDS
+
+    def await_reset(self) -> None:
+        if self._reset_ends is not None:
+            self._clock.sleep(max(self._reset_ends - self._clock.now(), 0.0))
+            self._set_up()
+            self._reset_ends = None
 
     def rate(self, seconds: float, depth: int) -> float:
         """Of a record with that screen and depth: as the last such one had it, or as is usual."""
@@ -109,6 +119,7 @@ class Digitizer(Remote):
         self, seconds: float, depth: int, verticals: Sequence[Vertical], grounded: bool = False
     ) -> list[Trace]:
         """One trace for each of `verticals`, from channel 1 on, all taken at the same time."""
+        self.await_reset()
         self.set_timebase(seconds)
         for number, vertical in enumerate(verticals, 1):
             self._set_channel(number, vertical, grounded)
@@ -222,7 +233,8 @@ class Digitizer(Remote):
         """The memory depths on offer, rising."""
 
     @abstractmethod
-    def _reset(self) -> None: ...
+    def _set_up(self) -> None:
+        """After a reset."""
 
     @abstractmethod
     def _set_input(self, channel: str) -> None:

@@ -45,7 +45,7 @@ _DENSITY_TRACES = (
 class HP35670A(FftAnalyzer):
     MODELS, ERROR_QUERY = "35670A", "SYST:ERR?"
     OPTIONS: ClassVar = {"coupling": "auto", "ac_corner": "1 Hz"}
-    _calibrated_at = -math.inf
+    _calibrated_at = _calibration_began = -math.inf
     _calibrating = _capturing = _autoranging = _sweeping = _known_in_fft = False
     _channels, _record_time, _redraw_every = 1, 0.0, 1
     _per_line: frozenset[int] = frozenset()  # traces that are a power, not a density
@@ -57,6 +57,7 @@ class HP35670A(FftAnalyzer):
             "*SRE 0", *(f"STAT:QUES:VOLT:{item}" for item in ("PTR 3", "NTR 0", "ENAB 3"))
         )
         self._ac_channels, self._calibrated_at = 0, -math.inf  # so before the first measurement
+        self._calibrating = False
         self._apply()
 
     def make_safe(self) -> None:
@@ -80,11 +81,15 @@ class HP35670A(FftAnalyzer):
     def _options(self) -> str:
         return self.link.query("*OPT?", _replies.matching(r'"[\w, ]*"|[\w, ]+'))
 
-    def _calibrate(self) -> None:
-        """Once, so that none breaks into an average."""
-        self._calibrating, started = True, self._clock.now()
-        self.link.write("CAL:AUTO ONCE")
-        self._clock.sleep(_CALIBRATION_TIME[0])
+    def get_ready(self) -> None:
+        """One self-calibration, so that none breaks into an average."""
+        if not self._calibrating and self._clock.now() > self._calibrated_at + _CALIBRATION_HOLDS:
+            self._calibrating, self._calibration_began = True, self._clock.now()
+            self.link.write("CAL:AUTO ONCE")
+
+    def _await_calibration(self) -> None:
+        started = self._calibration_began
+        self._clock.sleep(max(started + _CALIBRATION_TIME[0] - self._clock.now(), 0.0))
         self._await(self._is_calibrated, _CALIBRATION_TIME[1], 0.5, "calibrating itself")
         self._calibrating = False
         if self._status("STAT:QUES:COND?") & _CALIBRATION_FAILED:
@@ -103,11 +108,14 @@ class HP35670A(FftAnalyzer):
         return self.link.query(query, _replies.integer, timeout=timeout)
 
     def _make_ready(self) -> None:
+        if self._calibrating:
+            self._await_calibration()
         # A measurement that was given up runs on, and *WAI would wait for it.
         self.link.write(*["TCAP:ABOR"] * self._capturing, "ABOR")
         self._capturing = False
-        if self._clock.now() > self._calibrated_at + _CALIBRATION_HOLDS:
-            self._calibrate()
+        self.get_ready()
+        if self._calibrating:
+            self._await_calibration()
 
     def response(self, start: float, stop: float, amplitude: float) -> Response:
         start, stop = self._band(start, stop, amplitude)

@@ -14,7 +14,6 @@ _DEPTHS = {10**4: "10k", 10**5: "100k", 10**6: "1M", 5 * 10**6: "5M", 10**7: "10
 _DEPTHS |= {25 * 10**6: "25M"}
 # Above the first of these, it takes the highest that is under depth / screen.
 _RATES = (1e5, 125e3, 250e3, 5e5, 1.25e6, 2.5e6, 6.25e6, 12.5e6, 31.25e6, 62.5e6)
-_RESET_TIME = 0.6
 _WORD, _RAW = 1, 2
 _MIDDLE = 32768
 
@@ -24,7 +23,7 @@ class RigolDho(Scope):
     CHANNEL_SWITCH = "DISP"
     ARM, FORCE = ":SING", ":TFOR"
     STATES: ClassVar = {"stopped": ("STOP",), "ready": ("WAIT",), "busy": ("TD", "RUN", "AUTO")}
-    SETUP_SECONDS = 0.4
+    RESET_SECONDS, SETUP_SECONDS = 0.6, 0.4
     # DHO800 data sheet, up to 5 mV/div; 1 % above.
     RATINGS = replace(Scope.RATINGS, gain_accuracy=0.02)
     _depth = 0
@@ -35,9 +34,7 @@ class RigolDho(Scope):
     def _usual_rate(self, nominal: float) -> float:
         return max((rate for rate in _RATES if rate < 0.999 * nominal), default=nominal)
 
-    def _reset(self) -> None:
-        self.link.write("*RST")
-        self._clock.sleep(_RESET_TIME)  # its *OPC? always gives 0
+    def _set_up(self) -> None:
         self.link.write("*CLS", ":RUN")
         self._set(":ACQ:TYPE", "NORM")
         self._set(":TIM:ROLL", "0", "OFF")  # unlike its other switches, it takes only 0 or 1

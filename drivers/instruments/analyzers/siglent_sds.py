@@ -11,7 +11,6 @@ from noisebench.drivers.instruments.analyzers._digitizer import SCALES, Codes, P
 from noisebench.drivers.instruments.analyzers._scope import USUAL_ADDRESS, Scope, top_span
 
 _DEPTHS = {10**4: "10k", 10**5: "100k", 10**6: "1M", 10**7: "10M"}
-_RESET_TIME = 5.0
 _TIMEBASE_TIME = 0.5
 _DESCRIPTOR_BYTES = 346
 
@@ -27,7 +26,7 @@ class SiglentSds(Scope):
         "ready": ("READY",),
         "busy": ("ARM", "AUTO", "TRIG'D", "ROLL"),
     }
-    SETUP_SECONDS = 0.8
+    RESET_SECONDS, SETUP_SECONDS = 5.0, 0.8
     # SDS2000X HD data sheet, under 5 mV/div; 0.5 % above.
     RATINGS = replace(Scope.RATINGS, gain_accuracy=0.015)
     _modes = ("NORM", "AUTO")  # of the trigger. The sources differ on which takes a new depth
@@ -35,10 +34,11 @@ class SiglentSds(Scope):
     def depths(self, channels: int) -> Sequence[int]:
         return list(_DEPTHS)
 
-    def _reset(self) -> None:
+    def prepare(self) -> None:
         self.link.clear()  # of what another program left unread
-        self.link.write("*RST")
-        self._clock.sleep(_RESET_TIME)
+        super().prepare()
+
+    def _set_up(self) -> None:
         self.link.write("CHDR OFF")
         self._run()
         self._set(":ACQ:MODE", "YT")

@@ -8,9 +8,11 @@ import numpy as np
 from noisebench.bench.flicker.front_end import FrontEnd
 from noisebench.bench.flicker.mosfet_dc import turn_off
 from noisebench.bench.flicker.wiring import connect_resistor
+from noisebench.bench.running.check_memory import CheckMemory
 from noisebench.core.arrays import Floats
 from noisebench.core.data import concatenate, make_data
-from noisebench.core.units import format_quantity
+from noisebench.core.notices import Notice
+from noisebench.core.units import format_duration, format_quantity
 from noisebench.core.view import Axis, Check, Plot, Series
 from noisebench.core.windows import FIRST_BIN, effective_averages
 from noisebench.drivers.roles import AmplifierRange, Spectrum, SpectrumSetup
@@ -27,6 +29,7 @@ _LOWEST = 200.0  # Hz; above the amplifier's 1/f noise and the strongest mains l
 _SECONDS = {"voltage": 4.0, "current": 1.5}  # a current amplifier's gain has its own test
 _NOMINAL_NOISE_MARGIN = 4.0  # the amplifier's noise is known from its data sheet only
 _OVERLOADED_DB = 99.0  # stands for the reading, so that the check fails
+_USUAL_MAX_AGE = 3600.0
 _REMEDY = (
     "Check the resistor against flicker.floor_resistor, the shield and the cables, and that the "
     "amplifier's gain is calibrated and is the one shown."
@@ -38,6 +41,34 @@ def _finding(what: str, deviation: float, limit: float, hum: float | None = None
     summary = f"{deviation:+.2f} dB"
     remedy = f"The {what} is off by {summary}; {limit:.2f} dB is allowed. {_REMEDY}"
     return Check("floor", abs(deviation) <= limit, deviation, limit, summary, remedy, hum)
+
+
+def standing_floor_check(front_end: FrontEnd, table: str) -> Check:
+    """An earlier run's, while it is young and nothing that it rests on has changed; else a new one.
+
+    A lot and a resumed run make their own, and so does a bench whose dials are set by hand.
+    """
+    profile, run, plan = front_end.profile, front_end.run, front_end.profile.flicker
+    chain = [run.station.job.instruments[slot] for slot in ("amplifier", "analyzer")]
+    max_age = plan.floor_max_age or (0.0 if profile.simulated else _USUAL_MAX_AGE)
+    if not max_age or run.policy.in_lot or run.stage or any(each.spec.manual for each in chain):
+        return floor_check(front_end, table)
+    instruments = [
+        (run.station.identities[each.slot], each.spec.model, each.resource, each.options)
+        for each in chain
+    ]
+    resistor = plan.floor_resistor, plan.floor_limit, run.standard_temperature
+    way = profile.bench.adapter, front_end.channel, front_end.ranges, front_end.spans[0]
+    memory = CheckMemory(profile, "analyzer", instruments, resistor, way)
+    if not run.folder.of_kind("check") and (recalled := memory.recall(max_age)):
+        check, age, columns = recalled
+        header = {"floor_resistor_ohm": float(plan.floor_resistor), "age_s": round(age)}
+        run.record("all", make_data(header, **columns), table)
+        run.note(Notice("floor-carried-over", age_s=age))
+        return replace(check, summary=f"{check.summary}, {format_duration(age)} old")
+    if (check := floor_check(front_end, table)).passed and (rows := run.folder.table(table)):
+        memory.keep(check, {name: column.tolist() for name, column in rows.columns.items()})
+    return check
 
 
 def floor_check(front_end: FrontEnd, table: str) -> Check:

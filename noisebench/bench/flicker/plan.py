@@ -62,6 +62,8 @@ class FlickerPlan(option_keys(Options, resistor_tolerance=0.01), frozen=True):  
     load_resistor: Ohms = Ohms(50)  # R_L, ahead of a voltage amplifier
     floor_resistor: Ohms = Ohms(100e3)  # The resistor of the floor check
     floor_limit: Decibels = Decibels(0.4)  # How far the floor check may be off
+    # How long a passed floor check serves further runs. Unset: an hour; none on a simulated bench
+    floor_max_age: Seconds | None = None
 
     points: Count = 6  # The number of biases that are offered
     vce: Voltages = Voltages(2.5)  # One collector voltage, or a list; one law is fitted to all

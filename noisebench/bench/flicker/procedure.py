@@ -11,7 +11,7 @@ from noisebench.bench.flicker import later_dies, wiring
 from noisebench.bench.flicker.averaging import average_to_target, measure_first_pass
 from noisebench.bench.flicker.bias_point import BiasPoint
 from noisebench.bench.flicker.family import Family, family_of
-from noisebench.bench.flicker.floor_check import floor_check, measure_background
+from noisebench.bench.flicker.floor_check import measure_background, standing_floor_check
 from noisebench.bench.flicker.front_end import FrontEnd
 from noisebench.bench.flicker.front_ends import make_front_end
 from noisebench.bench.flicker.plan import FlickerProfile, tried_options
@@ -19,7 +19,9 @@ from noisebench.bench.flicker.review import review
 from noisebench.bench.flicker.steps import BiasSteps
 from noisebench.bench.flicker.time_capture import capture_bursts
 from noisebench.bench.recording import seconds_for
+from noisebench.bench.running.check_memory import forget_checks
 from noisebench.bench.running.run import Run
+from noisebench.drivers.capabilities import capabilities
 from noisebench.store.journal import MAIN_TABLE
 
 _FLOOR_SECONDS = 7  # on each gain
@@ -34,12 +36,15 @@ def measure(profile: FlickerProfile, run: Run) -> None:
         compiled.allow(Path(profile.flicker.card_osdi))
     for notice in tried_options(profile):
         run.note(notice, warning=True)
+    capabilities(run.station.analyzer).get_ready()
     run.step("Floor check")
-    seconds, device = (
-        _FLOOR_SECONDS * len(front_end.ranges),
-        partial(_measure_device, family, front_end),
-    )
-    between_checks(run, partial(floor_check, front_end), "floor", seconds, device)
+    check = partial(standing_floor_check, front_end)
+    seconds = _FLOOR_SECONDS * len(front_end.ranges)
+    try:
+        between_checks(run, check, "floor", seconds, partial(_measure_device, family, front_end))
+    except BaseException:  # the bench may be at fault, or be changed before the next run
+        forget_checks(profile)
+        raise
 
 
 def _measure_device(family: Family, front_end: FrontEnd) -> None:

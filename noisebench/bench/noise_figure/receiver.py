@@ -1,7 +1,7 @@
 """The meter, with the mixer and its oscillator where a band needs them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from noisebench.bench.noise_figure import wiring
 from noisebench.bench.noise_figure.plan import Band, NoiseFigurePlan, NoiseFigureProfile
-from noisebench.bench.noise_figure.through_memory import ThroughMemory, stored_calibrations
 from noisebench.bench.noise_figure.y_factor import COLUMNS, YFactorMeter, noise_meter
+from noisebench.bench.running.check_memory import CheckMemory, forget_checks
 from noisebench.bench.running.run import Run
 from noisebench.core.data import Data, make_data
 from noisebench.core.errors import InstrumentError
@@ -20,6 +20,7 @@ from noisebench.core.view import Check
 from noisebench.drivers.capabilities import capabilities
 from noisebench.drivers.roles import MeterSetup, NoiseReading, Reading
 from noisebench.fit.noise_figure.cascade import remove_losses
+from noisebench.store.folder import RunFolder
 from noisebench.store.journal import Entry
 
 Bias = tuple[float, float]  # I_b and V_ce, as magnitudes
@@ -47,6 +48,23 @@ def _biases(plan: NoiseFigurePlan, band: Band) -> dict[str, Bias]:
     }
 
 
+def _through_memory(profile: NoiseFigureProfile) -> CheckMemory:
+    plan = profile.noise_figure
+    losses = plan.losses_db(), profile.loss_temperature, profile.cold_temperature
+    gain = [profile.instruments["noise_meter"].options] * profile.by_y_factor()
+    settings = profile.bands(), plan.mixer, plan.enr_table(), plan.through_limit
+    return CheckMemory(profile, "noise_meter", settings, losses, gain)
+
+
+def _stored_calibrations(run: Run) -> Iterator[Entry]:
+    """A spectrum analyzer's, newest first: the run's own, then those of its lot's other sites."""
+    yield from reversed(run.folder.of_kind("calibration"))
+    if run.policy.inherited:
+        lot = RunFolder(run.folder.path.parent)
+        for site in reversed(lot.of_kind("site")):
+            yield from reversed(RunFolder(lot.path / site["folder"]).of_kind("calibration"))
+
+
 class Receiver:
     """One band's calibration, through checks and readings."""
 
@@ -57,7 +75,7 @@ class Receiver:
         self._configured = False
         self._settled = False  # at the levels that were set last
         self._manual = run.station.job.instruments["noise_meter"].spec.manual
-        self._memory = ThroughMemory(profile)
+        self._memory = _through_memory(profile)
         # A calibration holds only at the gain that it was made with.
         self._setting = {"mixer": band.mixer, **run.station.instruments["noise_meter"].settings()}
         self._calibration: Entry = {}  # a spectrum analyzer's, as it is stored
@@ -79,7 +97,7 @@ class Receiver:
         self._configured = False
         if not capabilities(self._meter).caution:
             self._configure()
-        self._recall(stored_calibrations(self._run))
+        self._recall(_stored_calibrations(self._run))
 
     def _recall(self, records: Iterable[Entry]) -> None:
         """A meter holds its calibration for the next site or sitting. An analyzer does not."""
@@ -104,7 +122,7 @@ class Receiver:
 
     def calibrate(self) -> None:
         self.connect("calibration")
-        self._memory.forget()
+        forget_checks(self._profile)
         self._calibrate_meter()
         if not self._manual:  # it serves only the uncertainty budget, so it is worth no prompt
             for index, frequency in enumerate(self.band.frequencies):
@@ -150,7 +168,7 @@ class Receiver:
         if check.passed:
             self._memory.keep(check, self._calibration)
         else:
-            self._memory.forget()
+            forget_checks(self._profile)
         return check
 
     def stand_on(self, check: Check) -> None:

@@ -9,6 +9,7 @@ from typing import TypeVar
 from noisebench.analysis.analyse import analyse
 from noisebench.bench.events import Controls, Note, Operator, Progress, RedoPoint, SkipPoint, View
 from noisebench.bench.running.asking import Rewiring, answer_to
+from noisebench.bench.running.check_memory import forget_checks
 from noisebench.bench.running.schedule import Schedule
 from noisebench.bench.running.stage import Stage
 from noisebench.bench.running.station import Station
@@ -184,6 +185,8 @@ class Run:
         return bool(self.policy.inherited)
 
     def report(self, check: Check) -> Check:
+        if not check.passed:
+            forget_checks(self.profile)
         self.folder.log("check", check=asdict(check))
         self._operator.notify(check)
         return check

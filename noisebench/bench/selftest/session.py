@@ -10,10 +10,9 @@ from typing import Any, cast
 import msgspec
 from msgspec import structs
 
-from noisebench.bench.noise_figure.plan import NoiseFigureProfile
-from noisebench.bench.noise_figure.through_memory import ThroughMemory
 from noisebench.bench.profile.load import Job
 from noisebench.bench.profile.schema import Lot, Profile
+from noisebench.bench.running.check_memory import forget_checks
 from noisebench.bench.running.run import Run
 from noisebench.bench.running.session import Request
 from noisebench.bench.selftest.conditions import Conditions
@@ -117,8 +116,7 @@ class SelfTest:
 
     def _prove(self, profile: Profile, run: Run) -> None:
         self._folder = run.folder
-        if isinstance(self._job.profile, NoiseFigureProfile):
-            ThroughMemory(self._job.profile).forget()  # the meter is calibrated anew
+        forget_checks(self._job.profile)  # a meter is calibrated anew, and cables are moved
         prove_bench(Prover(run, self._conditions, self._facts))
         message = _failures(self._facts)
         self._store(run.folder, "failed" if message else "")

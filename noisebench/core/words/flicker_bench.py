@@ -1,5 +1,6 @@
 """What a 1/f run tells while it measures. `point` is a bias's label."""
 
+from noisebench.core.units import format_duration
 from noisebench.core.words import Words
 
 _TAKES = "At {point} the device takes {current_A}, where the DC curves gave {due_A}"
@@ -32,6 +33,9 @@ WORDS: Words = {
     ),
     "gain-overloaded": "{point}: the gain of {gain:g} overloaded.",
     "current-not-as-curves": _TAKES + ". Check the probes and the wiring.",
+    "floor-carried-over": lambda notice: (
+        f"The floor check of {format_duration(notice['age_s'])} ago is carried over."
+    ),
     "current-moved": _TAKES + ". Check its temperature, and the probes.",
     "current-drifted": "At {point} the current drifted by {change:+.1%} while averaging.",
     "transfer-not-nominal": (

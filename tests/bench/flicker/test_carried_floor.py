@@ -1,0 +1,49 @@
+"""A floor check that serves further runs."""
+
+import time
+
+import pytest
+
+from noisebench.store.folder import RunFolder
+from tests.support import play
+
+BRIEF = {
+    "flicker.points": 1,
+    "flicker.averages": 8,
+    "flicker.spans": '["1.6 kHz"]',
+    "flicker.lines": 100,
+    "flicker.floor_max_age": "3600 s",
+}
+
+
+def run(settings=None):
+    return RunFolder(play("demo-flicker", BRIEF | (settings or {})).outcome.folder)
+
+
+def is_carried(folder):
+    codes = [note["notice"]["code"] for note in folder.of_kind("note")]
+    asked = [answer for answer in folder.of_kind("answer") if "resistor" in answer["title"]]
+    assert bool(asked) != ("floor-carried-over" in codes)
+    return not asked
+
+
+def test_it_is_carried_with_its_levels_until_it_expires(monkeypatch):
+    first, second = run(), run()
+    assert (is_carried(first), is_carried(second), second.status) == (False, True, "complete")
+    levels = [list(each.table("floor").column("level_V2_per_Hz")) for each in (first, second)]
+    assert levels[0] == levels[1]
+    now = time.time
+    monkeypatch.setattr(time, "time", lambda: now() + 3601)
+    assert not is_carried(run())
+
+
+def test_another_setting_needs_a_new_one():
+    run()
+    assert not is_carried(run({"instruments.analyzer.options.coupling": "dc"}))
+
+
+@pytest.mark.parametrize("trouble", [{"flicker.floor_limit": "1e-6 dB"}, {"sim.device.bf": 0.1}])
+def test_it_does_not_outlive_a_failed_check_or_run(trouble):
+    run()
+    assert run(trouble).status != "complete"
+    assert not is_carried(run())
