@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 import tomllib
 from fnmatch import fnmatch
@@ -30,9 +31,33 @@ def corrections():
 CORRECTED = corrections()
 
 
-def assert_kept(stored, shown, where):
+def numbers(value):
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [number for item in items for number in numbers(item)]
+    return [value] if isinstance(value, float) else []
+
+
+def assert_reopened(stored, shown, name):
+    """A corrected result is held to its new value, so that its allowance hides no further change.
+
+    After a correction, STORE_CORRECTED=1 writes the new values, for review in the diff.
+    """
+    corrected, path = {}, HERE / f"corrections/{name}.json"
+    assert_kept(stored, shown, name, corrected)
+    if os.environ.get("STORE_CORRECTED") and corrected:
+        lines = (f'"{key}": [{", ".join(f"{x:.4g}" for x in corrected[key])}]' for key in corrected)
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    due = json.loads(path.read_text()) if corrected else {}
+    assert corrected == {key: pytest.approx(due[key], rel=0.01, abs=0) for key in due}
+
+
+def assert_kept(stored, shown, where, corrected):
     """Keys may have been added, and sentences reworded."""
     within = max((far for key, far in CORRECTED.items() if fnmatch(where, key)), default=1e-3)
+    moved = within == math.inf or (within > 1e-3 and not isinstance(stored, dict | list))
+    if moved and numbers(shown) and "rivals" not in where:  # whose moves lie about zero
+        corrected.setdefault(where, []).extend(numbers(shown))
     if within == math.inf:  # another quantity stands in its place
         return
     if isinstance(stored, dict):
@@ -41,10 +66,10 @@ def assert_kept(stored, shown, where):
                 continue
             assert key in shown, f"{where}.{key}"
             if key not in PROSE or isinstance(value, dict):
-                assert_kept(value, shown[key], f"{where}.{key}")
+                assert_kept(value, shown[key], f"{where}.{key}", corrected)
     elif isinstance(stored, list):
         for pair in zip(stored, shown, strict=True):
-            assert_kept(*pair, where)
+            assert_kept(*pair, where, corrected)
     elif isinstance(stored, float) or (within > 1e-3 and isinstance(stored, int)):
         # Fits are iterative, so their last digits follow the numerical libraries.
         assert shown == pytest.approx(stored, rel=within, abs=0), where
@@ -63,7 +88,7 @@ def test_the_present_format_has_a_run_of_each_measurement():
 def test_a_stored_run_reopens_to_the_same_results(run):
     stored = json.loads((run / "result.json").read_text())
     del stored["format_version"]
-    assert_kept(stored, cli("show", run, "--json").json, run.name)
+    assert_reopened(stored, cli("show", run, "--json").json, run.name)
 
 
 def test_a_stored_kit_run_reopens_beside_its_kit():
@@ -76,7 +101,7 @@ def test_a_stored_kit_run_reopens_beside_its_kit():
     stored = json.loads((run / "result.json").read_text())
     del stored["format_version"]
     assert stored["result"]["noia"]
-    assert_kept(stored, cli("show", run, "--json").json, "kit")
+    assert_reopened(stored, cli("show", run, "--json").json, "kit")
 
 
 @pytest.mark.parametrize("name", ["noise-figure", "diode"])
