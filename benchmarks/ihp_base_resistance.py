@@ -91,7 +91,7 @@ def without(library: str, *names: str) -> str:
 
 
 if __name__ == "__main__":
-    whole, measured = Path(sys.argv[1]).read_text(), shared("measured/ihp-npn13g2")
+    whole, measured = Path(sys.argv[1]).read_text("latin-1"), shared("measured/ihp-npn13g2")
     voltages = read_file(measured / "nf.csv").column("vbe_V")
     line("V_be, V", voltages, 2)
     print("Measured by IHP")
