@@ -170,7 +170,7 @@ def queue(ssh):
             levels = [site["estimates"]["level"]["value"] for site in run["result"]["sites"]]
             print(run["run"], run["status"], *(f"{level:.3g}" for level in levels))
     served.profile.unlink()
-    with Served(Path(), "demo-nf", "--set", "sim.speed=30") as served:
+    with Served(Path(), "demo-nf", "--set", "sim.speed=5") as served:
         job = ("run", served.profile, "--yes", "--detach", "--queue", "--out")
         for name in "abcd":
             noisebench(*job, name)

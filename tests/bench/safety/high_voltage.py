@@ -13,7 +13,7 @@ from tests.drivers.served import serving
 from tests.drivers.sets import settings_for
 
 _AT_48_VOLTS = {
-    **{"limits.collector_voltage": "50", "limits.collector_current": "20m"},
+    **{"limits.collector_voltage": "50", "limits.collector_current": "10m"},
     **{"noise_figure.vce": "48", "noise_figure.ib_min": "10u", "noise_figure.ib_max": "30u"},
     **{"noise_figure.points": "40", "sim.speed": "40", "sim.seed": "1"},
 }
