@@ -20,6 +20,9 @@ LAYOUTS = {
     "rounded times": ("Time (s),Voltage (V)\n", "{late:.6g},{v}\n", (0, 1)),
     "numbered": ("X,CH1,Start,Increment,\nSequence,Volt,0,2e-8\n", "{n},{v},\r\n", (0, 1)),
     "settings beside": ("Vertical Units,V,,-2e-8,0,\n", ",,,{t:.9e},{v},\n", (3, 4)),
+    "status": ("Time (ms),Voltage (mV),Status\n", "{t:.9e},{v},OK\n", (0, 1)),
+    "comments": ("Time (s),Voltage (V)\n", "{t:.9e},{v}\n", (0, 1)),
+    "one column": ("# sample_rate_Hz = 5e7\nv_V\n", "{v}\n", (0,)),
 }
 CAP = 2 * 2**30
 
@@ -31,6 +34,7 @@ def write(path: Path, layout: str, rows: int) -> None:
     with path.open("w", newline="") as file:
         file.write(head)
         for start in range(0, rows, 10**6):
+            file.write("# lamp switched\n" * (layout == "comments" and start > 0))
             picks = enumerate(rng.choice(volts, min(10**6, rows - start)), start)
             file.writelines(
                 row.format(n=n, t=n * 2e-8, late=0.81 + n * 2e-8, v=v) for n, v in picks

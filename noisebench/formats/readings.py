@@ -39,6 +39,8 @@ def _period(values: Floats) -> float:
 
 
 def _fresh(values: Floats, period: float) -> tuple[Mask, int]:
+    if period == 1 and b"\1" * _LONG not in (values[1:] == values[:-1]).tobytes():
+        return np.ones(len(values), bool), 0  # no run is long
     held, lengths = _runs(values)
     readings = lengths if period == 1 else np.maximum(np.round((lengths - 0.5) / period), 1)
     frozen = _frozen(held, readings)

@@ -41,7 +41,9 @@ def _on_even_clock(time: Floats, values: Floats, source: str) -> EvenSamples:
     # Times are often printed to six digits. A lost sample shows as half a step or more.
     furthest = _furthest_from_even(time, step)
     if step > 0 and (
-        furthest <= max(0.3 * step, 1e-5 * duration) or furthest <= _last_digit(time) * step
+        furthest <= 0.3 * step
+        or (furthest <= 1e-5 * duration and not _skips(time, step))
+        or furthest <= _last_digit(time) * step
     ):
         return EvenSamples(values, step)
     steps, error = np.diff(time), np.linspace(time[0], time[-1], len(time)) - time
@@ -68,6 +70,13 @@ def _furthest_from_even(time: Floats, step: float) -> float:
         for start in range(0, len(time), _PIECE)
         for piece in [time[start : start + _PIECE]]
     )
+
+
+def _skips(time: Floats, step: float) -> bool:
+    """Rounding makes many long steps, or repeats a time. Lost samples make a few long steps."""
+    if (time[1:] == time[:-1]).any():
+        return False
+    return 0 < int(np.count_nonzero(np.diff(time) > 1.5 * step)) < _JITTER * len(time)
 
 
 def _last_digit(time: Floats) -> int:

@@ -49,7 +49,9 @@ def is_series(data: Data) -> bool:
 
 def with_times(data: Data, options: Scales) -> Data:
     rate = required(options.sample_rate_Hz, "sample_rate_Hz", data.source)
-    return replace(data, columns={"t_s": np.arange(len(data)) / rate, **data.columns})
+    time = np.arange(len(data), dtype=float)
+    time /= rate
+    return replace(data, columns={"t_s": time, **data.columns})
 
 
 def spectrum_of(data: Data, options: Scales) -> Data:

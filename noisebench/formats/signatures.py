@@ -8,7 +8,7 @@ from noisebench.core.data import Data
 from noisebench.formats.foreign import refuse_text
 from noisebench.formats.source import Source
 from noisebench.formats.spectrum import completed
-from noisebench.formats.tables.bulk import NotPlain, ends_of
+from noisebench.formats.tables.bulk import Bulk, NotPlain, OddLines, middle_of
 from noisebench.formats.tables.lines import Lines, lines_of
 from noisebench.formats.text import MAX_BYTES, MAX_LINES, decode, read_bytes
 
@@ -120,7 +120,8 @@ TABLE = Format("", "tables.table:read_table", may_be_long=True)
 
 
 def parse_file(source: Source, needs_bias: bool) -> Data:
-    if (data := _parse_long(source)) is None:
+    bulk = middle_of(source.path)
+    if not bulk or _binary(bulk.head) or (data := _parse_long(source, bulk)) is None:
         raw = read_bytes(source.path)
         if (binary := _binary(raw)) is _WORKBOOK:  # each of its sheets is completed by itself
             return _WORKBOOK.read(raw, source, needs_bias)
@@ -134,16 +135,17 @@ def _binary(raw: bytes) -> Format | None:
     return next((f for f in _BINARY if re.match(f.signature.encode(), raw, re.DOTALL)), None)
 
 
-def _parse_long(source: Source) -> Data | None:
+def _parse_long(source: Source, bulk: Bulk) -> Data | None:
     """A long table is known by its two ends. None for any file that must be read whole."""
-    raw, bulk = ends_of(source.path) or (b"", None)
-    if not bulk or _binary(raw):
+    found, lines = _recognise_text(bulk.text, source)
+    if not found.may_be_long or len(lines.texts) != bulk.text.count(b"\n") + 1:
         return None
-    found, lines = _recognise_text(raw, source)
     try:
-        return found.read(replace(lines, bulk=bulk)) if found.may_be_long else None
+        return found.read(replace(lines, bulk=bulk))
+    except OddLines as odd:
+        return _parse_long(source, odd.bulk)
     except NotPlain as error:
-        if error.line and (bulk.stop > MAX_BYTES or bulk.rows > MAX_LINES):
+        if bulk.stop > MAX_BYTES or bulk.rows > MAX_LINES:
             raise source.refusal("long-and-not-plain", line=error.line) from None
         return None
 

@@ -32,14 +32,17 @@ WORDS: Words = {
     "several-curves": "{source} holds {count} records. Choose one, as in {set:gummel_record}=1.",
     "too-long": "{source} is over the limit of {limit:,} {what}. Check the file, or split it.",
     "long-and-not-plain": (
-        "{source}: on line {line} or soon after, there is more than a row of plain numbers, which "
-        "a file of this length may not have. Mend the line, or split the file."
+        "{source}: from line {line} on, it is no single table of plain numbers, as a file of this "
+        "length must be. Take units out of the cells and fill the empty ones, or split the file."
     ),
     "out-of-memory": (
         "{source} needs more memory than this process may have. Raise its limit, or split the file."
     ),
     # Rows and columns
-    "not-a-number": _CELL + "is not a number. Mend it, or start the line with #.",
+    "not-a-number": (
+        _CELL + "is not a number. Mend it, or start the line with #. A time record must be "
+        "unbroken, so cut it there."
+    ),
     "wrong-unit": _CELL + "is not the unit of this column. Mend it.",
     "mark-unclear": _CELL + "reads two ways. Give {set:decimal}=comma or {set:decimal}=point.",
     "short-last-number": _AT + 'the last number, "{cell}", looks cut short. Copy the file again.',

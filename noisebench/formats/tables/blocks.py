@@ -1,5 +1,6 @@
 """The facts above and among the rows, as header keys; or as columns, where they change."""
 
+import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -38,9 +39,9 @@ def with_notes(data: Data, lines: Lines, notes: Iterable[int] = ()) -> Data:
 def with_facts(data: Data, facts: Sequence[Fact], rows: Sequence[int], source: Source) -> Data:
     """`rows` has the index of each row's line. A note holds for the rows below it."""
     by_key: dict[str, dict[int, list[Fact]]] = {}
-    places = np.searchsorted(rows, [own.line - 1 for own in facts]) if facts else ()
-    for own, row in zip(facts, places, strict=True):
-        by_key.setdefault(own.key, {}).setdefault(int(row), []).append(own)
+    for own in facts:
+        row = bisect.bisect_left(rows, own.line - 1)
+        by_key.setdefault(own.key, {}).setdefault(row, []).append(own)
     header, columns, origins, notices = {}, {}, {}, list(data.notices)
     for key, by_row in by_key.items():
         every = [own for group in by_row.values() for own in group if not own.prose]
@@ -66,7 +67,8 @@ def with_facts(data: Data, facts: Sequence[Fact], rows: Sequence[int], source: S
             values = np.abs(columns[moved])
             steps = np.flatnonzero(np.abs(np.diff(values)) > 0.2 * values[1:]) + 1
             if stale := [row for row in steps.tolist() if row not in by_key[tied]]:
-                raise source.refusal("fact-stale", line=rows[stale[0]] + 1, moved=moved, key=tied)
+                line = int(rows[stale[0]]) + 1
+                raise source.refusal("fact-stale", line=line, moved=moved, key=tied)
     timed = ["sample_rate_Hz"] if "t_s" in data.columns else []
     notices += suggestions(facts, source, {*origins, *data.columns, *timed})
     data = replace(data, columns={**columns, **data.columns}, notices=tuple(notices))

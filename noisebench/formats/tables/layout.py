@@ -1,5 +1,6 @@
 """Where the table is in a text: its headings, their units, its rows, and the notes among them."""
 
+import itertools
 import re
 from dataclasses import dataclass, field, replace
 
@@ -32,7 +33,7 @@ class Part(Grid):
 def only_part(lines: Lines) -> Part:
     part, *others = find_parts(lines)
     if others:
-        raise lines.refusal("headings-change", line=others[0].index + 1)
+        raise lines.refusal("headings-change", line=lines.number(others[0].index))
     return part
 
 
@@ -165,10 +166,22 @@ def _with_rows(first: Part) -> list[Part]:
             stray = stray or (None if all(map(is_missing, split_cells(line, separator))) else index)
         elif stray:
             cause = f'"{excerpt(texts[stray])}" stands within the table.'
-            raise lines.error(stray, f"{cause} Keep one table in a file, or start the line with #.")
+            remedy = "Keep one table in a file, or start the line with # if it is no lost sample."
+            raise lines.error(stray, f"{cause} {remedy}")
         else:
             part.rows.append(index)
+    if len(part.headings) == 1:
+        part.rows = _with_empty_cells(part.rows, texts)
     return [own for own in parts if own.rows] or parts
+
+
+def _with_empty_cells(rows: list[int], texts: list[str]) -> list[int]:
+    """In a single column a blank line is a lost sample, unless the text is double-spaced."""
+    between = [range(a + 1, b) for a, b in itertools.pairwise(rows) if b > a + 1]
+    empty = [own for own in between if all(is_missing(texts[index].strip('"')) for index in own)]
+    if len(empty) >= len(rows) - 1:
+        return rows
+    return sorted(itertools.chain(rows, *empty))
 
 
 def _join_quoted(texts: list[str], start: int) -> None:
@@ -234,5 +247,5 @@ def _with_unit(text: str, below: str, lines: Lines, index: int, replacing: bool)
     if below and (not own or (unit and unit != own and re.search(r"\s[A-Z]$", text))):
         return f"{text} ({below})"  # "Voltage A" over "mV" too
     if unit and own and unit != own and unit.suffix == own.suffix and not lines.names:
-        raise lines.refusal("unit-twice", line=index + 1, heading=text, unit=below)
+        raise lines.refusal("unit-twice", line=lines.number(index), heading=text, unit=below)
     return text

@@ -21,10 +21,10 @@ class Lines(Source):
 
     texts: list[str]
     stored: Mapping[int, Sequence[Cell]] = field(default_factory=dict)  # a sheet's typed rows
-    bulk: Bulk | None = None  # of a long table, the rows between the texts of its two ends
+    bulk: Bulk | None = None  # of a long table, the plain rows that `texts` leaves out
 
     def number(self, index: int) -> int:
-        return index + 1 + (self.bulk.rows if self.bulk and index >= self.bulk.index else 0)
+        return 1 + (self.bulk.in_file(index) if self.bulk else index)
 
     def error(self, index: int, cause: str) -> InputError:
         return InputError(f"{self.name}, line {self.number(index)}: {cause}")

@@ -2,9 +2,12 @@
 
 import bisect
 import contextlib
+import itertools
 import re
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +16,9 @@ from noisebench.core.errors import InputError
 from noisebench.core.notices import Notice
 from noisebench.formats.source import Source
 from noisebench.formats.tables import cells
-from noisebench.formats.tables.bulk import Bulk, NotPlain, plain_rows
+from noisebench.formats.tables.bulk import Bulk, Form, NotPlain
 from noisebench.formats.tables.cells import Cell
+from noisebench.formats.tables.headings import parse_heading
 from noisebench.formats.tables.lines import CUT_SHORT, Lines, split_cells
 from noisebench.formats.text import excerpt
 
@@ -34,7 +38,7 @@ class Column:
     mark: str = "."
 
     def line(self, row: int) -> int:
-        return (self.lines[row] if self.lines else row) + 1
+        return int(self.lines[row] if len(self.lines) else row) + 1
 
     def refusal(self, code: str, found: dict[int, str], source: Source) -> InputError:
         row, cell = next(iter(found.items()))
@@ -100,25 +104,50 @@ class Grid:
         if any(c.suffixes or c.gaps or c.words or c.doubtful for c in like):
             raise ValueError("not all cells are plain numbers")
         text = "".join(self.lines.texts[index] + "\n" for index in self.rows).encode()
-        table = plain_rows(text, self.separator, like[0].mark, self._places)
-        pairs = zip(like, np.ascontiguousarray(table.T), strict=True)
-        return [replace(column, values=values, lines=self.rows) for column, values in pairs]
+        pairs = zip(like, self._form(like[0].mark, self._places).read(text), strict=True)
+        return [replace(column, values=values.copy(), lines=self.rows) for column, values in pairs]
 
-    def _with_bulk(self, ends: list[Column], bulk: Bulk) -> list[Column]:
-        """A column without a heading or a value at either end is only a separator too many."""
-        at, count = bisect.bisect_left(self.rows, bulk.index), len(self.rows)
-        if not 0 < at < count or any(c.suffixes or c.words or c.doubtful for c in ends):
-            raise NotPlain
-        columns, more = dict(zip(self._places, ends, strict=True)), bulk.rows
-        filled = {i: c.values for i, c in columns.items() if c.heading or len(c.gaps) < count}
-        whole = bulk.read(filled, at, self.separator, ends[0].mark)
-        lines = range(self.rows[0], self.rows[0] + count + more)
-        return [
-            replace(c, lines=lines, values=whole[i], gaps=[r + more * (r >= at) for r in c.gaps])
-            if i in whole
-            else Column(c.heading, np.broadcast_to(np.nan, len(lines)), gaps=range(len(lines)))
-            for i, c in columns.items()
-        ]
+    def _form(self, mark: str, places: Sequence[int]) -> Form:
+        rows = (self.lines.texts[index] for index in self.rows[-_SAMPLE:])
+        width = statistics.mode(len(split_cells(row, self.separator)) for row in rows)
+        return Form(self.separator, mark, width, places)
+
+    def _with_bulk(self, held: list[Column], bulk: Bulk) -> list[Column]:
+        """The rows that are held as text, each at its place among the plain ones."""
+        first, last = self.rows[0], self.rows[-1]
+        doubts = [column.line(min(column.doubtful)) for column in held if column.doubtful]
+        if doubts or first >= bulk.index or last < bulk.index + len(bulk.odd):
+            raise NotPlain(self.lines.number(min(doubts) - 1 if doubts else last))
+        columns = dict(zip(self._places, held, strict=True))
+        whole = bulk.read(
+            self._form(held[0].mark, [i for i in columns if self._wanted(columns[i])])
+        )
+        others = sorted(set(range(first, last)) - set(self.rows))
+        skipped = [bulk.in_file(index) - first for index in others]
+        at = [bulk.in_file(i) - first - bisect.bisect(others, i) for i in self.rows]
+        stop = bulk.in_file(last) + 1
+        lines: Any = range(first, stop)
+        lines = np.delete(np.arange(first, stop, dtype="i4"), skipped) if skipped else lines
+        for place, column in columns.items():
+            if place in whole:
+                values = _without(whole[place][first:stop], skipped)
+                values[at] = column.values
+                column.values, column.gaps = values, [at[row] for row in column.gaps]
+            else:
+                column.values = np.broadcast_to(np.nan, len(lines))
+                column.gaps = () if column.words else range(len(lines))
+            column.lines = lines
+            column.words = {at[row]: text for row, text in column.words.items()}
+            column.suffixes = {at[row]: text for row, text in column.suffixes.items()}
+        return held
+
+    def _wanted(self, column: Column) -> bool:
+        """Not a status, a column for remarks, or a separator too many."""
+        if np.isfinite(column.values).any():
+            return True
+        own = parse_heading(column.heading)
+        named = own.known or own.unit or own.biases or (self.lines.names and column.heading)
+        return bool(named) and not column.words
 
     def _cell_by_cell(self, rows: Sequence[int]) -> list[Column]:
         table, decimal = list(map(self._row, rows)), self.lines.options.decimal
@@ -150,6 +179,13 @@ class Grid:
         if len(row) > width and self.separator == ",":
             remedy = "If its numbers hold commas, save it with semicolons between the values."
         raise self.lines.error(index, f"{len(row)} values for {named} columns. {remedy}")
+
+
+def _without(values: Floats, rows: list[int]) -> Floats:
+    """In place, since a long record leaves no room for a copy."""
+    for gone, (row, stop) in enumerate(itertools.pairwise([*rows, len(values)]), 1):
+        values[row + 1 - gone : stop - gone] = values[row + 1 : stop]
+    return values[: len(values) - len(rows)]
 
 
 def _fill(column: Column, own: Sequence[Cell], marks: set[str], chosen: str | None) -> None:

@@ -24,8 +24,8 @@ _UNIT_OF_A_FACT = r"[(\[][^)\]]*[)\]]\s*[=:]\s*[-+]?[\d.]|^#\s*[\w.]+\s*=\s*[-+]
 
 def read_table(lines: Lines) -> Data:
     first, *others = parts = [only_part(lines)] if lines.names else find_parts(lines)
-    if lines.bulk and (others or any(index > first.rows[0] for index in first.notes)):
-        raise NotPlain
+    if lines.bulk and others:
+        raise NotPlain(lines.number(others[0].index))
     notes = [(index, lines.texts[index]) for index in first.above]
     titles = [text.strip('#!%;,"\t ') for _, text in notes]
     tables, rows, facts = [], [], list[Fact]()
@@ -35,7 +35,7 @@ def read_table(lines: Lines) -> Data:
         _require_no_new_unit(lines, part)
         if tables[-1].columns.keys() != tables[0].columns.keys():
             raise lines.refusal("headings-change", line=part.index + 1)
-        notes += [(index, lines.texts[index]) for index in part.notes]
+        notes += [(lines.number(index) - 1, lines.texts[index]) for index in part.notes]
         for text in lines.names or part.headings:
             if (at := re.search(AT_FREQUENCY, text)) and parse_heading(text).name == "nf_dB":
                 hertz = parse_quantity(at[1], "Hz")
@@ -45,7 +45,8 @@ def read_table(lines: Lines) -> Data:
         rows += part.rows
     data = end_to_end(tables).with_notices(*replace(first, rows=rows).check_last_number())
     facts += read_notes(notes, first.separator, columns[0].mark == ",")
-    return with_facts(data, sorted(facts, key=lambda fact: fact.line), rows, lines)
+    in_file = columns[0].lines if lines.bulk else rows
+    return with_facts(data, sorted(facts, key=lambda fact: fact.line), in_file, lines)
 
 
 def _require_no_new_unit(lines: Lines, part: Part) -> None:
@@ -56,4 +57,4 @@ def _require_no_new_unit(lines: Lines, part: Part) -> None:
         for text in () if re.search(_UNIT_OF_A_FACT, line) else re.findall(_LONE_UNIT, line):
             unit = parse_unit(text.rstrip(".")) if text not in ("us", "ms") else None
             if unit and unit not in units and any(unit.suffix == own.suffix for own in units):
-                raise lines.refusal("other-unit", line=index + 1, prose=excerpt(line))
+                raise lines.refusal("other-unit", line=lines.number(index), prose=excerpt(line))
