@@ -31,6 +31,7 @@ GROSS_SCATTER = math.log(1.5)  # far beyond any error of gain
 CREDIBLE_EF = (0.4, 1.8)
 _MANY_TRAPS = 10e-12  # m²: in a larger gate no oxide trap stands out of the rest
 _ALONE, _ONLY_ONE = 4.0, 2.0  # times the 1/f noise at its corner: one of several, and the only one
+_ON_PLAIN, _PLAIN_EF = 0.75, 0.02  # the same, where the noise beneath tells its EF to this σ
 _BENEATH_EF = (0.8, 1.25)
 
 
@@ -228,7 +229,8 @@ def _stand_alone(joint: FlickerFit, selection: Selection[Shape]) -> bool:
     is_flicker = _BENEATH_EF[0] - 2 * law.ef_sigma < law.ef < _BENEATH_EF[1] + 2 * law.ef_sigma
     on_law = joint.level_scatter < GROSS_SCATTER and _shows_flicker(joint)
     more = any(found.term.name in shapes.SLOW | shapes.TRAPS for found in selection.kept)
-    least = _ALONE if more or any(bias.lorentzians[1:] for bias in joint.biases) else _ONLY_ONE
+    more |= any(bias.lorentzians[1:] for bias in joint.biases)
+    least = _ALONE if more else _ON_PLAIN if law.ef_sigma < _PLAIN_EF else _ONLY_ONE
     return bool(is_flicker and on_law and np.quantile(heights, 0.25) > least)
 
 

@@ -63,14 +63,15 @@ def test_a_dominant_trap_is_no_white_noise_behind_a_filter(corner):
     assert abs(level.value - 1e-11 * analysis.result["level_current_A"] ** 1.5) < 3 * level.sigma
 
 
-def floating_body(f, k):
+def floating_body(f, k, height):
     corner = 150 * (k / (1e-10 * SATURATED[0][0] ** 1.5)) ** 0.2
-    return 1000 * k * (1 / f + 6 / corner / (1 + (f / corner) ** 2))
+    return 1000 * k * (1 / f + 2 * height / corner / (1 + (f / corner) ** 2))
 
 
-def test_one_lorentzian_a_bias_is_kept_out_and_is_no_roll_off():
+@pytest.mark.parametrize("height", [1.5, 3])
+def test_one_lorentzian_a_bias_is_kept_out_and_is_no_roll_off(height):
     points = mosfets.operating_points(np.linspace(0.1, 0.5, 5), 1.5)
-    data = mosfet(floating_body, points)
+    data = mosfet(lambda f, k: floating_body(f, k, height), points)
     analysis, counted = fit(data), fit(data, lorentzians="false")
     level = analysis.estimates["level"]
     assert level.value / (1e-8 * level.at["current_A"] ** 1.5) == pytest.approx(1, abs=0.08)
