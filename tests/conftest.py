@@ -1,4 +1,5 @@
 import os
+import random
 
 # The matrices are small, and the test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -11,8 +12,9 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def isolated(tmp_path, monkeypatch):
-    """Each test has a working folder, a state folder and instrument locks of its own."""
+def isolated(tmp_path, monkeypatch, request):
+    """Each test has a working folder, a state folder, instrument locks and seeds of its own."""
+    monkeypatch.setattr("secrets.randbelow", random.Random(request.node.name).randrange)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
     monkeypatch.setenv("NOISEBENCH_LOCK_DIR", str(tmp_path / ".locks"))

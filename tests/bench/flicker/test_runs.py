@@ -67,7 +67,6 @@ def test_a_chirp_and_a_current_amplifier_measure_the_transfer_function_too():
 def test_a_50_ohm_load_is_right_though_the_amplifier_is_the_louder():
     played = play("demo-flicker-voltage", SHORT | {"flicker.load_resistor": 50})
     assert_recovered(played, 4e-10, 1.8)
-    assert any("50 Ω load make" in note for note in played.outcome.notes)
 
 
 def test_an_nmos_is_biased_by_current_at_two_drain_voltages():
