@@ -123,15 +123,15 @@ class Form:
         if self.width == 1:  # as one row, since making its lines would take as long again
             row = rows[:-1].replace("\n", ",")
             table: Any = np.loadtxt([row.replace("\r", " ")], delimiter=",", comments=None, ndmin=1)
-            columns = [table]
+            columns, count = [table], _count(text, "\n")
         else:
             cells = [(str(i), "f8" if i in self.places else "S1") for i in range(self.width)]
             lines, cut = rows.split("\n"), self.separator.strip(" \0") or None
             table = np.loadtxt(lines, cells, None, cut, quotechar='"', ndmin=1)
             if 0 not in self.places and np.isin(table["0"].view("u1"), list(b"#!%/")).any():
                 raise ValueError("a row is commented out")
-            columns = [table[str(place)] for place in self.places]
-        if len(table) != _count(text, "\n"):
+            columns, count = [table[str(place)] for place in self.places], len(lines) - 1
+        if len(table) != count:
             raise ValueError("a line is no row")
         return columns
 

@@ -26,6 +26,7 @@ from noisebench.formats.tables.rows import OVERRANGE, Column
 from noisebench.formats.tables.wide import Named, stack_biases
 from noisebench.formats.text import excerpt
 
+_PIECE = 2**14
 _OF_OTHER_RESULTS = ("_dB", "_per_Hz", "_s")  # a noise figure or a gain, a density, a time
 _ASIDE = ("temperature_K", "floor_A2_per_Hz", "span_Hz", "gds_S", "rbw_Hz", "enbw_Hz")
 
@@ -47,10 +48,11 @@ def resolve(columns: Sequence[Column], source: Source, titles: Iterable[str] = (
         elif column.words and not needed:
             words += [f'"{excerpt(heading.text)}"'] if heading.text.strip("-") else []
         elif heading.text != "-":
-            values, gaps = _in_si(heading, column, source), column.gaps
-            if heading.known and column.in_range() is not column.values:
-                unread = np.abs(column.values) > OVERRANGE
-                values, gaps = np.where(unread, np.nan, values), [*gaps, *np.flatnonzero(unread)]
+            in_range = column.in_range() if heading.known else column.values
+            gaps = column.gaps
+            if in_range is not column.values:
+                gaps = [*gaps, *np.flatnonzero(np.abs(column.values) > OVERRANGE)]
+            values = _in_si(heading, replace(column, values=in_range), source)
             if gaps and heading.known and not heading.biases:
                 where = {"heading": heading.text, "line": column.line(min(gaps))}
                 notices.append(source.notice("gaps", count=len(gaps), **where))
@@ -179,6 +181,10 @@ def _in_si(heading: Heading, column: Column, source: Source) -> Floats:
     if column.doubtful:
         raise column.refusal("mark-unclear", column.doubtful, source)
     own = heading.unit or Unit(split_name(heading.name)[1])
+    if column.is_long and not column.suffixes:
+        for piece in np.array_split(column.values, 1 + len(column.values) // _PIECE):
+            piece[:] = own.to_si(piece)
+        return column.values
     values: Floats = own.to_si(column.values.copy() if column.suffixes else column.values)
     for suffix in dict.fromkeys(column.suffixes.values()):
         rows = [row for row, text in column.suffixes.items() if text == suffix]

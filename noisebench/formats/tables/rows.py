@@ -36,6 +36,7 @@ class Column:
     words: dict[int, str] = field(default_factory=dict)  # cells that are text, by row
     doubtful: dict[int, str] = field(default_factory=dict)  # cells that read two ways
     mark: str = "."
+    is_long: bool = False  # then it is brought to SI in place
 
     def line(self, row: int) -> int:
         return int(self.lines[row] if len(self.lines) else row) + 1
@@ -136,7 +137,7 @@ class Grid:
             else:
                 column.values = np.broadcast_to(np.nan, len(lines))
                 column.gaps = () if column.words else range(len(lines))
-            column.lines = lines
+            column.lines, column.is_long = lines, place in whole
             column.words = {at[row]: text for row, text in column.words.items()}
             column.suffixes = {at[row]: text for row, text in column.suffixes.items()}
         return held
