@@ -1,6 +1,8 @@
 """The meter, with the mixer and its oscillator where a band needs them."""
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -41,11 +43,12 @@ def _biases(plan: NoiseFigurePlan, band: Band) -> dict[str, Bias]:
     """By the key that each is stored under."""
     voltages, mark = plan.collector_voltages(), ", mixer" if band.mixer else ""
     names = {v: f", {format_quantity(v, 'V', 6)}" if len(voltages) > 1 else "" for v in voltages}
-    return {
-        format_quantity(ib, "A", 6) + names[vce] + mark: (ib, vce)
-        for vce in voltages
-        for ib in plan.base_currents()
-    }
+    biases, asked = {}, Counter[str]()
+    for vce, ib in itertools.product(voltages, plan.base_currents()):
+        key = format_quantity(ib, "A", 6) + names[vce] + mark
+        asked[key] += 1
+        biases[key if asked[key] == 1 else f"{key} (reading {asked[key]})"] = ib, vce
+    return biases
 
 
 def _through_memory(profile: NoiseFigureProfile) -> CheckMemory:

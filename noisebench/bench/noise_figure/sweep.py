@@ -34,6 +34,10 @@ def widen_drift(run: Run, seen_db: float) -> None:
         run.adjust({"through_after_dB": f"{max(abs(seen_db), before):.4f}"})
 
 
+def _is_at(point: dict[str, Any], ib: float, vce: float) -> bool:
+    return bool(abs(point["ib_A"] / ib - 1) + abs(point["vce_V"] / vce - 1) < 1e-6)
+
+
 class Sweep:
     def __init__(self, run: Run, receiver: Receiver) -> None:
         self._run, self._receiver, self._biases = run, receiver, receiver.biases
@@ -96,12 +100,13 @@ class Sweep:
     def _reasons(self, points: list[dict[str, Any]]) -> dict[str, str | None]:
         """Why each stored bias is left out at one of the band's frequencies, or None."""
         found: dict[str, str | None] = {}
-        frequencies = self._receiver.band.frequencies
-        for point in points:
-            if any(math.isclose(point["f_Hz"], f, rel_tol=1e-6) for f in frequencies):
-                for key, (ib, vce) in self._biases.items():
-                    same = abs(point["ib_A"] / ib - 1) + abs(point["vce_V"] / vce - 1) < 1e-6
-                    if same and found.get(key) not in FAULTS:
+        stored = [key for key in self._run.folder.keys(MAIN_TABLE) if key in self._biases]
+        for frequency in self._receiver.band.frequencies:
+            keys = list(stored)  # a bias that is read several times has its points in this order
+            for point in (p for p in points if math.isclose(p["f_Hz"], frequency, rel_tol=1e-6)):
+                if key := next((key for key in keys if _is_at(point, *self._biases[key])), None):
+                    keys.remove(key)
+                    if found.get(key) not in FAULTS:
                         found[key] = point["reason_code"]
         return found
 

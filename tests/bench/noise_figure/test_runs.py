@@ -160,6 +160,12 @@ def test_spot_reuses_a_recent_through_check_and_gives_its_age(monkeypatch):
     assert "old" not in spot("--set", "noise_figure.frequency=300MHz")
 
 
+def test_a_current_that_is_given_three_times_is_read_three_times():
+    result = cli("spot", "demo-nf", "--ib", "10u,10u,30u,10u", "--yes", "--json").json["result"]
+    assert sorted(column(result, "ib_A")) == pytest.approx([1e-5, 1e-5, 1e-5, 3e-5])
+    assert len(set(column(result, "nf_dB"))) == 4
+
+
 def test_spot_mode_stores_every_reading_that_is_not_dropped():
     keys = ["measure", "measure", "measure", "measure", "up", "up", "drop", "end"]
     script = itertools.zip_longest(keys, ["1 A", "30"])
