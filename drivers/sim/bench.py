@@ -62,7 +62,7 @@ class SimBench(World):
         """Pass one message to an instrument, and return its reply, if any."""
         twin = self.twins[resource]
         if isinstance(twin, Twin):
-            self.time += _MESSAGE_TIME
+            self.time, self.ahead = self.time + _MESSAGE_TIME, 0.0
         try:
             return framed(twin.handle(message), twin.termination)
         except (ArithmeticError, ValueError, RuntimeError) as error:  # the link would blame a cable
@@ -78,7 +78,10 @@ class SimBench(World):
         except Undelivered:
             return []
         if fragments:
+            sent, twin = self.time, self._panel_at(resource)
             self.await_reply(resource)
+            if twin and twin.READ_LATE:
+                self.ahead = self.time - sent
         return fragments
 
     def await_reply(self, resource: str, patience: float = math.inf) -> bool:

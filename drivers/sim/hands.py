@@ -31,7 +31,9 @@ class HandsTwin:
     def handle(self, message: str) -> str:
         command, _, argument = message.partition(" ")
         if command == "WAIT?":
-            self._bench.time += float(argument)
+            if seconds := float(argument):
+                self._bench.time += max(seconds - self._bench.ahead, 0.0)
+                self._bench.ahead = 0.0
             return repr(self._bench.time)
         action = json.loads(argument)
         if "panel" in action:

@@ -21,6 +21,8 @@ class Twin:
     NO_ERROR: ClassVar[str] = '+0,"No error"'
     UNASKED: ClassVar[str] = ""  # the error of being read with nothing to say
 
+    READ_LATE = False  # its client waits for a reply to be made, and only then reads
+
     def __init__(self, bench: World, config: InstrumentConfig, resource: str) -> None:
         self.bench = bench
         self.config = config

@@ -32,6 +32,7 @@ class World:
     def __init__(self, config: SimConfig) -> None:
         self.config = config
         self.time = 0.0
+        self.ahead = 0.0  # of `time`: what has passed for a reply that its client still waits for
         self.random = np.random.default_rng(config.seed)
         self.faults = dict(fault.partition(":")[::2] for fault in config.faults)
         self.drives: dict[Terminal, Drive] = {}

@@ -43,6 +43,7 @@ class HP8970Twin(NoiseMeterTwin):
         "meter-survives-clear",
         "no-special-functions",  # P, X and Y are refused
     )
+    READ_LATE = True
     termination = b"\r\n"
     top_megahertz = 1600
     calibration_points = 181
