@@ -143,9 +143,8 @@ def _precision(result: Mapping[str, Any]) -> budget.Precision | None:
 def _corner(result: Mapping[str, Any], current: float) -> float:
     """Where the white noise takes over; the fit gives none that is far above the band."""
     bias = min(result["biases"], key=lambda bias: abs(math.log(bias["current_A"] / current)))
-    rise = (current / bias["current_A"]) ** (
-        (result["af"] if result["af_sigma"] else _USUAL_AF) - 1
-    )
+    af = result["af"] if math.isfinite(result["af_sigma"] or math.nan) else _USUAL_AF
+    rise = (current / bias["current_A"]) ** (af - 1)
     return float(max((bias["corner_Hz"] or 1e9) * rise, 1e-3))
 
 
