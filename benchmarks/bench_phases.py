@@ -20,8 +20,8 @@ from noisebench.drivers.instruments.analyzers.hp35670a import HP35670A
 _REST = "Resets, self-calibration, prober and switching off"
 _AROUND = "Around the records: the analyzer's ranging, checks and transfers"
 _PHASES = (  # the innermost counts
-    (HP35670A, "_await_calibration", _REST),
-    (Digitizer, "await_reset", _REST),
+    (HP35670A, "await_ready", _REST),
+    (Digitizer, "await_ready", _REST),
     (procedure, "standing_floor_check", "Floor check"),
     (procedure.later_dies, "find_biases", "Contact test and DC curves"),
     (Bipolar, "find_biases", "Contact test and DC curves"),

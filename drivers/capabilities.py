@@ -17,6 +17,7 @@ class Capabilities:
     put_back: Callable[[], None] = lambda: None  # what `prepare` changed for good; called last
     # Of an analyzer:
     get_ready: Callable[[], None] = lambda: None  # begins what its first measurement must wait for
+    await_ready: Callable[[], None] = lambda: None
     paced: Callable[[SpectrumSetup], SpectrumSetup] = lambda setup: setup
     response: Callable[[float, float, float], Response] | None = None
     capture: Callable[[float, float], TimeRecord] | None = None

@@ -135,7 +135,7 @@ def test_a_rigol_reaches_1_mhz_on_whatever_rates_it_has(faults):
 
 
 def test_a_rigol_has_its_rates_on_a_ladder_and_rolls_by_0_and_1():
-    (bench := scope("dho800")).driver.await_reset()
+    (bench := scope("dho800")).driver.await_ready()
     twin = bench.twins[0]
     assert (twin.handle(":TIM:ROLL?"), twin.errors) == ("0", [])
     rates = []

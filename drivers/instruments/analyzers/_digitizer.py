@@ -102,7 +102,7 @@ class Digitizer(Remote):
         self.link.write("*RST")
         self._reset_ends = self._clock.now() + self.RESET_SECONDS
 
-    def await_reset(self) -> None:
+    def await_ready(self) -> None:
         if self._reset_ends is not None:
             self._clock.sleep(max(self._reset_ends - self._clock.now(), 0.0))
             self._set_up()
@@ -119,7 +119,7 @@ class Digitizer(Remote):
         self, seconds: float, depth: int, verticals: Sequence[Vertical], grounded: bool = False
     ) -> list[Trace]:
         """One trace for each of `verticals`, from channel 1 on, all taken at the same time."""
-        self.await_reset()
+        self.await_ready()
         self.set_timebase(seconds)
         for number, vertical in enumerate(verticals, 1):
             self._set_channel(number, vertical, grounded)

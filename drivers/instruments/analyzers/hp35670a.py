@@ -61,11 +61,17 @@ class HP35670A(FftAnalyzer):
         self._apply()
 
     def make_safe(self) -> None:
+        if self._calibrating:  # its source is off, and its reply would hold up the other sources
+            return
         if not self._known_in_fft:  # a swept sine works the source itself, and refuses OUTP
             self.link.write("ABOR", "INST:SEL FFT")
         self.link.write("OUTP OFF")
         if self._status("OUTP?"):
             raise self.link.error('keeps its source on after "OUTP OFF"')
+
+    def put_back(self) -> None:
+        """The next program must find it answering."""
+        self.await_ready()
 
     def spans(self, channels: int = 1) -> Sequence[float]:
         # With four channels fitted, the top span has no anti-alias filter.
@@ -87,7 +93,9 @@ class HP35670A(FftAnalyzer):
             self._calibrating, self._calibration_began = True, self._clock.now()
             self.link.write("CAL:AUTO ONCE")
 
-    def _await_calibration(self) -> None:
+    def await_ready(self) -> None:
+        if not self._calibrating:
+            return
         started = self._calibration_began
         self._clock.sleep(max(started + _CALIBRATION_TIME[0] - self._clock.now(), 0.0))
         self._await(self._is_calibrated, _CALIBRATION_TIME[1], 0.5, "calibrating itself")
@@ -108,14 +116,12 @@ class HP35670A(FftAnalyzer):
         return self.link.query(query, _replies.integer, timeout=timeout)
 
     def _make_ready(self) -> None:
-        if self._calibrating:
-            self._await_calibration()
+        self.await_ready()
         # A measurement that was given up runs on, and *WAI would wait for it.
         self.link.write(*["TCAP:ABOR"] * self._capturing, "ABOR")
         self._capturing = False
         self.get_ready()
-        if self._calibrating:
-            self._await_calibration()
+        self.await_ready()
 
     def response(self, start: float, stop: float, amplitude: float) -> Response:
         start, stop = self._band(start, stop, amplitude)

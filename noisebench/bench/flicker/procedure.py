@@ -49,7 +49,10 @@ def measure(profile: FlickerProfile, run: Run) -> None:
 
 def _measure_device(family: Family, front_end: FrontEnd) -> None:
     profile, plan, run = family.profile, family.plan, front_end.run
+    # An amplifier's current is held to its limit by the analyzer, which must then be ready.
+    await_analyzer = capabilities(run.station.analyzer).await_ready
     if stage := run.stage:
+        await_analyzer()
         later_dies.share_floor(run)
     first_die = stage.of_first_die("dc") if stage else None
     for_noise = wiring.connect_noise(profile, front_end.on_load)
@@ -70,6 +73,7 @@ def _measure_device(family: Family, front_end: FrontEnd) -> None:
     if not first_die:
         run.ask(for_noise)
         later_dies.keep_biases(family, front_end, points)
+    await_analyzer()
     started = run.remember("spectra started", lambda: run.bench_time)
     measure_background(front_end)
     steps = BiasSteps(family, front_end, points)

@@ -37,6 +37,13 @@ def test_it_is_carried_with_its_levels_until_it_expires(monkeypatch):
     assert not is_carried(run())
 
 
+def test_the_analyzer_calibrates_during_the_dc_curves_but_not_under_the_amplifiers_bias():
+    run()
+    sent = next(run().path.glob("*.log")).read_text()
+    places = [sent.index(text) for text in ("CAL:AUTO ONCE", "TI? 1", "CAL:AUTO OFF", "BSON 1")]
+    assert places == sorted(places)
+
+
 def test_another_setting_needs_a_new_one():
     run()
     assert not is_carried(run({"instruments.analyzer.options.coupling": "dc"}))
