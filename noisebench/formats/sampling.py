@@ -73,10 +73,12 @@ def _furthest_from_even(time: Floats, step: float) -> float:
 
 
 def _skips(time: Floats, step: float) -> bool:
-    """Rounding makes many long steps, or repeats a time. Lost samples make a few long steps."""
+    """Rounding repeats a time, or makes long steps often or regularly. Lost samples do not."""
     if (time[1:] == time[:-1]).any():
         return False
-    return 0 < int(np.count_nonzero(np.diff(time) > 1.5 * step)) < _JITTER * len(time)
+    long = np.flatnonzero(np.diff(time) > 1.5 * step)
+    regular = len(long) > 2 and np.ptp(np.diff(long)) <= 2
+    return 0 < len(long) < _JITTER * len(time) and not regular
 
 
 def _last_digit(time: Floats) -> int:
