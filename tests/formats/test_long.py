@@ -36,10 +36,11 @@ def never_whole(monkeypatch):
         "".join([HEAD, *ROWS[:9], "# on\n", *ROWS[9:7000], "# off\n\n", HEAD, *ROWS[7000:]]),
         "".join([HEAD, *ROWS[:7000], f"7.000,{VOLTS[7000]} V\n", *ROWS[7001:], "# end\n"]),
         "".join([RATE, *ALONE[:7000], "# lamp off\n", *ALONE[7000:]]).replace("\n", "\r\n"),
+        RATE.replace("v_V", "v_V,Status") + "".join(ALONE).replace("\n", ",OK\n"),
     ],
     ids=[
         *("footer", "decimal commas", "spaces", "settings beside", "status", "text first"),
-        *("rare remark", "comments", "a unit", "one column"),
+        *("rare remark", "comments", "a unit", "one column", "one column and a status"),
     ],
 )
 def test_every_sample_is_in_its_place(never_whole, text):
@@ -72,6 +73,18 @@ def test_a_lost_sample_of_one_column_is_not_closed_up(count, row):
     assert f"sample {lost + 1} has no value" in str(refused(text))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\nTime (ms),Voltage (V),Status\n0,OVLD,OK\n" + "".join(ROWS[1:99]).replace("\n", ",OK\n"),
+        RATE + "OVLD\n" + "".join(ALONE[:99]),
+    ],
+    ids=["status", "one column"],
+)
+def test_a_bad_first_row_is_not_taken_for_the_headings(text):
+    assert "line 3" in str(InputError(refused(text)))
+
+
 def test_a_row_that_is_commented_out_is_a_gap(never_whole):
     rows = ["a," + row for row in ROWS]
     notice = refused("".join(["Tag," + HEAD, *rows[:7000], "#" + rows[7000], *rows[7001:]]))
@@ -83,6 +96,12 @@ def test_one_sample_lost_in_a_million_shows():
     with pytest.raises(InputError) as caught:
         evenly_sampled(time, np.resize(VOLTS, len(time)), "record")
     assert caught.value.notice["sample"] == 400_001
+
+
+def test_a_step_just_over_the_last_digit_is_no_lost_sample():
+    time = (np.arange(6e5) / 99_950).round(5)
+    even = evenly_sampled(time, np.resize(VOLTS, len(time)), "record")
+    assert even.interval == pytest.approx(1 / 99_950, rel=1e-5)
 
 
 def test_a_unit_in_every_cell_is_too_much_for_a_long_file(never_whole):

@@ -79,6 +79,11 @@ def _first_row(lines: Lines) -> tuple[int, str]:
         lone = index, separator
     if lone:
         return lone
+    for above, index in itertools.pairwise(filled[:-1]):  # one column of numbers, and a status
+        separator = separator_in(lines.texts[index])
+        heading = parse_heading("".join(split_cells(lines.texts[above], separator)[:1]))
+        if heading.known and heading.unit and _STARTS_A_ROW(lines.texts[index]):
+            return index, separator
     if len(filled) <= 1:
         raise lines.ends_before("any row of numbers")
     raise lines.error(
@@ -110,7 +115,10 @@ def _heading_row(above: list[str], separator: str, width: int) -> tuple[int, lis
         # A marker or a setting has numbers, as headings do only behind the frequency's.
         reads = any(map(is_number, cells)) and parse_heading(cells[0]).name != "f_Hz"
         remark = is_comment(line) and (_KEY_AND_VALUE(line) or reads or not known)
-        if remark or (fact and width > 2):
+        # A first row with a bad cell is no row of headings, where those have come before it.
+        bare = width == 1 and (is_missing(line) or not parse_heading(line).unit)
+        spoilt = not known and (reads or bare)
+        if remark or (fact and width > 2) or (spoilt and _have_units(best[2], width)):
             continue
         is_units = _units_row(line, separator, width) and all(map(parse_unit, known))
         named = not (is_units or (_KEY_AND_VALUE(line) and not known))
@@ -118,6 +126,11 @@ def _heading_row(above: list[str], separator: str, width: int) -> tuple[int, lis
         if score > best[0]:
             best = score, index, cells if filled > 1 else [cell for cell in cells if cell]
     return best[1], best[2]
+
+
+def _have_units(headings: list[str], width: int) -> bool:
+    own = map(parse_heading, headings[:50])
+    return len(headings) == width and any(heading.known and heading.unit for heading in own)
 
 
 def _heading_cells(line: str, separator: str, width: int) -> list[str]:
