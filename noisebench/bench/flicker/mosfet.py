@@ -123,6 +123,12 @@ class Mosfet(Family):
                 raise contact.no_drain_current(vgs + _GATE_STEP)
         return points
 
+    def await_input(self, run: Run, point: BiasPoint, quick: bool = False) -> float:
+        """A gate takes no current, so any shows a filter too slow for the quick waits."""
+        current = super().await_input(run, point, quick)
+        charging = quick and abs(current) > 2 * self.input_tolerance(point)
+        return super().await_input(run, point) if charging else current
+
     def spectrum_bias(self, point: BiasPoint, taken: float, drawn: float) -> dict[str, float]:
         drain = self.device.terminal("collector")
         return {

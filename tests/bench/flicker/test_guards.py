@@ -163,6 +163,15 @@ def test_a_slow_filter_is_waited_for():
     assert played.outcome.notes == ()
 
 
+def test_a_slow_filter_of_a_gate_is_waited_for_though_its_current_hardly_moves():
+    slow = {"sim.fixture.filter_resistance": 1e6, "sim.fixture.filter_time": 10}
+    plan = {"flicker.points": 4, "flicker.id_max": "60u", "flicker.vds": "[1.5]"}
+    played = play("demo-mos", QUICK | slow | plan)
+    assert played.outcome.status == "complete"
+    currents = sorted(set(RunFolder(played.outcome.folder).table("data").column("id_A")))
+    assert currents[1:] == pytest.approx([18.2e-6, 33.0e-6, 60e-6], rel=0.02)
+
+
 def test_a_load_that_the_device_shunts_is_corrected_and_covered():
     settings = {"sim.device.vaf": 2, "flicker.load_resistor": "5k", "flicker.ib_max": "4u"}
     played = play("demo-flicker-voltage", QUICK | settings | {"flicker.averages": 64})
