@@ -79,6 +79,8 @@ def floor_check(front_end: FrontEnd, table: str) -> Check:
     """
     profile, run = front_end.profile, front_end.run
     run.ask(connect_resistor(profile))
+    if "all" in run.folder.keys(table):  # another run's levels, on which this one began
+        run.folder.drop_points(table, ["all"])
     if run.folder.keys(MAIN_TABLE):  # the device's bias has just gone
         front_end.await_coupling("Floor check", profile.limits.collector_voltage)
     # The amplifier has just had all its settings, unless this check is a repeat.

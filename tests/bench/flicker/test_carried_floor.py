@@ -4,8 +4,12 @@ import time
 
 import pytest
 
+from noisebench.bench.events import Controls, Progress
+from noisebench.bench.profile.load import load_job
+from noisebench.bench.running.session import Request, execute
+from noisebench.core.errors import Stopped
 from noisebench.store.folder import RunFolder
-from tests.support import play
+from tests.support import ScriptedOperator, play
 
 BRIEF = {
     "flicker.points": 1,
@@ -54,3 +58,17 @@ def test_it_does_not_outlive_a_failed_check_or_run(trouble):
     run()
     assert run(trouble).status != "complete"
     assert not is_carried(run())
+
+
+def test_a_resumed_runs_own_check_takes_the_place_of_the_carried_levels():
+    gains, controls = list(run().table("floor").column("gain")), Controls()
+
+    def stop(event):
+        if isinstance(event, Progress) and event.text == "Spectra":
+            controls.stop(Stopped("Stopped."))
+
+    stopped = play("demo-flicker", BRIEF, operator=ScriptedOperator(watch=stop), controls=controls)
+    path = stopped.outcome.folder
+    assert is_carried(RunFolder(path))
+    execute(Request(load_job(str(path)), path, resume=True), ScriptedOperator(), Controls())
+    assert list(RunFolder(path).table("floor").column("gain")) == gains
