@@ -14,6 +14,7 @@ from noisebench.core.errors import NoisebenchError
 from noisebench.core.files import write_whole
 from noisebench.core.view import Check
 from noisebench.store.journal import Entry
+from noisebench.store.tickets import lock_dir
 
 
 class CheckMemory:
@@ -47,7 +48,9 @@ def forget_checks(profile: Profile) -> None:
 
 def _path(profile: Profile, slot: str) -> Path:
     instrument = profile.bench.backend, slot, profile.instruments[slot].resource
-    return platformdirs.user_state_path("noisebench") / f"check-{_digest(instrument)}.json"
+    # Beside the locks: a check that fails for one operator must end the other operators' too.
+    folder = platformdirs.user_state_path("noisebench") if profile.simulated else lock_dir()
+    return folder / f"check-{_digest(instrument)}.json"
 
 
 def _digest(value: object) -> str:

@@ -6,9 +6,12 @@ import pytest
 
 from noisebench.bench.events import Controls, Progress
 from noisebench.bench.profile.load import load_job
+from noisebench.bench.running.check_memory import CheckMemory, forget_checks
 from noisebench.bench.running.session import Request, execute
 from noisebench.core.errors import Stopped
+from noisebench.core.view import Check
 from noisebench.store.folder import RunFolder
+from noisebench.store.tickets import make_lock_dir
 from tests.support import ScriptedOperator, play
 
 BRIEF = {
@@ -72,3 +75,13 @@ def test_a_resumed_runs_own_check_takes_the_place_of_the_carried_levels():
     assert is_carried(RunFolder(path))
     execute(Request(load_job(str(path)), path, resume=True), ScriptedOperator(), Controls())
     assert list(RunFolder(path).table("floor").column("gain")) == gains
+
+
+def test_on_a_real_bench_one_operators_failure_ends_anothers_check(monkeypatch, tmp_path):
+    profile = load_job("demo-flicker", {"bench.backend": "@py"}).profile  # nothing is opened
+    make_lock_dir()
+    (memory := CheckMemory(profile, "analyzer")).keep(Check("floor", True, 0, 0.4, "+0.00 dB"), {})
+    assert memory.recall(60)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "another operator"))
+    forget_checks(profile)
+    assert not memory.recall(60)
