@@ -1,5 +1,6 @@
 """Lots with two populations, quiet dies and dies without a value; fitted anew, and joined."""
 
+import json
 import math
 import re
 from pathlib import Path
@@ -18,7 +19,7 @@ from noisebench.results.sources import open_for_export
 from noisebench.store.folder import RunFolder
 from noisebench.store.sites import SiteState
 from tests.bench.jobs import short_lot
-from tests.results.wafers import CURRENTS, KF, density, lognormal, round_wafer, write_lot
+from tests.results.wafers import AF, CURRENTS, KF, density, lognormal, round_wafer, write_lot
 from tests.spice import simulate
 from tests.support import cli
 
@@ -116,10 +117,17 @@ def test_the_mean_and_the_worst_card_have_the_bursts_of_a_few_dies():
     assert result["withheld"] == [{"name": "cards.monte_carlo", "code": "lot-card-misses"}]
 
 
-def test_a_model_without_ef_gives_no_typical_card_for_steep_dies():
-    result, dies = lot_of(*[lambda kf, i, f: density(30 * kf / f**0.5, i, f)] * 3)
-    assert result["cards"]["typical"] is result["cards"]["mean"] is None
-    assert (in_ngspice(result, "worst") > 0.95 * dies).all()
+def test_a_model_without_ef_gives_no_card_for_steep_dies():
+    result, _ = lot_of(*[lambda kf, i, f: density(30 * kf / f**0.5, i, f)] * 3)
+    assert result["cards"] == {} and "model-has-no-ef" in json.dumps(result["notices"])
+
+
+def test_faint_dies_keep_their_levels_and_so_count_in_the_median():
+    kfs = KF * np.exp(np.random.default_rng(5).normal(-5.5, 2, 25))
+    write_lot("lot", dict(zip(round_wafer(25), kfs.tolist(), strict=True)), 100)
+    level = cli("fit", "flicker", "lot", "--json").json["statistics"]["level"]
+    true = np.median(kfs) * level["current_A"] ** AF / level["frequency_Hz"]
+    assert level["unknown"] == [] and level["median"] == pytest.approx(true, rel=0.25, abs=0)
 
 
 def test_the_cards_of_a_noise_figure_lot_follow_the_emitter_resistance_too():

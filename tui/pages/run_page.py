@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 _OWNERS_ACTIONS = ("stop", "pause", "request('skip')", "request('redo')")
 _WHERE_IS_THE_CURSOR = "\x1b[6n"  # every terminal answers it, unless the link to it has frozen
 _UPDATE_INTERVAL = 0.1
-_LOG_INTERVAL = _PROGRESS_INTERVAL = 0.5
+_LOG_INTERVAL, _PROGRESS_INTERVAL = 0.5, 1.0
 _PROBE_INTERVAL = 0.3
 _READING_TIME = 0.5
 _TALL_ENOUGH_FOR_WIRING = 22  # lines; with fewer, the sketch stays in the prompt

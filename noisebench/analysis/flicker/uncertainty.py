@@ -81,6 +81,8 @@ def _rivals(fits: Fits, few_traps: bool, sound: bool) -> Iterator[Floats]:
     for found in tried_terms(fits):
         move = np.array([found.moves.get(name, 0.0) for name in _RESULTS])
         if not found.kept and CREDIBLE_EF[0] < fits.law.ef + move[2] < CREDIBLE_EF[1]:
+            if sound and move[0] < 0:  # a term can take all of a faint level, and no more
+                move[0] = math.expm1(move[0])
             against = sound * _UNLIKELY * found.term.parameters - found.delta_chi_square
             square = np.maximum(move**2 - sound * _BY_CHANCE**2, 0) / (1 + math.exp(against / 2))
             yield np.sign(move) * np.sqrt(square)
