@@ -22,7 +22,7 @@ from typing import NamedTuple
 from benchmarks.terminal import BARE_APP, ENVIRONMENT, Terminal
 
 NOISEBENCH = f"{sys.executable} -m noisebench"
-MOST_REPEATS, ENOUGH_SECONDS = 3, 1.5
+MOST_REPEATS, ENOUGH_SECONDS = 11, 2.5
 
 
 class Cost(NamedTuple):
