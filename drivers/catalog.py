@@ -58,6 +58,10 @@ class InstrumentConfig:
         each = [str(value) for value in self.channels.values() if "::" in str(value)]
         return each or ([self.resource] if self.resource else [])
 
+    @property
+    def on_socket(self) -> bool:
+        return self.resource.upper().endswith("SOCKET")
+
     def with_spec(self, **changes: Any) -> "InstrumentConfig":
         return replace(self, spec=replace(self.spec, **changes))
 

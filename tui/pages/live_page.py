@@ -125,10 +125,8 @@ class LivePage(RunPage):
         held, now = self._held(), self._analysis.plots[0].series[0]
 
         def row(line: Line) -> tuple[str, ...]:
-            height, at = (
-                line["over_floor_dB"],
-                int(np.argmin(np.abs(np.subtract(now.x, line["f_Hz"])))),
-            )
+            height = line["over_floor_dB"]
+            at = int(np.argmin(np.abs(np.subtract(now.x, line["f_Hz"]))))
             moved = round(10 * math.log10(now.y[at] / held.y[at])) if held else 0
             change = [f"{moved:+d}" if moved else "0"] if held else []
             shown = f"{height:.0f}" if height else "gone" if moved <= _GONE_DB else "–"

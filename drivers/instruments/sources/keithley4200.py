@@ -24,13 +24,9 @@ class Keithley4200(HP4145):
     ENVELOPE = ((20, 0.1), (200, 0.01))
     caution = "A run takes KXCI out of its 4145 emulation, until KXCI is started again."
 
-    @property
-    def _on_socket(self) -> bool:
-        return self._config.resource.upper().endswith("SOCKET")
-
     def _link_settings(self) -> LinkSettings:
         framed = replace(self.LINK, write_termination="\0", nul_ends_reply=True)
-        return framed if self._on_socket else self.LINK
+        return framed if self._config.on_socket else self.LINK
 
     def identify(self) -> str:
         return self.link.query("*IDN?", _replies.matching("[ -~]*4200[ -~]*"))
@@ -61,7 +57,7 @@ class Keithley4200(HP4145):
         return Seen(not status & _SYNTAX_ERROR, f"status byte {status}", remedy)
 
     def _status(self) -> int:
-        return self.link.query("SP", int) if self._on_socket else self.link.poll() or 0
+        return self.link.query("SP", int) if self._config.on_socket else self.link.poll() or 0
 
     def _source_units(self) -> list[int]:
         modules = self.link.query("*OPT?", _replies.matching(_MODULES))
@@ -76,7 +72,7 @@ class Keithley4200(HP4145):
         return channel + 2 if quantity == "V" and channel > 4 else channel
 
     def _send(self, command: str) -> None:
-        if self._on_socket:
+        if self._config.on_socket:
             self.link.query(command, _replies.matching("ACK"))
         else:
             super()._send(command)

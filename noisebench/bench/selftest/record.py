@@ -32,9 +32,8 @@ class RecordedInstrument(msgspec.Struct):
     @staticmethod
     def of(config: InstrumentConfig) -> "RecordedInstrument":
         channels = {name: "" if "::" in str(at) else at for name, at in config.channels.items()}
-        spec, on_socket = config.spec, config.resource.upper().endswith("SOCKET")
-        options = dict(config.options)
-        return RecordedInstrument(spec.role, spec.names[0], channels, options, on_socket=on_socket)
+        facts = config.spec.role, config.spec.names[0], channels, dict(config.options)
+        return RecordedInstrument(*facts, on_socket=config.on_socket)
 
     def config(self, slot: str, ports: Iterator[int]) -> InstrumentConfig:
         def address() -> str:
